@@ -1,0 +1,104 @@
+// Package config turns the files that operators write into typed settings:
+// wikisync's INI file, my.cnf, LocalSettings.php and wiki lists.
+package config
+
+import "time"
+
+// Config is a whole configuration file, with defaults filled in and paths made absolute.
+type Config struct {
+	// File is where the settings came from; it is empty if all are defaults.
+	File     string
+	StateDir string
+	// HTTPListen is empty if the HTTP interface is off.
+	HTTPListen string
+	// MySQL and GraphServ are the farm's servers, before any wiki's own keys apply.
+	MySQL     MySQL
+	GraphServ GraphServ
+	Embedded  Embedded
+	Meta      Meta
+	// Wikis is the default list: [sync] wikis, then the [wiki.*] sections, without repeats.
+	Wikis []string
+	// WikiDelay is the least time between the starts of two wikis' passes.
+	WikiDelay time.Duration
+	// ListPeriod is how often the daemon reads its list of wikis anew.
+	ListPeriod time.Duration
+}
+
+// MySQL says how to reach a MySQL or MariaDB server.
+type MySQL struct {
+	Host string
+	Port int
+	// Socket, if set, is used instead of Host and Port.
+	Socket   string
+	User     string
+	Password string
+	// TLS is "" (off), "true", "skip-verify" or "preferred".
+	TLS string
+	// TLSCA names a file of certificates to trust instead of the system's.
+	TLSCA          string
+	DatabaseSuffix string
+	MaxConnections int
+	// MaxLag is the replica lag above which scan and audit wait; 0 means never.
+	MaxLag time.Duration
+	// LinksHost, if set, serves the link tables, on LinksPort.
+	LinksHost string
+	LinksPort int
+	// BackgroundShare is the part of one connection's time that scans and audits may take, in (0, 1].
+	BackgroundShare float64
+}
+
+// GraphServ says how to reach a graph server.
+type GraphServ struct {
+	// Host is empty for the embedded server.
+	Host      string
+	Port      int
+	User      string
+	Password  string
+	Colocated bool
+	Timeout   time.Duration
+}
+
+// Embedded configures the graph server inside the daemon.
+type Embedded struct {
+	Listen     string
+	HTTPListen string
+	PasswdFile string
+	GroupsFile string
+	FilesDir   string
+}
+
+// Meta names the table that lists a farm's wikis.
+type Meta struct {
+	// Database and Table are empty if there is none.
+	Database, Table string
+	MySQL           MySQL
+}
+
+// Wiki is all that is needed to sync one wiki.
+type Wiki struct {
+	Name string
+	// Database has the suffix already.
+	Database    string
+	TablePrefix string
+	// SQLite, if set, is the wiki's database file, and MySQL is unused.
+	SQLite    string
+	MySQL     MySQL
+	Graph     string
+	GraphServ GraphServ
+	// Namespaces of the children, ascending; nil means all.
+	Namespaces  []int
+	CreateGraph bool
+	PassDelay   time.Duration
+	// ScanPeriod and AuditPeriod are 0 if switched off.
+	ScanPeriod  time.Duration
+	AuditPeriod time.Duration
+	MaxBackoff  time.Duration
+}
+
+// Origin is what the source of a wiki's name knows about it beyond the configuration file.
+type Origin struct {
+	// Host is the database host that the meta-database gives.
+	Host string
+	// LocalSettings is a LocalSettings.php named on the command line.
+	LocalSettings string
+}
