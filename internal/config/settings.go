@@ -1,5 +1,8 @@
 // Package config turns the files that operators write into typed settings:
 // wikisync's INI file, my.cnf, LocalSettings.php and wiki lists.
+//
+// No error of this package holds a password, and its types hide theirs from fmt and log/slog.
+// They keep them in encoding/json, so their JSON must go to trusted peers only.
 package config
 
 import "time"
@@ -22,10 +25,15 @@ type Config struct {
 	WikiDelay time.Duration
 	// ListPeriod is how often the daemon reads its list of wikis anew.
 	ListPeriod time.Duration
+
+	// sync and wikiSections are kept for [Config.Wiki]; their values are known to be good.
+	sync         section
+	wikiSections map[string]section
 }
 
 // MySQL says how to reach a MySQL or MariaDB server.
 type MySQL struct {
+	// Host and LinksHost may hold {wiki} in [Config.MySQL], and nowhere else.
 	Host string
 	Port int
 	// Socket, if set, is used instead of Host and Port.
@@ -93,6 +101,8 @@ type Wiki struct {
 	ScanPeriod  time.Duration
 	AuditPeriod time.Duration
 	MaxBackoff  time.Duration
+	// WikiDelay is the farm's, unless the wiki has its own.
+	WikiDelay time.Duration
 }
 
 // Origin is what the source of a wiki's name knows about it beyond the configuration file.

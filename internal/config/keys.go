@@ -1,0 +1,249 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+)
+
+// key is a name in a section, with the way to store its value.
+type key struct {
+	name string
+	set  func(entry) error
+	// clear, if there is one, handles an empty value. Without it, an empty value changes nothing.
+	clear func()
+}
+
+// keys are applied in their own order, not the file's, so that a later key can refine an earlier one.
+type keys []key
+
+func (ks keys) names() []string {
+	names := make([]string, len(ks))
+	for i, k := range ks {
+		names[i] = k.name
+	}
+	return names
+}
+
+func (ks keys) prefixed(prefix string) keys {
+	for i := range ks {
+		ks[i].name = prefix + ks[i].name
+	}
+	return ks
+}
+
+// harmless matches values that are safe to show: no URL with a login in it, no two lines run together.
+var harmless = regexp.MustCompile(`^[^=:@]{1,60}$`)
+
+// apply stores the section's values.
+func (ks keys) apply(s section) error {
+	for _, k := range ks {
+		e, found := s.lookup(k.name)
+		switch {
+		case !found:
+		case e.value != "":
+			if err := k.set(e); err != nil {
+				if harmless.MatchString(e.value) {
+					return e.errorf("bad value %q for %s: %w", e.value, e.key, err)
+				}
+				return e.errorf("bad value for %s: %w", e.key, err)
+			}
+		case k.clear != nil:
+			k.clear()
+		}
+	}
+	return nil
+}
+
+// typed is a key that keeps its default or inherited value if it is left empty.
+func typed[T any](name string, field *T, parse func(string) (T, error)) key {
+	return key{name: name, set: func(e entry) (err error) {
+		*field, err = parse(e.value)
+		return err
+	}}
+}
+
+// optional is a key for which empty is a value.
+func optional(name string, field *string, parse func(string) (string, error)) key {
+	k := typed(name, field, parse)
+	k.clear = func() { *field = "" }
+	return k
+}
+
+// path is an optional key whose value is relative to the file that holds it.
+func path(name string, field *string) key {
+	k := optional(name, field, parseText)
+	k.set = func(e entry) (err error) {
+		*field, err = resolvePath(filepath.Dir(e.file), e.value)
+		return err
+	}
+	return k
+}
+
+// hostAndPort is an optional key for a host, which changes the port too if it has one.
+func hostAndPort(name string, host *string, port *int) key {
+	return optional(name, host, func(s string) (string, error) {
+		parsedHost, parsedPort, err := parseHost(s)
+		*port = cmp.Or(parsedPort, *port)
+		return parsedHost, err
+	})
+}
+
+// required makes an empty value change nothing.
+func (k key) required() key {
+	k.clear = nil
+	return k
+}
+
+// then adds a consequence of setting the key.
+func (k key) then(consequence func()) key {
+	set := k.set
+	k.set = func(e entry) error {
+		defer consequence()
+		return set(e)
+	}
+	return k
+}
+
+func mysqlKeys(m *MySQL) keys {
+	useTCP := func() { m.Socket = "" }
+	return keys{
+		// The file is read apart, before the section is applied.
+		path("defaults_file", new(string)),
+		typed("port", &m.Port, parsePort).then(useTCP),
+		hostAndPort("host", &m.Host, &m.Port).required().then(useTCP),
+		path("socket", &m.Socket),
+		optional("user", &m.User, parseText),
+		optional("password", &m.Password, parseText),
+		path("tls_ca", &m.TLSCA).then(func() { m.TLS = "true" }),
+		typed("tls", &m.TLS, parseTLS),
+		optional("database_suffix", &m.DatabaseSuffix, parseText),
+		typed("max_connections", &m.MaxConnections, parseCount),
+		typed("max_lag", &m.MaxLag, parseDuration),
+		hostAndPort("links_host", &m.LinksHost, &m.LinksPort),
+		typed("background_share", &m.BackgroundShare, parseShare),
+	}
+}
+
+func graphServKeys(g *GraphServ) keys {
+	return keys{
+		typed("port", &g.Port, parsePort),
+		hostAndPort("host", &g.Host, &g.Port),
+		optional("user", &g.User, parseText),
+		optional("password", &g.Password, parseText),
+		typed("colocated", &g.Colocated, parseBool),
+		typed("timeout", &g.Timeout, parsePositiveDuration),
+	}
+}
+
+func embeddedKeys(e *Embedded) keys {
+	return keys{
+		typed("listen", &e.Listen, parseListen),
+		optional("http_listen", &e.HTTPListen, parseListen),
+		path("passwd_file", &e.PasswdFile),
+		path("groups_file", &e.GroupsFile),
+		path("files_dir", &e.FilesDir),
+	}
+}
+
+func metaKeys(m *Meta) keys {
+	return append(mysqlKeys(&m.MySQL), key{name: "table", set: func(e entry) error {
+		match := metaTable.FindStringSubmatch(e.value)
+		if match == nil {
+			return errors.New("use database.table, such as meta_p.wiki")
+		}
+		m.Database, m.Table = match[1], match[2]
+		return nil
+	}})
+}
+
+// syncKeys are the keys of [sync] that each wiki inherits.
+func syncKeys(w *Wiki) keys {
+	return keys{
+		typed("namespaces", &w.Namespaces, parseNamespaces),
+		typed("create_graphs", &w.CreateGraph, parseBool),
+		typed("wiki_delay", &w.WikiDelay, parseDuration),
+		typed("pass_delay", &w.PassDelay, parseDuration),
+		typed("scan_period", &w.ScanPeriod, parseDuration),
+		typed("audit_period", &w.AuditPeriod, parseDuration),
+		typed("max_backoff", &w.MaxBackoff, parsePositiveDuration),
+	}
+}
+
+func wikiKeys(w *Wiki) keys {
+	return slices.Concat(
+		keys{
+			// This file too is read apart.
+			path("local_settings", new(string)),
+			typed("database", &w.Database, parseText),
+			typed("graph", &w.Graph, parseGraphName),
+			optional("table_prefix", &w.TablePrefix, parseTablePrefix),
+			path("sqlite", &w.SQLite).required(),
+		},
+		mysqlKeys(&w.MySQL), syncKeys(w), graphServKeys(&w.GraphServ).prefixed("graphserv_"),
+	)
+}
+
+var sectionKinds = []string{"state", "mysql", "meta", "graphserv", "sync", "http", "wiki"}
+
+// keysOf returns the keys of a kind of section. What only wikis use is checked and dropped.
+func (c *Config) keysOf(kind string) keys {
+	switch kind {
+	case "state":
+		return keys{path("dir", &c.StateDir).required()}
+	case "mysql":
+		return mysqlKeys(&c.MySQL)
+	case "meta":
+		return metaKeys(&c.Meta)
+	case "graphserv":
+		return append(graphServKeys(&c.GraphServ), embeddedKeys(&c.Embedded)...)
+	case "sync":
+		return append(syncKeys(new(Wiki)),
+			typed("wikis", &c.Wikis, parseWikiNames),
+			typed("wiki_delay", &c.WikiDelay, parseDuration),
+			typed("list_period", &c.ListPeriod, parsePositiveDuration))
+	case "http":
+		return keys{optional("listen", &c.HTTPListen, parseListen)}
+	default:
+		return wikiKeys(new(Wiki))
+	}
+}
+
+// has reports whether the section gives the key a value that is not empty.
+func (s section) has(key string) bool {
+	e, _ := s.lookup(key)
+	return e.value != ""
+}
+
+// pathOf returns the file that a key names, or "".
+func (s section) pathOf(key string) (file string, err error) {
+	err = keys{path(key, &file)}.apply(s)
+	return file, err
+}
+
+// applyDefaultsFile applies the my.cnf that the section names, if any.
+func (s section) applyDefaultsFile(m *MySQL) error {
+	file, err := s.pathOf("defaults_file")
+	if file == "" || err != nil {
+		return err
+	}
+	options, err := readMyCnf(file)
+	if err == nil {
+		err = mysqlKeys(m).apply(options)
+	}
+	if err != nil {
+		e, _ := s.lookup("defaults_file")
+		return e.errorf("defaults_file: %w", err)
+	}
+	return nil
+}
+
+func (e entry) describe() string {
+	if e.private {
+		return "key"
+	}
+	return fmt.Sprintf("key %q", e.key)
+}

@@ -1,0 +1,88 @@
+package config
+
+import (
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+const plainSettings = `<?php $wgDBname = "db"; $wgDBserver = "db.example"; $wgDBuser = "u"; $wgDBpassword = "hunter2";` + "\n"
+
+// wikiFrom resolves a wiki whose LocalSettings.php has php on its second line.
+func wikiFrom(t *testing.T, php, ownKeys string) (Wiki, error) {
+	return mustLoad(t, "[wiki.w]\nlocal_settings = w/LocalSettings.php\n"+ownKeys, "w/LocalSettings.php", plainSettings+php).Wiki("w", Origin{})
+}
+
+func TestLocalSettingsName(t *testing.T) {
+	for php, want := range map[string]string{"": "db", `$wgDBprefix = 'mw_'; $wgDBpassword = secret();`: "db-mw_"} {
+		dir := inFolder(t, "LocalSettings.php", plainSettings+php)
+		s, err := ReadLocalSettings("LocalSettings.php")
+		require.NoError(t, err)
+		assert.Equal(t, want, s.Name)
+		assert.Equal(t, filepath.Join(dir, "LocalSettings.php"), s.File)
+	}
+	for php, want := range map[string]string{
+		"[mysql]":                                   "$wgDBname is not set",
+		"<?php\nrequire '/missing/Private.php';":    "line 2: $wgDBname may be set in the file required here",
+		plainSettings + `$wgDBname = pick();`:       "give the wiki a section [wiki.NAME] with local_settings and database",
+		plainSettings + `$wgDBtype = "postgres";`:   `line 2: $wgDBtype is "postgres", but wikisync reads only`,
+		plainSettings + `$wgDBpassword = "hunter2;`: "line 2: a string starts here and never ends",
+	} {
+		inFolder(t, "LocalSettings.php", php)
+		_, err := ReadLocalSettings("LocalSettings.php")
+		require.ErrorContains(t, err, want)
+		assert.NotContains(t, err.Error(), "hunter2")
+	}
+}
+
+func TestLocalSettingsServer(t *testing.T) {
+	for php, want := range map[string][]any{
+		`$wgDBport = "5432"; $wgDBssl = false;`:     {"db.example", 3306, "", ""},
+		`$wgDBserver = "db:3307"; $wgDBssl = true;`: {"db", 3307, "", "skip-verify"},
+		`$wgDBserver = "[::1]:3307";`:               {"::1", 3307, "", ""},
+		`$wgDBserver = "::1";`:                      {"::1", 3306, "", ""},
+		`$wgDBserver = "localhost:/run/db.sock";`:   {"localhost", 3306, "/run/db.sock", ""},
+		`$wgDBserver = "";`:                         {"localhost", 3306, "", ""},
+	} {
+		w, err := wikiFrom(t, php, "")
+		require.NoError(t, err, php)
+		assert.Equal(t, want, []any{w.MySQL.Host, w.MySQL.Port, w.MySQL.Socket, w.MySQL.TLS}, php)
+	}
+}
+
+func TestLocalSettingsSQLite(t *testing.T) {
+	t.Setenv("MW_INSTALL_PATH", "")
+	for _, dir := range []string{`"$IP/data"`, `__DIR__ . '/data'`, `'data'`} {
+		w, err := wikiFrom(t, `$wgDBtype = 'sqlite'; $wgDBpassword = unused(); $wgSQLiteDataDir = `+dir+";", "")
+		require.NoError(t, err)
+		want, err := filepath.Abs("w/data/db.sqlite")
+		require.NoError(t, err)
+		assert.Equal(t, want, w.SQLite)
+	}
+}
+
+func TestOwnKeysLiftLocalSettingsErrors(t *testing.T) {
+	for _, c := range []struct{ php, remedy, keys string }{
+		{`$wgDBpassword = decrypt("hunter2");`, "set password in [wiki.w]", "password = p"},
+		{`$wgDBpassword = "a$hunter2";`, "set password in [wiki.w]", "password ="},
+		{"$wgDBpassword = 'hunter2\xe4';", "save the file as UTF-8", "password = p"},
+		{`if ($cli) { $wgDBuser = 'admin'; }`, "set user in [wiki.w]", "user = u"},
+		{`$wgDBserver = pick();`, "set host in [wiki.w]", "socket = /s"},
+		{`$wgDBserver = 'a b';`, "set host in [wiki.w]", "host = h"},
+		{`$wgDBservers = [['host' => 'a']];`, "set host in [wiki.w]", "host = h"},
+		{`$wgDBname = pick();`, "set database in [wiki.w]", "database = d"},
+		{"$wgDBprefix = '`';", "set table_prefix in [wiki.w]", "table_prefix ="},
+		{`$wgDBssl = pick();`, "set tls in [wiki.w]", "tls = false"},
+		{`$wgDBtype = pick();`, "set host or sqlite in [wiki.w]", "sqlite = f"},
+		{`$wgDBtype = 'sqlite'; $wgSQLiteDataDir = pick();`, "set sqlite in [wiki.w]", "sqlite = f"},
+	} {
+		_, err := wikiFrom(t, c.php, "")
+		require.ErrorContains(t, err, c.remedy, c.php)
+		assert.ErrorContains(t, err, "LocalSettings.php: line 2: ")
+		assert.NotContains(t, err.Error(), "hunter2")
+		_, err = wikiFrom(t, c.php, c.keys)
+		assert.NoError(t, err, c.php)
+	}
+}
