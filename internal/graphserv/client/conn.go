@@ -1,0 +1,164 @@
+package client
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"net"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/graphserv/protocol"
+)
+
+const (
+	// maxLine is the longest command that the original does not cut short.
+	maxLine = 1020
+	// slowFactor stretches the timeout for commands whose work grows with the graph.
+	slowFactor = 90
+	bufferSize = 32 << 10
+)
+
+// conn is one connection. After an error other than a refusal, it must be closed.
+type conn struct {
+	socket   net.Conn
+	address  string
+	timeout  time.Duration
+	reader   *bufio.Reader
+	extended bool
+}
+
+func newConn(socket net.Conn, config Config) *conn {
+	c := &conn{socket: socket, address: config.Address, timeout: config.Timeout}
+	c.reader = bufio.NewReaderSize(c, bufferSize)
+	return c
+}
+
+// Read puts a deadline on every read, because a graph that dies sends no reply at all.
+func (c *conn) Read(p []byte) (int, error) {
+	_ = c.socket.SetReadDeadline(time.Now().Add(c.timeout))
+	acknowledgeAtOnce(c.socket)
+	return c.socket.Read(p)
+}
+
+func (c *conn) write(p []byte) error {
+	for len(p) > 0 {
+		_ = c.socket.SetWriteDeadline(time.Now().Add(c.timeout))
+		n, err := c.socket.Write(p[:min(len(p), 8*bufferSize)])
+		if err != nil {
+			return connError(c.address, err)
+		}
+		p = p[n:]
+	}
+	return nil
+}
+
+func (c *conn) close() { _ = c.socket.Close() }
+
+// during runs use, and breaks the connection if ctx ends meanwhile.
+func (c *conn) during(ctx context.Context, use func() error) error {
+	defer context.AfterFunc(ctx, c.close)()
+	err := use()
+	if err != nil && ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}
+
+// slowly gives the commands of use the longer timeout.
+func (c *conn) slowly(use func() error) error {
+	defer func(usual time.Duration) { c.timeout = usual }(c.timeout)
+	c.timeout *= slowFactor
+	return use()
+}
+
+// ask sends a command and returns its status.
+func (c *conn) ask(line string) (status, error) { return c.exchange(line, nil, nil) }
+
+// query sends a command and passes each row of the reply to visit. NONE. counts as no rows.
+func (c *conn) query(line string, visit func(row []byte) error) error {
+	_, err := c.exchange(line, nil, visit)
+	return err
+}
+
+// send sends a command with a data set, whose rows each end in a newline.
+// It is never pipelined: behind an unanswered command, the original would lose it.
+func (c *conn) send(line string, rows []byte) error {
+	_, err := c.exchange(line+":", append(rows, '\n'), nil)
+	return err
+}
+
+func (c *conn) exchange(line string, data []byte, visit func(row []byte) error) (status, error) {
+	if len(line) > maxLine {
+		return status{}, invalid("a GraphServ command cannot be longer than %d bytes", maxLine)
+	}
+	if err := c.write([]byte(line + "\n")); err != nil {
+		return status{}, err
+	}
+	if err := c.write(data); err != nil {
+		return status{}, err
+	}
+	return c.readReply(line, visit)
+}
+
+// pipeline sends commands without data sets all at once. Visit gets the rows of the i-th reply.
+func (c *conn) pipeline(lines []string, visit func(i int, row []byte) error) error {
+	var text []byte
+	for _, line := range lines {
+		text = append(append(text, line...), '\n')
+	}
+	written := make(chan error, 1)
+	go func() { written <- c.write(text) }() // a server may stop reading until its replies are read
+	for i, line := range lines {
+		if _, err := c.readReply(line, func(row []byte) error { return visit(i, row) }); err != nil {
+			c.close()
+			<-written
+			return err
+		}
+	}
+	return <-written
+}
+
+func (c *conn) readReply(command string, visit func(row []byte) error) (status, error) {
+	line, err := c.readLine()
+	if err != nil {
+		return status{}, err
+	}
+	s, ok := parseStatus(line)
+	if !ok {
+		return s, invalid("the server at %s is no GraphServ: it answered %.60q; check [graphserv] host and port", c.address, line)
+	}
+	if s.head == protocol.Failed || s.head == protocol.Error || s.head == protocol.Denied {
+		return s, refusal(c.address, command, s)
+	}
+	for s.hasRows {
+		row, err := c.readLine()
+		if err != nil || len(row) == 0 {
+			return s, err
+		}
+		if visit != nil {
+			if err := visit(row); err != nil {
+				return s, err
+			}
+		}
+	}
+	return s, nil
+}
+
+// readLine returns bytes that are valid until the next read.
+func (c *conn) readLine() ([]byte, error) {
+	line, err := c.reader.ReadSlice('\n')
+	if errors.Is(err, bufio.ErrBufferFull) {
+		return nil, invalid("the server at %s sent a line of over %d bytes", c.address, bufferSize)
+	} else if err != nil {
+		return nil, connError(c.address, err)
+	}
+	return bytes.TrimRight(line, "\r\n"), nil
+}
+
+// isLocal reports whether the server is on this host.
+func (c *conn) isLocal() bool {
+	here, isTCP := c.socket.LocalAddr().(*net.TCPAddr)
+	there, _ := c.socket.RemoteAddr().(*net.TCPAddr)
+	return !isTCP || there.IP.IsLoopback() || there.IP.Equal(here.IP)
+}

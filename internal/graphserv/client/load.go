@@ -1,0 +1,99 @@
+package client
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+
+	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/graphserv/protocol"
+	"github.com/wikisync/wikisync/internal/trouble"
+)
+
+// BeginLoad starts loading the graph from scratch. Our server builds the new graph aside and
+// keeps serving the old one until FinishLoad. The original's graph is cleared now.
+func (g *Graph) BeginLoad(ctx context.Context) error {
+	return g.with(ctx, func(c *conn) error { return c.doSlowly(c.either(protocol.BeginImport, "clear")) })
+}
+
+// Load adds arcs to the load under way.
+func (g *Graph) Load(ctx context.Context, arcs []arc.Arc) error {
+	return g.with(ctx, func(c *conn) error { return c.sendArcs(c.either(protocol.ImportArcs, "add-arcs"), arcs) })
+}
+
+// CheckFile fails if LoadFile is bound to. A file that the original cannot open hangs its graph.
+func (g *Graph) CheckFile(ctx context.Context, path string) error {
+	if !filepath.IsAbs(path) || !isCoreWord(path) {
+		return invalid("GraphServ cannot read %q: a data file's path must be absolute, with no blank, comma, < or >", path)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return invalid("cannot read the data file: %v", err)
+	}
+	_ = file.Close()
+	return g.with(ctx, func(c *conn) error {
+		if !c.isLocal() {
+			return invalid("GraphServ at %s is on another host, so it cannot read a data file from here; import without --data-file", c.address)
+		}
+		session := map[string]string{}
+		if err := c.query("session-info", collectPairs(session)); err != nil {
+			return err
+		}
+		if level := session["AccessLevel"]; level != "admin" {
+			return trouble.Errorf(trouble.GraphDenied,
+				"GraphServ at %s reads files only for an admin, and this account has the level %s; change [graphserv] user, or import without --data-file", c.address, level)
+		}
+		return nil
+	})
+}
+
+// LoadFile adds the arcs in a file on this host, which must have passed CheckFile, to the load under way.
+func (g *Graph) LoadFile(ctx context.Context, path string) error {
+	if !isCoreWord(path) {
+		return invalid("GraphServ cannot read %q", path)
+	}
+	return g.with(ctx, func(c *conn) error { return c.doSlowly(c.either(protocol.ImportArcs, "add-arcs") + " < " + path) })
+}
+
+// Loaded returns no less than the number of distinct arcs that the load under way has received,
+// or -1 if our server has none under way.
+func (g *Graph) Loaded(ctx context.Context) (arcs int64, err error) {
+	err = g.with(ctx, func(c *conn) error {
+		stats := map[string]string{}
+		s, err := c.exchange(c.either(protocol.ImportStatus, "stats q"), nil, collectPairs(stats))
+		if arcs = -1; err == nil && s.head != protocol.None {
+			arcs, err = parseCount(c.either(s.text, stats["ArcCount"]))
+		}
+		return err
+	})
+	return arcs, err
+}
+
+// FinishLoad makes the loaded arcs the graph's.
+func (g *Graph) FinishLoad(ctx context.Context) error { return g.endLoad(ctx, protocol.CommitImport) }
+
+// AbandonLoad discards what our server has built aside, if anything.
+func (g *Graph) AbandonLoad(ctx context.Context) error { return g.endLoad(ctx, protocol.AbortImport) }
+
+func (g *Graph) endLoad(ctx context.Context, command string) error {
+	return g.with(ctx, func(c *conn) error {
+		if !c.extended {
+			return nil
+		}
+		return c.doSlowly(command)
+	})
+}
+
+func (c *conn) either(ours, original string) string {
+	if c.extended {
+		return ours
+	}
+	return original
+}
+
+func (c *conn) doSlowly(line string) error {
+	return c.slowly(func() error {
+		_, err := c.ask(line)
+		return err
+	})
+}

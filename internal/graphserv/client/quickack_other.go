@@ -1,0 +1,8 @@
+//go:build !linux
+
+package client
+
+import "net"
+
+// acknowledgeAtOnce does nothing: only Linux has the socket option.
+func acknowledgeAtOnce(net.Conn) {}

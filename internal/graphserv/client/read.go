@@ -1,0 +1,93 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/graphserv/protocol"
+)
+
+// pipelineDepth is how many commands are sent before their replies are awaited.
+const pipelineDepth = 2000
+
+// Predecessors returns the arcs into the given nodes, normalized. The original omits loops.
+func (g *Graph) Predecessors(ctx context.Context, nodes []uint32) ([]arc.Arc, error) {
+	return g.neighbours(ctx, "list-predecessors ", nodes, func(node, other uint32) arc.Arc {
+		return arc.Arc{Parent: other, Child: node}
+	})
+}
+
+// Successors returns the arcs out of the given nodes, normalized. The original omits loops.
+func (g *Graph) Successors(ctx context.Context, nodes []uint32) ([]arc.Arc, error) {
+	return g.neighbours(ctx, "list-successors ", nodes, func(node, other uint32) arc.Arc {
+		return arc.Arc{Parent: node, Child: other}
+	})
+}
+
+func (g *Graph) neighbours(ctx context.Context, command string, nodes []uint32, join func(node, other uint32) arc.Arc) ([]arc.Arc, error) {
+	if len(nodes) == 0 {
+		return nil, nil
+	}
+	var arcs []arc.Arc
+	err := g.with(ctx, func(c *conn) error {
+		return c.forEachNode(command, nodes, "", func(node, other uint32) { arcs = append(arcs, join(node, other)) })
+	})
+	return arc.Normalize(arcs), err
+}
+
+// forEachNode runs a command on each of the nodes, and visits the nodes that it lists.
+func (c *conn) forEachNode(before string, nodes []uint32, after string, visit func(node, listed uint32)) error {
+	if slices.Contains(nodes, 0) {
+		return errZeroID
+	}
+	for chunk := range slices.Chunk(nodes, pipelineDepth) {
+		lines := make([]string, len(chunk))
+		for i, node := range chunk {
+			lines[i] = before + formatID(node) + after
+		}
+		err := c.pipeline(lines, func(i int, row []byte) error {
+			listed, err := parseNode(row)
+			if err == nil {
+				visit(chunk[i], listed)
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Checksum sums up the arcs whose child is in a range. It needs our server.
+func (g *Graph) Checksum(ctx context.Context, children arc.Range) (sum arc.Checksum, err error) {
+	err = g.with(ctx, func(c *conn) error {
+		s, err := c.ask(rangeCommand(protocol.ChecksumArcs, children))
+		if err != nil {
+			return err
+		}
+		if _, err := fmt.Sscan(s.text, &sum.Count, &sum.Sum); err != nil {
+			return invalid("GraphServ sent %.60q for a checksum", s.text)
+		}
+		return nil
+	})
+	return sum, err
+}
+
+// Arcs lists the arcs whose child is in a range, normalized. It needs our server.
+func (g *Graph) Arcs(ctx context.Context, children arc.Range) (arcs []arc.Arc, err error) {
+	err = g.with(ctx, func(c *conn) error {
+		return c.query(rangeCommand(protocol.ListArcs, children), func(row []byte) error {
+			a, err := parseArc(row)
+			arcs = append(arcs, a)
+			return err
+		})
+	})
+	return arcs, err
+}
+
+func rangeCommand(command string, r arc.Range) string {
+	return fmt.Sprintf("%s %d %d", command, r.First, r.Last)
+}

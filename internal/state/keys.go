@@ -1,0 +1,43 @@
+package state
+
+import "bytes"
+
+// Key names the sync of one wiki into one graph. Neither name may hold a NUL byte.
+type Key struct {
+	Wiki  string `json:"wiki"`
+	Graph string `json:"graph"`
+}
+
+// The keys of format 1. Numbers are big-endian, and KEY is the wiki, NUL, the graph, NUL.
+//
+//	format, id                    the store's own
+//	w KEY                         Wiki, as JSON
+//	h KEY 0|1                     notable and routine history, as JSON
+//	p KEY r lane page             a Recheck
+//	p KEY t relation ns title     a Fanout
+//	s KEY block                   the copy of up to 4096 pages' statuses
+const (
+	formatKey = "format"
+	idKey     = "id"
+
+	wikiSpace    = 'w'
+	historySpace = 'h'
+	pendingSpace = 'p'
+	statusSpace  = 's'
+
+	recheckTag = 'r'
+	fanoutTag  = 't'
+)
+
+func (k Key) in(space byte, rest ...byte) []byte {
+	key := make([]byte, 0, len(k.Wiki)+len(k.Graph)+len(rest)+8)
+	key = append(append(append(key, space), k.Wiki...), 0)
+	return append(append(append(key, k.Graph...), 0), rest...)
+}
+
+// pastPrefix returns the least key above all with the prefix, whose last byte must be below 255.
+func pastPrefix(prefix []byte) []byte {
+	end := bytes.Clone(prefix)
+	end[len(end)-1]++
+	return end
+}

@@ -1,0 +1,86 @@
+package state
+
+import (
+	"time"
+
+	"github.com/wikisync/wikisync/internal/wiki"
+)
+
+// Progress is how far the sync of a wiki has come. The zero value is a wiki never synced.
+type Progress struct {
+	// Generation and Serial are those of the stamp last seen on the graph, Arcs its size then.
+	Generation string `json:"generation"`
+	Serial     uint64 `json:"serial"`
+	Arcs       int64  `json:"arcs"`
+
+	Cursor wiki.Cursor `json:"cursor"`
+	// Rechecks and Fanouts count the pending work. The Txn keeps them right.
+	Rechecks int64 `json:"rechecks"`
+	Fanouts  int64 `json:"fanouts"`
+
+	Import Import `json:"import,omitzero"`
+	// Copied says that the copy of the page table is complete, so that a scan can compare with it.
+	Copied bool  `json:"copied"`
+	Scan   Sweep `json:"scan,omitzero"`
+	Audit  Sweep `json:"audit,omitzero"`
+	// Repairs is how many audits are owed at full speed: the running one, and at most one more.
+	Repairs int   `json:"repairs,omitempty"`
+	Tally   Tally `json:"tally,omitzero"`
+	Guard   Guard `json:"guard,omitzero"`
+
+	Freshness Freshness `json:"freshness,omitzero"`
+}
+
+// Import is an import under way. It first copies the page table, then loads the arcs.
+type Import struct {
+	Running bool `json:"running"`
+	// Cleared says that the graph has been made ready for the arcs.
+	Cleared bool `json:"cleared"`
+	// Done is the last child whose arcs are loaded.
+	Done uint32 `json:"done"`
+	Arcs int64  `json:"arcs"`
+	// Pages of TotalPages have had their arcs loaded.
+	Pages      int64 `json:"pages"`
+	TotalPages int64 `json:"total_pages"`
+}
+
+// Sweep is a walk over all pages by ascending id: the scan or the audit.
+type Sweep struct {
+	Running bool `json:"running"`
+	// Done is the last id that the running sweep has covered, and Repaired the arcs it has put right.
+	Done     uint32    `json:"done"`
+	Repaired int64     `json:"repaired"`
+	Started  time.Time `json:"started,omitzero"`
+	// Finished and LastRepaired describe the last complete sweep.
+	Finished      time.Time `json:"finished,omitzero"`
+	LastRepaired  int64     `json:"last_repaired"`
+	TotalRepaired int64     `json:"total_repaired"`
+}
+
+// Tally lets an audit account for every arc on a server that cannot list them all.
+type Tally struct {
+	// Seen counts the arcs into the ids that the running audit has covered.
+	Seen int64 `json:"seen"`
+	// Hunting says that the graph has more, which are being searched for.
+	Hunting bool `json:"hunting"`
+	// Unfound counts those that the last search could not find.
+	Unfound int64 `json:"unfound"`
+}
+
+// Guard protects a graph from a source that has suddenly lost its links.
+type Guard struct {
+	// Peak is the graph's greatest size since PeakAt.
+	Peak   int64     `json:"peak"`
+	PeakAt time.Time `json:"peak_at,omitzero"`
+	// Floor is the size to which the graph may shrink before the source's arcs are counted.
+	Floor int64 `json:"floor"`
+	// Waived switches the guard off until the owed repairs are done.
+	Waived bool `json:"waived"`
+}
+
+// Freshness changes on every pass, so a change to it alone is not written at once.
+type Freshness struct {
+	// AsOf is the moment up to which the graph holds every logged change.
+	AsOf       time.Time     `json:"as_of,omitzero"`
+	ReplicaLag time.Duration `json:"replica_lag"`
+}

@@ -1,0 +1,97 @@
+package state
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/wiki"
+)
+
+// The copy of the page table is kept in blocks of ids. A page takes two bytes for its place in
+// the block and its flags, four for Linked and, if it is a category, eight for its title's hash.
+const (
+	blockBits    = 12
+	placeMask    = 1<<blockBits - 1
+	trackedFlag  = 1 << 14
+	categoryFlag = 1 << 15
+)
+
+// Statuses returns the copy's pages in a range, by ascending id.
+func (t *Txn) Statuses(r arc.Range) (pages []wiki.Status) {
+	start := binary.BigEndian.AppendUint32(nil, r.First>>blockBits)
+	t.check(scan(t.batch, t.key.in(statusSpace), start, func(key, value []byte) bool {
+		block := binary.BigEndian.Uint32(key)
+		if block > r.Last>>blockBits {
+			return false
+		}
+		var ok bool
+		if pages, ok = decodeBlock(pages, block, value); !ok {
+			t.damaged("copy of the page table")
+		}
+		return ok
+	}))
+	return slices.DeleteFunc(pages, func(p wiki.Status) bool { return !r.Contains(p.ID) })
+}
+
+// SetStatuses makes pages, which must be ascending, the copy's only pages in a range.
+func (t *Txn) SetStatuses(r arc.Range, pages []wiki.Status) {
+	var before, after []wiki.Status
+	emptied := map[uint32]bool{}
+	for _, p := range t.Statuses(arc.Range{First: r.First &^ placeMask, Last: r.Last | placeMask}) {
+		emptied[p.ID>>blockBits] = true
+		if p.ID < r.First {
+			before = append(before, p)
+		} else if p.ID > r.Last {
+			after = append(after, p)
+		}
+	}
+	blockKey := func(block uint32) []byte { return binary.BigEndian.AppendUint32(t.key.in(statusSpace), block) }
+	var value []byte
+	pages = slices.Concat(before, pages, after)
+	for i, p := range pages {
+		value = appendStatus(value, p)
+		if block := p.ID >> blockBits; i+1 == len(pages) || pages[i+1].ID>>blockBits != block {
+			t.check(t.batch.Set(blockKey(block), value, nil))
+			delete(emptied, block)
+			value = value[:0]
+		}
+	}
+	for block := range emptied {
+		t.check(t.batch.Delete(blockKey(block), nil))
+	}
+}
+
+func appendStatus(value []byte, p wiki.Status) []byte {
+	head := uint16(p.ID & placeMask)
+	if p.Tracked {
+		head |= trackedFlag
+	}
+	if p.Category != 0 {
+		head |= categoryFlag
+	}
+	value = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint16(value, head), uint32(p.Linked))
+	if p.Category != 0 {
+		value = binary.BigEndian.AppendUint64(value, p.Category)
+	}
+	return value
+}
+
+func decodeBlock(pages []wiki.Status, block uint32, value []byte) ([]wiki.Status, bool) {
+	for len(value) >= 6 {
+		head := binary.BigEndian.Uint16(value)
+		p := wiki.Status{
+			ID:      block<<blockBits | uint32(head&placeMask),
+			Linked:  wiki.Time(binary.BigEndian.Uint32(value[2:])),
+			Tracked: head&trackedFlag != 0,
+		}
+		if value = value[6:]; head&categoryFlag != 0 {
+			if len(value) < 8 {
+				return pages, false
+			}
+			p.Category, value = binary.BigEndian.Uint64(value), value[8:]
+		}
+		pages = append(pages, p)
+	}
+	return pages, len(value) == 0
+}

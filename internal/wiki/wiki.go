@@ -1,0 +1,133 @@
+// Package wiki holds what is known of a wiki, as plain values: titles, pages, changes, and the
+// cursor that says which changes have been seen. It knows no SQL and no graph.
+package wiki
+
+import (
+	"cmp"
+	"hash/fnv"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/arc"
+)
+
+// CategoryNamespace is the number of the namespace whose pages can be parents.
+const CategoryNamespace = 14
+
+// Title names a page. Text is the database's bytes: underscores for spaces, no prefix.
+type Title struct {
+	Namespace int
+	Text      string
+}
+
+// Category returns the title of a category.
+func Category(text string) Title { return Title{CategoryNamespace, text} }
+
+// IsCategory reports whether the title is in the category namespace.
+func (t Title) IsCategory() bool { return t.Namespace == CategoryNamespace }
+
+// CompareTitles orders titles by namespace, then by their bytes.
+func CompareTitles(a, b Title) int {
+	return cmp.Or(cmp.Compare(a.Namespace, b.Namespace), strings.Compare(a.Text, b.Text))
+}
+
+var canonicalNamespaces = []string{
+	"", "Talk", "User", "User_talk", "Project", "Project_talk", "File", "File_talk", "MediaWiki",
+	"MediaWiki_talk", "Template", "Template_talk", "Help", "Help_talk", "Category", "Category_talk",
+}
+
+// String gives the title with its canonical prefix. Namespaces that a wiki adds are given by
+// number, since the database does not hold their names.
+func (t Title) String() string {
+	switch {
+	case t.Namespace == 0:
+		return t.Text
+	case t.Namespace > 0 && t.Namespace < len(canonicalNamespaces):
+		return canonicalNamespaces[t.Namespace] + ":" + t.Text
+	default:
+		return "{{ns:" + strconv.Itoa(t.Namespace) + "}}:" + t.Text
+	}
+}
+
+// Hash returns a number that stands for the title, and is never 0. It is stored, so it must not change.
+func (t Title) Hash() uint64 {
+	h := fnv.New64a()
+	h.Write([]byte(strconv.Itoa(t.Namespace) + ":" + t.Text))
+	return max(h.Sum64(), 1)
+}
+
+// Time is a moment on the database's clock, in seconds since 1970. 0 means unknown.
+type Time uint32
+
+// TimeOf converts t, clamped to what a Time can hold.
+func TimeOf(t time.Time) Time { return Time(min(max(t.Unix(), 0), 1<<32-1)) }
+
+// Std converts the time back.
+func (t Time) Std() time.Time { return time.Unix(int64(t), 0).UTC() }
+
+// Page is a page and its present title.
+type Page struct {
+	ID    uint32
+	Title Title
+}
+
+// Status is what a scan of the page table tells of a page. While no page's status changes,
+// no arc does, short of hand-written SQL or two links updates in one second.
+type Status struct {
+	ID uint32
+	// Linked is when the page's links were last written.
+	Linked Time
+	// Category is the hash of the title if the page is a category, else 0.
+	Category uint64
+	// Tracked says whether the page is in a namespace whose pages are children in the graph.
+	Tracked bool
+}
+
+// Scan is a slice of the page table: the pages in Range that are tracked or are categories.
+type Scan struct {
+	Range arc.Range
+	Pages []Status
+	// Titles holds the titles of the categories among them.
+	Titles map[uint32]string
+}
+
+// Child is a tracked page, as read together with its parents.
+type Child struct {
+	ID uint32
+	// Linked is 0 if the wiki does not record when links are written.
+	Linked     Time
+	IsCategory bool
+}
+
+// Parents is the truth about some pages at one moment.
+type Parents struct {
+	// Children are those of the pages that exist and are tracked, by ascending id.
+	Children []Child
+	// Arcs are all that lead into them, normalized.
+	Arcs []arc.Arc
+}
+
+// Relation is a way in which pages depend on a title.
+type Relation uint8
+
+// The values are stored.
+const (
+	// Users transclude the page of that title.
+	Users Relation = 1
+	// Members are in the category of that title.
+	Members Relation = 2
+)
+
+// Dependent is a page that stands in some [Relation] to a title.
+type Dependent struct {
+	On   Title
+	Page uint32
+}
+
+// Lag is how far a database is behind its primary.
+type Lag struct {
+	Behind time.Duration
+	// TooHigh says that work which can wait should wait.
+	TooHigh bool
+}
