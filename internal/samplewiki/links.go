@@ -1,0 +1,162 @@
+package samplewiki
+
+import (
+	"slices"
+	"strings"
+)
+
+// link leads to a category or template. Its id in linktarget is 0 if the layout has no use for one.
+type link struct {
+	title    string
+	targetID int64
+}
+
+// expand returns the categories and templates of a page, following templates into each other.
+// Both are sorted, in the database's spelling.
+func expand(c Content, template func(name string) Content) (categories, templates []string) {
+	for queue := []Content{c}; len(queue) > 0; queue = queue[1:] {
+		for _, name := range queue[0].Categories {
+			categories = append(categories, Category(name).key())
+		}
+		for _, name := range queue[0].Templates {
+			if name = Template(name).key(); !slices.Contains(templates, name) {
+				templates, queue = append(templates, name), append(queue, template(name))
+			}
+		}
+	}
+	slices.Sort(categories)
+	slices.Sort(templates)
+	return slices.Compact(categories), templates
+}
+
+// links pairs titles with ids from targetID, where the layout has them.
+func (w *Wiki) links(namespace int, titles []string, targetID func(Title) int64) []link {
+	l := w.options.Layout
+	byID := choose(namespace == categoryNamespace, l.categoriesByID(), l.hasLinkTarget())
+	links := make([]link, len(titles))
+	for i, title := range titles {
+		if links[i].title = title; byID {
+			links[i].targetID = targetID(Title{namespace, title})
+		}
+	}
+	return links
+}
+
+// form gives the title and target id to store for a page's nth link. In a table that has both,
+// the title is part of the primary key, so just one link of a page can do without.
+func (l link) form(p page, n int, mixed bool) (title string, targetID any) {
+	switch turn := (int(p.id%3) + n) % 3; {
+	case mixed && turn == 0 && n < 3:
+		return "", l.targetID
+	case mixed && turn == 1:
+		return l.title, nil
+	}
+	return l.title, l.targetID
+}
+
+func (e *editor) categoryRows(p page, links []link) []row {
+	kind := "page"
+	switch p.Namespace {
+	case categoryNamespace:
+		kind = "subcat"
+	case fileNamespace:
+		kind = "file"
+	}
+	sortKey := strings.ToUpper(p.Text)
+	sortKey = strings.ToValidUTF8(sortKey[:min(len(sortKey), 230)], "")
+	rows := make([]row, len(links))
+	for n, l := range links {
+		title, targetID := l.form(p, n, e.options.Layout == MW144)
+		rows[n] = row{p.id, title, targetID, sortKey, e.now, kind}
+	}
+	return rows
+}
+
+func (e *editor) templateRows(p page, links []link) []row {
+	rows := make([]row, len(links))
+	for n, l := range links {
+		title, targetID := l.form(p, n, e.options.Layout == MW138)
+		rows[n] = row{p.id, p.Namespace, choose(title == "", 0, templateNamespace), title, targetID}
+	}
+	return rows
+}
+
+// targetID finds or makes a row of linktarget.
+func (e *editor) targetID(t Title) (id int64) {
+	if e.get("SELECT lt_id FROM {linktarget} WHERE lt_namespace = ? AND lt_title = ?", []any{t.Namespace, t.key()}, &id) {
+		return id
+	}
+	return e.insert(e.schema.linkTarget, row{nil, t.Namespace, t.key()})
+}
+
+// relink makes a page's links fit its content, and touches the categories that it joins or leaves.
+func (e *editor) relink(p page) {
+	categories, templates := expand(e.content(p.id), func(name string) Content {
+		return e.content(e.find(Template(name)).id)
+	})
+	tables, title := e.categoryLinks()
+	before := list[string](e, "SELECT "+title+" FROM "+tables+" WHERE cl_from = ?", p.id)
+	e.unlink(p)
+	e.insert(e.schema.categoryLinks, e.categoryRows(p, e.links(categoryNamespace, categories, e.targetID))...)
+	e.insert(e.schema.templateLinks, e.templateRows(p, e.links(templateNamespace, templates, e.targetID))...)
+	for _, name := range slices.Concat(before, categories) {
+		if slices.Contains(before, name) != slices.Contains(categories, name) {
+			e.exec("UPDATE {page} SET page_touched = ? WHERE page_namespace = 14 AND page_title = ?", e.now, name)
+		}
+	}
+	e.markLinked(p)
+}
+
+func (e *editor) unlink(p page) {
+	e.exec("DELETE FROM {categorylinks} WHERE cl_from = ?", p.id)
+	e.exec("DELETE FROM {templatelinks} WHERE tl_from = ?", p.id)
+}
+
+func (e *editor) markLinked(p page) {
+	if e.options.Layout.hasLinksUpdated() {
+		e.exec("UPDATE {page} SET page_links_updated = ? WHERE page_id = ?", e.now, p.id)
+	}
+}
+
+// queueUsers leaves a job to relink the pages that use t, if it is a template.
+func (e *editor) queueUsers(t Title, touch bool) {
+	if t.Namespace == templateNamespace {
+		e.insert(e.schema.job, row{nil, t.key(), touch})
+	}
+}
+
+// runJobs returns the number of pages relinked.
+func (e *editor) runJobs() int {
+	var users []uint32
+	touched := map[uint32]bool{}
+	for _, touch := range []bool{true, false} {
+		for _, template := range list[string](e, "SELECT DISTINCT job_title FROM {job} WHERE job_touches = ?", touch) {
+			for _, id := range e.users(template) {
+				users, touched[id] = append(users, id), touched[id] || touch
+			}
+		}
+	}
+	slices.Sort(users)
+	users = slices.Compact(users)
+	for _, id := range users {
+		if p := e.findWhere("page_id = ?", id); p.id != 0 {
+			e.relink(p)
+		}
+		if touched[id] {
+			e.exec("UPDATE {page} SET page_touched = ? WHERE page_id = ?", e.now, id)
+		}
+	}
+	e.exec("DELETE FROM {job}")
+	return len(users)
+}
+
+func (e *editor) users(template string) (ids []uint32) {
+	if e.options.Layout.templatesByTitle() {
+		ids = list[uint32](e, "SELECT tl_from FROM {templatelinks} WHERE tl_namespace = 10 AND tl_title = ?", template)
+	}
+	if e.options.Layout.hasLinkTarget() {
+		ids = append(ids, list[uint32](e, `SELECT tl_from FROM {templatelinks}
+			JOIN {linktarget} ON lt_id = tl_target_id WHERE lt_namespace = 10 AND lt_title = ?`, template)...)
+	}
+	return ids
+}

@@ -1,0 +1,166 @@
+package samplewiki
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+)
+
+// Categories of a populated wiki, which [Wiki.RandomEdit] neither deletes nor moves. [Wiki.ID] gives their ids.
+const (
+	// RootCategory is above nearly everything.
+	RootCategory = "Science"
+	// QueryCategory has a few hundred pages below it, on several levels.
+	QueryCategory = "Physics"
+)
+
+type field struct {
+	name, people string
+	branches     []string
+}
+
+var (
+	fields = []field{
+		{QueryCategory, "physicists", []string{"Optics", "Thermodynamics", "Quantum mechanics", "Acoustics", "Electromagnetism", "Fluid dynamics"}},
+		{"Chemistry", "chemists", []string{"Electrochemistry", "Catalysis", "Polymers", "Crystallography", "Spectroscopy", "Biochemistry"}},
+		{"Biology", "biologists", []string{"Genetics", "Botany", "Zoology", "Ecology", "Microbiology", "Evolution"}},
+		{"Astronomy", "astronomers", []string{"Cosmology", "Planetary science", "Astrometry", "Radio astronomy", "Celestial mechanics"}},
+		{"Mathematics", "mathematicians", []string{"Algebra", "Topology", "Number theory", "Graph theory", "Probability", "Geometry"}},
+		{"Earth sciences", "geologists", []string{"Seismology", "Volcanology", "Meteorology", "Oceanography", "Mineralogy"}},
+	}
+	aspects    = []string{"History of %s", "Concepts in %s", "Experiments in %s", "Books about %s"}
+	countries  = strings.Fields("Brazilian Chinese Danish Egyptian French German Indian Japanese Kenyan Polish")
+	givenNames = strings.Fields("Ada Amara Björn Chen Dmitri Élodie Farid Grace Hana Inés Jürgen Kwame Leila Małgorzata Noor Olga Priya Rafael Søren Yuki")
+	surnames   = strings.Fields(`Abara Åkesson Baptiste Brandt Castellano Çelik Dvořák Eriksen Farouk Fujimoto García Haldane Ibáñez Iyer Jansen
+		Kowalczyk Lindqvist Moreau Müller Nakamura Nguyễn O'Connell Okafor Petrov Quiroga Rahman Silva Tanaka Urquhart Varga Wanjiru Xu Yilmaz Zhang`)
+	findings = strings.Fields("law effect equation constant principle model paradox method theorem number cycle scale")
+)
+
+func pick[T any](r *rand.Rand, from []T) T { return from[r.IntN(len(from))] }
+
+func personName(r *rand.Rand) string { return pick(r, givenNames) + " " + pick(r, surnames) }
+
+func findingName(r *rand.Rand) string {
+	return pick(r, surnames) + "–" + pick(r, surnames) + " " + pick(r, findings)
+}
+
+// draft is a wiki before it is written. A page's id is its place in titles, from 1.
+type draft struct {
+	titles   []Title
+	contents map[Title]Content
+}
+
+// add does nothing if the title is taken.
+func (d *draft) add(t Title, templates []string, categories ...string) {
+	t.Text = t.key()
+	if _, taken := d.contents[t]; !taken {
+		d.titles, d.contents[t] = append(d.titles, t), Content{categories, templates}
+	}
+}
+
+// Populate fills an empty wiki with about 3,000 pages about science, dated a day ago.
+// Among them are a cycle, a loop, an island, a wanted category, non-ASCII titles and templates.
+func (w *Wiki) Populate(ctx context.Context, seed uint64) error {
+	d := &draft{contents: map[Title]Content{}}
+	r := rand.New(rand.NewPCG(seed, 0))
+	d.add(Category(RootCategory), nil)
+	d.add(Category("Scientists"), nil, RootCategory)
+	for _, country := range countries {
+		d.add(Category(country+" scientists"), nil, "Scientists")
+	}
+	for _, f := range fields {
+		d.addField(r, f)
+	}
+	d.addOddities()
+	return w.load(ctx, d.write)
+}
+
+func (d *draft) addField(r *rand.Rand, f field) {
+	people := strings.ToUpper(f.people[:1]) + f.people[1:]
+	stub := f.name + " stub"
+	d.add(Category(f.name), nil, RootCategory)
+	d.add(Category(people), nil, f.name, "Scientists")
+	d.add(Category(stub+"s"), nil, f.name)
+	d.add(Template(stub), []string{"Stub"}, stub+"s")
+	for _, country := range countries {
+		d.add(Category(country+" "+f.people), nil, people, country+" scientists")
+	}
+	var topics []string
+	for _, branch := range f.branches {
+		d.add(Category(branch), nil, f.name)
+		d.add(Article(branch), nil, branch)
+		d.add(Title{talkNamespace, branch}, []string{"Needs review"})
+		d.add(Title{fileNamespace, branch + " diagram.svg"}, nil, branch)
+		topics = append(topics, branch)
+		for _, aspect := range aspects {
+			topic := fmt.Sprintf(aspect, strings.ToLower(branch))
+			d.add(Category(topic), nil, branch)
+			topics = append(topics, topic)
+		}
+	}
+	for i := range 460 {
+		templates := choose(r.IntN(20) == 0, []string{stub}, nil)
+		if i%6 == 0 {
+			d.add(Article(personName(r)), templates, pick(r, countries)+" "+f.people, pick(r, f.branches))
+		} else {
+			d.add(Article(findingName(r)), templates, []string{pick(r, topics), pick(r, topics), pick(r, f.branches)}[:1+r.IntN(3)]...)
+		}
+	}
+}
+
+// addOddities adds what a tidy tree lacks.
+func (d *draft) addOddities() {
+	d.add(Category("Maintenance"), nil)
+	d.add(Category("Stubs"), nil, "Maintenance")
+	d.add(Category("Pages to review"), nil, "Maintenance")
+	d.add(Template("Stub"), nil, "Stubs")
+	d.add(Template("Needs review"), nil, "Pages to review")
+
+	d.add(Category("Measurement"), nil, QueryCategory, "Standards")
+	d.add(Category("Units"), nil, "Measurement")
+	d.add(Category("Standards"), nil, "Units")
+	d.add(Article("Ångström"), nil, "Units")
+	d.add(Category("Self-reference"), nil, "Mathematics", "Self-reference")
+
+	d.add(Category("Chickens"), nil, "Eggs")
+	d.add(Category("Eggs"), nil, "Chickens")
+	d.add(Title{userNamespace, "Ada/Sandbox"}, nil, "Eggs")
+
+	d.add(Article("Cold fusion"), nil, "Unsolved problems", "Electrochemistry")
+
+	// A text collation would take the first two for one title, and the next two as well.
+	for _, name := range []string{"Äpfel", "Apfel", "🍎", "🍏", "植物学", "Ботаника", `"Heirloom" plants`} {
+		d.add(Category(name), nil, "Botany")
+		d.add(Article(name), nil, name)
+	}
+}
+
+func (d *draft) write(l *loader) {
+	targets := map[Title]int64{}
+	targetID := func(t Title) int64 {
+		if targets[t] == 0 {
+			targets[t] = int64(len(targets) + 1)
+			l.add(l.schema.linkTarget, row{targets[t], t.Namespace, t.Text})
+		}
+		return targets[t]
+	}
+	for i, t := range d.titles {
+		p := page{Title: t, id: uint32(i + 1), touched: l.now}
+		categories, templates := expand(d.contents[t], func(name string) Content { return d.contents[Template(name)] })
+		l.add(l.schema.page, l.pageRow(p))
+		l.add(l.schema.wikitext, l.contentRow(p, d.contents[t]))
+		l.add(l.schema.categoryLinks, l.categoryRows(p, l.links(categoryNamespace, categories, targetID))...)
+		l.add(l.schema.templateLinks, l.templateRows(p, l.links(templateNamespace, templates, targetID))...)
+		l.addHistory(p, len(d.titles))
+	}
+}
+
+// addHistory records the creation of the newest pages, as if older changes had expired.
+func (l *loader) addHistory(p page, pages int) {
+	const remembered = 500
+	if int(p.id) > pages-remembered {
+		l.add(l.schema.recentChanges, l.editRow(p, true))
+		l.add(l.schema.logging, l.creationLog(p)...)
+	}
+}

@@ -1,0 +1,109 @@
+package samplewiki
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// pagesPerCategory makes the ids 1, 9, 17 and so on categories. Each has its page id in linktarget too.
+const pagesPerCategory = 8
+
+func syntheticPage(id uint32) page {
+	number := strconv.FormatUint(uint64(id), 10)
+	if id%pagesPerCategory == 1 {
+		return page{Title: Category("Topic_" + number), id: id}
+	}
+	return page{Title: Article("Article_" + number), id: id}
+}
+
+// syntheticParents picks one to nine categories among the first pages, the early ones far more often.
+func syntheticParents(r *rand.Rand, pages int) []uint32 {
+	if pages == 0 {
+		return nil
+	}
+	categories := (pages + pagesPerCategory - 1) / pagesPerCategory
+	parents := make([]uint32, 1+r.IntN(9))
+	for i := range parents {
+		u := r.Float64()
+		parents[i] = uint32(u*u*u*float64(categories))*pagesPerCategory + 1
+	}
+	slices.Sort(parents)
+	return slices.Compact(parents)
+}
+
+func (e *editor) syntheticRows(p page, parents []uint32) []row {
+	links := make([]link, len(parents))
+	for i, id := range parents {
+		links[i] = link{syntheticPage(id).Text, int64(id)}
+	}
+	return e.categoryRows(p, links)
+}
+
+// Synthesize fills an empty wiki for benchmarks, dated a day ago. The ids run from 1 to pages. An eighth
+// are categories, of heavy-tailed sizes; a page has about five parents, and is below Category:Topic_1, id 1.
+// The pages have links but no content, so edit them with [Wiki.RandomRecategorize].
+func (w *Wiki) Synthesize(ctx context.Context, pages int, seed uint64) error {
+	r := rand.New(rand.NewPCG(seed, 0))
+	return w.load(ctx, func(l *loader) {
+		restoreIndexes := l.dropIndexes(l.schema.categoryLinks)
+		for i := 0; i < pages && l.err == nil; i++ {
+			p := syntheticPage(uint32(i + 1))
+			p.touched = l.now
+			l.add(l.schema.page, l.pageRow(p))
+			candidates := pages
+			if p.Namespace == categoryNamespace {
+				candidates = i
+				l.add(l.schema.linkTarget, row{p.id, p.Namespace, p.Text})
+			}
+			l.add(l.schema.categoryLinks, l.syntheticRows(p, syntheticParents(r, candidates))...)
+			l.addHistory(p, pages)
+		}
+		l.flush()
+		restoreIndexes()
+		if w.options.MySQL {
+			l.exec("ANALYZE TABLE {page}, {categorylinks}")
+		}
+		if l.err == nil {
+			w.synthetic = pages
+		}
+	})
+}
+
+// dropIndexes lets MySQL build a table's indexes once, by sorting, when the result is called.
+func (e *editor) dropIndexes(t table) (restore func()) {
+	if !e.options.MySQL {
+		return func() {}
+	}
+	for _, i := range t.indexes {
+		if i.present {
+			e.exec("DROP INDEX " + i.name + " ON {" + t.name + "}")
+		}
+	}
+	return func() { e.exec("ALTER TABLE {" + t.name + "} ADD " + strings.Join(t.mysqlIndexes(), ", ADD ")) }
+}
+
+// RandomRecategorize gives a page of a synthesized wiki new parents, which it returns in ascending order.
+// Calls run side by side, so each goroutine needs a random source of its own.
+func (w *Wiki) RandomRecategorize(ctx context.Context, r *rand.Rand) (child uint32, parents []uint32, err error) {
+	w.editing.RLock()
+	defer w.editing.RUnlock()
+	if w.synthetic == 0 {
+		return 0, nil, errors.New("the wiki was not synthesized")
+	}
+	p := syntheticPage(uint32(1 + r.IntN(w.synthetic)))
+	parents = syntheticParents(r, w.synthetic)
+	lock := &w.pageLocks[p.id%uint32(len(w.pageLocks))]
+	lock.Lock()
+	defer lock.Unlock()
+	return p.id, parents, w.transact(ctx, func(e *editor) {
+		e.revise(p)
+		e.exec("DELETE FROM {categorylinks} WHERE cl_from = ?", p.id)
+		e.insert(e.schema.categoryLinks, e.syntheticRows(p, parents)...)
+		e.markLinked(p)
+		e.insert(e.schema.recentChanges, e.editRow(p, false))
+	})
+}
