@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -222,28 +221,4 @@ func (s section) has(key string) bool {
 func (s section) pathOf(key string) (file string, err error) {
 	err = keys{path(key, &file)}.apply(s)
 	return file, err
-}
-
-// applyDefaultsFile applies the my.cnf that the section names, if any.
-func (s section) applyDefaultsFile(m *MySQL) error {
-	file, err := s.pathOf("defaults_file")
-	if file == "" || err != nil {
-		return err
-	}
-	options, err := readMyCnf(file)
-	if err == nil {
-		err = mysqlKeys(m).apply(options)
-	}
-	if err != nil {
-		e, _ := s.lookup("defaults_file")
-		return e.errorf("defaults_file: %w", err)
-	}
-	return nil
-}
-
-func (e entry) describe() string {
-	if e.private {
-		return "key"
-	}
-	return fmt.Sprintf("key %q", e.key)
 }

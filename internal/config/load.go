@@ -112,7 +112,11 @@ func (c *Config) applyFarm(farm map[string]section) error {
 
 // applyConnection applies [mysql] or [meta] over its my.cnf. Empty keys don't count as set.
 func (c *Config) applyConnection(s section, m *MySQL) error {
-	if err := s.applyDefaultsFile(m); err != nil {
+	options, err := s.defaultsFile()
+	if err != nil {
+		return err
+	}
+	if err := mysqlKeys(m).apply(options); err != nil {
 		return err
 	}
 	s.entries = slices.DeleteFunc(slices.Clone(s.entries), func(e entry) bool { return e.value == "" })

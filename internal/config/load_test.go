@@ -222,3 +222,13 @@ func FuzzINI(f *testing.F) {
 		assert.Positive(t, mustResolve(t, c, "unconfigured", Origin{}).MySQL.Port)
 	})
 }
+
+func TestEveryKeyIsDocumented(t *testing.T) {
+	reference, err := os.ReadFile("../../docs/configuration.rst")
+	require.NoError(t, err)
+	for _, kind := range sectionKinds {
+		for _, name := range keyNames(kind) {
+			assert.Regexp(t, "[` ]"+name+"``", string(reference))
+		}
+	}
+}

@@ -170,14 +170,10 @@ func (p *phpSettings) server(m *MySQL) {
 }
 
 func (p *phpSettings) login(m *MySQL, own section) {
-	open := func(key string) bool {
-		_, set := own.lookup(key)
-		return !set && !own.has("defaults_file")
-	}
-	if open("user") {
+	if _, set := own.lookup("user"); !set {
 		m.User = p.need("wgDBuser", "wikiuser", "user")
 	}
-	if open("password") {
+	if _, set := own.lookup("password"); !set {
 		m.Password = p.need("wgDBpassword", "", "password")
 	}
 	// MediaWiki encrypts without checking the certificate; [mysql] may ask for more.

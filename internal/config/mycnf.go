@@ -35,6 +35,23 @@ type myCnf struct {
 	seen map[string]bool
 }
 
+// defaultsFile returns the options of the my.cnf that the section names, if any, with their values checked.
+func (s section) defaultsFile() (section, error) {
+	file, err := s.pathOf("defaults_file")
+	if file == "" || err != nil {
+		return section{}, err
+	}
+	options, err := readMyCnf(file)
+	if err == nil {
+		err = mysqlKeys(new(MySQL)).apply(options)
+	}
+	if err != nil {
+		e, _ := s.lookup("defaults_file")
+		return section{}, e.errorf("defaults_file: %w", err)
+	}
+	return options, nil
+}
+
 // readMyCnf returns the client's options as keys of [mysql].
 func readMyCnf(file string) (section, error) {
 	m := myCnf{options: map[string]entry{}, seen: map[string]bool{}}

@@ -2,6 +2,7 @@ package config
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -27,6 +28,13 @@ func checkNames(s section) error {
 		}
 	}
 	return nil
+}
+
+func (e entry) describe() string {
+	if e.private {
+		return "key"
+	}
+	return "key " + strconv.Quote(e.key)
 }
 
 func keyNames(kind string) []string { return new(Config).keysOf(kind).names() }

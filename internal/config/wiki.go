@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -50,12 +51,17 @@ func (w *Wiki) applyOwn(own section, o Origin) error {
 	if err != nil {
 		return err
 	}
+	options, err := own.defaultsFile()
+	if err != nil {
+		return err
+	}
 	if file = cmp.Or(file, o.LocalSettings); file != "" {
-		if err := w.applyLocalSettings(file, own); err != nil {
+		stronger := section{entries: slices.Concat(own.entries, options.entries)}
+		if err := w.applyLocalSettings(file, stronger); err != nil {
 			return err
 		}
 	}
-	if err := own.applyDefaultsFile(&w.MySQL); err != nil {
+	if err := mysqlKeys(&w.MySQL).apply(options); err != nil {
 		return err
 	}
 	return wikiKeys(w).apply(own)

@@ -91,7 +91,7 @@ password = own
 defaults_file = missing.cnf
 `,
 		"my.cnf", "[client]\nuser=cnf\npassword=cnf\nsocket=/sock\n",
-		"own.cnf", "[client]\nuser=owncnf\npassword=owncnf\n",
+		"own.cnf", "[client]\nhost=owncnf\npassword=owncnf\n",
 		"LocalSettings.php", `<?php $wgDBname='db'; $wgDBserver='php'; $wgDBuser='php'; $wgDBpassword='php';`)
 	summary := func(name string, o Origin) []string {
 		w := mustResolve(t, c, name, o)
@@ -102,7 +102,7 @@ defaults_file = missing.cnf
 	assert.Equal(t, []string{"", "meta", "ini", "cnf", "a_p"}, summary("a", Origin{Host: "meta"}))
 	assert.Equal(t, []string{"", "php", "php", "php", "db"}, summary("a", both))
 	assert.Equal(t, []string{"", "own", "php", "php", "db"}, summary("own", both))
-	assert.Equal(t, []string{"", "php", "owncnf", "own", "db"}, summary("cnf", both))
+	assert.Equal(t, []string{"", "owncnf", "php", "own", "db"}, summary("cnf", both))
 	_, err := c.Wiki("broken", Origin{})
 	assert.ErrorContains(t, err, "line 13: defaults_file: open")
 }
