@@ -1,0 +1,71 @@
+package graph
+
+import "context"
+
+// adjacency holds the base's neighbour lists for one direction.
+type adjacency struct {
+	sources rankedSet // the nodes that have a list
+	starts  *sequence // where each source's list starts in lists, and where the last one ends
+	lists   []byte    // gap lists, followed by groupReach spare bytes
+
+	// targets, if set, turns the lists' values into nodes. Few pages are categories,
+	// so counting only parents makes the gaps between predecessors smaller.
+	targets []uint32
+}
+
+// packAdjacency packs the rows that are not empty. There must be one for each of the sources.
+func packAdjacency(ctx context.Context, t table, sources rankedSet) (*adjacency, error) {
+	size := 0
+	for i := range t.rows() {
+		if err := checkEvery(ctx, i); err != nil {
+			return nil, err
+		}
+		size += gapsSize(t.row(i))
+	}
+	lists, at := make([]byte, size+groupReach), 0
+	var starts sequenceBuilder
+	for i := range t.rows() {
+		if err := checkEvery(ctx, i); err != nil {
+			return nil, err
+		}
+		if row := t.row(i); len(row) > 0 {
+			starts.add(uint64(at))
+			at += putGaps(lists[at:], row)
+		}
+	}
+	starts.add(uint64(at))
+	return &adjacency{sources: sources, starts: starts.finish(), lists: lists}, nil
+}
+
+// span returns where the list of the source with this rank lies.
+func (a *adjacency) span(rank uint32) (start, end int) {
+	return int(a.starts.at(rank)), int(a.starts.at(rank + 1))
+}
+
+// appendList appends the first limit neighbours of node.
+func (a *adjacency) appendList(dst []uint32, node uint32, limit int) []uint32 {
+	if !a.sources.has(node) {
+		return dst
+	}
+	start, end := a.span(a.sources.rank(node))
+	return a.appendSpan(dst, start, end, limit)
+}
+
+func (a *adjacency) appendSpan(dst []uint32, start, end, limit int) []uint32 {
+	first := len(dst)
+	dst = appendGaps(dst, a.lists, start, end, limit)
+	if a.targets != nil {
+		for i, v := range dst[first:] {
+			dst[first+i] = a.targets[v]
+		}
+	}
+	return dst
+}
+
+func (a *adjacency) degree(node uint32) int {
+	if !a.sources.has(node) {
+		return 0
+	}
+	start, end := a.span(a.sources.rank(node))
+	return countGaps(a.lists[start:end])
+}

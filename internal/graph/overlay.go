@@ -1,0 +1,117 @@
+package graph
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/wikisync/wikisync/internal/arc"
+)
+
+// patch is how a node's neighbours differ from those in the base. It holds only the
+// difference, so that a new member costs a huge category no more than a small one.
+type patch struct {
+	flips  []flip // by ascending id
+	degree int    // neighbours after patching
+}
+
+// flip is a neighbour that is gone if the base lists it, and new if not.
+type flip struct {
+	id, node uint32
+}
+
+// edit is a flip on its way into the patch of source.
+type edit struct {
+	source uint32
+	flip
+	delta int32 // 1 for a new neighbour, -1 for one that is gone
+}
+
+// Apply returns the graph with the change in its overlay. The change must have been planned
+// on g. Of several graphs derived from the same one, only the latest may be used: that is,
+// there is one writer, who may discard a result.
+func (g *Graph) Apply(c Change) *Graph {
+	next := *g
+	next.arcs += len(c.Add) - len(c.Remove)
+	next.pending += c.Len()
+
+	edits := make([]edit, 0, c.Len())
+	fresh := map[uint32]uint32{}
+	node := func(id uint32) uint32 {
+		node, ok := g.node(id)
+		if !ok {
+			if node, ok = fresh[id]; !ok {
+				node = uint32(next.nodeCount())
+				fresh[id], next.newIDs = node, append(next.newIDs, id)
+			}
+		}
+		return node
+	}
+	collect := func(arcs []arc.Arc, delta int32) {
+		var child uint32
+		for i, a := range arcs {
+			if i == 0 || a.Child != arcs[i-1].Child {
+				child = node(a.Child)
+			}
+			edits = append(edits, edit{child, flip{a.Parent, node(a.Parent)}, delta})
+		}
+	}
+	collect(c.Add, 1)
+	collect(c.Remove, -1)
+	next.indexNewNodes(g.nodeCount())
+
+	next.patchAll(Predecessors, edits)
+	for i, e := range edits {
+		edits[i] = edit{e.node, flip{next.id(e.source), e.source}, e.delta}
+	}
+	next.patchAll(Successors, edits)
+	return &next
+}
+
+// indexNewNodes makes the nodes from first on known by their ids.
+func (g *Graph) indexNewNodes(first int) {
+	entries := make([]trieEntry[uint32], 0, g.nodeCount()-first)
+	for node := uint32(first); int(node) < g.nodeCount(); node++ {
+		entries = append(entries, trieEntry[uint32]{g.id(node), node})
+	}
+	slices.SortFunc(entries, func(a, b trieEntry[uint32]) int { return cmp.Compare(a.key, b.key) })
+	g.newNodes = g.newNodes.with(entries)
+}
+
+func (g *Graph) patchAll(dir Direction, edits []edit) {
+	slices.SortFunc(edits, func(a, b edit) int {
+		return cmp.Compare(uint64(a.source)<<32|uint64(a.id), uint64(b.source)<<32|uint64(b.id))
+	})
+	var entries []trieEntry[*patch]
+	for len(edits) > 0 {
+		source, same := edits[0].source, 1
+		for same < len(edits) && edits[same].source == source {
+			same++
+		}
+		old, ok := g.patches[dir].get(source)
+		if !ok {
+			old = &patch{degree: g.base[dir].degree(source)}
+		}
+		patched := old.with(edits[:same])
+		g.sources[dir] += min(patched.degree, 1) - min(old.degree, 1)
+		entries, edits = append(entries, trieEntry[*patch]{source, patched}), edits[same:]
+	}
+	g.patches[dir] = g.patches[dir].with(entries)
+}
+
+// with returns the patch after the edits, of which each undoes a flip or adds one.
+func (p *patch) with(edits []edit) *patch {
+	next := &patch{flips: make([]flip, 0, len(p.flips)+len(edits)), degree: p.degree}
+	rest := p.flips
+	for _, e := range edits {
+		before, undoes := slices.BinarySearchFunc(rest, e.id, func(f flip, id uint32) int { return cmp.Compare(f.id, id) })
+		next.flips, rest = append(next.flips, rest[:before]...), rest[before:]
+		if undoes {
+			rest = rest[1:]
+		} else {
+			next.flips = append(next.flips, e.flip)
+		}
+		next.degree += int(e.delta)
+	}
+	next.flips = append(next.flips, rest...)
+	return next
+}

@@ -1,0 +1,88 @@
+package graph
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+	"sort"
+)
+
+const (
+	// blockLen is the number of values in a block of a sequence.
+	blockLen = 64
+	// padding follows packed bits, so that any value can be read with one 64-bit load.
+	padding = 8
+)
+
+// sequence holds ascending numbers with access in constant time. Each block stores its values
+// as distances from the first, in as many bits as the greatest needs.
+type sequence struct {
+	blocks []sequenceBlock
+	packed []byte
+	len    int
+}
+
+type sequenceBlock struct {
+	first uint64
+	word  uint32 // where its bits start, in units of eight bytes
+	width uint32
+}
+
+func (s *sequence) at(i uint32) uint64 {
+	b := &s.blocks[i/blockLen]
+	bit := uint(i % blockLen * b.width)
+	return b.first + binary.LittleEndian.Uint64(s.packed[uint(b.word)*8+bit/8:])>>(bit%8)&(1<<(b.width%64)-1)
+}
+
+// search returns the position of the first value that is at least v.
+func (s *sequence) search(v uint64) int {
+	after := sort.Search(len(s.blocks), func(b int) bool { return s.blocks[b].first > v })
+	start := max(after-1, 0) * blockLen
+	return start + sort.Search(min(blockLen, s.len-start), func(i int) bool { return s.at(uint32(start+i)) >= v })
+}
+
+// sequenceBuilder takes the values of a sequence in order.
+type sequenceBuilder struct {
+	done  sequence
+	block [blockLen]uint64
+	held  int
+}
+
+func (b *sequenceBuilder) add(v uint64) {
+	b.block[b.held] = v
+	if b.held++; b.held == blockLen {
+		b.packBlock()
+	}
+}
+
+func (b *sequenceBuilder) packBlock() {
+	s, values := &b.done, b.block[:b.held]
+	width := uint(bits.Len64(values[len(values)-1] - values[0]))
+	s.blocks = append(s.blocks, sequenceBlock{first: values[0], word: uint32(len(s.packed) / 8), width: uint32(width)})
+	var word uint64
+	var used uint
+	for _, v := range values {
+		v -= values[0]
+		word |= v << used
+		if used += width; used >= 64 {
+			s.packed = binary.LittleEndian.AppendUint64(s.packed, word)
+			used -= 64
+			word = v >> (width - used)
+		}
+	}
+	if used > 0 {
+		s.packed = binary.LittleEndian.AppendUint64(s.packed, word)
+	}
+	s.len += b.held
+	b.held = 0
+}
+
+// finish returns the sequence, without spare capacity.
+func (b *sequenceBuilder) finish() *sequence {
+	if b.held > 0 {
+		b.packBlock()
+	}
+	packed := make([]byte, len(b.done.packed)+padding)
+	copy(packed, b.done.packed)
+	return &sequence{blocks: slices.Clone(b.done.blocks), packed: packed, len: b.done.len}
+}

@@ -1,0 +1,81 @@
+package graph
+
+// Traversal selects Start and then every node at most Depth arcs away, breadth first, taking
+// a node's neighbours by ascending id; with [BothWays], its predecessors before its successors.
+// An unknown Start gives [ErrNotFound].
+type Traversal struct {
+	Start     uint32
+	Direction Direction
+	Depth     uint32
+	Max       uint32 // keep only the first; 0 keeps all
+}
+
+// Levels returns the ids of a traversal, and for each distance from the start
+// the number of ids that are at most so far away.
+func (s *Search) Levels(t Traversal) (ids, ends []uint32, err error) {
+	ids, err = s.Select(t)
+	return ids, s.levels, err
+}
+
+func (t Traversal) collect(s *Search) error {
+	if err := s.begin(t.Start); err != nil {
+		return err
+	}
+	defer func() { s.forget(s.queue) }()
+	limit := limitOf(t.Max)
+	s.levels = append(s.levels[:0], 1)
+	for next, depth := 0, uint32(0); depth < t.Depth && next < len(s.queue); depth++ {
+		for end := len(s.queue); next < end && len(s.queue) < limit; next++ {
+			if err := s.expand(s.queue[next], t.Direction, limit); err != nil {
+				return err
+			}
+		}
+		s.levels = append(s.levels, uint32(min(len(s.queue), limit)))
+		if len(s.queue) >= limit {
+			s.forget(s.queue[limit:])
+			s.queue = s.queue[:limit]
+			break
+		}
+	}
+	return nil
+}
+
+// begin starts a breadth-first search. Unless it fails, the caller must forget the queue.
+func (s *Search) begin(id uint32) error {
+	start, ok := s.g.find(id)
+	if !ok {
+		return ErrNotFound
+	}
+	s.prepareSeen()
+	s.seen.add(start)
+	s.queue = append(s.queue[:0], start)
+	return nil
+}
+
+// expand queues the unseen neighbours of node. If no more than limit nodes are wanted in all,
+// the first limit neighbours are enough.
+func (s *Search) expand(node uint32, dir Direction, limit int) error {
+	first := len(s.queue)
+	if dir != Successors {
+		s.queue = s.g.appendNeighbours(s.queue, Predecessors, node, limit)
+	}
+	if dir != Predecessors {
+		s.queue = s.g.appendNeighbours(s.queue, Successors, node, limit)
+	}
+	met := s.queue[first:]
+	s.queue = s.queue[:first+keepUnseen(met, s.seen)]
+	return s.step(1 + len(met))
+}
+
+// keepUnseen moves the nodes not yet in seen to the front, adds them to it, and counts them.
+// It has no branch on the data, which no processor could predict.
+func keepUnseen(nodes []uint32, seen bitset) int {
+	kept := 0
+	for _, node := range nodes {
+		word := &seen[node/64]
+		nodes[kept] = node
+		kept += int(^*word >> (node % 64) & 1)
+		*word |= 1 << (node % 64)
+	}
+	return kept
+}

@@ -1,0 +1,21 @@
+package server
+
+import (
+	"fmt"
+	"os"
+	"runtime/metrics"
+)
+
+// processMemory returns the bytes resident and mapped: the kernel's figures where it has
+// /proc/self/statm, and the Go runtime's elsewhere.
+func processMemory() (resident, virtual int64) {
+	if statm, err := os.ReadFile("/proc/self/statm"); err == nil {
+		if _, err := fmt.Sscan(string(statm), &virtual, &resident); err == nil {
+			return resident * int64(os.Getpagesize()), virtual * int64(os.Getpagesize())
+		}
+	}
+	samples := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
+	metrics.Read(samples)
+	virtual = int64(samples[0].Value.Uint64())
+	return virtual - int64(samples[1].Value.Uint64()), virtual
+}

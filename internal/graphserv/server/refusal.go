@@ -1,0 +1,56 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/wikisync/wikisync/internal/graph"
+	"github.com/wikisync/wikisync/internal/graphserv/protocol"
+	"github.com/wikisync/wikisync/internal/graphserv/store"
+)
+
+// refusal is a reply other than success.
+type refusal struct {
+	head    protocol.Head
+	text    string
+	unknown bool // the command is, which HTTP tells from other refusals
+}
+
+func (r *refusal) Error() string { return string(r.head) + " " + r.text }
+
+var (
+	errNone = &refusal{head: protocol.None, text: "not found"}
+	errBusy = failed("the memory for queries is used up; try again later")
+)
+
+func failed(format string, args ...any) *refusal {
+	return &refusal{head: protocol.Failed, text: fmt.Sprintf(format, args...)}
+}
+
+func unknownCommand(format, name string) *refusal {
+	r := failed(format, name)
+	r.unknown = true
+	return r
+}
+
+// refusalFor turns any error into a reply.
+func refusalFor(err error) *refusal {
+	if r, ok := errors.AsType[*refusal](err); ok {
+		return r
+	}
+	if errors.Is(err, graph.ErrNotFound) {
+		return errNone
+	}
+	for _, known := range []error{store.ErrExists, store.ErrDropped, store.ErrNoImport, store.ErrNoVariable, store.ErrTooManyMetas} {
+		if errors.Is(err, known) {
+			return failed("%v", err)
+		}
+	}
+	return &refusal{head: protocol.Error, text: err.Error()}
+}
+
+// statusLine keeps the text on one line, and ends it so that it cannot announce a data set.
+func (r *refusal) statusLine() string {
+	return string(r.head) + " " + strings.Join(strings.Fields(r.text), " ") + "."
+}

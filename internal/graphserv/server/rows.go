@@ -1,0 +1,168 @@
+package server
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/bits"
+
+	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/graph"
+)
+
+// rowShape says what the rows of a command's data set hold.
+type rowShape int
+
+const (
+	noRows        rowShape = iota
+	arcRows                // parent,child
+	parentRows             // a parent of the node in the command
+	childRows              // a child of the node in the command
+	arcOrLoneRows          // parent,child or a lone child, which gets parent 0
+)
+
+var (
+	errNotAnID    = fmt.Errorf("a node id is a decimal number from 1 to %d", uint32(arc.MaxID))
+	errWantArc    = errors.New("expected two node ids")
+	errWantNode   = errors.New("expected one node id")
+	errWantEither = errors.New("expected one or two node ids")
+)
+
+// badRow is a data set's fault, as opposed to a failure to read it. The rest of the set is unread.
+type badRow struct {
+	row     int
+	cause   error
+	endless bool // a limit was passed, so the end of the set may never come
+}
+
+func (b *badRow) Error() string { return fmt.Sprintf("row %d of the data set: %v", b.row, b.cause) }
+
+// dataSet says how to read rows.
+type dataSet struct {
+	shape rowShape
+	node  uint32 // the other end of the arcs, for parentRows and childRows
+	limit int
+}
+
+// read takes rows up to a blank line.
+func (d dataSet) read(in *input) (*graph.List, error) {
+	list := &graph.List{}
+	for {
+		if d.shape == arcRows || d.shape == arcOrLoneRows {
+			readPlainArcs(in, list, d.limit)
+		}
+		line, err := in.line()
+		switch {
+		case errors.Is(err, errLongLine):
+			return nil, &badRow{row: list.Len() + 1, cause: err, endless: true}
+		case err != nil:
+			return nil, err
+		case len(line) == 0:
+			return list, nil
+		case list.Len() == d.limit:
+			return nil, &badRow{row: list.Len() + 1, cause: fmt.Errorf("the limit is %d rows", d.limit), endless: true}
+		}
+		a, err := d.parse(line)
+		if err != nil {
+			return nil, &badRow{row: list.Len() + 1, cause: err}
+		}
+		list.Add(a)
+	}
+}
+
+func (d dataSet) parse(line []byte) (arc.Arc, error) {
+	var ids [2]uint32
+	count := 0
+	for start, end := 0, 0; end < len(line); start = end + 1 {
+		for end = start; end < len(line) && !isSeparator(rune(line[end])); {
+			end++
+		}
+		if end == start {
+			continue
+		}
+		id, ok := parseNumber(line[start:end])
+		if !ok || id == 0 {
+			return arc.Arc{}, errNotAnID
+		}
+		ids[min(count, 1)] = id
+		count++
+	}
+	switch {
+	case count == 2 && (d.shape == arcRows || d.shape == arcOrLoneRows):
+		return arc.Arc{Parent: ids[0], Child: ids[1]}, nil
+	case d.shape == arcRows:
+		return arc.Arc{}, errWantArc
+	case d.shape == arcOrLoneRows && count != 1:
+		return arc.Arc{}, errWantEither
+	case count != 1:
+		return arc.Arc{}, errWantNode
+	case d.shape == parentRows:
+		return arc.Arc{Parent: ids[0], Child: d.node}, nil
+	}
+	return arc.Arc{Parent: d.node, Child: ids[0]}, nil
+}
+
+func isSeparator(c rune) bool { return c == ',' || isBlank(c) }
+
+func isBlank(c rune) bool { return c == ' ' || c == '\t' }
+
+// parseNumber reads a decimal number of 32 bits. Leading zeros mean nothing.
+func parseNumber[Text string | []byte](text Text) (uint32, bool) {
+	n := uint64(0)
+	for i := range len(text) {
+		digit := text[i] - '0'
+		if n = 10*n + uint64(digit); digit > 9 || n > arc.MaxID {
+			return 0, false
+		}
+	}
+	return uint32(n), len(text) > 0
+}
+
+// plainReach is how far into a row readPlainArcs may look.
+const plainReach = 32
+
+// readPlainArcs takes buffered rows for as long as they are spelt as programs do: two ids with
+// one separator and perhaps a space between them. It leaves any other line unread.
+func readPlainArcs(in *input, list *graph.List, limit int) {
+	rest, before := in.unread, list.Len()
+	for room := limit - before; room > 0 && len(rest) >= plainReach; room-- {
+		parent, at := leadingID(rest)
+		if parent == 0 || !isSeparator(rune(rest[at])) {
+			break
+		}
+		if at++; rest[at] == ' ' {
+			at++
+		}
+		child, length := leadingID(rest[at:])
+		if at += length; rest[at] == '\r' {
+			at++
+		}
+		if child == 0 || rest[at] != '\n' {
+			break
+		}
+		list.Add(arc.Arc{Parent: parent, Child: child})
+		rest = rest[at+1:]
+	}
+	in.unread = rest
+	in.lines += int64(list.Len() - before)
+}
+
+// leadingID reads up to ten digits, the first eight at once. It gives 0 if they make no id.
+func leadingID(text []byte) (id uint32, length int) {
+	digits := binary.LittleEndian.Uint64(text) ^ 0x30303030_30303030
+	length = bits.TrailingZeros64((digits+0x76767676_76767676|digits)&0x80808080_80808080) / 8
+	digits <<= 64 - 8*length
+	digits = (digits * (10<<8 + 1) >> 8) & 0x00ff_00ff_00ff_00ff
+	digits = (digits * (100<<16 + 1) >> 16) & 0x0000ffff_0000ffff
+	n := digits * (10000<<32 + 1) >> 32
+	if length < 8 {
+		return uint32(n), length
+	}
+	for ; length < 10 && text[length]-'0' <= 9; length++ {
+		n = 10*n + uint64(text[length]-'0')
+	}
+	if n > arc.MaxID {
+		return 0, length
+	}
+	return uint32(n), length
+}

@@ -1,0 +1,186 @@
+// Package store keeps named graphs and their meta variables on disk and in memory.
+//
+// A write is synced before it is visible and before it returns; one that fails changes nothing.
+// Reading takes no lock. Each graph is one file, a snapshot followed by a log of later writes,
+// and is replaced by renaming when the log has grown. An import in progress is a second file.
+//
+// The caller must let all writes return before it closes the store.
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"syscall"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/wikisync/wikisync/internal/graph"
+)
+
+// The refusals, as opposed to failures of the disk.
+var (
+	ErrExists       = errors.New("a graph of this name exists already")
+	ErrDropped      = errors.New("the graph has been dropped")
+	ErrNoImport     = errors.New("no import has been begun")
+	ErrNoVariable   = errors.New("no such meta variable")
+	ErrTooManyMetas = fmt.Errorf("a graph holds at most %d meta variables", MaxMetas)
+)
+
+// Store is a folder of graphs. It is safe for concurrent use.
+type Store struct {
+	fs   vfs.FS
+	dir  string
+	log  *slog.Logger
+	lock io.Closer
+
+	creating turn
+	serial   uint64 // of the newest graph; guarded by creating
+
+	mu     sync.RWMutex
+	graphs map[string]*Graph
+}
+
+// Open loads the graphs in dir, which it creates if need be and locks against other processes.
+func Open(files vfs.FS, dir string, log *slog.Logger) (*Store, error) {
+	if err := makeDurableDir(files, dir); err != nil {
+		return nil, fmt.Errorf("create the graph folder: %w", err)
+	}
+	lock, err := files.Lock(files.PathJoin(dir, "LOCK"))
+	if err != nil {
+		return nil, fmt.Errorf("lock %s (is another server using it?): %w", dir, err)
+	}
+	s := &Store{fs: files, dir: dir, log: log, lock: lock, creating: newTurn(), graphs: map[string]*Graph{}}
+	if err := s.load(); err != nil {
+		return nil, errors.Join(err, lock.Close())
+	}
+	return s, nil
+}
+
+// Close unlocks the folder.
+func (s *Store) Close() error { return s.lock.Close() }
+
+// Get returns the graph of this name, or nil.
+func (s *Store) Get(name string) *Graph {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.graphs[name]
+}
+
+// Graphs returns all graphs, oldest first.
+func (s *Store) Graphs() []*Graph {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return slices.SortedFunc(maps.Values(s.graphs), func(a, b *Graph) int { return cmp.Compare(a.serial, b.serial) })
+}
+
+// Create makes an empty graph. The name must be valid.
+func (s *Store) Create(ctx context.Context, name string) error {
+	if err := s.creating.take(ctx); err != nil {
+		return err
+	}
+	defer s.creating.release()
+	if s.Get(name) != nil {
+		return ErrExists
+	}
+	s.serial++
+	g := s.newGraph(s.serial, fileStem(s.serial, name), name)
+	if err := g.writeSnapshot(ctx, g.State()); err != nil {
+		s.discard(g.path + graphSuffix)
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.graphs[name] = g
+	return nil
+}
+
+func (s *Store) newGraph(serial uint64, stem, name string) *Graph {
+	g := &Graph{store: s, name: name, serial: serial, path: s.fs.PathJoin(s.dir, stem), writing: newTurn()}
+	g.state.Store(&State{Arcs: graph.Empty()})
+	return g
+}
+
+// Drop deletes the graph and frees its name.
+func (g *Graph) Drop(ctx context.Context) error {
+	return g.write(ctx, func(*State) error {
+		s := g.store
+		if err := s.remove(g.path + graphSuffix); err != nil {
+			g.restore(ctx)
+			return err
+		}
+		if g.State().Importing {
+			s.discard(g.path + importSuffix)
+		}
+		g.dropped.Store(true)
+		g.state.Store(&State{Arcs: graph.Empty()})
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.graphs, g.name)
+		return nil
+	})
+}
+
+// remove deletes a file durably, if it exists.
+func (s *Store) remove(path string) error {
+	if err := s.fs.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return syncDir(s.fs, s.dir)
+}
+
+// discard removes a file whose survival would only waste room.
+func (s *Store) discard(path string) {
+	if err := s.remove(path); err != nil {
+		s.log.Warn("could not remove a file that is no longer needed", "file", path, "error", err)
+	}
+}
+
+func syncDir(files vfs.FS, dir string) error {
+	d, err := files.OpenDir(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(d.Sync(), d.Close())
+}
+
+// makeDurableDir creates dir and syncs it with all above it, since any of them may be new.
+func makeDurableDir(files vfs.FS, dir string) error {
+	if err := files.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	for {
+		err := syncDir(files, dir)
+		notOurs := errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.EINVAL)
+		if err != nil && !notOurs {
+			return err
+		}
+		if files.PathDir(dir) == dir {
+			return nil
+		}
+		dir = files.PathDir(dir)
+	}
+}
+
+// turn is a mutex for which one can stop waiting.
+type turn chan struct{}
+
+func newTurn() turn { return make(turn, 1) }
+
+func (t turn) take(ctx context.Context) error {
+	select {
+	case t <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (t turn) release() { <-t }
