@@ -1,7 +1,5 @@
 package graph
 
-import "context"
-
 // adjacency holds the base's neighbour lists for one direction.
 type adjacency struct {
 	sources rankedSet // the nodes that have a list
@@ -11,30 +9,6 @@ type adjacency struct {
 	// targets, if set, turns the lists' values into nodes. Few pages are categories,
 	// so counting only parents makes the gaps between predecessors smaller.
 	targets []uint32
-}
-
-// packAdjacency packs the rows that are not empty. There must be one for each of the sources.
-func packAdjacency(ctx context.Context, t table, sources rankedSet) (*adjacency, error) {
-	size := 0
-	for i := range t.rows() {
-		if err := checkEvery(ctx, i); err != nil {
-			return nil, err
-		}
-		size += gapsSize(t.row(i))
-	}
-	lists, at := make([]byte, size+groupReach), 0
-	var starts sequenceBuilder
-	for i := range t.rows() {
-		if err := checkEvery(ctx, i); err != nil {
-			return nil, err
-		}
-		if row := t.row(i); len(row) > 0 {
-			starts.add(uint64(at))
-			at += putGaps(lists[at:], row)
-		}
-	}
-	starts.add(uint64(at))
-	return &adjacency{sources: sources, starts: starts.finish(), lists: lists}, nil
 }
 
 // span returns where the list of the source with this rank lies.

@@ -14,7 +14,14 @@ func bitsetWords(size int) int { return (size + 63) / 64 }
 
 func (b bitset) add(i uint32) { b[i/64] |= 1 << (i % 64) }
 
-func (b bitset) has(i uint32) bool { return int(i/64) < len(b) && b[i/64]>>(i%64)&1 != 0 }
+func (b bitset) has(i uint32) bool { return b.bit(i) != 0 }
+
+func (b bitset) bit(i uint32) uint32 {
+	if int(i/64) >= len(b) {
+		return 0
+	}
+	return uint32(b[i/64]>>(i%64)) & 1
+}
 
 // all yields the members in ascending order.
 func (b bitset) all() iter.Seq[uint32] {

@@ -4,9 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math/bits"
-	"slices"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/wikisync/wikisync/internal/arc"
 )
@@ -25,38 +22,42 @@ func Build(ctx context.Context, list *List) (*Graph, error) {
 	case list.Len() > MaxArcs:
 		return nil, ErrTooLarge
 	}
-	ids, err := numberNodes(ctx, list)
+	defer func() { *list = List{} }()
+	ids, renumber, err := numberNodes(ctx, list)
 	if err != nil {
 		return nil, err
 	}
-	byChild, parents, err := groupByChild(ctx, list, ids.len)
-	*list = List{}
-	if err != nil {
-		return nil, err
-	}
-	children, err := byChild.normalize(ctx)
-	if err != nil {
-		return nil, err
-	}
-
-	var successors, predecessors *adjacency
-	var both errgroup.Group
-	both.Go(func() (err error) {
-		predecessors, err = packAdjacency(ctx, byChild, children)
-		return err
-	})
-	both.Go(func() error {
-		byParent, err := byChild.transposed(ctx, parents.len)
-		if err == nil {
-			successors, err = packAdjacency(ctx, byParent, parents)
+	isParent := newBitset(ids.len)
+	err = list.eachChunk(ctx, func(chunk []arc.Arc) {
+		renumber(chunk)
+		for _, a := range chunk {
+			isParent.add(a.Parent)
 		}
-		return err
 	})
-	if err := both.Wait(); err != nil {
+	if err != nil {
 		return nil, err
 	}
-	predecessors.targets = parents.members()
-	return fromBase(ids, successors, predecessors, len(byChild.values)), nil
+	parents := isParent.ranked()
+
+	predecessors, arcs, err := packByChild(ctx, list, ids.len, func(chunk []arc.Arc) {
+		for i, a := range chunk {
+			chunk[i].Parent = parents.rank(a.Parent)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	successors, _, err := packByChild(ctx, list, parents.len, func(chunk []arc.Arc) {
+		for i, a := range chunk {
+			chunk[i] = arc.Arc{Parent: a.Child, Child: a.Parent}
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	// The successors were grouped by each parent's rank, and every rank has a list.
+	successors.sources, predecessors.targets = parents, parents.members()
+	return fromBase(ids, successors, predecessors, arcs), nil
 }
 
 // Rebuild returns the graph with the change made and an empty overlay.
@@ -82,83 +83,4 @@ func (g *Graph) rebuild(ctx context.Context, list *List, remove []arc.Arc) (*Gra
 		list.Add(a)
 	}
 	return Build(ctx, list)
-}
-
-// table is an unpacked adjacency: row i is values[starts[i]:starts[i+1]].
-type table struct {
-	starts, values []uint32
-}
-
-func (t table) rows() int { return len(t.starts) - 1 }
-
-func (t table) row(i int) []uint32 { return t.values[t.starts[i]:t.starts[i+1]] }
-
-// groupByChild returns a row for each node, which holds the ranks of its parents among all parents.
-func groupByChild(ctx context.Context, list *List, nodes int) (table, rankedSet, error) {
-	// Filling a row moves next[row] from its start to its end, which is the next row's start.
-	starts := make([]uint32, nodes+1)
-	next := starts[1:]
-	isParent := newBitset(nodes)
-	err := list.eachChunk(ctx, func(chunk []arc.Arc) {
-		for _, a := range chunk {
-			next[a.Child]++
-			isParent.add(a.Parent)
-		}
-	})
-	if err != nil {
-		return table{}, rankedSet{}, err
-	}
-	countsToStarts(next)
-	parents, values := isParent.ranked(), make([]uint32, list.Len())
-	err = list.eachChunk(ctx, func(chunk []arc.Arc) {
-		for _, a := range chunk {
-			values[next[a.Child]] = parents.rank(a.Parent)
-			next[a.Child]++
-		}
-	})
-	return table{starts, values}, parents, err
-}
-
-// normalize sorts each row and drops repeats. It returns the set of rows that are not empty.
-func (t *table) normalize(ctx context.Context) (rankedSet, error) {
-	filled, kept := newBitset(t.rows()), 0
-	for i := range t.rows() {
-		if err := checkEvery(ctx, i); err != nil {
-			return rankedSet{}, err
-		}
-		row := t.row(i)
-		t.starts[i] = uint32(kept)
-		if len(row) == 0 {
-			continue
-		}
-		filled.add(uint32(i))
-		if err := radixSort(row, ctx.Err); err != nil {
-			return rankedSet{}, err
-		}
-		kept += copy(t.values[kept:], slices.Compact(row))
-	}
-	t.starts[t.rows()] = uint32(kept)
-	t.values = t.values[:kept]
-	return filled.ranked(), nil
-}
-
-// transposed returns, for each of the values below columns, the rows that hold it, ascending.
-func (t table) transposed(ctx context.Context, columns int) (table, error) {
-	starts := make([]uint32, columns+1)
-	next := starts[1:]
-	for _, column := range t.values {
-		next[column]++
-	}
-	countsToStarts(next)
-	values := make([]uint32, len(t.values))
-	for i := range t.rows() {
-		if err := checkEvery(ctx, i); err != nil {
-			return table{}, err
-		}
-		for _, column := range t.row(i) {
-			values[next[column]] = uint32(i)
-			next[column]++
-		}
-	}
-	return table{starts, values}, nil
 }

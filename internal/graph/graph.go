@@ -35,6 +35,7 @@ type Graph struct {
 	base [2]*adjacency // by Direction
 
 	patches  [2]trie[*patch] // by Direction, keyed by node
+	touched  [2]hints        // by Direction: where to look for a patch
 	newNodes trie[uint32]    // id to node, for ids that the base lacks
 	newIDs   []uint32        // the reverse, from node ids.len on
 
@@ -139,7 +140,7 @@ func (g *Graph) exists(node uint32) bool {
 }
 
 func (g *Graph) hasNeighbour(dir Direction, node uint32) bool {
-	if p, ok := g.patches[dir].get(node); ok {
+	if p := g.patch(dir, node); p != nil {
 		return p.degree > 0
 	}
 	return g.base[dir].sources.has(node)
@@ -175,8 +176,8 @@ func (g *Graph) nodesIn(r arc.Range) iter.Seq2[uint32, uint32] {
 
 // appendNeighbours appends the neighbours of node by ascending id: the first limit of them.
 func (g *Graph) appendNeighbours(dst []uint32, dir Direction, node uint32, limit int) []uint32 {
-	p, patched := g.patches[dir].get(node)
-	if !patched {
+	p := g.patch(dir, node)
+	if p == nil {
 		return g.base[dir].appendList(dst, node, limit)
 	}
 	// The base's list is decoded behind a gap, and merged forwards into that gap.

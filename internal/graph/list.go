@@ -37,7 +37,7 @@ func (l *List) Add(a arc.Arc) {
 
 func (l *List) grow() {
 	l.full, l.held = l.Chunks(), l.Len()
-	l.last = make([]arc.Arc, 0, min(max(l.held, 16), chunkLen))
+	l.last = populated(make([]arc.Arc, 0, min(max(l.held, 16), chunkLen)))
 }
 
 // Len returns the number of arcs added.

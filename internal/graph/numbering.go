@@ -12,9 +12,11 @@ import (
 // numbered with a bitset, which then takes less memory than the arcs do.
 const denseSpread = 32
 
-// numberNodes replaces the ids in a list, which must not be empty, by their ranks,
-// and returns the ids in order.
-func numberNodes(ctx context.Context, list *List) (*sequence, error) {
+// renumbering replaces the ids in arcs by their nodes.
+type renumbering func([]arc.Arc)
+
+// numberNodes returns the ids in a list, which must not be empty, in order.
+func numberNodes(ctx context.Context, list *List) (*sequence, renumbering, error) {
 	span := arc.Range{First: arc.MaxID}
 	err := list.eachChunk(ctx, func(chunk []arc.Arc) {
 		first, last := span.First, span.Last
@@ -24,7 +26,7 @@ func numberNodes(ctx context.Context, list *List) (*sequence, error) {
 		span = arc.Range{First: first, Last: last}
 	})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if int((span.Last-span.First)/denseSpread) <= list.Len() {
 		return numberDense(ctx, list, span)
@@ -32,7 +34,7 @@ func numberNodes(ctx context.Context, list *List) (*sequence, error) {
 	return numberSparse(ctx, list, span)
 }
 
-func numberDense(ctx context.Context, list *List, span arc.Range) (*sequence, error) {
+func numberDense(ctx context.Context, list *List, span arc.Range) (*sequence, renumbering, error) {
 	used := make(bitset, (span.Last-span.First)/64+1)
 	err := list.eachChunk(ctx, func(chunk []arc.Arc) {
 		for _, a := range chunk {
@@ -41,29 +43,29 @@ func numberDense(ctx context.Context, list *List, span arc.Range) (*sequence, er
 		}
 	})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	var ids sequenceBuilder
+	ranks := used.ranked()
+	ids := newSequenceBuilder(ranks.len)
 	for offset := range used.all() {
 		ids.add(uint64(span.First + offset))
 	}
-	ranks := used.ranked()
-	return ids.finish(), list.eachChunk(ctx, func(chunk []arc.Arc) {
+	return ids.finish(), func(chunk []arc.Arc) {
 		for i, a := range chunk {
 			chunk[i] = arc.Arc{Parent: ranks.rank(a.Parent - span.First), Child: ranks.rank(a.Child - span.First)}
 		}
-	})
+	}, nil
 }
 
-func numberSparse(ctx context.Context, list *List, span arc.Range) (*sequence, error) {
+func numberSparse(ctx context.Context, list *List, span arc.Range) (*sequence, renumbering, error) {
 	sorted, err := distinctIDs(ctx, list)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	// The leading bits of an id pick a bucket, which holds about one id if they are spread evenly.
 	shift := max(bits.Len32(span.Last-span.First)-bits.Len(uint(len(sorted))), 0)
 	buckets := make([]uint32, (span.Last-span.First)>>shift+2)
-	var ids sequenceBuilder
+	ids := newSequenceBuilder(len(sorted))
 	for _, id := range sorted {
 		buckets[(id-span.First)>>shift]++
 		ids.add(uint64(id))
@@ -74,11 +76,11 @@ func numberSparse(ctx context.Context, list *List, span arc.Range) (*sequence, e
 		i, _ := slices.BinarySearch(sorted[buckets[bucket]:buckets[bucket+1]], id)
 		return buckets[bucket] + uint32(i)
 	}
-	return ids.finish(), list.eachChunk(ctx, func(chunk []arc.Arc) {
+	return ids.finish(), func(chunk []arc.Arc) {
 		for i, a := range chunk {
 			chunk[i] = arc.Arc{Parent: rank(a.Parent), Child: rank(a.Child)}
 		}
-	})
+	}, nil
 }
 
 func distinctIDs(ctx context.Context, list *List) ([]uint32, error) {

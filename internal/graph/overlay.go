@@ -3,6 +3,7 @@ package graph
 import (
 	"cmp"
 	"slices"
+	"sync/atomic"
 
 	"github.com/wikisync/wikisync/internal/arc"
 )
@@ -17,6 +18,33 @@ type patch struct {
 // flip is a neighbour that is gone if the base lists it, and new if not.
 type flip struct {
 	id, node uint32
+}
+
+// hints has a bit for each node of the base that has a patch in some version of the graph,
+// which spares a search the trie for all others. All versions share it.
+type hints []atomic.Uint32
+
+// bit is 1 if the node may have a patch.
+func (h hints) bit(node uint32) uint32 {
+	if int(node/32) >= len(h) {
+		return uint32(min(len(h), 1))
+	}
+	return h[node/32].Load() >> (node % 32) & 1
+}
+
+func (h hints) set(node uint32) {
+	if int(node/32) < len(h) {
+		h[node/32].Or(1 << (node % 32))
+	}
+}
+
+// patch returns nil if the node has none.
+func (g *Graph) patch(dir Direction, node uint32) *patch {
+	if g.touched[dir].bit(node) == 0 {
+		return nil
+	}
+	p, _ := g.patches[dir].get(node)
+	return p
 }
 
 // edit is a flip on its way into the patch of source.
@@ -81,14 +109,18 @@ func (g *Graph) patchAll(dir Direction, edits []edit) {
 	slices.SortFunc(edits, func(a, b edit) int {
 		return cmp.Compare(uint64(a.source)<<32|uint64(a.id), uint64(b.source)<<32|uint64(b.id))
 	})
-	var entries []trieEntry[*patch]
+	if g.touched[dir] == nil && len(edits) > 0 {
+		g.touched[dir] = make(hints, g.ids.len/32+1)
+	}
+	entries := make([]trieEntry[*patch], 0, len(edits))
 	for len(edits) > 0 {
 		source, same := edits[0].source, 1
 		for same < len(edits) && edits[same].source == source {
 			same++
 		}
-		old, ok := g.patches[dir].get(source)
-		if !ok {
+		old := g.patch(dir, source)
+		if old == nil {
+			g.touched[dir].set(source)
 			old = &patch{degree: g.base[dir].degree(source)}
 		}
 		patched := old.with(edits[:same])

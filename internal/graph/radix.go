@@ -5,6 +5,8 @@ import "slices"
 const (
 	digitBits = 11
 	digitMask = 1<<digitBits - 1
+	// shortThreshold is the length up to which comparing everything beats mispredicted branches.
+	shortThreshold = 10
 	// radixThreshold is the length from which counting digits beats comparing.
 	radixThreshold = 512
 )
@@ -12,11 +14,15 @@ const (
 // radixSort sorts keys in linear time. It gives up, leaving them in no useful state,
 // as soon as stopped returns an error.
 func radixSort[K uint32 | uint64](keys []K, stopped func() error) error {
-	if len(keys) < radixThreshold {
-		slices.Sort(keys)
+	if len(keys) <= shortThreshold {
+		sortShort(keys)
 		return nil
 	}
 	if slices.IsSorted(keys) {
+		return nil
+	}
+	if len(keys) < radixThreshold {
+		slices.Sort(keys)
 		return nil
 	}
 	var varying K
@@ -35,6 +41,16 @@ func radixSort[K uint32 | uint64](keys []K, stopped func() error) error {
 	}
 	copy(keys, from)
 	return nil
+}
+
+func sortShort[K uint32 | uint64](keys []K) {
+	for i := 1; i < len(keys); i++ {
+		carried := keys[i]
+		for j, key := range keys[:i] {
+			keys[j], carried = min(key, carried), max(key, carried)
+		}
+		keys[i] = carried
+	}
 }
 
 func sortByDigit[K uint32 | uint64](to, from []K, shift uint, stopped func() error) error {

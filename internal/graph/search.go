@@ -30,6 +30,7 @@ type Search struct {
 	levels []uint32 // where in queue each distance ends
 	from   []uint32 // for each place in queue, the place of the node it was met from
 	tree   []uint32 // scratch for cycles
+	batch  [batchLen]upcoming
 }
 
 var searches = sync.Pool{New: func() any { return new(Search) }}

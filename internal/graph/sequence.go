@@ -3,7 +3,6 @@ package graph
 import (
 	"encoding/binary"
 	"math/bits"
-	"slices"
 	"sort"
 )
 
@@ -14,8 +13,8 @@ const (
 	padding = 8
 )
 
-// sequence holds ascending numbers with access in constant time. Each block stores its values
-// as distances from the first, in as many bits as the greatest needs.
+// sequence holds strictly ascending numbers with access in constant time. Each block stores
+// how far its values lie above the run first, first+1, ..., in as many bits as the last needs.
 type sequence struct {
 	blocks []sequenceBlock
 	packed []byte
@@ -31,7 +30,8 @@ type sequenceBlock struct {
 func (s *sequence) at(i uint32) uint64 {
 	b := &s.blocks[i/blockLen]
 	bit := uint(i % blockLen * b.width)
-	return b.first + binary.LittleEndian.Uint64(s.packed[uint(b.word)*8+bit/8:])>>(bit%8)&(1<<(b.width%64)-1)
+	above := binary.LittleEndian.Uint64(s.packed[uint(b.word)*8+bit/8:]) >> (bit % 8) & (1<<(b.width%64) - 1)
+	return b.first + uint64(i%blockLen) + above
 }
 
 // search returns the position of the first value that is at least v.
@@ -48,6 +48,14 @@ type sequenceBuilder struct {
 	held  int
 }
 
+// newSequenceBuilder makes room for about so many values.
+func newSequenceBuilder(values int) *sequenceBuilder {
+	return &sequenceBuilder{done: sequence{
+		blocks: make([]sequenceBlock, 0, values/blockLen+1),
+		packed: make([]byte, 0, values+values/2+padding),
+	}}
+}
+
 func (b *sequenceBuilder) add(v uint64) {
 	b.block[b.held] = v
 	if b.held++; b.held == blockLen {
@@ -57,12 +65,12 @@ func (b *sequenceBuilder) add(v uint64) {
 
 func (b *sequenceBuilder) packBlock() {
 	s, values := &b.done, b.block[:b.held]
-	width := uint(bits.Len64(values[len(values)-1] - values[0]))
+	width := uint(bits.Len64(values[len(values)-1] - values[0] - uint64(len(values)-1)))
 	s.blocks = append(s.blocks, sequenceBlock{first: values[0], word: uint32(len(s.packed) / 8), width: uint32(width)})
 	var word uint64
 	var used uint
-	for _, v := range values {
-		v -= values[0]
+	for i, v := range values {
+		v -= values[0] + uint64(i)
 		word |= v << used
 		if used += width; used >= 64 {
 			s.packed = binary.LittleEndian.AppendUint64(s.packed, word)
@@ -77,12 +85,19 @@ func (b *sequenceBuilder) packBlock() {
 	b.held = 0
 }
 
-// finish returns the sequence, without spare capacity.
+// finish returns the sequence.
 func (b *sequenceBuilder) finish() *sequence {
 	if b.held > 0 {
 		b.packBlock()
 	}
-	packed := make([]byte, len(b.done.packed)+padding)
-	copy(packed, b.done.packed)
-	return &sequence{blocks: slices.Clone(b.done.blocks), packed: packed, len: b.done.len}
+	packed := append(b.done.packed, make([]byte, padding)...)
+	return &sequence{blocks: trimmed(b.done.blocks), packed: trimmed(packed), len: b.done.len}
+}
+
+// trimmed returns s, or a copy if s wastes more than a sixteenth of its memory.
+func trimmed[T any](s []T) []T {
+	if cap(s)-len(s) <= len(s)/16 {
+		return s
+	}
+	return append(make([]T, 0, len(s)), s...)
 }

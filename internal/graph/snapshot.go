@@ -24,13 +24,13 @@ func (g *Graph) WriteSnapshot(w io.Writer) error {
 	if g.pending > 0 {
 		return errors.New("a graph must be rebuilt before its snapshot is written")
 	}
-	var ids series
+	ids := newSeries(g.ids.len)
 	for node := range uint32(g.ids.len) {
 		ids.add(g.ids.at(node))
 	}
 	sections := [][]byte{ids.bytes}
 	for _, a := range g.base {
-		var sources, ends series
+		sources, ends := newSeries(a.sources.len), newSeries(a.sources.len)
 		rank := uint32(0)
 		for node := range a.sources.all() {
 			rank++
@@ -57,7 +57,7 @@ func ReadSnapshot(r io.Reader, size int64) (*Graph, error) {
 	if err != nil {
 		return nil, err
 	}
-	var builder sequenceBuilder
+	builder := newSequenceBuilder(len(sections[0]))
 	if !eachInSeries(sections[0], arc.MaxID, builder.add) {
 		return nil, fmt.Errorf("%w: ids", ErrMalformed)
 	}
@@ -101,7 +101,7 @@ func readSections(r *io.LimitedReader) (sections [7][]byte, err error) {
 		if size > uint64(min(r.N, 5*MaxArcs)) {
 			return sections, fmt.Errorf("%w: a section is too long", ErrMalformed)
 		}
-		sections[i] = make([]byte, size, size+groupReach)
+		sections[i] = populated(make([]byte, size, size+groupReach))
 		if _, err := io.ReadFull(r, sections[i]); err != nil {
 			return sections, err
 		}
@@ -114,7 +114,7 @@ func readSections(r *io.LimitedReader) (sections [7][]byte, err error) {
 
 func parseAdjacency(sections [][]byte, nodes int) (*adjacency, error) {
 	sources, lists := newBitset(nodes), sections[2]
-	var starts sequenceBuilder
+	starts := newSequenceBuilder(len(sections[0]))
 	starts.add(0)
 	ok := eachInSeries(sections[0], uint64(nodes), func(v uint64) { sources.add(uint32(v - 1)) }) &&
 		eachInSeries(sections[1], uint64(len(lists)), starts.add)
@@ -151,6 +151,8 @@ type series struct {
 	bytes []byte
 	last  uint64
 }
+
+func newSeries(values int) *series { return &series{bytes: make([]byte, 0, values+values/4)} }
 
 func (s *series) add(v uint64) {
 	s.bytes, s.last = binary.AppendUvarint(s.bytes, v-s.last), v

@@ -25,10 +25,12 @@ func (t Traversal) collect(s *Search) error {
 	limit := limitOf(t.Max)
 	s.levels = append(s.levels[:0], 1)
 	for next, depth := 0, uint32(0); depth < t.Depth && next < len(s.queue); depth++ {
-		for end := len(s.queue); next < end && len(s.queue) < limit; next++ {
-			if err := s.expand(s.queue[next], t.Direction, limit); err != nil {
+		for end := len(s.queue); next < end && len(s.queue) < limit; {
+			batch := s.queue[next:min(next+batchLen, end)]
+			if err := s.expandBatch(batch, t.Direction, limit); err != nil {
 				return err
 			}
+			next += len(batch)
 		}
 		s.levels = append(s.levels, uint32(min(len(s.queue), limit)))
 		if len(s.queue) >= limit {
@@ -62,6 +64,63 @@ func (s *Search) expand(node uint32, dir Direction, limit int) error {
 	if dir != Predecessors {
 		s.queue = s.g.appendNeighbours(s.queue, Successors, node, limit)
 	}
+	return s.sift(first)
+}
+
+// batchLen is how many nodes expandBatch takes.
+const batchLen = 256
+
+// upcoming is a node that is about to be expanded.
+type upcoming struct {
+	node       uint32
+	start, end int  // of its list; equal if it may have a patch
+	head       byte // read only to bring the list into the cache
+}
+
+// expandBatch expands nodes in order, until limit nodes are queued. It goes in stages, so that
+// the processor waits for the memory of many lists at once, and leaves cost no branch.
+func (s *Search) expandBatch(nodes []uint32, dir Direction, limit int) error {
+	if dir == BothWays {
+		for i := 0; i < len(nodes) && len(s.queue) < limit; i++ {
+			if err := s.expand(nodes[i], dir, limit); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	base, touched, inner := s.g.base[dir], s.g.touched[dir], uint32(0)
+	for _, node := range nodes {
+		s.batch[inner%batchLen].node = node
+		inner += base.sources.bit(node) | touched.bit(node)
+	}
+	batch := s.batch[:inner]
+	for i := range batch {
+		u := &batch[i]
+		if u.start, u.end = 0, 0; touched.bit(u.node) == 0 {
+			u.start, u.end = base.span(base.sources.rank(u.node))
+		}
+	}
+	for i := range batch {
+		if u := &batch[i]; u.start < u.end {
+			u.head = base.lists[u.start] | base.lists[u.end]
+		}
+	}
+	for i := 0; i < len(batch) && len(s.queue) < limit; i++ {
+		first := len(s.queue)
+		if u := &batch[i]; u.start < u.end {
+			s.queue = base.appendSpan(s.queue, u.start, u.end, limit)
+		} else {
+			s.queue = s.g.appendNeighbours(s.queue, dir, u.node, limit)
+		}
+		if err := s.sift(first); err != nil {
+			return err
+		}
+	}
+	return s.step(len(nodes))
+}
+
+// sift drops the nodes seen before from the queue, from first on.
+func (s *Search) sift(first int) error {
 	met := s.queue[first:]
 	s.queue = s.queue[:first+keepUnseen(met, s.seen)]
 	return s.step(1 + len(met))

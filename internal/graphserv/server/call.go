@@ -36,9 +36,7 @@ func (s *session) execute(r request) error {
 	c := &call{session: s, request: r, ctx: s.server.ctx, reply: string(protocol.OK)}
 	if refused := c.prepare(); refused != nil {
 		if r.hasDataSet {
-			if err := s.in.skipDataSet(); err != nil {
-				return err
-			}
+			return s.refuseDataSet(refused, 0)
 		}
 		s.refuse(refused)
 		return nil
@@ -46,7 +44,10 @@ func (s *session) execute(r request) error {
 	if r.hasDataSet {
 		var err error
 		if c.list, err = c.dataSet().read(&s.in); err != nil {
-			return c.rejectDataSet(err)
+			if bad, ok := errors.AsType[*badRow](err); ok {
+				return s.refuseDataSet(refusalFor(bad), bad.row)
+			}
+			return err
 		}
 	}
 
@@ -155,26 +156,24 @@ func (c *call) dataSet() dataSet {
 	return dataSet{shape: c.command.takes, node: c.numbers[0], limit: c.server.options.MaxDataSet}
 }
 
-// rejectDataSet replies to a data set with a bad row, and skips the rest of it.
-func (c *call) rejectDataSet(err error) error {
-	bad, ok := errors.AsType[*badRow](err)
-	if !ok {
-		return err
-	}
-	if bad.endless {
-		c.refuse(refusalFor(bad))
-		if errors.Is(bad.cause, errLongLine) {
-			if last, err := c.in.skipLine(); last == 0 {
-				return err
-			}
+// refuseDataSet skips the rest of a data set and refuses it: at its end, or as soon as it passes
+// a limit, for then the end may never come.
+func (s *session) refuseDataSet(r *refusal, rowsRead int) error {
+	for ; rowsRead <= s.server.options.MaxDataSet; rowsRead++ {
+		line, err := s.in.line()
+		if errors.Is(err, errLongLine) {
+			break
 		}
-		return c.in.skipDataSet()
+		if err != nil {
+			return err
+		}
+		if len(line) == 0 {
+			s.refuse(r)
+			return nil
+		}
 	}
-	if err := c.in.skipDataSet(); err != nil {
-		return err
-	}
-	c.refuse(refusalFor(bad))
-	return nil
+	s.refuse(r)
+	return s.in.skipDataSet()
 }
 
 func (c *call) run() error {

@@ -30,9 +30,8 @@ var (
 
 // badRow is a data set's fault, as opposed to a failure to read it. The rest of the set is unread.
 type badRow struct {
-	row     int
-	cause   error
-	endless bool // a limit was passed, so the end of the set may never come
+	row   int
+	cause error
 }
 
 func (b *badRow) Error() string { return fmt.Sprintf("row %d of the data set: %v", b.row, b.cause) }
@@ -54,13 +53,13 @@ func (d dataSet) read(in *input) (*graph.List, error) {
 		line, err := in.line()
 		switch {
 		case errors.Is(err, errLongLine):
-			return nil, &badRow{row: list.Len() + 1, cause: err, endless: true}
+			return nil, &badRow{row: list.Len() + 1, cause: err}
 		case err != nil:
 			return nil, err
 		case len(line) == 0:
 			return list, nil
 		case list.Len() == d.limit:
-			return nil, &badRow{row: list.Len() + 1, cause: fmt.Errorf("the limit is %d rows", d.limit), endless: true}
+			return nil, &badRow{row: list.Len() + 1, cause: fmt.Errorf("the limit is %d rows", d.limit)}
 		}
 		a, err := d.parse(line)
 		if err != nil {

@@ -229,6 +229,7 @@ func (g *Graph) writeSnapshot(ctx context.Context, state *State) (err error) {
 			return err
 		}
 	}
+	g.file.close()
 	first := label{name: g.name, lastImport: next.lastImport, meta: next.Meta}
 	file, err := g.store.replaceFile(ctx, g.path+graphSuffix, bytesBody(first.encode()), next.Arcs.WriteSnapshot)
 	if err != nil {

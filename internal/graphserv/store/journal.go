@@ -17,6 +17,11 @@ const (
 	// syncSize bounds what one sync has to do, so that a huge write can be stopped promptly.
 	syncSize = 32 << 20
 
+	// pageSize is the step by which a log grows. A sync is much cheaper if the size stays the same.
+	pageSize = 4 << 10
+	// maxOpenLogs keeps a farm of graphs from using up the file descriptors.
+	maxOpenLogs = 64
+
 	tempSuffix = ".tmp"
 )
 
@@ -36,12 +41,14 @@ func bytesBody(data []byte) body {
 	}
 }
 
-// journal is a file of records that is appended to. It is open only during a write,
-// so a thousand graphs hold no descriptors.
+// journal is a file of records that is appended to.
 type journal struct {
-	fs   vfs.FS
-	path string
-	end  int64
+	store *Store
+	path  string
+	end   int64 // of the last record
+
+	file vfs.File // between writes, nil unless it is one of the few kept open
+	size int64    // of the open file, or less
 }
 
 // replaceFile puts a file of these records at path, atomically.
@@ -57,7 +64,7 @@ func (s *Store) replaceFile(ctx context.Context, path string, records ...body) (
 	if err := syncDir(s.fs, s.dir); err != nil {
 		return journal{}, fmt.Errorf("%w: %w", errUnsettled, err)
 	}
-	return journal{fs: s.fs, path: path, end: end}, nil
+	return journal{store: s, path: path, end: end}, nil
 }
 
 func writeFile(ctx context.Context, files vfs.FS, path string, records []body) (end int64, err error) {
@@ -80,31 +87,57 @@ func writeFile(ctx context.Context, files vfs.FS, path string, records []body) (
 
 // append adds a record durably. After a failure, the next record takes the same place.
 func (j *journal) append(ctx context.Context, record body) error {
-	file, err := j.fs.OpenReadWrite(j.path, vfs.WriteCategoryUnspecified)
-	if err != nil {
-		return err
+	if j.file == nil {
+		if err := j.open(); err != nil {
+			return err
+		}
 	}
-	defer file.Close()
-	info, err := file.Stat()
-	if err != nil {
-		return err
+	end, err := writeRecord(ctx, j.file, j.end, record)
+	if err == nil && end > j.size {
+		j.size = end - end%pageSize + pageSize
+		_, err = j.file.WriteAt(make([]byte, j.size-end), end)
 	}
-	if info.Size() < j.end {
-		return fmt.Errorf("%s: %w", j.path, errShortened)
-	}
-	end, err := writeRecord(ctx, file, j.end, record)
 	if err == nil {
-		err = file.SyncData()
+		err = j.file.SyncData()
 	}
 	if err != nil {
 		// The record may be whole after all. Spoil it, if the disk still allows, lest a restart apply it.
-		if _, err := file.WriteAt(make([]byte, len(recordMark)), j.end); err == nil {
-			_ = file.SyncData()
+		if _, err := j.file.WriteAt(make([]byte, len(recordMark)), j.end); err == nil {
+			_ = j.file.SyncData()
 		}
+		j.close()
 		return err
 	}
-	j.end = end
+	if j.end = end; j.store.openLogs.Load() > maxOpenLogs {
+		j.close()
+	}
 	return nil
+}
+
+func (j *journal) open() error {
+	file, err := j.store.fs.OpenReadWrite(j.path, vfs.WriteCategoryUnspecified)
+	if err != nil {
+		return err
+	}
+	info, err := file.Stat()
+	if err == nil && info.Size() < j.end {
+		err = fmt.Errorf("%s: %w", j.path, errShortened)
+	}
+	if err != nil {
+		return errors.Join(err, file.Close())
+	}
+	j.file, j.size = file, info.Size()
+	j.store.openLogs.Add(1)
+	return nil
+}
+
+// close cannot lose anything: what has been acknowledged has been synced.
+func (j *journal) close() {
+	if j.file != nil {
+		_ = j.file.Close()
+		j.file = nil
+		j.store.openLogs.Add(-1)
+	}
 }
 
 // writeRecord writes a record at offset and returns where it ends. A small one takes one write.

@@ -147,7 +147,7 @@ func (g *Graph) loadArcs() error {
 		}
 		// A process that was killed may have left its last record unsynced.
 		g.stale = r.file.Sync() != nil
-		g.file = journal{fs: g.store.fs, path: path, end: r.offset}
+		g.file = journal{store: g.store, path: path, end: r.offset}
 		arcs = arcs.Apply(graph.Net(log.added, log.removed))
 		g.state.Store(&State{Arcs: arcs, Meta: log.meta, lastImport: first.lastImport})
 		return nil
@@ -174,7 +174,7 @@ func (s *Store) admit(f *found) error {
 		}
 		f.restore(context.Background())
 	}
-	// Only a creation that failed, and could not be undone, leaves an older file of the same name.
+	// This happens when a file is copied in from a backup.
 	if older := s.graphs[f.name]; older != nil {
 		if err := s.fs.Rename(older.path+graphSuffix, older.path+damagedSuffix); err != nil {
 			return fmt.Errorf("set an older graph of the same name aside: %w", err)

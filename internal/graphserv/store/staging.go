@@ -18,11 +18,8 @@ import (
 // BeginImport starts an empty staging area, in place of an earlier one.
 func (g *Graph) BeginImport(ctx context.Context) error {
 	return g.write(ctx, func(next *State) error {
-		if g.stale {
-			if err := g.checkpoint(ctx, next); err != nil {
-				return err
-			}
-			*next = *g.State()
+		if err := g.freshen(ctx, next); err != nil {
+			return err
 		}
 		number := binary.AppendUvarint(nil, next.lastImport+1)
 		file, err := g.store.replaceFile(ctx, g.path+importSuffix, bytesBody(number))
@@ -48,7 +45,11 @@ func (g *Graph) Stage(ctx context.Context, list *graph.List) error {
 		if staged > graph.MaxArcs {
 			return graph.ErrTooLarge
 		}
+		if err := g.freshen(ctx, next); err != nil {
+			return err
+		}
 		err := g.staging.append(ctx, arcsBody(list.Chunks()...))
+		g.staging.close()
 		switch {
 		case errors.Is(err, errShortened):
 			g.loseImport(next)
@@ -97,6 +98,16 @@ func (g *Graph) AbortImport(ctx context.Context) error {
 		g.state.Store(next)
 		return syncDir(g.store.fs, g.store.dir)
 	})
+}
+
+// freshen rewrites a stale graph file, on which the worth of the import's file depends.
+func (g *Graph) freshen(ctx context.Context, next *State) error {
+	if !g.stale {
+		return nil
+	}
+	err := g.checkpoint(ctx, next)
+	*next = *g.State()
+	return err
 }
 
 // loseImport ends a staging whose file can no longer be trusted.
@@ -164,7 +175,7 @@ func (g *Graph) loadImport() error {
 			return err
 		}
 		state.Importing = true
-		g.staging = journal{fs: g.store.fs, path: path, end: r.offset}
+		g.staging = journal{store: g.store, path: path, end: r.offset}
 		g.state.Store(&state)
 		return nil
 	})

@@ -18,6 +18,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -41,8 +42,11 @@ type Store struct {
 	log  *slog.Logger
 	lock io.Closer
 
+	openLogs atomic.Int32
+
 	creating turn
-	serial   uint64 // of the newest graph; guarded by creating
+	serial   uint64 // of the newest graph; guarded by creating, as is leftover
+	leftover string // the file of a failed creation, which must not come to life at the next start
 
 	mu     sync.RWMutex
 	graphs map[string]*Graph
@@ -65,7 +69,12 @@ func Open(files vfs.FS, dir string, log *slog.Logger) (*Store, error) {
 }
 
 // Close unlocks the folder.
-func (s *Store) Close() error { return s.lock.Close() }
+func (s *Store) Close() error {
+	for _, g := range s.Graphs() {
+		g.file.close()
+	}
+	return s.lock.Close()
+}
 
 // Get returns the graph of this name, or nil.
 func (s *Store) Get(name string) *Graph {
@@ -90,16 +99,31 @@ func (s *Store) Create(ctx context.Context, name string) error {
 	if s.Get(name) != nil {
 		return ErrExists
 	}
+	if err := s.removeLeftover(); err != nil {
+		return err
+	}
 	s.serial++
 	g := s.newGraph(s.serial, fileStem(s.serial, name), name)
 	if err := g.writeSnapshot(ctx, g.State()); err != nil {
-		s.discard(g.path + graphSuffix)
+		s.leftover = g.path + graphSuffix
+		_ = s.removeLeftover()
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.graphs[name] = g
 	return nil
+}
+
+func (s *Store) removeLeftover() error {
+	if s.leftover == "" {
+		return nil
+	}
+	err := s.remove(s.leftover)
+	if err == nil {
+		s.leftover = ""
+	}
+	return err
 }
 
 func (s *Store) newGraph(serial uint64, stem, name string) *Graph {
@@ -112,6 +136,7 @@ func (s *Store) newGraph(serial uint64, stem, name string) *Graph {
 func (g *Graph) Drop(ctx context.Context) error {
 	return g.write(ctx, func(*State) error {
 		s := g.store
+		g.file.close()
 		if err := s.remove(g.path + graphSuffix); err != nil {
 			g.restore(ctx)
 			return err

@@ -1,0 +1,78 @@
+// Bench loads a synthetic wiki into GraphServ servers on this machine, gives each the same work,
+// checks the answers, and prints the CPU time that each took. It needs Linux's /proc.
+// docs/graphserv-performance.rst has the commands and the results.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"text/tabwriter"
+
+	"github.com/alecthomas/kong"
+)
+
+type options struct {
+	Servers  []string `arg:"" name:"address=pid" help:"Each server, with the id of its process. Ratios are to the first."`
+	Login    string   `required:"" placeholder:"USER:PASSWORD" help:"An admin on every server."`
+	FilesDir string   `required:"" type:"existingdir" help:"A folder from which every server may read."`
+	Pages    int      `default:"1000000" help:"Pages in the wiki; each has about five parents."`
+	Rounds   int      `default:"3" help:"Repeats of each measurement; the median is printed."`
+	Batch    int      `default:"100" help:"Small commands in one round."`
+	Keep     bool     `help:"Leave the graph on the servers, to time a restart."`
+}
+
+func main() {
+	var o options
+	kong.Parse(&o, kong.Name("bench"))
+	if err := o.run(os.Stdout); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(2)
+	}
+}
+
+func (o *options) run(report io.Writer) error {
+	if o.Pages < 1000 || o.Rounds < 1 || o.Batch < 1 {
+		return errors.New("it takes at least 1000 pages, one round and one command in a batch")
+	}
+	w := newWiki(o.Pages)
+	file, err := filepath.Abs(filepath.Join(o.FilesDir, fmt.Sprintf("bench-%d.csv", os.Getpid())))
+	if err != nil {
+		return err
+	}
+	defer os.Remove(file)
+	if err := w.writeArcs(file); err != nil {
+		return err
+	}
+	work := newWorkload(w, file, o)
+	var columns [][]figure
+	for _, server := range o.Servers {
+		figures, err := work.measure(server)
+		if err != nil {
+			return fmt.Errorf("%s: %w", server, err)
+		}
+		columns = append(columns, figures)
+	}
+
+	fmt.Fprintf(report, "%d pages, %d categories, %d arcs\n", o.Pages, len(w.categories), len(w.arcs))
+	table := tabwriter.NewWriter(report, 0, 0, 2, ' ', 0)
+	for _, server := range o.Servers {
+		fmt.Fprint(table, "\t", server)
+	}
+	for row, first := range columns[0] {
+		fmt.Fprintf(table, "\n%s\t%.4g %s", first.name, first.value, first.unit)
+		for _, column := range columns[1:] {
+			fmt.Fprintf(table, "\t%.5g %s (%.1fx)", column[row].value, first.unit, column[row].value/first.value)
+		}
+	}
+	fmt.Fprintf(table, "\nplain breadth-first search, no server\t%.4g ms\n", w.timePlainSearch(o.Rounds))
+	return table.Flush()
+}
+
+func median(values []float64) float64 {
+	slices.Sort(values)
+	return values[len(values)/2]
+}
