@@ -15,7 +15,8 @@ type Key struct {
 //	h KEY 0|1                     notable and routine history, as JSON
 //	p KEY r lane page             a Recheck
 //	p KEY t relation ns title     a Fanout
-//	s KEY block                   the copy of up to 4096 pages' statuses
+//	s KEY b block                 the copy of up to 4096 pages' statuses
+//	s KEY d page                  the mark of a page that the copy cannot vouch for
 const (
 	formatKey = "format"
 	idKey     = "id"
@@ -27,6 +28,8 @@ const (
 
 	recheckTag = 'r'
 	fanoutTag  = 't'
+	blockTag   = 'b'
+	doubtTag   = 'd'
 )
 
 func (k Key) in(space byte, rest ...byte) []byte {

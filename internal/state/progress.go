@@ -28,6 +28,9 @@ type Progress struct {
 	Tally   Tally `json:"tally,omitzero"`
 	Guard   Guard `json:"guard,omitzero"`
 
+	// Seize lets the next look at the graph take it from another wiki or daemon.
+	Seize bool `json:"seize,omitempty"`
+
 	Freshness Freshness `json:"freshness,omitzero"`
 }
 
@@ -61,10 +64,12 @@ type Sweep struct {
 type Tally struct {
 	// Seen counts the arcs into the ids that the running audit has covered.
 	Seen int64 `json:"seen"`
-	// Hunting says that the graph has more, which are being searched for.
-	Hunting bool `json:"hunting"`
-	// Unfound counts those that the last search could not find.
-	Unfound int64 `json:"unfound"`
+	// Unsure says that a write was cut short, so that Seen may be off.
+	Unsure bool `json:"unsure"`
+	// Sought is how many more the graph had when the search for them began, or 0 before that.
+	Sought int64 `json:"sought"`
+	// Greatest is the greatest page id met.
+	Greatest uint32 `json:"greatest"`
 }
 
 // Guard protects a graph from a source that has suddenly lost its links.

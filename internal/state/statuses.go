@@ -2,6 +2,7 @@ package state
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 
 	"github.com/wikisync/wikisync/internal/arc"
@@ -17,12 +18,18 @@ const (
 	categoryFlag = 1 << 15
 )
 
-// Statuses returns the copy's pages in a range, by ascending id.
-func (t *Txn) Statuses(r arc.Range) (pages []wiki.Status) {
+// Statuses returns the copy's pages in a range, by ascending id. It stops soon after limit pages,
+// and returns the last id that it has covered.
+func (t *Txn) Statuses(r arc.Range, limit int) (pages []wiki.Status, last uint32) {
 	start := binary.BigEndian.AppendUint32(nil, r.First>>blockBits)
-	t.check(scan(t.batch, t.key.in(statusSpace), start, func(key, value []byte) bool {
+	last = r.Last
+	t.check(scan(t.batch, t.key.in(statusSpace, blockTag), start, func(key, value []byte) bool {
 		block := binary.BigEndian.Uint32(key)
 		if block > r.Last>>blockBits {
+			return false
+		}
+		if len(pages) >= limit {
+			last = block<<blockBits - 1
 			return false
 		}
 		var ok bool
@@ -31,14 +38,40 @@ func (t *Txn) Statuses(r arc.Range) (pages []wiki.Status) {
 		}
 		return ok
 	}))
-	return slices.DeleteFunc(pages, func(p wiki.Status) bool { return !r.Contains(p.ID) })
+	return slices.DeleteFunc(pages, func(p wiki.Status) bool { return !r.Contains(p.ID) }), last
+}
+
+// DropStatuses empties the copy.
+func (t *Txn) DropStatuses() { t.drop(statusSpace) }
+
+// Doubt marks a page whose arcs may stem from a status that the copy has never held.
+func (t *Txn) Doubt(page uint32) { t.check(t.batch.Set(t.doubtKey(page), nil, nil)) }
+
+// TakeDoubts unmarks and returns the marked pages in a range.
+func (t *Txn) TakeDoubts(r arc.Range) (pages []uint32) {
+	t.check(scan(t.batch, t.key.in(statusSpace, doubtTag), binary.BigEndian.AppendUint32(nil, r.First), func(key, _ []byte) bool {
+		page := binary.BigEndian.Uint32(key)
+		if page <= r.Last {
+			pages = append(pages, page)
+		}
+		return page < r.Last
+	}))
+	for _, page := range pages {
+		t.check(t.batch.Delete(t.doubtKey(page), nil))
+	}
+	return pages
+}
+
+func (t *Txn) doubtKey(page uint32) []byte {
+	return binary.BigEndian.AppendUint32(t.key.in(statusSpace, doubtTag), page)
 }
 
 // SetStatuses makes pages, which must be ascending, the copy's only pages in a range.
 func (t *Txn) SetStatuses(r arc.Range, pages []wiki.Status) {
 	var before, after []wiki.Status
 	emptied := map[uint32]bool{}
-	for _, p := range t.Statuses(arc.Range{First: r.First &^ placeMask, Last: r.Last | placeMask}) {
+	old, _ := t.Statuses(arc.Range{First: r.First &^ placeMask, Last: r.Last | placeMask}, math.MaxInt)
+	for _, p := range old {
 		emptied[p.ID>>blockBits] = true
 		if p.ID < r.First {
 			before = append(before, p)
@@ -46,7 +79,9 @@ func (t *Txn) SetStatuses(r arc.Range, pages []wiki.Status) {
 			after = append(after, p)
 		}
 	}
-	blockKey := func(block uint32) []byte { return binary.BigEndian.AppendUint32(t.key.in(statusSpace), block) }
+	blockKey := func(block uint32) []byte {
+		return binary.BigEndian.AppendUint32(t.key.in(statusSpace, blockTag), block)
+	}
 	var value []byte
 	pages = slices.Concat(before, pages, after)
 	for i, p := range pages {

@@ -39,10 +39,13 @@ func (t *Txn) damaged(what string) {
 // Reset forgets the wiki's progress, its pending work and the copy of its page table.
 func (t *Txn) Reset() {
 	t.Progress = Progress{}
-	for _, space := range []byte{pendingSpace, statusSpace} {
-		prefix := t.key.in(space)
-		t.check(t.batch.DeleteRange(prefix, pastPrefix(prefix), nil))
-	}
+	t.drop(pendingSpace)
+	t.DropStatuses()
+}
+
+func (t *Txn) drop(space byte) {
+	prefix := t.key.in(space)
+	t.check(t.batch.DeleteRange(prefix, pastPrefix(prefix), nil))
 }
 
 // Commit durably saves the changes together with the record and the notes, and ends the transaction.

@@ -4,6 +4,7 @@ package wiki
 
 import (
 	"cmp"
+	"context"
 	"hash/fnv"
 	"strconv"
 	"strings"
@@ -131,3 +132,7 @@ type Lag struct {
 	// TooHigh says that work which can wait should wait.
 	TooHigh bool
 }
+
+// LinkReader reads about limit links of the pages from first on, for an import. It returns
+// every arc into the ids up to last, normalized, whether or not those pages exist or are tracked.
+type LinkReader func(ctx context.Context, first uint32, limit int) (arcs []arc.Arc, last uint32, err error)

@@ -1,0 +1,180 @@
+package catsync
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/state"
+	"github.com/wikisync/wikisync/internal/wiki"
+)
+
+// loader reads an import's links one slice ahead of the graph.
+type loader struct {
+	read  wiki.LinkReader
+	slice linkSlice
+}
+
+type linkSlice struct {
+	arcs []arc.Arc
+	last uint32
+}
+
+// beginImport takes the cursor before anything is read, so that whatever changes during the
+// import is replayed after it. The graph keeps its arcs until the first new ones are at hand.
+func (s *step) beginImport(ctx context.Context) error {
+	s.memory = memory{}
+	s.txn.Reset()
+	if err := s.startCursor(ctx); err != nil {
+		return err
+	}
+	s.p.Import.Running = true
+	s.p.Scan.Started, s.p.Audit.Started = s.now, s.now
+	return s.newGeneration(ctx)
+}
+
+// importSlice is the work of Importing. The page table is copied first: every arc is then newer
+// than the copy, so the scan finds whatever changes unlogged during the import.
+func (s *step) importSlice(ctx context.Context) (fsm.Event, error) {
+	if err := s.checkGraph(ctx); err != nil {
+		return fsm.Event{}, err
+	}
+	if !s.p.Copied {
+		pages, err := s.copySlice(ctx)
+		s.p.Import.TotalPages += int64(pages)
+		return fsm.Event{Kind: fsm.Progressed}, err
+	}
+	load := s.loadSlice
+	if s.DataFile != nil {
+		load = s.loadFile
+	}
+	if err := load(ctx); err != nil || s.p.Import.Done < arc.MaxID {
+		return fsm.Event{Kind: fsm.Progressed}, err
+	}
+	return fsm.Event{Kind: fsm.Imported}, s.finishImport(ctx)
+}
+
+// lostLoad says why the arcs loaded so far are no longer there, or "".
+func (s *step) lostLoad(ctx context.Context) (string, error) {
+	if !s.p.Import.Cleared {
+		return "", nil
+	}
+	loaded, err := s.Graph.Loaded(ctx)
+	if err != nil || loaded >= s.p.Import.Arcs {
+		return "", err
+	}
+	return "the arcs imported so far are gone", nil
+}
+
+func (s *step) loadSlice(ctx context.Context) (err error) {
+	imp := &s.p.Import
+	if s.loader == nil {
+		l := &loader{}
+		if l.read, err = s.source.Export(ctx); err != nil {
+			return err
+		}
+		if l.slice.arcs, l.slice.last, err = l.read(ctx, imp.Done+1, s.Sizes.Load); err != nil {
+			return err
+		}
+		s.loader = l
+	}
+	slice := s.loader.slice
+	return together(func() (err error) {
+		if next := &s.loader.slice; slice.last < arc.MaxID {
+			next.arcs, next.last, err = s.loader.read(ctx, slice.last+1, s.Sizes.Load)
+		}
+		return err
+	}, func() error {
+		return s.sendSlice(ctx, slice)
+	})
+}
+
+func (s *step) sendSlice(ctx context.Context, slice linkSlice) error {
+	imp := &s.p.Import
+	if why, err := s.lostLoad(ctx); err != nil {
+		return err
+	} else if why != "" {
+		return diverged(why)
+	}
+	if !imp.Cleared {
+		if err := s.Graph.BeginLoad(ctx); err != nil {
+			return err
+		}
+		imp.Cleared = true
+	}
+	// A stretch of pages without links can be long, so the slice's pages are read in parts.
+	kept, rest := slice.arcs[:0], slice.arcs
+	for imp.Done < slice.last {
+		var pages []wiki.Status
+		pages, imp.Done = s.txn.Statuses(arc.Range{First: imp.Done + 1, Last: slice.last}, s.Sizes.Load)
+		imp.Pages += int64(len(pages))
+		for _, page := range pages {
+			for ; len(rest) > 0 && rest[0].Child <= page.ID; rest = rest[1:] {
+				if rest[0].Child == page.ID && page.Tracked {
+					kept = append(kept, rest[0])
+				}
+			}
+		}
+	}
+	imp.Arcs += int64(len(kept))
+	return s.Graph.Load(ctx, kept)
+}
+
+// loadFile loads all arcs at once, from a file that the database writes.
+func (s *step) loadFile(ctx context.Context) (err error) {
+	path, err := s.DataFile(ctx)
+	if err != nil {
+		return err
+	}
+	if err := s.Graph.CheckFile(ctx, path); err != nil {
+		return err
+	}
+	if err := s.Graph.BeginLoad(ctx); err != nil {
+		return err
+	}
+	if err := s.Graph.LoadFile(ctx, path); err != nil {
+		return fmt.Errorf("%w; the data file must be in a folder that GraphServ may read, which --data-dir names", err)
+	}
+	s.p.Import.Done = arc.MaxID
+	s.p.Import.Arcs, err = s.Graph.Loaded(ctx)
+	return err
+}
+
+func (s *step) finishImport(ctx context.Context) error {
+	if err := s.Graph.FinishLoad(ctx); err != nil {
+		return err
+	}
+	_, arcs, err := s.readGraph(ctx)
+	if err != nil {
+		return err
+	}
+	p := s.p
+	p.Freshness.AsOf = p.Audit.Started
+	if arcs != p.Import.Arcs { // a slice was loaded twice and changed in between, or someone else wrote
+		s.oweRepair()
+	}
+	s.message = fmt.Sprintf("imported %d arcs", arcs)
+	s.memory = memory{}
+	p.Arcs, p.Import = arcs, state.Import{}
+	s.setPeak(arcs)
+	return s.restamp(ctx)
+}
+
+// together runs two functions side by side. A panic in either surfaces here, after both have ended.
+func together(first, second func() error) (err error) {
+	var firstErr error
+	ended := make(chan any)
+	go func() {
+		defer func() { ended <- recover() }()
+		firstErr = first()
+	}()
+	defer func() {
+		if cause := <-ended; cause != nil {
+			panic(cause)
+		}
+		err = cmp.Or(err, firstErr)
+	}()
+	return second()
+}

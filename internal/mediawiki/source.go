@@ -1,0 +1,156 @@
+package mediawiki
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/wiki"
+)
+
+// Source reads one wiki. It is not safe for concurrent use.
+type Source struct {
+	pool     *Pool
+	settings config.Wiki
+	// core has the logs and links the link tables. They are one server unless links_host is set,
+	// and both have the page table. Like schema, they are nil until the first query.
+	core, links *server
+	schema      *schema
+}
+
+// Source returns a reader for a wiki. It does no I/O.
+func (p *Pool) Source(settings config.Wiki) *Source { return &Source{pool: p, settings: settings} }
+
+// Check proves that the wiki can be read, and learns its schema anew.
+func (s *Source) Check(ctx context.Context) (err error) {
+	if err := s.connect(); err != nil {
+		return err
+	}
+	s.schema, err = s.detect(ctx)
+	return err
+}
+
+// Now reads the database's clock.
+func (s *Source) Now(ctx context.Context) (wiki.Time, error) {
+	if err := s.connect(); err != nil {
+		return 0, err
+	}
+	return s.core.now(ctx)
+}
+
+func (s *Source) connect() (err error) {
+	if s.links != nil {
+		return nil
+	}
+	if s.settings.SQLite != "" {
+		s.core, err = s.pool.sqlite(s.settings.SQLite)
+		s.links = s.core
+		return err
+	}
+	m := s.settings.MySQL
+	if s.core, err = s.pool.mysql(m); err != nil {
+		return err
+	}
+	if m.LinksHost != "" {
+		m.Host, m.Port, m.Socket = m.LinksHost, m.LinksPort, ""
+	}
+	s.links, err = s.pool.mysql(m)
+	return err
+}
+
+// errStaleSchema means that a read saw signs of a migration.
+var errStaleSchema = errors.New("the wiki's schema is changing")
+
+// read runs attempt, which must start afresh each time, and once more if the schema has changed under it.
+func (s *Source) read(ctx context.Context, attempt func() error) error {
+	if s.schema == nil || s.schema.incomplete() && time.Since(s.schema.detected) > redetectInterval {
+		if err := s.Check(ctx); err != nil {
+			return err
+		}
+	}
+	err := attempt()
+	if !isMissingColumn(err) && !isMissingTable(err) && !errors.Is(err, errStaleSchema) {
+		return err
+	}
+	if err := s.Check(ctx); err != nil {
+		return err
+	}
+	return attempt()
+}
+
+// table returns a table's quoted name. Naming the database in every query lets wikis share connections.
+func (s *Source) table(name string) string {
+	if s.settings.SQLite != "" {
+		return quoteName(s.settings.TablePrefix + name)
+	}
+	return quoteName(s.settings.Database) + "." + quoteName(s.settings.TablePrefix+name)
+}
+
+func quoteName(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }
+
+// literal returns text as SQL. On SQLite MediaWiki stores titles as text, which no blob equals.
+func (s *Source) literal(text string) string {
+	if s.settings.SQLite != "" {
+		return "CAST(" + binaryLiteral(text) + " AS TEXT)"
+	}
+	return binaryLiteral(text)
+}
+
+func binaryLiteral(text string) string { return "X'" + hex.EncodeToString([]byte(text)) + "'" }
+
+// sameTitle compares two columns byte by byte, though an old table may have a text collation.
+func (s *Source) sameTitle(a, b string) string {
+	if s.settings.SQLite != "" {
+		return a + " = " + b
+	}
+	return fmt.Sprintf("%s = %s AND CAST(%[1]s AS BINARY) = CAST(%[2]s AS BINARY)", a, b)
+}
+
+// titleIn is the condition that two columns hold one of the titles.
+func (s *Source) titleIn(namespaceColumn, titleColumn string, titles []wiki.Title) string {
+	literals := map[int][]string{}
+	for _, t := range titles {
+		literals[t.Namespace] = append(literals[t.Namespace], s.literal(t.Text))
+	}
+	var parts []string
+	for _, namespace := range slices.Sorted(maps.Keys(literals)) {
+		parts = append(parts, fmt.Sprintf("%s = %d AND %s IN (%s)", namespaceColumn, namespace, titleColumn, strings.Join(literals[namespace], ",")))
+	}
+	return "(" + strings.Join(parts, " OR ") + ")"
+}
+
+// tracked is the condition that the page with the given alias is a child in the graph.
+// The sum keeps the optimizer on the primary key, away from the index on namespace and title.
+func (s *Source) tracked(alias string) string {
+	if s.settings.Namespaces == nil {
+		return "1 = 1"
+	}
+	return alias + ".page_namespace + 0 IN (" + numberList(s.settings.Namespaces) + ")"
+}
+
+func numberList[N int | uint32](numbers []N) string {
+	var list []byte
+	for _, n := range numbers {
+		list = append(strconv.AppendInt(list, int64(n), 10), ',')
+	}
+	return strings.TrimSuffix(string(list), ",")
+}
+
+// union joins selects that may each have an order and a limit.
+func union(selects []string) string {
+	if len(selects) == 1 {
+		return selects[0]
+	}
+	parts := make([]string, len(selects))
+	for i, part := range selects {
+		parts[i] = fmt.Sprintf("SELECT * FROM (%s) part%d", part, i)
+	}
+	return strings.Join(parts, " UNION ALL ")
+}
