@@ -1,0 +1,37 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"text/tabwriter"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/daemon"
+)
+
+type historyCmd struct {
+	Wiki string `arg:"" help:"The wiki's name."`
+	JSON bool   `name:"json" help:"Print a JSON list."`
+}
+
+// Run prints the history, oldest first.
+func (c *historyCmd) Run(ctx context.Context, env *environment) error {
+	response, err := env.ask(ctx, daemon.Request{Command: daemon.History, Wiki: c.Wiki})
+	if err != nil {
+		return err
+	} else if c.JSON {
+		return printJSON(env.stdout, response.History)
+	}
+	table := tabwriter.NewWriter(env.stdout, 0, 0, 2, ' ', 0)
+	for _, note := range response.History {
+		state, message := note.To.String(), note.Message
+		if note.From != note.To {
+			state = note.From.String() + " → " + state
+		}
+		if note.Reason != "" {
+			message = note.Reason + ": " + message
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\n", note.At.Format(time.RFC3339), state, printable(message))
+	}
+	return table.Flush()
+}

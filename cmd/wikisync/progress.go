@@ -1,0 +1,60 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/status"
+)
+
+const (
+	progressInterval = 100 * time.Millisecond
+	progressWidth    = 30
+	clearLine        = "\r\x1b[K"
+)
+
+// showProgress draws the target's import, if out is a terminal, until stop is called.
+// It reads the status, so it works wherever the import runs.
+func showProgress(ctx context.Context, out io.Writer, session *daemon.Session, t target) (stop func()) {
+	if file, ok := out.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+		return func() {}
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		defer fmt.Fprint(out, clearLine)
+		for {
+			response, _ := session.Glance(ctx, daemon.Request{Command: daemon.Status, Wiki: t.Wiki, Graph: t.Graph})
+			for _, s := range response.Statuses {
+				if s.Import != nil {
+					fmt.Fprint(out, clearLine, progressLine(*s.Import))
+				}
+			}
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(progressInterval):
+			}
+		}
+	}()
+	return func() {
+		cancel()
+		<-ended
+	}
+}
+
+func progressLine(i status.Import) string {
+	if i.Counting {
+		return fmt.Sprintf("[%s]   0%%  reading pages: %d", strings.Repeat(" ", progressWidth), i.TotalPages)
+	}
+	percent := int(min(100*i.Pages/max(i.TotalPages, 1), 100))
+	return fmt.Sprintf("[%-*s] %3d%%  %d arcs", progressWidth, strings.Repeat("=", percent*progressWidth/100), percent, i.Arcs)
+}

@@ -1,0 +1,50 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/wikisync/wikisync/internal/daemon"
+)
+
+type pauseCmd struct {
+	Wiki string `arg:"" help:"The wiki's name."`
+}
+
+// Run pauses the wiki, and returns once its work has stopped.
+func (c *pauseCmd) Run(ctx context.Context, env *environment) error {
+	return env.steer(ctx, daemon.Request{Command: daemon.Pause, Wiki: c.Wiki}, "paused")
+}
+
+type resumeCmd struct {
+	Wiki string `arg:"" help:"The wiki's name."`
+}
+
+// Run resumes the wiki.
+func (c *resumeCmd) Run(ctx context.Context, env *environment) error {
+	return env.steer(ctx, daemon.Request{Command: daemon.Resume, Wiki: c.Wiki}, "resumed")
+}
+
+type resyncCmd struct {
+	Wiki  string `arg:"" help:"The wiki's name."`
+	Force bool   `help:"Lift a hold, and take the graph even from another wiki or daemon."`
+}
+
+// Run asks for a repair.
+func (c *resyncCmd) Run(ctx context.Context, env *environment) error {
+	return env.steer(ctx, daemon.Request{Command: daemon.Resync, Wiki: c.Wiki, Force: c.Force}, "resync requested")
+}
+
+func (env *environment) steer(ctx context.Context, request daemon.Request, done string) error {
+	response, err := env.ask(ctx, request)
+	for _, s := range response.Statuses {
+		remark := ""
+		if request.Command != daemon.Pause && s.Condition != nil {
+			remark = "; its condition is still: " + s.Condition.Reason
+		} else if !s.Supervised {
+			remark = "; no daemon is running it, so this applies from the next run"
+		}
+		fmt.Fprintf(env.stdout, "%s: %s%s\n", printable(s.Wiki), done, remark)
+	}
+	return err
+}

@@ -1,0 +1,33 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/wikisync/wikisync/internal/catsync"
+	"github.com/wikisync/wikisync/internal/daemon"
+)
+
+type updateCmd struct {
+	target    `embed:""`
+	Since     moment  `placeholder:"TIME" xor:"since" help:"Start at this time: 20260131235959 or ISO 8601, in UTC unless it says otherwise."`
+	SinceRCID *uint64 `name:"since-rc-id" placeholder:"N" xor:"since" help:"Start after this row of recentchanges."`
+}
+
+// Run makes one pass.
+func (c *updateCmd) Run(ctx context.Context, env *environment) error {
+	request := daemon.Request{Command: daemon.Update, Since: c.Since.since()}
+	if c.SinceRCID != nil {
+		request.Since = &catsync.Since{AfterID: *c.SinceRCID}
+	}
+	response, err := c.work(ctx, env, request)
+	if err != nil {
+		return err
+	}
+	s := response.Statuses[0]
+	fmt.Fprintf(env.stdout, "%s: the graph %s has %d arcs, up to recentchanges row %d\n", printable(s.Wiki), s.Graph, s.Arcs, s.Cursor)
+	if s.Repairing {
+		fmt.Fprintln(env.stdout, "Earlier changes may be missing; the next run, or an update without --since, compares the whole graph.")
+	}
+	return nil
+}

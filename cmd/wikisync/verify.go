@@ -1,0 +1,58 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/wikisync/wikisync/internal/catsync"
+	"github.com/wikisync/wikisync/internal/daemon"
+)
+
+type verifyCmd struct {
+	target `embed:""`
+	Repair bool `help:"Put the differences right. The exit status is 1 all the same."`
+	Limit  uint `default:"10000" placeholder:"N" help:"List at most this many differences (default: ${default}); all are counted."`
+}
+
+// Run compares the graph with the wiki.
+func (c *verifyCmd) Run(ctx context.Context, env *environment) error {
+	response, err := c.work(ctx, env, daemon.Request{Command: daemon.Verify, Repair: c.Repair, Limit: int(min(c.Limit, math.MaxInt32))})
+	if err != nil {
+		return err
+	}
+	report, s := response.Report, response.Statuses[0]
+	if report.Equal() {
+		fmt.Fprintf(env.stdout, "%s: the graph %s equals the wiki: %d arcs\n", printable(s.Wiki), s.Graph, report.Arcs)
+		return nil
+	}
+	printDifferences(env.stdout, report)
+	outcome := "`wikisync verify --repair` puts that right"
+	if c.Repair {
+		outcome = "repaired"
+	}
+	fmt.Fprintf(env.stdout, "%s: the wiki has %d arcs; in the graph %s, %d are missing and %d extra; %s\n",
+		printable(s.Wiki), report.Arcs, s.Graph, report.Missing+max(-report.Unlisted, 0), report.Extra+max(report.Unlisted, 0), outcome)
+	return errDifferent
+}
+
+func printDifferences(out io.Writer, report catsync.Report) {
+	describe := func(end catsync.End) string {
+		return fmt.Sprintf("%s (%d)", cmp.Or(printable(end.Title), "[no such page]"), end.ID)
+	}
+	for _, d := range report.Differences {
+		kind := "extra"
+		if d.Missing {
+			kind = "missing"
+		}
+		fmt.Fprintf(out, "%-7s  %s → %s\n", kind, describe(d.Parent), describe(d.Child))
+	}
+	if more := report.Missing + report.Extra - int64(len(report.Differences)); more > 0 {
+		fmt.Fprintf(out, "and %d more; raise --limit to list them\n", more)
+	}
+	if report.Unlisted != 0 {
+		fmt.Fprintf(out, "the graph's count is off by %+d more, in loops or the like, which the original GraphServ cannot list\n", report.Unlisted)
+	}
+}

@@ -1,0 +1,126 @@
+// Package control carries commands to the process that has the state folder open, through a
+// socket in that folder: one JSON request and one JSON reply on each connection.
+// The folder's permissions are its only access control.
+package control
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"sync"
+)
+
+const (
+	socketName = "control.sock"
+	// maxSocketPath is what every platform's socket address holds.
+	maxSocketPath = 100
+)
+
+// ErrNoAnswer means that no process has answered: none listens, or it stopped meanwhile.
+var ErrNoAnswer = errors.New("no running wikisync answered")
+
+type reply[T any] struct {
+	Result T      `json:"result"`
+	Error  string `json:"error,omitempty"`
+}
+
+// withSocketPath calls use with a name for the socket in dir. Where the plain name is too long
+// for a socket address, it goes through a descriptor of the folder.
+func withSocketPath(dir string, use func(path string) error) error {
+	if path := filepath.Join(dir, socketName); len(path) <= maxSocketPath {
+		return use(path)
+	}
+	folder, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = folder.Close() }()
+	return use(fmt.Sprintf("/proc/self/fd/%d/%s", folder.Fd(), socketName))
+}
+
+// Call sends a request to the process that listens in dir. Ending ctx ends its work too.
+func Call[Response any](ctx context.Context, dir string, request any) (Response, error) {
+	var answer reply[Response]
+	err := withSocketPath(dir, func(path string) error {
+		conn, err := (&net.Dialer{}).DialContext(ctx, "unix", path)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = conn.Close() }()
+		defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+		if err := json.NewEncoder(conn).Encode(request); err != nil {
+			return err
+		}
+		return json.NewDecoder(conn).Decode(&answer)
+	})
+	switch {
+	case ctx.Err() != nil:
+		err = ctx.Err()
+	case err != nil:
+		err = fmt.Errorf("%w: %w", ErrNoAnswer, err)
+	case answer.Error != "":
+		err = errors.New(answer.Error)
+	}
+	return answer.Result, err
+}
+
+// Listen serves requests in dir, whose lock the caller must hold. Ending ctx interrupts them.
+// Stop takes no new ones and waits for those under way.
+func Listen[Request, Response any](ctx context.Context, dir string, handle func(context.Context, Request) (Response, error)) (stop func(), err error) {
+	plain := filepath.Join(dir, socketName)
+	_ = os.Remove(plain) // left by a process that was killed
+	var listener *net.UnixListener
+	err = withSocketPath(dir, func(path string) (err error) {
+		if listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: path, Net: "unix"}); err == nil {
+			listener.SetUnlinkOnClose(false)
+			err = os.Chmod(path, 0o600)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("cannot make the control socket in %s: %w", dir, err)
+	}
+	var serving sync.WaitGroup
+	serving.Go(func() {
+		for {
+			conn, err := listener.Accept()
+			if errors.Is(err, net.ErrClosed) {
+				return
+			} else if err == nil {
+				serving.Go(func() { serve(ctx, conn, handle) })
+			}
+		}
+	})
+	return func() {
+		_ = listener.Close()
+		_ = os.Remove(plain)
+		serving.Wait()
+	}, nil
+}
+
+func serve[Request, Response any](ctx context.Context, conn net.Conn, handle func(context.Context, Request) (Response, error)) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	context.AfterFunc(ctx, func() { _ = conn.Close() })
+	var request Request
+	var answer reply[Response]
+	err := json.NewDecoder(conn).Decode(&request)
+	if err == nil {
+		go func() {
+			_, _ = io.Copy(io.Discard, conn) // returns when the caller has gone
+			cancel()
+		}()
+		answer.Result, err = handle(ctx, request)
+	}
+	if err != nil {
+		answer.Error = err.Error()
+	}
+	if ctx.Err() == nil {
+		_ = json.NewEncoder(conn).Encode(answer)
+	}
+}

@@ -1,0 +1,97 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/control"
+	"github.com/wikisync/wikisync/internal/state"
+)
+
+// lockPatience is how long a command waits for a process that has the state folder but does not answer.
+const lockPatience = 30 * time.Second
+
+// Session runs commands in the process that has the state folder open, or else opens the folder
+// and is that process until Close. It is safe for concurrent use.
+type Session struct {
+	Options
+
+	mu    sync.Mutex
+	local *Daemon
+}
+
+// Execute runs one command. If the process that runs it stops, it starts again elsewhere,
+// which every command is safe for.
+func (s *Session) Execute(ctx context.Context, request Request) (Response, error) {
+	request.Version = requestVersion
+	var lockedSince time.Time
+	for {
+		if d := s.daemon(); d != nil {
+			return d.execute(ctx, request)
+		}
+		response, err := control.Call[Response](ctx, s.Config.StateDir, request)
+		if !errors.Is(err, control.ErrNoAnswer) {
+			return response, err
+		}
+		silence := err
+		if err = s.open(ctx, request); !errors.Is(err, state.ErrLocked) {
+			if err != nil {
+				return Response{}, err
+			}
+			continue
+		}
+		if lockedSince.IsZero() {
+			lockedSince = time.Now()
+		} else if time.Since(lockedSince) > lockPatience {
+			return Response{}, fmt.Errorf("%w %s, but %w", err, s.Config.StateDir, silence)
+		}
+		if err := sleep(ctx, lockRetry); err != nil {
+			return Response{}, err
+		}
+	}
+}
+
+// Glance is Execute for a command that accompanies another: it never opens the state folder.
+func (s *Session) Glance(ctx context.Context, request Request) (Response, error) {
+	request.Version = requestVersion
+	if d := s.daemon(); d != nil {
+		return d.execute(ctx, request)
+	}
+	return control.Call[Response](ctx, s.Config.StateDir, request)
+}
+
+func (s *Session) daemon() *Daemon {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.local
+}
+
+func (s *Session) open(ctx context.Context, request Request) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	_, err := os.Stat(filepath.Join(s.Config.StateDir, storeFolder))
+	readsOnly := request.Command == Status || request.Command == History
+	d, err := open(s.Options, readsOnly && errors.Is(err, fs.ErrNotExist))
+	if err != nil {
+		return err
+	}
+	s.local = d
+	if request.Command.takesLong() {
+		return d.serveCommands(ctx)
+	}
+	return nil
+}
+
+// Close lets go of the state folder, once the commands of other processes that run here are done.
+func (s *Session) Close() error {
+	if d := s.daemon(); d != nil {
+		return d.Close()
+	}
+	return nil
+}

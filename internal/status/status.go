@@ -1,0 +1,83 @@
+// Package status describes a wiki's sync to operators. Its JSON is a public interface:
+// fields may be added, but none removed or changed.
+package status
+
+import (
+	"math"
+	"time"
+
+	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/state"
+	"github.com/wikisync/wikisync/internal/wiki"
+)
+
+// Wiki is the status of one wiki. docs/commands.rst describes the fields.
+type Wiki struct {
+	Wiki              string         `json:"wiki"`
+	Graph             string         `json:"graph"`
+	State             fsm.State      `json:"state"`
+	Condition         *fsm.Condition `json:"condition"`
+	Supervised        bool           `json:"supervised"`
+	LagSeconds        *float64       `json:"lag_seconds"`
+	ReplicaLagSeconds float64        `json:"replica_lag_seconds"`
+	Cursor            uint64         `json:"cursor"`
+	LogCursor         uint64         `json:"log_cursor"`
+	Arcs              int64          `json:"arcs"`
+	Pending           int64          `json:"pending"`
+	Fanouts           int64          `json:"fanouts"`
+	Repairing         bool           `json:"repairing"`
+	Restarts          int            `json:"restarts"`
+	Import            *Import        `json:"import"`
+	Scan              Sweep          `json:"scan"`
+	Audit             Sweep          `json:"audit"`
+}
+
+// Import is an import under way. It counts the wiki's pages before it loads their arcs.
+type Import struct {
+	Counting   bool  `json:"counting"`
+	Pages      int64 `json:"pages"`
+	TotalPages int64 `json:"total_pages"`
+	Arcs       int64 `json:"arcs"`
+}
+
+// Sweep is the scan or the audit.
+type Sweep struct {
+	Running       bool       `json:"running"`
+	Position      uint32     `json:"position"`
+	Finished      *time.Time `json:"finished"`
+	Repaired      int64      `json:"repaired"`
+	TotalRepaired int64      `json:"total_repaired"`
+}
+
+// Of describes a wiki at the time now. The lag is the age of what the graph is known to hold,
+// so it grows whenever the daemon, the database or its replication stands still.
+func Of(w state.Wiki, supervised bool, now time.Time) Wiki {
+	p := w.Progress
+	s := Wiki{
+		Wiki: w.Wiki, Graph: w.Graph, State: w.Record.State, Condition: w.Record.Trouble(), Supervised: supervised,
+		ReplicaLagSeconds: seconds(p.Freshness.ReplicaLag),
+		Cursor:            p.Cursor[wiki.RecentChanges].Last, LogCursor: p.Cursor[wiki.Logging].Last,
+		Arcs: p.Arcs, Pending: p.Rechecks, Fanouts: p.Fanouts, Repairing: p.Repairs > 0, Restarts: w.Record.Restarts,
+		Scan: sweepOf(p.Scan), Audit: sweepOf(p.Audit),
+	}
+	if asOf := p.Freshness.AsOf; !asOf.IsZero() {
+		s.LagSeconds = new(seconds(now.Sub(asOf)))
+	}
+	if p.Import.Running {
+		s.Import = &Import{Counting: !p.Copied, Pages: p.Import.Pages, TotalPages: p.Import.TotalPages, Arcs: p.Import.Arcs}
+	}
+	return s
+}
+
+func sweepOf(s state.Sweep) Sweep {
+	sweep := Sweep{Running: s.Running, Repaired: s.LastRepaired, TotalRepaired: s.TotalRepaired}
+	if s.Running {
+		sweep.Position = s.Done
+	}
+	if !s.Finished.IsZero() {
+		sweep.Finished = &s.Finished
+	}
+	return sweep
+}
+
+func seconds(d time.Duration) float64 { return math.Round(max(d.Seconds(), 0)*1000) / 1000 }
