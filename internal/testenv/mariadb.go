@@ -82,7 +82,7 @@ func (m *MariaDB) CatchUp(t testing.TB, primary *MariaDB) {
 
 func launchMariaDB(t testing.TB, extraArgs []string) *MariaDB {
 	t.Helper()
-	skipIfShort(t)
+	SkipIfShort(t)
 	installer, server := program(t, "mariadb-install-db"), program(t, "mariadbd")
 	// Not t.TempDir: a socket's path must be short, and the shared server outlives the test.
 	dir, err := os.MkdirTemp("", "mariadb")

@@ -64,7 +64,7 @@ type MediaWiki struct {
 // InstallMediaWiki runs the installer of Debian's MediaWiki. The wiki lasts until the test ends.
 func InstallMediaWiki(t testing.TB, o MediaWikiOptions) *MediaWiki {
 	t.Helper()
-	skipIfShort(t)
+	SkipIfShort(t)
 	require.DirExists(t, mediaWikiDir, installHint)
 	program(t, "lua5.1")
 	dir := t.TempDir()

@@ -1,11 +1,21 @@
 package testenv
 
 import (
+	"cmp"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"runtime"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
 )
+
+// shownOutput is how much of the end of a process's output a failed test shows.
+const shownOutput = 4000
 
 // process is a server in the background.
 type process struct {
@@ -14,14 +24,15 @@ type process struct {
 	done    chan struct{}
 }
 
-// startServer starts cmd, with its output in logFile, and waits until ready succeeds.
-func startServer(cmd *exec.Cmd, logFile string, ready func() error) (*process, error) {
+// startProcess starts cmd. Output that has no other place goes to logFile.
+func startProcess(cmd *exec.Cmd, logFile string) (*process, error) {
 	log, err := os.Create(logFile)
 	if err != nil {
 		return nil, err
 	}
 	defer log.Close()
-	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, dieWithParent()
+	cmd.Stdout, cmd.Stderr = cmp.Or[io.Writer](cmd.Stdout, log), cmp.Or[io.Writer](cmd.Stderr, log)
+	cmd.SysProcAttr = dieWithParent()
 
 	p := &process{cmd, logFile, make(chan struct{})}
 	started := make(chan error)
@@ -33,10 +44,15 @@ func startServer(cmd *exec.Cmd, logFile string, ready func() error) (*process, e
 		started <- cmd.Start()
 		_ = cmd.Wait() // Servers end by signal.
 	}()
-	if err := <-started; err != nil {
+	return p, <-started
+}
+
+// startServer starts cmd, with its output in logFile, and waits until ready succeeds.
+func startServer(cmd *exec.Cmd, logFile string, ready func() error) (*process, error) {
+	p, err := startProcess(cmd, logFile)
+	if err != nil {
 		return nil, err
 	}
-
 	err = poll(func() error {
 		if p.exited() {
 			return nil
@@ -73,4 +89,48 @@ func (p *process) stop(signal os.Signal) {
 		_ = p.cmd.Process.Signal(signal)
 		<-p.done
 	}
+}
+
+// Process is a program that a test runs in the background.
+type Process struct{ p *process }
+
+// Start starts cmd, which is killed when the test ends. If that has failed, its output is shown.
+func Start(t testing.TB, cmd *exec.Cmd) *Process {
+	t.Helper()
+	p, err := startProcess(cmd, filepath.Join(t.TempDir(), "output"))
+	require.NoError(t, err)
+	t.Cleanup(func() {
+		p.stop(os.Kill)
+		if output := p.output(); t.Failed() {
+			t.Logf("output of %q:\n%s", cmd.Args[1:], output[max(0, len(output)-shownOutput):])
+		}
+	})
+	return &Process{p}
+}
+
+// Pid is the process's id.
+func (p *Process) Pid() int { return p.p.cmd.Process.Pid }
+
+// Output is what the process has written so far, to either stream that cmd left unset.
+func (p *Process) Output() string { return p.p.output() }
+
+// Exited reports whether the process has ended.
+func (p *Process) Exited() bool { return p.p.exited() }
+
+// Wait waits for the end, and returns the exit status: -1 after a fatal signal.
+func (p *Process) Wait(t testing.TB) int {
+	t.Helper()
+	select {
+	case <-p.p.done:
+	case <-time.After(3 * patience):
+		t.Fatalf("gave up waiting for the end of %q", p.p.cmd.Args)
+	}
+	return p.p.cmd.ProcessState.ExitCode()
+}
+
+// Stop sends a signal, unless the process is gone, and is [Process.Wait] from there.
+func (p *Process) Stop(t testing.TB, signal os.Signal) int {
+	t.Helper()
+	_ = p.p.cmd.Process.Signal(signal)
+	return p.Wait(t)
 }

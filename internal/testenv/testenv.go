@@ -60,7 +60,8 @@ func FreePort(t testing.TB) int {
 	return listener.Addr().(*net.TCPAddr).Port
 }
 
-func skipIfShort(t testing.TB) {
+// SkipIfShort skips a test that needs real servers or processes, under -short.
+func SkipIfShort(t testing.TB) {
 	t.Helper()
 	if testing.Short() {
 		t.Skip("needs a real server")
