@@ -204,5 +204,5 @@ func reserve(s []uint32, n int) []uint32 {
 	if cap(s)-len(s) >= n {
 		return s
 	}
-	return append(make([]uint32, 0, max(2*cap(s), len(s)+n)), s...)
+	return append(populated(make([]uint32, 0, max(2*cap(s), len(s)+n))), s...)
 }

@@ -7,15 +7,20 @@ import (
 	"github.com/wikisync/wikisync/internal/arc"
 )
 
-// chunkLen is the greatest number of arcs in one chunk of a List.
-const chunkLen = 1 << 16
+const (
+	// chunkLen is the greatest number of arcs in one chunk of a List.
+	chunkLen = 1 << 16
+	// slabChunks is the greatest number of chunks allocated at once.
+	slabChunks = 32
+)
 
 // List collects arcs in any order, repeats included. It grows without copying.
 // The zero value is empty. Functions that take a List use it up.
 type List struct {
 	full [][]arc.Arc
 	last []arc.Arc
-	held int // arcs in full
+	slab []arc.Arc // room for the next chunks
+	held int       // arcs in full
 }
 
 // ListOf returns a list that holds a copy of the arcs.
@@ -37,7 +42,11 @@ func (l *List) Add(a arc.Arc) {
 
 func (l *List) grow() {
 	l.full, l.held = l.Chunks(), l.Len()
-	l.last = populated(make([]arc.Arc, 0, min(max(l.held, 16), chunkLen)))
+	size := min(max(l.held, 16), chunkLen)
+	if len(l.slab) < size {
+		l.slab = populated(make([]arc.Arc, size*min(1+l.held/(4*chunkLen), slabChunks)))
+	}
+	l.last, l.slab = l.slab[:0:size], l.slab[size:]
 }
 
 // Len returns the number of arcs added.

@@ -6,16 +6,27 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// populateFrom is the size in bytes from which one system call is cheaper than the page faults.
-const populateFrom = 128 << 10
+const (
+	// populateFrom is the size in bytes from which one system call is cheaper than the page faults.
+	populateFrom = 128 << 10
+	hugePage     = 2 << 20
+)
 
-// populated has the kernel map a new slice, which is about to be filled, all at once.
-// Faulting page by page is half the cost of a load on a virtual machine.
+// populated has the kernel map a new slice, which is about to be filled, all at once and in huge
+// pages where they fit. Faulting page by page is half the cost of a load on a virtual machine.
+// All this is advice, which older kernels refuse.
 func populated[T any](s []T) []T {
 	var element T
-	if size := cap(s) * int(unsafe.Sizeof(element)); size >= populateFrom {
-		// Only a hint: kernels before 5.14 refuse it.
-		_ = unix.Madvise(unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), size), unix.MADV_POPULATE_WRITE)
+	size := cap(s) * int(unsafe.Sizeof(element))
+	if size < populateFrom {
+		return s
 	}
+	memory := unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), size)
+	if size >= hugePage {
+		_ = unix.Madvise(memory, unix.MADV_HUGEPAGE)
+		// The pages stay huge, but what the runtime later puts in their place must not swell.
+		defer func() { _ = unix.Madvise(memory, unix.MADV_NOHUGEPAGE) }()
+	}
+	_ = unix.Madvise(memory, unix.MADV_POPULATE_WRITE)
 	return s
 }

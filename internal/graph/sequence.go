@@ -99,5 +99,5 @@ func trimmed[T any](s []T) []T {
 	if cap(s)-len(s) <= len(s)/16 {
 		return s
 	}
-	return append(make([]T, 0, len(s)), s...)
+	return append(populated(make([]T, 0, len(s))), s...)
 }

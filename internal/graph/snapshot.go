@@ -152,7 +152,9 @@ type series struct {
 	last  uint64
 }
 
-func newSeries(values int) *series { return &series{bytes: make([]byte, 0, values+values/4)} }
+func newSeries(values int) *series {
+	return &series{bytes: populated(make([]byte, 0, values+values/4))}
+}
 
 func (s *series) add(v uint64) {
 	s.bytes, s.last = binary.AppendUvarint(s.bytes, v-s.last), v

@@ -11,18 +11,21 @@ import (
 	"path/filepath"
 	"slices"
 	"text/tabwriter"
+	"time"
 
 	"github.com/alecthomas/kong"
 )
 
 type options struct {
-	Servers  []string `arg:"" name:"address=pid" help:"Each server, with the id of its process. Ratios are to the first."`
-	Login    string   `required:"" placeholder:"USER:PASSWORD" help:"An admin on every server."`
-	FilesDir string   `required:"" type:"existingdir" help:"A folder from which every server may read."`
-	Pages    int      `default:"1000000" help:"Pages in the wiki; each has about five parents."`
-	Rounds   int      `default:"3" help:"Repeats of each measurement; the median is printed."`
-	Batch    int      `default:"100" help:"Small commands in one round."`
-	Keep     bool     `help:"Leave the graph on the servers, to time a restart."`
+	Servers   []string      `arg:"" name:"address=pid" help:"Each server, with the id of its process. Ratios are to the first."`
+	Login     string        `required:"" placeholder:"USER:PASSWORD" help:"An admin on every server."`
+	FilesDir  string        `required:"" type:"existingdir" help:"A folder from which every server may read."`
+	Pages     int           `default:"1000000" help:"Pages in the wiki; each has about five parents."`
+	Rounds    int           `default:"3" help:"Repeats of each measurement; the median is printed."`
+	Queries   int           `default:"100" help:"Intersections in one round."`
+	Writes    int           `default:"100" help:"Replacements in one round."`
+	Aftermath time.Duration `default:"200ms" help:"How long after a round the work of a server, such as collecting garbage, still counts."`
+	Keep      bool          `help:"Leave the graph on the servers, to time a restart."`
 }
 
 func main() {
@@ -35,8 +38,8 @@ func main() {
 }
 
 func (o *options) run(report io.Writer) error {
-	if o.Pages < 1000 || o.Rounds < 1 || o.Batch < 1 {
-		return errors.New("it takes at least 1000 pages, one round and one command in a batch")
+	if o.Pages < 1000 || min(o.Rounds, o.Queries, o.Writes) < 1 {
+		return errors.New("it takes at least 1000 pages, and one of everything else")
 	}
 	w := newWiki(o.Pages)
 	file, err := filepath.Abs(filepath.Join(o.FilesDir, fmt.Sprintf("bench-%d.csv", os.Getpid())))
@@ -63,12 +66,12 @@ func (o *options) run(report io.Writer) error {
 		fmt.Fprint(table, "\t", server)
 	}
 	for row, first := range columns[0] {
-		fmt.Fprintf(table, "\n%s\t%.4g %s", first.name, first.value, first.unit)
+		fmt.Fprintf(table, "\n%s\t%.3f %s", first.name, first.value, first.unit)
 		for _, column := range columns[1:] {
-			fmt.Fprintf(table, "\t%.5g %s (%.1fx)", column[row].value, first.unit, column[row].value/first.value)
+			fmt.Fprintf(table, "\t%.3f %s (%.1fx)", column[row].value, first.unit, column[row].value/first.value)
 		}
 	}
-	fmt.Fprintf(table, "\nplain breadth-first search, no server\t%.4g ms\n", w.timePlainSearch(o.Rounds))
+	fmt.Fprintf(table, "\nplain breadth-first search, no server\t%.3f ms\n", w.timePlainSearch(o.Rounds))
 	return table.Flush()
 }
 

@@ -11,12 +11,7 @@ import (
 	"time"
 )
 
-const (
-	graphName = "wikisync-bench"
-	// aftermath is how long a server gets to finish what it does after replying, such as
-	// collecting garbage. That counts too.
-	aftermath = 200 * time.Millisecond
-)
+const graphName = "wikisync-bench"
 
 type figure struct {
 	name, unit string
@@ -47,7 +42,7 @@ func newWorkload(w *wiki, file string, o *options) *workload {
 		load:       exchange{command: "add-arcs < " + file},
 		everything: exchange{fmt.Sprintf("traverse-successors %d 4294967295", root), w.search(nil, root, math.MaxInt)},
 	}
-	for range o.Batch {
+	for range o.Queries {
 		left, belowLeft := w.midSizedCategory()
 		right, belowRight := w.midSizedCategory()
 		slices.Sort(belowLeft)
@@ -58,7 +53,7 @@ func newWorkload(w *wiki, file string, o *options) *workload {
 	}
 	for range o.Rounds {
 		var round []exchange
-		for range o.Batch {
+		for range o.Writes {
 			command := fmt.Sprintf("replace-predecessors %d:\n", 1+w.random.IntN(w.pages))
 			for _, parent := range w.pickParents(4, len(w.categories)) {
 				command += fmt.Sprintln(parent)
@@ -99,6 +94,9 @@ func (w *workload) measure(server string) ([]figure, error) {
 		}
 		t.send("create-graph " + graphName)
 		t.send("use-graph " + graphName)
+		if round == 0 {
+			t.memory("resident before the load")
+		}
 		return []exchange{w.load}
 	})
 	t.memory("resident after the load")
@@ -137,7 +135,7 @@ func (t *trial) time(name string, prepare func(round int) []exchange) {
 
 func (t *trial) settledCPU() (used time.Duration) {
 	if t.err == nil {
-		time.Sleep(aftermath)
+		time.Sleep(t.Aftermath)
 		used, t.err = cpuTime(t.pid)
 	}
 	return used

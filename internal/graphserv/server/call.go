@@ -21,7 +21,7 @@ type call struct {
 	ctx     context.Context
 
 	target *store.Graph // for a core command
-	state  *store.State // of target, when the command began
+	state  *store.State // of target, for a query; a write must not keep the old version alive
 	list   *graph.List  // the data set
 
 	operator string
@@ -97,7 +97,9 @@ func (c *call) prepare() *refusal {
 			}
 			return unknownCommand("%s needs a graph; select one with use-graph", c.name)
 		}
-		c.state, separates = c.target.State(), isSeparator
+		if separates = isSeparator; needed == accounts.Read {
+			c.state = c.target.State()
+		}
 		if c.redirect != 0 {
 			needed = accounts.Admin
 		}

@@ -21,13 +21,14 @@ const (
 )
 
 func (c *call) dumpGraph() error {
+	state := c.target.State()
 	return c.writeFile(c.words[0], func(out *output) error {
 		out.line(dumpMagic)
-		out.line(strconv.Itoa(c.state.Arcs.ArcCount()))
-		for _, name := range slices.Sorted(maps.Keys(c.state.Meta)) {
-			out.line(dumpMeta, name, dumpEquals, c.state.Meta[name])
+		out.line(strconv.Itoa(state.Arcs.ArcCount()))
+		for _, name := range slices.Sorted(maps.Keys(state.Meta)) {
+			out.line(dumpMeta, name, dumpEquals, state.Meta[name])
 		}
-		writeArcs(out, c.state.Arcs.Arcs(arc.Range{Last: arc.MaxID}), ", ")
+		writeArcs(out, state.Arcs.Arcs(arc.Range{Last: arc.MaxID}), ", ")
 		return nil
 	})
 }

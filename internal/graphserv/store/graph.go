@@ -45,6 +45,7 @@ type Graph struct {
 	writing      turn // guards the rest
 	file         journal
 	snapshotSize int64
+	snapshots    int  // written since the start
 	stale        bool // the file does not hold the state, so the next write must replace it
 	failed       bool // the last write failed, and may have left a record behind
 	staging      journal
@@ -151,9 +152,9 @@ func (g *Graph) write(ctx context.Context, do func(next *State) error) error {
 		return ErrDropped
 	}
 	next := *g.State()
-	arcsBefore, baseBefore := next.Arcs.ArcCount(), g.snapshotSize
+	arcsBefore, snapshotsBefore := next.Arcs.ArcCount(), g.snapshots
 	err := do(&next)
-	if rebuilt := g.snapshotSize != baseBefore; rebuilt && max(arcsBefore, next.Arcs.ArcCount()) >= largeGraph {
+	if g.snapshots > snapshotsBefore && max(arcsBefore, next.Arcs.ArcCount()) >= largeGraph {
 		// The scratch of a rebuild is several times the graph, and an idle process would keep it for minutes.
 		debug.FreeOSMemory()
 	}
@@ -236,6 +237,7 @@ func (g *Graph) writeSnapshot(ctx context.Context, state *State) (err error) {
 		return err
 	}
 	g.file, g.snapshotSize, g.stale, g.failed = file, file.end, false, false
+	g.snapshots++
 	g.state.Store(&next)
 	return nil
 }
