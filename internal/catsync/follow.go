@@ -18,6 +18,9 @@ func (t titleSet) sorted() []wiki.Title { return slices.SortedFunc(maps.Keys(t),
 
 // follow works out which pages the changes affect, in a fixed number of queries.
 func (s *step) follow(ctx context.Context, changes []wiki.Change) error {
+	if len(changes) == 0 {
+		return nil
+	}
 	// A row's id and title may by now belong to different pages, and both are affected.
 	var rebound []uint32
 	named := titleSet{}

@@ -18,7 +18,7 @@ const (
 	stampVariable = "wikisync"
 	stampFormat   = 1
 	// maxStampField keeps the stamp within the line that the original server accepts.
-	maxStampField = 300
+	maxStampField = 240
 )
 
 // stamp is what a graph says about who wrote it, and when.

@@ -29,7 +29,7 @@ type Config struct {
 	Address string
 	// User is empty to stay anonymous.
 	User, Password string
-	// Timeout limits each read and write. Commands over a whole graph get [slowFactor] times as long.
+	// Timeout limits each read and write. Commands over a whole graph get more, by its size.
 	Timeout time.Duration
 	// Dial is nil for TCP.
 	Dial func(ctx context.Context, address string) (net.Conn, error)

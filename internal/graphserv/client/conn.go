@@ -14,9 +14,9 @@ import (
 const (
 	// maxLine is the longest command that the original does not cut short.
 	maxLine = 1020
-	// slowFactor stretches the timeout for commands whose work grows with the graph.
-	slowFactor = 90
-	bufferSize = 32 << 10
+	// arcsPerTimeout is how many arcs a command over a whole graph may take one more timeout for.
+	arcsPerTimeout = 250_000
+	bufferSize     = 32 << 10
 )
 
 // conn is one connection. After an error other than a refusal, it must be closed.
@@ -65,10 +65,10 @@ func (c *conn) during(ctx context.Context, use func() error) error {
 	return err
 }
 
-// slowly gives the commands of use the longer timeout.
-func (c *conn) slowly(use func() error) error {
+// slowly stretches the timeout for the commands of use, which work on that many arcs.
+func (c *conn) slowly(arcs int64, use func() error) error {
 	defer func(usual time.Duration) { c.timeout = usual }(c.timeout)
-	c.timeout *= slowFactor
+	c.timeout *= time.Duration(1 + arcs/arcsPerTimeout)
 	return use()
 }
 

@@ -13,7 +13,10 @@ import (
 // BeginLoad starts loading the graph from scratch. Our server builds the new graph aside and
 // keeps serving the old one until FinishLoad. The original's graph is cleared now.
 func (g *Graph) BeginLoad(ctx context.Context) error {
-	return g.with(ctx, func(c *conn) error { return c.doSlowly(c.either(protocol.BeginImport, "clear")) })
+	return g.with(ctx, func(c *conn) error {
+		_, err := c.ask(c.either(protocol.BeginImport, "clear"))
+		return err
+	})
 }
 
 // Load adds arcs to the load under way.
@@ -49,24 +52,42 @@ func (g *Graph) CheckFile(ctx context.Context, path string) error {
 
 // LoadFile adds the arcs in a file on this host, which must have passed CheckFile, to the load under way.
 func (g *Graph) LoadFile(ctx context.Context, path string) error {
-	if !isCoreWord(path) {
+	file, err := os.Stat(path)
+	if err != nil || !isCoreWord(path) {
 		return invalid("GraphServ cannot read %q", path)
 	}
-	return g.with(ctx, func(c *conn) error { return c.doSlowly(c.either(protocol.ImportArcs, "add-arcs") + " < " + path) })
+	return g.with(ctx, func(c *conn) error {
+		return c.doSlowly(file.Size()/int64(len("1,2\n")), c.either(protocol.ImportArcs, "add-arcs")+" < "+path)
+	})
 }
 
 // Loaded returns no less than the number of distinct arcs that the load under way has received,
 // or -1 if our server has none under way.
 func (g *Graph) Loaded(ctx context.Context) (arcs int64, err error) {
 	err = g.with(ctx, func(c *conn) error {
-		stats := map[string]string{}
-		s, err := c.exchange(c.either(protocol.ImportStatus, "stats q"), nil, collectPairs(stats))
-		if arcs = -1; err == nil && s.head != protocol.None {
-			arcs, err = parseCount(c.either(s.text, stats["ArcCount"]))
-		}
+		arcs, err = c.loaded()
 		return err
 	})
 	return arcs, err
+}
+
+func (c *conn) loaded() (int64, error) {
+	if !c.extended {
+		return c.arcCount()
+	}
+	s, err := c.ask(protocol.ImportStatus)
+	if err != nil || s.head == protocol.None {
+		return -1, err
+	}
+	return parseCount(s.text)
+}
+
+func (c *conn) arcCount() (int64, error) {
+	stats := map[string]string{}
+	if err := c.query("stats q", collectPairs(stats)); err != nil {
+		return 0, err
+	}
+	return parseCount(stats["ArcCount"])
 }
 
 // FinishLoad makes the loaded arcs the graph's.
@@ -80,7 +101,11 @@ func (g *Graph) endLoad(ctx context.Context, command string) error {
 		if !c.extended {
 			return nil
 		}
-		return c.doSlowly(command)
+		arcs, err := c.loaded()
+		if err != nil {
+			return err
+		}
+		return c.doSlowly(arcs, command)
 	})
 }
 
@@ -91,8 +116,8 @@ func (c *conn) either(ours, original string) string {
 	return original
 }
 
-func (c *conn) doSlowly(line string) error {
-	return c.slowly(func() error {
+func (c *conn) doSlowly(arcs int64, line string) error {
+	return c.slowly(arcs, func() error {
 		_, err := c.ask(line)
 		return err
 	})

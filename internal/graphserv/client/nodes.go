@@ -18,7 +18,11 @@ import (
 func (g *Graph) Nodes(ctx context.Context, probeTo uint32) (all, inner []uint32, err error) {
 	found, outer := map[uint32]bool{}, map[uint32]bool{}
 	err = g.with(ctx, func(c *conn) error {
-		return c.slowly(func() error {
+		arcs, err := c.arcCount()
+		if err != nil {
+			return err
+		}
+		return c.slowly(arcs, func() error {
 			starts, err := c.ends(outer)
 			if err != nil {
 				return err

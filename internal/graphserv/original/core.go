@@ -45,7 +45,7 @@ func (c *session) executeCore(r *request) reply {
 		c.selected = nil
 		return reply{head: protocol.Error, text: "core process with ID 6 has gone away"}
 	}
-	name := strings.Fields(strings.NewReplacer("<", " <", ">", " >").Replace(r.text))[0]
+	name := strings.Fields(spaceRedirections.Replace(r.text))[0]
 	command, known := coreCommands[name]
 	switch {
 	case !known:
@@ -161,3 +161,5 @@ func (g core) metaVariable(command string, args []string) reply {
 	}
 	return ok("")
 }
+
+var spaceRedirections = strings.NewReplacer("<", " <", ">", " >")

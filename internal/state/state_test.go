@@ -1,0 +1,167 @@
+package state
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/wiki"
+)
+
+var (
+	key        = Key{Wiki: "w", Graph: "g"}
+	everything = arc.Range{First: 1, Last: arc.MaxID}
+	noon       = time.Date(2026, 1, 1, 12, 0, 0, 0, time.UTC)
+)
+
+func open(t *testing.T, fs vfs.FS) *Store {
+	s, err := Open("state", Options{FS: fs})
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, s.Close()) })
+	return s
+}
+
+func fill(txn *Txn) {
+	txn.Progress.Arcs = 7
+	txn.PutRecheck(Dependent, Recheck{Page: arc.MaxID, Awaited: 5, Queued: noon, Due: noon.Add(time.Second)})
+	txn.PutFanout(Fanout{Relation: wiki.Users, Title: wiki.Title{Namespace: -1, Text: "\xff\x00é"}, Awaited: 6, Done: 9})
+	txn.SetStatuses(everything, []wiki.Status{{ID: 3, Linked: 4, Category: 5, Tracked: true}})
+	txn.Doubt(8)
+}
+
+func TestACommitSurvivesAPowerCutWhole(t *testing.T) {
+	disk := vfs.NewCrashableMem()
+	s := open(t, disk)
+	txn := s.Begin(key)
+	fill(txn)
+	require.NoError(t, txn.Commit(fsm.Record{State: fsm.Synced}, []fsm.Note{{At: noon, Message: "hello"}}))
+	s.Begin(key).Reset() // never committed
+	neighbour := s.Begin(Key{Wiki: "w", Graph: "g2"})
+	fill(neighbour)
+	neighbour.Reset()
+	require.NoError(t, neighbour.Commit(fsm.Record{}, nil))
+
+	after := open(t, disk.CrashClone(vfs.CrashCloneCfg{}))
+	assert.Equal(t, s.ID(), after.ID())
+	saved, _ := after.Wiki(key)
+	assert.Equal(t, Wiki{key, fsm.Record{State: fsm.Synced}, Progress{Arcs: 7, Rechecks: 1, Fanouts: 1}}, saved)
+	txn = after.Begin(key)
+	recheck, _ := txn.Recheck(Dependent, arc.MaxID)
+	assert.Equal(t, Recheck{Page: arc.MaxID, Awaited: 5, Queued: noon, Due: noon.Add(time.Second)}, recheck)
+	assert.Equal(t, []Fanout{{wiki.Users, wiki.Title{Namespace: -1, Text: "\xff\x00é"}, 6, 9}}, txn.Fanouts())
+	assert.Equal(t, []uint32{8}, txn.TakeDoubts(everything))
+	assert.Empty(t, txn.TakeDoubts(everything))
+	history, err := after.History(key)
+	require.NoError(t, err)
+	assert.Equal(t, []fsm.Note{{At: noon, Message: "hello"}}, history)
+
+	neighbour = after.Begin(Key{Wiki: "w", Graph: "g2"})
+	pages, _ := neighbour.Statuses(everything, 10)
+	assert.Empty(t, pages)
+	assert.Empty(t, neighbour.Fanouts())
+}
+
+func TestTheCopyAgreesWithAMap(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 0))
+	txn, model := open(t, vfs.NewMem()).Begin(key), map[uint32]wiki.Status{}
+	anyRange := func() arc.Range {
+		ends := []uint32{1, 4095, 4096, 4097, 9000, 1 + random.Uint32N(20000), arc.MaxID - 5000, arc.MaxID}
+		a, b := ends[random.IntN(len(ends))], ends[random.IntN(len(ends))]
+		return arc.Range{First: min(a, b), Last: max(a, b)}
+	}
+	within := func(r arc.Range) (pages []wiki.Status) {
+		for _, id := range slices.Sorted(maps.Keys(model)) {
+			if r.Contains(id) {
+				pages = append(pages, model[id])
+			}
+		}
+		return pages
+	}
+	for range 300 {
+		r := anyRange()
+		maps.DeleteFunc(model, func(id uint32, _ wiki.Status) bool { return r.Contains(id) })
+		for _, id := range []uint32{r.First, r.Last, r.First + (r.Last-r.First)/2}[random.IntN(4):] {
+			model[id] = wiki.Status{ID: id, Linked: wiki.Time(random.Uint32()), Category: random.Uint64N(2) << 63, Tracked: random.IntN(2) == 0}
+		}
+		txn.SetStatuses(r, within(r))
+
+		r = anyRange()
+		pages, last := txn.Statuses(r, []int{1, math.MaxInt}[random.IntN(2)])
+		require.True(t, r.Contains(last))
+		require.True(t, slices.Equal(within(arc.Range{First: r.First, Last: last}), pages))
+	}
+	require.NoError(t, txn.Err())
+}
+
+func TestRoutineNotesNeverPushOutAnError(t *testing.T) {
+	s := open(t, vfs.NewMem())
+	note := func(n fsm.Note) { require.NoError(t, s.Begin(key).Commit(fsm.Record{}, []fsm.Note{n})) }
+	for i := range 150 {
+		note(fsm.Note{At: noon, Reason: "down", Message: fmt.Sprint(i)})
+	}
+	for range 150 {
+		note(fsm.Note{At: noon.Add(time.Hour), From: fsm.Synced, To: fsm.Updating})
+	}
+	history, err := s.History(key)
+	require.NoError(t, err)
+	require.Len(t, history, 110)
+	assert.Equal(t, "50", history[0].Message)
+}
+
+func TestMereFreshnessIsWrittenOnlyAtTheEnd(t *testing.T) {
+	disk := vfs.NewCrashableMem()
+	s, err := Open("state", Options{FS: disk})
+	require.NoError(t, err)
+	for _, asOf := range []time.Time{noon, noon.Add(time.Hour)} {
+		txn := s.Begin(key)
+		txn.Progress.Freshness.AsOf = asOf
+		require.NoError(t, txn.Commit(fsm.Record{}, nil))
+	}
+	asOf := func(s *Store) time.Time { return s.Begin(key).Progress.Freshness.AsOf }
+	assert.Equal(t, noon.Add(time.Hour), asOf(s))
+	assert.Equal(t, noon, asOf(open(t, disk.CrashClone(vfs.CrashCloneCfg{}))))
+	require.NoError(t, s.Close())
+	assert.Equal(t, noon.Add(time.Hour), asOf(open(t, disk)))
+}
+
+func TestANewerFormatIsRefused(t *testing.T) {
+	disk := vfs.NewMem()
+	s, err := Open("state", Options{FS: disk})
+	require.NoError(t, err)
+	require.NoError(t, s.db.Set([]byte(formatKey), []byte("2"), pebble.Sync))
+	require.NoError(t, s.Close())
+	_, err = Open("state", Options{FS: disk})
+	assert.ErrorContains(t, err, `it has format "2", and this release reads format 1`)
+}
+
+func TestASecondOpenIsLockedOut(t *testing.T) {
+	dir := t.TempDir()
+	s, err := Open(dir, Options{})
+	require.NoError(t, err)
+	defer s.Close()
+	_, err = Open(dir, Options{})
+	assert.ErrorIs(t, err, ErrLocked)
+}
+
+func FuzzDecodeBlock(f *testing.F) {
+	f.Add(appendStatus(appendStatus(nil, wiki.Status{ID: 1, Tracked: true}), wiki.Status{ID: 2, Category: 3}))
+	f.Fuzz(func(t *testing.T, value []byte) {
+		pages, _ := decodeBlock(nil, 5, value)
+		for _, page := range pages {
+			again, ok := decodeBlock(nil, 5, appendStatus(nil, page))
+			require.True(t, ok)
+			require.Equal(t, []wiki.Status{page}, again)
+		}
+	})
+}
