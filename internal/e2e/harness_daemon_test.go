@@ -131,7 +131,11 @@ func (s *site) await(name, what string, wanted func(status.Wiki) bool) (found st
 // awaitPass waits until the daemon has finished a pass that began after this call, and has no trouble.
 func (s *site) awaitPass(name string) status.Wiki {
 	s.t.Helper()
-	began := time.Now()
+	return s.awaitPassSince(name, time.Now())
+}
+
+func (s *site) awaitPassSince(name string, began time.Time) status.Wiki {
+	s.t.Helper()
 	elapsed := 0.0 // as of the request before, so that a slow answer cannot make an old pass look new
 	return s.await(name, "a whole pass", func(w status.Wiki) bool {
 		fresh := w.LagSeconds != nil && *w.LagSeconds < elapsed

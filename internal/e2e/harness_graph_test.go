@@ -164,3 +164,9 @@ func (s *site) clears() (n int) {
 	}
 	return n
 }
+
+// drop removes a graph as another client.
+func (s *site) drop(graph string) {
+	s.t.Helper()
+	require.NoError(s.t, s.withGraph(graph, func(g *client.Graph) error { return g.Drop(s.t.Context()) }))
+}

@@ -30,7 +30,8 @@ type relay struct {
 
 // traffic is what has gone through a relay.
 type traffic struct {
-	requests, connections int
+	// peak is the most connections at one time.
+	requests, peak int
 }
 
 func newRelay(t testing.TB, target string) *relay {
@@ -74,7 +75,7 @@ func (r *relay) serve(client net.Conn) {
 	var target string
 	r.locked(func() {
 		target, r.clients[client] = r.target, true
-		r.counted.connections++
+		r.counted.peak = max(r.counted.peak, len(r.clients))
 	})
 	defer r.locked(func() { delete(r.clients, client) })
 	server, err := net.Dial("tcp", target)

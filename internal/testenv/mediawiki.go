@@ -129,9 +129,11 @@ func (w *MediaWiki) Edit(t testing.TB, title, text string, flags ...string) {
 // Eval runs PHP statements inside the wiki and returns what they print, trimmed. An exception fails the test.
 func (w *MediaWiki) Eval(t testing.TB, php string) string {
 	t.Helper()
-	// eval.php takes a line at a time.
-	line := fmt.Sprintf("try { eval(base64_decode('%s')); } catch (Throwable $e) { echo $e; exit(1); }\n",
-		base64.StdEncoding.EncodeToString([]byte(php)))
+	// eval.php takes one short line at a time.
+	file := filepath.Join(t.TempDir(), "eval.php")
+	require.NoError(t, os.WriteFile(file, []byte("<?php "+php), 0o600))
+	line := fmt.Sprintf("try { require base64_decode('%s'); } catch (Throwable $e) { echo $e; exit(1); }\n",
+		base64.StdEncoding.EncodeToString([]byte(file)))
 	return strings.TrimSpace(w.Run(t, "eval.php", line))
 }
 
