@@ -64,6 +64,7 @@ func (a *wikiActor) start(c actor.Context) {
 	if a.machine, err = load(a.child.spec); err != nil {
 		panic(err)
 	}
+	a.child.announce.Do(func() { a.child.spec.logStart(a.machine.record) })
 	a.handle(c, fsm.Event{Kind: fsm.Started})
 }
 

@@ -33,6 +33,8 @@ type child struct {
 	spec               Spec
 	pid                *actor.PID
 	dismissed, stopped chan struct{}
+	// announce keeps restarts from filling the log.
+	announce sync.Once
 }
 
 func (c *child) isDismissed() bool {

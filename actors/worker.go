@@ -85,6 +85,15 @@ func (s Spec) logger() *slog.Logger {
 	return s.Log.With("wiki", s.Name)
 }
 
+// logStart tells where a wiki was left, since an unchanged state or trouble makes no note.
+func (s Spec) logStart(r fsm.Record) {
+	if c := r.Trouble(); c != nil {
+		s.logger().Warn("resuming in "+r.State.String(), "condition", c.Reason, "error", c.Message)
+	} else if r.State != fsm.Unknown {
+		s.logger().Info("resuming in " + r.State.String())
+	}
+}
+
 func (s Spec) logNote(note fsm.Note) {
 	switch {
 	case note.Reason != "":

@@ -123,15 +123,9 @@ func (s *step) readNews(ctx context.Context) (n *news, err error) {
 
 // mendPosition finds a new footing in a log that no longer continues where it was left.
 func (s *step) mendPosition(ctx context.Context, n *news, log wiki.Log, lost wiki.Position) error {
-	// Deleting a page takes its rows out of recentchanges, and that loses nothing.
-	deleted := log == wiki.RecentChanges && lost.AnchorPage != 0 &&
-		slices.ContainsFunc(n.changes, func(c wiki.Change) bool { return c.Kind == wiki.Rebind && c.Page == lost.AnchorPage })
-	if deleted {
-		pages, err := s.source.Pages(ctx, []uint32{lost.AnchorPage}, nil)
-		if err != nil {
-			return err
-		}
-		deleted = len(pages) == 0
+	deleted, err := s.anchorWasDeleted(ctx, n, log, lost)
+	if err != nil {
+		return err
 	}
 	if deleted && n.cursor[log].Last > lost.Last {
 		return nil
@@ -142,6 +136,28 @@ func (s *step) mendPosition(ctx context.Context, n *news, log wiki.Log, lost wik
 	position, err := s.positionNear(ctx, log, n.cursor[log].Last)
 	n.cursor[log], n.more = position, true
 	return err
+}
+
+// anchorWasDeleted reports whether the cursor's row is gone only because its page was deleted,
+// which loses nothing. MediaWiki logs the deletion first and removes the page's rows later,
+// so an earlier pass may have read the log entry.
+func (s *step) anchorWasDeleted(ctx context.Context, n *news, log wiki.Log, lost wiki.Position) (bool, error) {
+	if log != wiki.RecentChanges || lost.AnchorPage == 0 {
+		return false, nil
+	}
+	pages, err := s.source.Pages(ctx, []uint32{lost.AnchorPage}, nil)
+	if err != nil || len(pages) > 0 {
+		return false, err
+	}
+	// Pruning starts with the oldest row, so it has not come this far while an older one is left.
+	older, err := s.source.Tail(ctx, log, lost.Last-1, 1)
+	if err != nil || len(older) == 0 {
+		return false, err
+	}
+	logged, err := s.source.Tail(ctx, wiki.Logging, math.MaxUint64, tailRows)
+	return slices.ContainsFunc(slices.Concat(n.changes, logged), func(c wiki.Change) bool {
+		return c.Kind == wiki.Rebind && c.Page == lost.AnchorPage
+	}), err
 }
 
 func earlier(a, b time.Time) time.Time {

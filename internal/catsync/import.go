@@ -152,10 +152,13 @@ func (s *step) finishImport(ctx context.Context) error {
 	}
 	p := s.p
 	p.Freshness.AsOf = p.Audit.Started
-	if arcs != p.Import.Arcs { // a slice was loaded twice and changed in between, or someone else wrote
+	s.message = fmt.Sprintf("imported %d arcs", arcs)
+	// A slice that was sent twice may have changed in between, which the passes and the scan see to.
+	// Only on the original can the difference also be another client's doing.
+	if arcs != p.Import.Arcs && !s.extended {
+		s.message += fmt.Sprintf(" where %d were expected; repairing the graph in place", p.Import.Arcs)
 		s.oweRepair()
 	}
-	s.message = fmt.Sprintf("imported %d arcs", arcs)
 	s.memory = memory{}
 	p.Arcs, p.Import = arcs, state.Import{}
 	s.setPeak(arcs)

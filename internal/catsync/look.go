@@ -150,5 +150,7 @@ func (s *step) reconcile(ctx context.Context, want, have []arc.Arc, mayLoop []ui
 	for _, page := range r.Children {
 		s.doubt(page)
 	}
-	return int64(len(d.add)+len(d.remove)) + max(loopsGained, -loopsGained), s.restamp(ctx)
+	changed := int64(len(d.add)+len(d.remove)) + max(loopsGained, -loopsGained)
+	s.p.ArcsChanged += changed
+	return changed, s.restamp(ctx)
 }

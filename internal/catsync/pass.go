@@ -113,6 +113,7 @@ func (s *step) workOff(ctx context.Context, n *news) (more bool, err error) {
 		return false, err
 	}
 	s.p.Cursor, s.p.Freshness.AsOf, s.movedCursor = n.cursor, n.asOf, s.Since.pending()
+	s.p.Changes += int64(len(n.changes))
 	return n.more || moreRechecks || s.p.Fanouts > 0, nil
 }
 

@@ -194,10 +194,12 @@ func TestImportUnderEdits(t *testing.T) {
 			w, _, finish := stalled(t, s)
 			s.daemon.kill()
 			s.add(w).start()
-			finish()
+			// On the original, a slice that was sent twice looks like another client's work.
+			if audit := finish().Audit; s.double == nil {
+				require.Nil(t, audit.Finished, "a repair was needed")
+			}
 		}, embedded, double)
 	})
-	// A resumed import may end with a repair, which would hide a cursor that was taken too late.
 	t.Run("uncut", func(t *testing.T) {
 		_, r, finish := stalled(t, newSite(t, embedded))
 		r.allow(unlimited)

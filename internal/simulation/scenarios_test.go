@@ -152,6 +152,40 @@ func TestFreshEditsGoBeforeAHugeTemplate(t *testing.T) {
 	})
 }
 
+func TestADeletionThatTakesTheCursorsRowCausesNoRepair(t *testing.T) {
+	scenario(t, func(t *testing.T, w *world) {
+		sw := w.addWiki("tidy", catsync.Options{PassDelay: passDelay})
+		users := addUsers(sw, 2, content{})
+		w.startDaemon()
+		w.requireExact(sw)
+		doomed := wiki.Title{Text: "User1"}
+		file(sw, wiki.Title{Text: "User0"})
+		file(sw, doomed)
+		w.pass(time.Minute)
+
+		// MediaWiki commits the deletion with its row in logging, and tidies recentchanges later.
+		sw.do(func(e *editor) {
+			delete(e.pages, users[1])
+			e.lastIDs[wiki.Logging]++
+			row := wiki.Change{ID: e.lastIDs[wiki.Logging], Time: wiki.TimeOf(time.Now()), Kind: wiki.Rebind, Page: users[1], Title: doomed}
+			e.logs[wiki.Logging] = append(e.logs[wiki.Logging], row)
+		})
+		w.pass(time.Minute)
+		sw.do(func(e *editor) {
+			e.logs[wiki.RecentChanges] = slices.DeleteFunc(e.logs[wiki.RecentChanges], func(c wiki.Change) bool { return c.Page == users[1] })
+		})
+		w.pass(time.Minute)
+		require.True(t, w.isExact(sw))
+		assert.Zero(t, w.saved(sw).Progress.Audit.Finished)
+		assert.EqualValues(t, 3, w.saved(sw).Progress.Changes)
+		assert.EqualValues(t, 3, w.saved(sw).Progress.ArcsChanged)
+
+		sw.do((*editor).prune)
+		w.pass(time.Minute)
+		assert.NotZero(t, w.saved(sw).Progress.Audit.Finished, "real pruning must cause one")
+	})
+}
+
 func TestAnIdlePassIsOneQueryAndWritesNoArcs(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
 		sw := w.addWiki("idle", catsync.Options{PassDelay: passDelay})

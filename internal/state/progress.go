@@ -17,6 +17,9 @@ type Progress struct {
 	// Rechecks and Fanouts count the pending work. The Txn keeps them right.
 	Rechecks int64 `json:"rechecks"`
 	Fanouts  int64 `json:"fanouts"`
+	// Changes counts the log rows worked off since the import, and ArcsChanged the arcs added or removed.
+	Changes     int64 `json:"changes"`
+	ArcsChanged int64 `json:"arcs_changed"`
 
 	Import Import `json:"import,omitzero"`
 	// Copied says that the copy of the page table is complete, so that a scan can compare with it.

@@ -25,6 +25,8 @@ type Wiki struct {
 	Arcs              int64          `json:"arcs"`
 	Pending           int64          `json:"pending"`
 	Fanouts           int64          `json:"fanouts"`
+	Changes           int64          `json:"changes"`
+	ArcsChanged       int64          `json:"arcs_changed"`
 	Repairing         bool           `json:"repairing"`
 	Restarts          int            `json:"restarts"`
 	Import            *Import        `json:"import"`
@@ -58,6 +60,7 @@ func Of(w state.Wiki, supervised bool, now time.Time) Wiki {
 		ReplicaLagSeconds: seconds(p.Freshness.ReplicaLag),
 		Cursor:            p.Cursor[wiki.RecentChanges].Last, LogCursor: p.Cursor[wiki.Logging].Last,
 		Arcs: p.Arcs, Pending: p.Rechecks, Fanouts: p.Fanouts, Repairing: p.Repairs > 0, Restarts: w.Record.Restarts,
+		Changes: p.Changes, ArcsChanged: p.ArcsChanged,
 		Scan: sweepOf(p.Scan), Audit: sweepOf(p.Audit),
 	}
 	if asOf := p.Freshness.AsOf; !asOf.IsZero() {
