@@ -73,10 +73,10 @@ func writeFile(ctx context.Context, files vfs.FS, path string, records []body) (
 		return 0, err
 	}
 	defer func() { err = errors.Join(err, file.Close()) }()
-	if _, err := file.WriteAt(fileHeader(FormatVersion), 0); err != nil {
+	if _, err := file.WriteAt(append(fileHeader(FormatVersion), seal(0)...), 0); err != nil {
 		return 0, err
 	}
-	end = fileHeaderSize
+	end = firstRecord
 	for _, record := range records {
 		if end, err = writeRecord(ctx, file, end, record); err != nil {
 			return 0, err
@@ -93,7 +93,8 @@ func (j *journal) append(ctx context.Context, record body) error {
 		}
 	}
 	end, err := writeRecord(ctx, j.file, j.end, record)
-	if err == nil && end > j.size {
+	grows := end > j.size
+	if err == nil && grows {
 		j.size = end - end%pageSize + pageSize
 		_, err = j.file.WriteAt(make([]byte, j.size-end), end)
 	}
@@ -110,9 +111,15 @@ func (j *journal) append(ctx context.Context, record body) error {
 	}
 	if j.end = end; j.store.openLogs.Load() > maxOpenLogs {
 		j.close()
+	} else if grows {
+		j.seal()
 	}
 	return nil
 }
+
+// seal notes how much has been synced. An earlier seal is true as well, so this one may fail or
+// get lost. To seal each record would make every sync write two pages.
+func (j *journal) seal() { _, _ = j.file.WriteAt(seal(j.end), fileHeaderSize) }
 
 func (j *journal) open() error {
 	file, err := j.store.fs.OpenReadWrite(j.path, vfs.WriteCategoryUnspecified)
@@ -134,6 +141,7 @@ func (j *journal) open() error {
 // close cannot lose anything: what has been acknowledged has been synced.
 func (j *journal) close() {
 	if j.file != nil {
+		j.seal()
 		_ = j.file.Close()
 		j.file = nil
 		j.store.openLogs.Add(-1)

@@ -15,14 +15,17 @@ import (
 // FormatVersion is the version of the files that this package writes, and the newest it reads.
 const FormatVersion = 1
 
-// A file is a header and then records. All numbers are little-endian; checksums are CRC-32C.
+// A file is a header, a seal and then records. All numbers are little-endian; checksums are CRC-32C.
 //
 //	header  "wsgraph\n", version (4 bytes), checksum of both (4)
+//	seal    an offset up to which records are known to have been synced (8), its checksum (4)
 //	record  mark (4), size of the body (8), its checksum (4), checksum of these and of the
 //	        record's offset (4), body
 const (
 	fileMagic      = "wsgraph\n"
 	fileHeaderSize = 16
+	sealSize       = 12
+	firstRecord    = fileHeaderSize + sealSize
 	recordMark     = "\xf7rec"
 	recordHeadSize = 20
 )
@@ -42,6 +45,20 @@ var (
 func fileHeader(version uint32) []byte {
 	header := binary.LittleEndian.AppendUint32([]byte(fileMagic), version)
 	return binary.LittleEndian.AppendUint32(header, crc32.Checksum(header, castagnoli))
+}
+
+// seal tells a log that has lost its last records from one whose last write was interrupted.
+func seal(synced int64) []byte {
+	data := binary.LittleEndian.AppendUint64(nil, uint64(synced))
+	return binary.LittleEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
+}
+
+// parseSeal gives 0 for a seal that fails its checksum: it is overwritten in place, so a crash may tear it.
+func parseSeal(data []byte) int64 {
+	if synced := int64(binary.LittleEndian.Uint64(data)); bytes.Equal(data, seal(synced)) {
+		return synced
+	}
+	return 0
 }
 
 // recordHead is tied to its offset, so that the remains of a failed write can never pass for
@@ -65,6 +82,7 @@ type recordReader struct {
 	in     *bufio.Reader
 	size   int64
 	offset int64 // where the last good record ends
+	sealed int64
 }
 
 // readRecords checks the header of a file and passes its records to read.
@@ -93,7 +111,14 @@ func readRecords(files vfs.FS, path string, read func(*recordReader) error) erro
 		return fmt.Errorf("%w (version %d; this release reads up to %d): use a newer release",
 			ErrNewerFormat, version, FormatVersion)
 	}
-	return read(&recordReader{file: file, in: in, size: info.Size(), offset: fileHeaderSize})
+	if info.Size() < firstRecord {
+		return errNoRecord
+	}
+	sealed := make([]byte, sealSize)
+	if _, err := io.ReadFull(in, sealed); err != nil {
+		return err
+	}
+	return read(&recordReader{file: file, in: in, size: info.Size(), offset: firstRecord, sealed: parseSeal(sealed)})
 }
 
 // stream passes the next record's body to read, which must take all of it. What read has seen
@@ -132,8 +157,8 @@ func (r *recordReader) next() (body []byte, err error) {
 	return body, err
 }
 
-// untilEnd calls readOne until it finds no record. That is the end of the log unless a later
-// record exists: a record is begun only when all before it have been synced.
+// untilEnd calls readOne until it finds no record. That is the end of the log unless the seal
+// lies further on or a later record exists: a record is begun only when all before it have been synced.
 func (r *recordReader) untilEnd(readOne func() error) error {
 	err := readOne()
 	for err == nil {
@@ -141,6 +166,9 @@ func (r *recordReader) untilEnd(readOne func() error) error {
 	}
 	if !errors.Is(err, errNoRecord) {
 		return err
+	}
+	if r.offset < r.sealed {
+		return fmt.Errorf("%w: the records end at byte %d, but %d had been written", errDamaged, r.offset, r.sealed)
 	}
 	const stride = 1 << 20
 	for start := r.offset + 1; start+recordHeadSize <= r.size; start += stride {

@@ -104,6 +104,7 @@ func newSample(t testing.TB) sample {
 	require.NoError(t, g.BeginImport(ctx))
 	require.NoError(t, g.Stage(ctx, members(5, 2)))
 	require.NoError(t, g.Stage(ctx, members(6, 3)))
+	require.NoError(t, s.Close())
 	made.graph, made.staging = readAll(t, files, firstGraph)[:g.file.end], readAll(t, files, firstStage)[:g.staging.end]
 	return made
 }
@@ -122,8 +123,8 @@ func TestAnyFlippedBitIsNoticed(t *testing.T) {
 		files := diskWith(t, map[string][]byte{firstGraph: damaged})
 		s, err := Open(files, dir, slog.New(slog.NewTextHandler(&log, nil)))
 		require.NoError(t, err)
-		if at >= sample.ends[2] {
-			require.Equal(t, sample.states[2], describe(s), "the last record cannot be told from a torn one")
+		if at >= fileHeaderSize && at < firstRecord {
+			require.Equal(t, sample.states[3], describe(s), "a torn seal costs nothing")
 			continue
 		}
 		require.Equal(t, "wiki {0 0} map[] false 0\n", describe(s), "byte %d", at)
@@ -138,6 +139,7 @@ func TestAnyFlippedBitIsNoticed(t *testing.T) {
 
 func TestATornLogIsNoDamage(t *testing.T) {
 	sample := newSample(t)
+	copy(sample.graph[fileHeaderSize:], seal(int64(sample.ends[0])))
 	for size := sample.ends[0]; size <= len(sample.graph); size++ {
 		files := diskWith(t, map[string][]byte{firstGraph: sample.graph[:size]})
 		s := open(t, files)
@@ -150,18 +152,33 @@ func TestATornLogIsNoDamage(t *testing.T) {
 	}
 }
 
-func TestACutSnapshotIsDamage(t *testing.T) {
+func TestACutFileIsDamage(t *testing.T) {
 	sample := newSample(t)
-	for size := range sample.ends[0] {
+	for size := range sample.graph {
 		files := diskWith(t, map[string][]byte{firstGraph: sample.graph[:size], firstStage: sample.staging})
 		require.Equal(t, "wiki {0 0} map[] false 0\n", describe(open(t, files)))
 	}
 }
 
+func TestTheSealOfAKilledServerIsLessThanAPageBehind(t *testing.T) {
+	files := vfs.NewMem()
+	s := open(t, files)
+	require.NoError(t, s.Create(t.Context(), "wiki"))
+	g := s.Get("wiki")
+	for i := range 500 {
+		require.NoError(t, g.SetMeta(t.Context(), "cursor", fmt.Sprint(i)))
+		sealed := parseSeal(readAll(t, files, firstGraph)[fileHeaderSize:firstRecord])
+		require.LessOrEqual(t, sealed, g.file.end)
+		require.Greater(t, sealed, g.file.end-pageSize)
+	}
+}
+
 func TestADamagedImportSparesTheGraph(t *testing.T) {
 	sample := newSample(t)
-	lastBatch := len(sample.staging) - recordHeadSize - 3*arcSize
-	for at := range lastBatch {
+	for at := range sample.staging {
+		if at >= fileHeaderSize && at < firstRecord {
+			continue
+		}
 		files := diskWith(t, map[string][]byte{firstGraph: sample.graph, firstStage: flipped(sample.staging, at)})
 		require.Equal(t, sample.states[3], describe(open(t, files)), "byte %d", at)
 	}
