@@ -21,7 +21,7 @@ type options struct {
 	Login     string        `required:"" placeholder:"USER:PASSWORD" help:"An admin on every server."`
 	FilesDir  string        `required:"" type:"existingdir" help:"A folder from which every server may read."`
 	Pages     int           `default:"1000000" help:"Pages in the wiki; each has about five parents."`
-	Rounds    int           `default:"3" help:"Repeats of each measurement; the median is printed."`
+	Rounds    int           `default:"5" help:"Repeats of each measurement; the median is printed."`
 	Queries   int           `default:"100" help:"Intersections in one round."`
 	Writes    int           `default:"100" help:"Replacements in one round."`
 	Aftermath time.Duration `default:"200ms" help:"How long after a round the work of a server, such as collecting garbage, still counts."`
@@ -51,24 +51,36 @@ func (o *options) run(report io.Writer) error {
 		return err
 	}
 	work := newWorkload(w, file, o)
-	var columns [][]figure
+	var trials []*trial
 	for _, server := range o.Servers {
-		figures, err := work.measure(server)
+		t, err := newTrial(work, server)
 		if err != nil {
 			return fmt.Errorf("%s: %w", server, err)
 		}
-		columns = append(columns, figures)
+		defer t.client.conn.Close()
+		trials = append(trials, t)
 	}
+	work.run(trials)
+	for i, t := range trials {
+		if t.err != nil {
+			return fmt.Errorf("%s: %w", o.Servers[i], t.err)
+		}
+	}
+	return o.print(report, w, trials)
+}
 
+func (o *options) print(report io.Writer, w *wiki, trials []*trial) error {
 	fmt.Fprintf(report, "%d pages, %d categories, %d arcs\n", o.Pages, len(w.categories), len(w.arcs))
 	table := tabwriter.NewWriter(report, 0, 0, 2, ' ', 0)
 	for _, server := range o.Servers {
 		fmt.Fprint(table, "\t", server)
 	}
-	for row, first := range columns[0] {
-		fmt.Fprintf(table, "\n%s\t%.3f %s", first.name, first.value, first.unit)
-		for _, column := range columns[1:] {
-			fmt.Fprintf(table, "\t%.3f %s (%.1fx)", column[row].value, first.unit, column[row].value/first.value)
+	for row, f := range trials[0].figures {
+		first := median(f.values)
+		fmt.Fprintf(table, "\n%s\t%.3f %s", f.name, first, f.unit)
+		for _, t := range trials[1:] {
+			value := median(t.figures[row].values)
+			fmt.Fprintf(table, "\t%.3f %s (%.1fx)", value, f.unit, value/first)
 		}
 	}
 	fmt.Fprintf(table, "\nplain breadth-first search, no server\t%.3f ms\n", w.timePlainSearch(o.Rounds))

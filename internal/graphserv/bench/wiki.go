@@ -106,7 +106,7 @@ func (w *wiki) timePlainSearch(rounds int) float64 {
 	for range rounds {
 		start := time.Now()
 		w.search(queue, w.categories[0], math.MaxInt)
-		times = append(times, time.Since(start).Seconds()*1000)
+		times = append(times, milliseconds(time.Since(start)))
 	}
 	return median(times)
 }

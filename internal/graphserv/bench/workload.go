@@ -1,22 +1,12 @@
 package main
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
-	"strings"
-	"time"
 )
 
 const graphName = "wikisync-bench"
-
-type figure struct {
-	name, unit string
-	value      float64
-}
 
 // exchange is a command with the rows that must come back.
 type exchange struct {
@@ -65,90 +55,31 @@ func newWorkload(w *wiki, file string, o *options) *workload {
 	return work
 }
 
-// trial is a workload's run on one server. After an error it does nothing more.
-type trial struct {
-	*workload
-	client  *client
-	pid     int
-	figures []figure
-	err     error
-}
-
-func (w *workload) measure(server string) ([]figure, error) {
-	address, process, _ := strings.Cut(server, "=")
-	pid, err := strconv.Atoi(process)
-	if err != nil {
-		return nil, errors.New("expected ADDRESS=PID")
+// run takes each round on all servers in turn, so that a busy spell of the machine hits them alike.
+func (w *workload) run(trials []*trial) {
+	each := func(rounds int, step func(t *trial, round int)) {
+		for round := range rounds {
+			for _, t := range trials {
+				step(t, round)
+			}
+		}
 	}
-	c, err := dial(address)
-	if err != nil {
-		return nil, err
-	}
-	defer c.conn.Close()
-	t := &trial{workload: w, client: c, pid: pid}
-
-	t.send("authorize password " + w.Login)
-	t.time("load", func(round int) []exchange {
+	each(w.Rounds, func(t *trial, round int) {
 		if round > 0 {
 			t.send("drop-graph " + graphName)
 		}
 		t.send("create-graph " + graphName)
 		t.send("use-graph " + graphName)
-		if round == 0 {
-			t.memory("resident before the load")
-		}
-		return []exchange{w.load}
+		elapsed := t.time("load", w.load)
+		t.record("load, by the clock", "ms", milliseconds(elapsed))
+		t.memory("resident memory", "VmRSS")
+		t.memory("resident memory, less the program's file", "RssAnon")
+		t.memory("resident memory at the peak", "VmHWM")
 	})
-	t.memory("resident after the load")
-	t.time("traversal reaching every page", func(int) []exchange { return []exchange{w.everything} })
-	t.time("intersection of two depth-5 traversals", func(int) []exchange { return w.intersections })
-	t.time("replace-predecessors", func(round int) []exchange { return w.replacements[round] })
-	t.memory("resident at the end")
+	each(w.Rounds, func(t *trial, _ int) { t.time("traversal reaching every page", w.everything) })
+	each(w.Rounds, func(t *trial, _ int) { t.time("intersection of two depth-5 traversals", w.intersections...) })
+	each(w.Rounds, func(t *trial, round int) { t.time("replace-predecessors", w.replacements[round]...) })
 	if !w.Keep {
-		t.send("drop-graph " + graphName)
+		each(1, func(t *trial, _ int) { t.send("drop-graph " + graphName) })
 	}
-	return t.figures, t.err
-}
-
-func (t *trial) send(command string) (rows []string) {
-	if t.err == nil {
-		t.err = t.client.do(command, func(row []byte) { rows = append(rows, string(row)) })
-	}
-	return rows
-}
-
-// time records the server's CPU time for one of the commands that prepare returns.
-func (t *trial) time(name string, prepare func(round int) []exchange) {
-	var times []float64
-	for round := range t.Rounds {
-		exchanges := prepare(round)
-		before := t.settledCPU()
-		for _, e := range exchanges {
-			if t.err == nil {
-				t.err = t.client.check(e)
-			}
-		}
-		times = append(times, (t.settledCPU()-before).Seconds()*1000/float64(len(exchanges)))
-	}
-	t.figures = append(t.figures, figure{name, "ms", median(times)})
-}
-
-func (t *trial) settledCPU() (used time.Duration) {
-	if t.err == nil {
-		time.Sleep(t.Aftermath)
-		used, t.err = cpuTime(t.pid)
-	}
-	return used
-}
-
-func (t *trial) memory(name string) {
-	for _, row := range t.send("stats q") {
-		if text, ok := strings.CutPrefix(row, "ProcRSS,"); ok {
-			var bytes float64
-			bytes, t.err = strconv.ParseFloat(text, 64)
-			t.figures = append(t.figures, figure{name, "bytes an arc", bytes / float64(len(t.wiki.arcs))})
-			return
-		}
-	}
-	t.err = cmp.Or(t.err, errors.New("stats gives no ProcRSS"))
 }

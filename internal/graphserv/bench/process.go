@@ -9,10 +9,10 @@ import (
 )
 
 // cpuTime returns the time that the threads of a process and of its children have run,
-// in user and kernel mode. The original keeps each graph in a child process.
+// in user and kernel mode.
 func cpuTime(pid int) (time.Duration, error) {
 	var total time.Duration
-	for _, process := range append(childrenOf(pid), fmt.Sprint("/proc/", pid)) {
+	for _, process := range family(pid) {
 		threads, _ := filepath.Glob(process + "/task/*/schedstat")
 		for _, thread := range threads {
 			var ran time.Duration
@@ -28,7 +28,26 @@ func cpuTime(pid int) (time.Duration, error) {
 	return total, nil
 }
 
-func childrenOf(pid int) (folders []string) {
+// memory returns the bytes that a field of /proc/PID/status gives for a process and its children.
+func memory(pid int, field string) (float64, error) {
+	var total float64
+	for _, process := range family(pid) {
+		var kibibytes float64
+		status, _ := os.ReadFile(process + "/status") // it may just have ended
+		_, value, _ := strings.Cut(string(status), "\n"+field+":")
+		if _, err := fmt.Sscan(value, &kibibytes); err == nil {
+			total += 1024 * kibibytes
+		}
+	}
+	if total == 0 {
+		return 0, fmt.Errorf("/proc gives no %s for process %d", field, pid)
+	}
+	return total, nil
+}
+
+// family returns the folders of a process and its children, in which the original keeps its graphs.
+func family(pid int) []string {
+	folders := []string{fmt.Sprint("/proc/", pid)}
 	statuses, _ := filepath.Glob("/proc/[0-9]*/status")
 	for _, path := range statuses {
 		if status, err := os.ReadFile(path); err == nil && strings.Contains(string(status), fmt.Sprintf("\nPPid:\t%d\n", pid)) {
