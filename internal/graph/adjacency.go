@@ -36,10 +36,14 @@ func (a *adjacency) appendSpan(dst []uint32, start, end, limit int) []uint32 {
 	return dst
 }
 
-func (a *adjacency) degree(node uint32) int {
-	if !a.sources.has(node) {
-		return 0
+// hasMoreThan reports whether node has more than n neighbours, and rarely needs to read its list.
+func (a *adjacency) hasMoreThan(node uint32, n int) bool {
+	switch {
+	case n < 0:
+		return true
+	case n == 0 || !a.sources.has(node):
+		return a.sources.has(node)
 	}
 	start, end := a.span(a.sources.rank(node))
-	return countGaps(a.lists[start:end])
+	return (end-start)/maxGapSize > n || countGaps(a.lists[start:end]) > n
 }

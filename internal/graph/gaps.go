@@ -10,6 +10,9 @@ import (
 // in width bits, least significant first, filled up to a whole byte.
 const groupLen = 8
 
+// maxGapSize is the most bytes that a value can take: a head and a gap of full width.
+const maxGapSize = 1 + 4
+
 // groupReach is how far past its head byte the reading or writing of a group may touch.
 const groupReach = 4*groupLen + padding
 

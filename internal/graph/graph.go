@@ -141,7 +141,7 @@ func (g *Graph) exists(node uint32) bool {
 
 func (g *Graph) hasNeighbour(dir Direction, node uint32) bool {
 	if p := g.patch(dir, node); p != nil {
-		return p.degree > 0
+		return !p.empty
 	}
 	return g.base[dir].sources.has(node)
 }

@@ -255,6 +255,25 @@ func TestGapListsOfEveryWidth(t *testing.T) {
 	}
 }
 
+func TestASequenceFindsValuesHoweverTheyAreSpread(t *testing.T) {
+	r := rand.New(rand.NewPCG(8, 9))
+	for _, size := range []int{0, 1, blockLen, blockLen + 1, 100 * blockLen} {
+		values, builder := make([]uint64, size), newSequenceBuilder(size)
+		for i, v := 0, uint64(5); i < size; i++ {
+			v += 1 + r.Uint64N(1<<(r.IntN(200)/199*20+1))
+			values[i] = v
+			builder.add(v)
+		}
+		s := builder.finish()
+		for _, near := range append(values, 1, arc.MaxID) {
+			for v := near - 1; v <= near+1; v++ {
+				want, _ := slices.BinarySearch(values, v)
+				require.Equal(t, want, s.search(v))
+			}
+		}
+	}
+}
+
 func FuzzReadSnapshot(f *testing.F) {
 	for _, shape := range shapes {
 		f.Add(snapshotOf(f, build(f, draw(rand.New(rand.NewPCG(6, 7)), shape, 12)...)))

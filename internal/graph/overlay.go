@@ -11,8 +11,9 @@ import (
 // patch is how a node's neighbours differ from those in the base. It holds only the
 // difference, so that a new member costs a huge category no more than a small one.
 type patch struct {
-	flips  []flip // by ascending id
-	degree int    // neighbours after patching
+	flips []flip // by ascending id
+	gain  int32  // neighbours added, less those gone
+	empty bool   // no neighbour is left
 }
 
 // flip is a neighbour that is gone if the base lists it, and new if not.
@@ -121,10 +122,16 @@ func (g *Graph) patchAll(dir Direction, edits []edit) {
 		old := g.patch(dir, source)
 		if old == nil {
 			g.touched[dir].set(source)
-			old = &patch{degree: g.base[dir].degree(source)}
+			old = &patch{empty: !g.base[dir].sources.has(source)}
 		}
 		patched := old.with(edits[:same])
-		g.sources[dir] += min(patched.degree, 1) - min(old.degree, 1)
+		patched.empty = !g.base[dir].hasMoreThan(source, -int(patched.gain))
+		switch {
+		case old.empty && !patched.empty:
+			g.sources[dir]++
+		case patched.empty && !old.empty:
+			g.sources[dir]--
+		}
 		entries, edits = append(entries, trieEntry[*patch]{source, patched}), edits[same:]
 	}
 	g.patches[dir] = g.patches[dir].with(entries)
@@ -132,7 +139,7 @@ func (g *Graph) patchAll(dir Direction, edits []edit) {
 
 // with returns the patch after the edits, of which each undoes a flip or adds one.
 func (p *patch) with(edits []edit) *patch {
-	next := &patch{flips: make([]flip, 0, len(p.flips)+len(edits)), degree: p.degree}
+	next := &patch{flips: make([]flip, 0, len(p.flips)+len(edits)), gain: p.gain}
 	rest := p.flips
 	for _, e := range edits {
 		before, undoes := slices.BinarySearchFunc(rest, e.id, func(f flip, id uint32) int { return cmp.Compare(f.id, id) })
@@ -142,7 +149,7 @@ func (p *patch) with(edits []edit) *patch {
 		} else {
 			next.flips = append(next.flips, e.flip)
 		}
-		next.degree += int(e.delta)
+		next.gain += e.delta
 	}
 	next.flips = append(next.flips, rest...)
 	return next

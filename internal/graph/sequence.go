@@ -36,9 +36,29 @@ func (s *sequence) at(i uint32) uint64 {
 
 // search returns the position of the first value that is at least v.
 func (s *sequence) search(v uint64) int {
-	after := sort.Search(len(s.blocks), func(b int) bool { return s.blocks[b].first > v })
-	start := max(after-1, 0) * blockLen
+	start := max(s.blockAfter(v)-1, 0) * blockLen
 	return start + sort.Search(min(blockLen, s.len-start), func(i int) bool { return s.at(uint32(start+i)) >= v })
+}
+
+// blockAfter returns the first block that starts above v. Page ids are spread fairly evenly,
+// so it guesses the place and widens the guess: bisecting from the start misses the cache at each step.
+func (s *sequence) blockAfter(v uint64) int {
+	last := len(s.blocks) - 1
+	switch {
+	case last < 0 || v < s.blocks[0].first:
+		return 0
+	case v >= s.blocks[last].first:
+		return last + 1
+	}
+	low := int(float64(v-s.blocks[0].first) / float64(s.blocks[last].first-s.blocks[0].first) * float64(last))
+	high := low
+	for step := 1; s.blocks[low].first > v; step *= 4 {
+		low, high = max(low-step, 0), low
+	}
+	for step := 1; s.blocks[high].first <= v; step *= 4 {
+		low, high = high, min(high+step, last)
+	}
+	return low + sort.Search(high-low, func(b int) bool { return s.blocks[low+b].first > v })
 }
 
 // sequenceBuilder takes the values of a sequence in order.
