@@ -31,6 +31,8 @@ type Search struct {
 	from   []uint32 // for each place in queue, the place of the node it was met from
 	tree   []uint32 // scratch for cycles
 	batch  [batchLen]upcoming
+
+	fetched byte // keeps the compiler from dropping reads that only fill the cache
 }
 
 var searches = sync.Pool{New: func() any { return new(Search) }}

@@ -34,6 +34,12 @@ func (s *sequence) at(i uint32) uint64 {
 	return b.first + uint64(i%blockLen) + above
 }
 
+// byteOf returns the first byte that holds bits of a value.
+func (s *sequence) byteOf(i uint32) byte {
+	b := &s.blocks[i/blockLen]
+	return s.packed[uint(b.word)*8+uint(i%blockLen*b.width)/8]
+}
+
 // search returns the position of the first value that is at least v.
 func (s *sequence) search(v uint64) int {
 	start := max(s.blockAfter(v)-1, 0) * blockLen

@@ -67,18 +67,21 @@ func (s *Search) expand(node uint32, dir Direction, limit int) error {
 	return s.sift(first)
 }
 
-// batchLen is how many nodes expandBatch takes.
-const batchLen = 256
+const (
+	// batchLen is how many nodes expandBatch takes.
+	batchLen  = 256
+	cacheLine = 64
+)
 
 // upcoming is a node that is about to be expanded.
 type upcoming struct {
 	node       uint32
-	start, end int  // of its list; equal if it may have a patch
-	head       byte // read only to bring the list into the cache
+	plain      bool   // it has no patch; only then is the rest set
+	rank       uint32 // among the nodes that have a list
+	start, end int    // of its list
 }
 
-// expandBatch expands nodes in order, until limit nodes are queued. It goes in stages, so that
-// the processor waits for the memory of many lists at once, and leaves cost no branch.
+// expandBatch expands nodes in order, until limit nodes are queued.
 func (s *Search) expandBatch(nodes []uint32, dir Direction, limit int) error {
 	if dir == BothWays {
 		for i := 0; i < len(nodes) && len(s.queue) < limit; i++ {
@@ -88,26 +91,10 @@ func (s *Search) expandBatch(nodes []uint32, dir Direction, limit int) error {
 		}
 		return nil
 	}
-	base, touched, inner := s.g.base[dir], s.g.touched[dir], uint32(0)
-	for _, node := range nodes {
-		s.batch[inner%batchLen].node = node
-		inner += base.sources.bit(node) | touched.bit(node)
-	}
-	batch := s.batch[:inner]
-	for i := range batch {
-		u := &batch[i]
-		if u.start, u.end = 0, 0; touched.bit(u.node) == 0 {
-			u.start, u.end = base.span(base.sources.rank(u.node))
-		}
-	}
-	for i := range batch {
-		if u := &batch[i]; u.start < u.end {
-			u.head = base.lists[u.start] | base.lists[u.end]
-		}
-	}
+	base, batch := s.g.base[dir], s.fetchLists(nodes, dir)
 	for i := 0; i < len(batch) && len(s.queue) < limit; i++ {
 		first := len(s.queue)
-		if u := &batch[i]; u.start < u.end {
+		if u := &batch[i]; u.plain {
 			s.queue = base.appendSpan(s.queue, u.start, u.end, limit)
 		} else {
 			s.queue = s.g.appendNeighbours(s.queue, dir, u.node, limit)
@@ -117,6 +104,42 @@ func (s *Search) expandBatch(nodes []uint32, dir Direction, limit int) error {
 		}
 	}
 	return s.step(len(nodes))
+}
+
+// fetchLists finds the lists of those nodes that may have one, and brings them into the cache.
+// It goes in stages, so that the processor waits for the memory of many lists at once,
+// and leaves cost no branch.
+func (s *Search) fetchLists(nodes []uint32, dir Direction) []upcoming {
+	base, touched, inner := s.g.base[dir], s.g.touched[dir], uint32(0)
+	for _, node := range nodes {
+		s.batch[inner%batchLen].node = node
+		inner += base.sources.bit(node) | touched.bit(node)
+	}
+	batch, fetched := s.batch[:inner], byte(0)
+	for i := range batch {
+		u := &batch[i]
+		if u.plain = touched.bit(u.node) == 0; u.plain {
+			u.rank = base.sources.rank(u.node)
+		}
+	}
+	for i := range batch {
+		if u := &batch[i]; u.plain {
+			fetched |= base.starts.byteOf(u.rank)
+		}
+	}
+	for i := range batch {
+		if u := &batch[i]; u.plain {
+			u.start, u.end = base.span(u.rank)
+		}
+	}
+	for i := range batch {
+		if u := &batch[i]; u.plain {
+			fetched |= base.lists[u.start] | base.lists[min(u.start+cacheLine, u.end)] |
+				base.lists[min(u.start+2*cacheLine, u.end)] | base.lists[u.end+padding]
+		}
+	}
+	s.fetched = fetched
+	return batch
 }
 
 // sift drops the nodes seen before from the queue, from first on.
