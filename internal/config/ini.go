@@ -131,7 +131,9 @@ func parseEntry(at place, line string) (entry, error) {
 	return entry{place: at, key: key, value: value}, nil
 }
 
-func isPasswordKey(key string) bool { return key == "password" || key == "graphserv_password" }
+func isPasswordKey(key string) bool {
+	return key == "password" || key == "graphserv_password" || key == "redis_password"
+}
 
 // parseValue takes quotes and comment off what follows the equals sign.
 func parseValue(rest string, password bool) (string, error) {

@@ -186,7 +186,7 @@ func wikiKeys(w *Wiki) keys {
 	)
 }
 
-var sectionKinds = []string{"state", "mysql", "meta", "graphserv", "sync", "http", "wiki"}
+var sectionKinds = []string{"state", "mysql", "meta", "graphserv", "sync", "http", "wikibase", "wiki"}
 
 // keysOf returns the keys of a kind of section. What only wikis use is checked and dropped.
 func (c *Config) keysOf(kind string) keys {
@@ -202,12 +202,15 @@ func (c *Config) keysOf(kind string) keys {
 	case "sync":
 		return append(syncKeys(new(Wiki)),
 			typed("wikis", &c.Wikis, parseWikiNames),
+			typed("categories", new(bool), parseBool),
 			typed("wiki_delay", &c.WikiDelay, parseDuration),
 			typed("list_period", &c.ListPeriod, parsePositiveDuration))
 	case "http":
 		return keys{optional("listen", &c.HTTPListen, parseListen)}
+	case "wikibase":
+		return wikibaseKeys(&c.Wikibase)
 	default:
-		return wikiKeys(new(Wiki))
+		return slices.Concat(wikiKeys(new(Wiki)), clientKeys(new(Client)), keys{typed("categories", new(bool), parseBool)})
 	}
 }
 

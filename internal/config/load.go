@@ -52,6 +52,7 @@ func defaults(file string) (*Config, error) {
 		GraphServ:  GraphServ{Port: 6666, Timeout: 20 * time.Second},
 		Embedded:   Embedded{Listen: "127.0.0.1:6666"},
 		ListPeriod: 15 * time.Second,
+		Wikibase:   defaultWikibase(),
 	}, err
 }
 
@@ -85,7 +86,13 @@ func parse(file, text string) (*Config, error) {
 			return nil, err
 		}
 		c.wikiSections[s.name] = s
-		c.Wikis = append(c.Wikis, s.name)
+		categories := true
+		choice := keys{typed("categories", &categories, parseBool)}
+		if err := errors.Join(choice.apply(c.sync), choice.apply(s)); err != nil {
+			return nil, err
+		} else if categories {
+			c.Wikis = append(c.Wikis, s.name)
+		}
 	}
 	c.Wikis = withoutRepeats(c.Wikis)
 	return c, nil
@@ -98,6 +105,9 @@ func (c *Config) applyFarm(farm map[string]section) error {
 		if err := c.keysOf(kind).apply(farm[kind]); err != nil {
 			return err
 		}
+	}
+	if err := c.applyWikibase(farm["wikibase"]); err != nil {
+		return err
 	}
 	if err := c.applyConnection(farm["mysql"], &c.MySQL); err != nil {
 		return err
@@ -124,4 +134,7 @@ func (c *Config) applyConnection(s section, m *MySQL) error {
 }
 
 // Configured reports whether the wiki has a section or is in [sync] wikis.
-func (c *Config) Configured(name string) bool { return slices.Contains(c.Wikis, name) }
+func (c *Config) Configured(name string) bool {
+	_, hasSection := c.wikiSections[name]
+	return hasSection || slices.Contains(c.Wikis, name)
+}

@@ -19,7 +19,7 @@ func checkNames(s section) error {
 		if kind := nearest(s.kind, sectionKinds); kind != "" {
 			return s.errorf("unknown section %s; did you mean %s?", s, header(kind))
 		}
-		return s.errorf("unknown section %s; use [state], [mysql], [meta], [graphserv], [sync], [http] or [wiki.NAME]", s)
+		return s.errorf("unknown section %s; use [state], [mysql], [meta], [graphserv], [sync], [http], [wikibase] or [wiki.NAME]", s)
 	}
 	known := keyNames(s.kind)
 	for _, e := range s.entries {

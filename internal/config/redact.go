@@ -30,7 +30,7 @@ func (g GraphServ) Format(f fmt.State, verb rune) {
 // Format prints the settings without the file's own text, which holds passwords.
 func (c Config) Format(f fmt.State, verb rune) {
 	type fields Config
-	c.sync, c.wikiSections = section{}, nil
+	c.sync, c.wikibase, c.wikiSections = section{}, section{}, nil
 	fmt.Fprintf(f, fmt.FormatString(f, verb), fields(c))
 }
 

@@ -19,15 +19,17 @@ type Config struct {
 	GraphServ GraphServ
 	Embedded  Embedded
 	Meta      Meta
-	// Wikis is the default list: [sync] wikis, then the [wiki.*] sections, without repeats.
+	Wikibase  Wikibase
+	// Wikis is the default list: [sync] wikis, then the [wiki.*] sections whose categories are on, without repeats.
 	Wikis []string
 	// WikiDelay is the least time between the starts of two wikis' passes.
 	WikiDelay time.Duration
 	// ListPeriod is how often the daemon reads its list of wikis anew.
 	ListPeriod time.Duration
 
-	// sync and wikiSections are kept for [Config.Wiki]; their values are known to be good.
+	// These are kept for [Config.Wiki] and [Config.Client]; their values are known to be good.
 	sync         section
+	wikibase     section
 	wikiSections map[string]section
 }
 

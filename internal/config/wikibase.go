@@ -1,0 +1,257 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// The values of mode, notification_job and locks.
+const (
+	ModeNotify = "notify"
+	ModeApply  = "apply"
+
+	JobAuto     = "auto"
+	JobByEntity = "EntityChangeNotification"
+	JobByID     = "ChangeNotification"
+
+	LocksMySQL = "mysql"
+	LocksRedis = "redis"
+)
+
+// Wikibase is the [wikibase] section.
+type Wikibase struct {
+	// Repo is empty if no changes are to be read.
+	Repo    string
+	Clients []string
+	// BatchSize is the most changes that a client gets in one pass.
+	BatchSize int
+	// Interval is how long a client that is up to date rests after a pass.
+	Interval   time.Duration
+	MaxBackoff time.Duration
+	Locks      string
+	Redis      Redis
+	// MaxLagFactor divides the median lag to give a maxlag value; 0 means that there is none.
+	MaxLagFactor float64
+	// Keep and Grace limit pruning, which PrunePeriod repeats unless it is 0.
+	Keep, Grace, PrunePeriod time.Duration
+}
+
+// Redis says how to reach the server of the locks.
+type Redis struct {
+	Host           string
+	Port           int
+	User, Password string
+}
+
+// Format prints the settings with the password masked, whatever the verb.
+func (r Redis) Format(f fmt.State, verb rune) {
+	type fields Redis
+	r.Password = mask(r.Password)
+	fmt.Fprintf(f, fmt.FormatString(f, verb), fields(r))
+}
+
+// LogValue masks the password.
+func (r Redis) LogValue() slog.Value { return masked(r) }
+
+// LogValue masks the password.
+func (w Wikibase) LogValue() slog.Value { return masked(w) }
+
+// Client is all that is needed to carry changes to one client wiki.
+type Client struct {
+	Wiki   Wiki
+	SiteID string
+	// RepoSiteID is empty if no repo is configured. IsRepo says that the client is the repo itself.
+	RepoSiteID string
+	IsRepo     bool
+
+	Mode            string
+	NotificationJob string
+	// Interwiki is the repo's prefix on the client; empty means that its site tables give it.
+	Interwiki string
+	APIURL    string
+	// NamespaceNames add to the English names and those of the API.
+	NamespaceNames         map[string]int
+	PurgeBatchSize         int
+	RecentChangesBatchSize int
+	// RecentChanges says which affected pages get a row: "first" (batch), "all" or "none".
+	RecentChanges  string
+	NullRevisions  bool
+	SharedAccounts bool
+}
+
+func defaultWikibase() Wikibase {
+	return Wikibase{
+		BatchSize: 100, Interval: 500 * time.Millisecond, MaxBackoff: 15 * time.Second, Locks: LocksMySQL,
+		Redis: Redis{Host: "127.0.0.1", Port: 6379}, Keep: 24 * time.Hour, Grace: time.Hour, PrunePeriod: 10 * time.Minute,
+	}
+}
+
+func wikibaseKeys(w *Wikibase) keys {
+	// The three keep keys add up, and replace the default together.
+	var kept time.Duration
+	keep := func(name string, unit time.Duration) key {
+		var part time.Duration
+		return typed(name, &part, parseUnits(unit)).then(func() { kept += part; w.Keep = kept })
+	}
+	return append(keys{
+		typed("repo", &w.Repo, parseOneWikiName),
+		typed("clients", &w.Clients, parseWikiNames),
+		path("clients_file", new(string)),
+		typed("batch_size", &w.BatchSize, parseBatchSize),
+		typed("dispatch_interval", &w.Interval, parseDuration),
+		typed("max_backoff", &w.MaxBackoff, parsePositiveDuration),
+		typed("redis_port", &w.Redis.Port, parsePort),
+		hostAndPort("redis_host", &w.Redis.Host, &w.Redis.Port).required().then(func() { w.Locks = LocksRedis }),
+		optional("redis_user", &w.Redis.User, parseText),
+		optional("redis_password", &w.Redis.Password, parseText),
+		typed("locks", &w.Locks, parseChoice(LocksMySQL, LocksRedis)),
+		typed("max_lag_factor", &w.MaxLagFactor, parseFactor),
+		keep("keep_days", 24*time.Hour), keep("keep_hours", time.Hour), keep("keep_minutes", time.Minute),
+		typed("grace_minutes", &w.Grace, parseUnits(time.Minute)),
+		typed("prune_period", &w.PrunePeriod, parseDuration),
+	}, inheritedClientKeys(new(Client))...)
+}
+
+// inheritedClientKeys are the keys of [wikibase] that a client's own section may override.
+func inheritedClientKeys(c *Client) keys {
+	return keys{
+		typed("mode", &c.Mode, parseChoice(ModeNotify, ModeApply)),
+		typed("notification_job", &c.NotificationJob, parseChoice(JobAuto, JobByEntity, JobByID)),
+		optional("interwiki", &c.Interwiki, parseInterwiki),
+		typed("purge_batch_size", &c.PurgeBatchSize, parseBatchSize),
+		typed("recent_changes_batch_size", &c.RecentChangesBatchSize, parseBatchSize),
+		typed("recent_changes", &c.RecentChanges, parseChoice("first", "all", "none")),
+		typed("null_revisions", &c.NullRevisions, parseBool),
+		typed("shared_accounts", &c.SharedAccounts, parseBool),
+	}
+}
+
+func clientKeys(c *Client) keys {
+	return append(inheritedClientKeys(c),
+		typed("site_id", &c.SiteID, parseSiteID),
+		typed("api_url", &c.APIURL, parseAPIURL),
+		typed("namespace_names", &c.NamespaceNames, parseNamespaceNames))
+}
+
+// applyWikibase applies [wikibase], and reads its file of clients.
+func (c *Config) applyWikibase(s section) error {
+	c.wikibase = s
+	if err := c.keysOf("wikibase").apply(s); err != nil {
+		return err
+	}
+	file, err := s.pathOf("clients_file")
+	if file != "" {
+		var listed []string
+		listed, err = ReadWikiList(file)
+		c.Wikibase.Clients = append(c.Wikibase.Clients, listed...)
+	}
+	c.Wikibase.Clients = withoutRepeats(c.Wikibase.Clients)
+	return err
+}
+
+// SiteID returns the id by which the repo knows a wiki.
+func (c *Config) SiteID(name string) string {
+	e, _ := c.wikiSections[name].lookup("site_id")
+	return cmp.Or(e.value, name)
+}
+
+// Client resolves any wiki's settings as a Wikibase client. No repo need be configured.
+func (c *Config) Client(name string) (client Client, err error) {
+	client = Client{
+		SiteID: c.SiteID(name), RepoSiteID: c.SiteID(c.Wikibase.Repo), IsRepo: name == c.Wikibase.Repo,
+		Mode: ModeNotify, NotificationJob: JobAuto, PurgeBatchSize: 300, RecentChangesBatchSize: 300, RecentChanges: "first",
+	}
+	if client.Wiki, err = c.Wiki(name, Origin{}); err != nil {
+		return Client{}, err
+	}
+	return client, cmp.Or(inheritedClientKeys(&client).apply(c.wikibase), clientKeys(&client).apply(c.wikiSections[name]))
+}
+
+func parseChoice(choices ...string) func(string) (string, error) {
+	return func(s string) (string, error) {
+		if i := slices.IndexFunc(choices, func(choice string) bool { return strings.EqualFold(choice, s) }); i >= 0 {
+			return choices[i], nil
+		}
+		last := len(choices) - 1
+		return "", fmt.Errorf("use %s or %s", strings.Join(choices[:last], ", "), choices[last])
+	}
+}
+
+func parseOneWikiName(s string) (string, error) {
+	if names, _ := parseWikiNames(s); len(names) == 1 {
+		return names[0], nil
+	}
+	return "", errors.New("use the name of one wiki")
+}
+
+func parseBatchSize(s string) (int, error) {
+	if n, err := parseCount(s); err == nil && n <= 10000 {
+		return n, nil
+	}
+	return 0, errors.New("use a whole number from 1 to 10000")
+}
+
+func parseUnits(unit time.Duration) func(string) (time.Duration, error) {
+	return func(s string) (time.Duration, error) {
+		n, err := strconv.ParseUint(s, 10, 63)
+		if limit := uint64(50 * 365 * 24 * time.Hour / unit); err != nil || n > limit {
+			return 0, fmt.Errorf("use a whole number from 0 to %d", limit)
+		}
+		return time.Duration(n) * unit, nil
+	}
+}
+
+func parseFactor(s string) (float64, error) {
+	if factor, err := strconv.ParseFloat(s, 64); err == nil && (factor == 0 || factor >= 0.001) && !math.IsInf(factor, 0) {
+		return factor, nil
+	}
+	return 0, errors.New("use a number such as 60, or 0 for no maxlag value")
+}
+
+var (
+	siteID    = regexp.MustCompile(`^[^\s,;]{1,32}$`)
+	interwiki = regexp.MustCompile(`^[^\s>|#\[\]{}<]{1,32}$`)
+)
+
+func parseSiteID(s string) (string, error) {
+	if !siteID.MatchString(s) {
+		return "", errors.New("use the wiki's siteGlobalID, of at most 32 characters")
+	}
+	return s, nil
+}
+
+func parseInterwiki(s string) (string, error) {
+	if s = strings.Trim(s, ":"); !interwiki.MatchString(s) {
+		return "", errors.New("use an interwiki prefix, such as d")
+	}
+	return s, nil
+}
+
+func parseAPIURL(s string) (string, error) {
+	if u, err := url.Parse(s); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
+		return "", errors.New("use the address of the wiki's api.php, such as https://wiki.example/w/api.php")
+	}
+	return s, nil
+}
+
+func parseNamespaceNames(s string) (map[string]int, error) {
+	names := map[string]int{}
+	for pair := range strings.SplitSeq(strings.TrimSuffix(s, ","), ",") {
+		number, name, _ := strings.Cut(pair, ":")
+		n, err := strconv.ParseUint(strings.TrimSpace(number), 10, 31)
+		if name = strings.TrimSpace(name); err != nil || name == "" || strings.Contains(name, ":") {
+			return nil, errors.New("use number:name pairs with commas between them, such as 1:Diskussion, 14:Kategorie")
+		}
+		names[name] = int(n)
+	}
+	return names, nil
+}
