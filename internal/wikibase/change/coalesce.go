@@ -1,0 +1,121 @@
+package change
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/wikisync/wikisync/internal/wikibase/php"
+)
+
+// Revisions loads the stored JSON of entity revisions. It leaves out those that it cannot get,
+// and fails only if trying again may help.
+type Revisions func(ctx context.Context, ids []uint64) (map[uint64][]byte, error)
+
+// Coalesce merges each user's consecutive changes to an entity, as the client at site does, and
+// returns the results in the order of handling. A merged change has the diff between its first
+// parent and its last revision; where those cannot be had, as with a nil load, its members stay apart.
+func Coalesce(ctx context.Context, changes []*Change, site string, load Revisions) ([]*Change, error) {
+	var results []*Change
+	for _, run := range runs(changes, site) {
+		merged, err := mergeExactly(ctx, run, load)
+		if err != nil {
+			return nil, err
+		} else if merged != nil {
+			run = []*Change{merged}
+		}
+		results = append(results, run...)
+	}
+	slices.SortStableFunc(results, func(a, b *Change) int { return cmp.Or(cmp.Compare(a.Time, b.Time), cmp.Compare(a.ID, b.ID)) })
+	return results, nil
+}
+
+// Merge makes one change of a run, as Coalesce has done before. If the revisions have gone
+// since, the result says that everything changed.
+func Merge(ctx context.Context, run []*Change, load Revisions) (*Change, error) {
+	if len(run) == 1 {
+		return run[0], nil
+	}
+	merged, err := mergeExactly(ctx, run, load)
+	if merged != nil || err != nil {
+		return merged, err
+	}
+	diff := Diff{Everything: true, SiteLinks: map[string]SiteLink{}}
+	for _, c := range run {
+		for site, link := range c.Diff.SiteLinks {
+			if link.Retitled() {
+				diff.SiteLinks[site] = link
+			}
+		}
+	}
+	return merge(run, diff), nil
+}
+
+// runs groups changes by entity, in the order of first appearance, and splits each group.
+func runs(changes []*Change, site string) (all [][]*Change) {
+	var entities []string
+	byEntity := map[string][]*Change{}
+	for _, c := range changes {
+		if byEntity[c.Entity] == nil {
+			entities = append(entities, c.Entity)
+		}
+		byEntity[c.Entity] = append(byEntity[c.Entity], c)
+	}
+	for _, entity := range entities {
+		var user, action string
+		closed := true
+		for _, c := range byEntity[entity] {
+			starts := closed || c.User != user || c.Action != action
+			// A change to the site's own link stands alone, unless it starts a run anyway.
+			closed = c.Diff.Everything || !starts && c.Diff.SiteLinks[site].Retitled()
+			if starts || closed {
+				all, user, action = append(all, nil), c.User, c.Action
+				if action == Add {
+					action = Update
+				}
+			}
+			all[len(all)-1] = append(all[len(all)-1], c)
+		}
+	}
+	return all
+}
+
+// mergeExactly returns nil for a run of one, and for one whose revisions are of no use.
+func mergeExactly(ctx context.Context, run []*Change, load Revisions) (*Change, error) {
+	first, last := run[0], run[len(run)-1]
+	if len(run) == 1 || load == nil || last.Revision == 0 {
+		return nil, nil
+	}
+	texts, err := load(ctx, []uint64{first.Parent, last.Revision})
+	if err != nil || first.Parent != 0 && texts[first.Parent] == nil || !chained(run) {
+		return nil, err
+	}
+	fine := slices.ContainsFunc(run, func(c *Change) bool { return c.Diff.Fine })
+	if diff, err := Compare(last.Entity, texts[first.Parent], texts[last.Revision], fine); err == nil {
+		return merge(run, diff), nil
+	}
+	return nil, nil
+}
+
+// chained reports whether the revisions rise. They do not where one request has saved several
+// edits, whose rows all name the last; a diff from that parent would miss the earlier ones.
+func chained(run []*Change) bool {
+	for i := 1; i < len(run); i++ {
+		if run[i].Revision <= run[i-1].Revision {
+			return false
+		}
+	}
+	return true
+}
+
+func merge(run []*Change, diff Diff) *Change {
+	merged := *run[len(run)-1]
+	merged.ID, merged.Members, merged.Diff, merged.Parent, merged.Action = 0, run, diff, run[0].Parent, Update
+	if merged.Parent == 0 {
+		merged.Action = Add
+	}
+	merged.Type = merged.CleanType()
+	merged.Bot = !slices.ContainsFunc(run, func(c *Change) bool { return !c.Bot })
+	merged.Metadata = merged.Metadata.With(php.Pairs("parent_id", int64(merged.Parent), "bot", merged.Bot)...)
+	return &merged
+}

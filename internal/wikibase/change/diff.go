@@ -1,0 +1,230 @@
+package change
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// Diff says which parts of an entity a change touches.
+type Diff struct {
+	// Everything means that the rest may be incomplete, so every use of the entity is affected.
+	Everything bool
+	// Fine is set for the format of Wikibase 1.45, which alone has Aliases and Qualifiers.
+	Fine bool
+	// Labels, Descriptions and Aliases are language codes.
+	Labels, Descriptions, Aliases []string
+	// Statements are property ids. Qualifiers are those of statements that kept their main value.
+	Statements, Qualifiers []string
+	// SiteLinks are by site id.
+	SiteLinks map[string]SiteLink
+	Other     bool
+}
+
+// SiteLink is a change to one sitelink. A title is empty where there is no link, and both are
+// if only the badges changed.
+type SiteLink struct {
+	Old, New string
+	Badges   bool
+}
+
+// Retitled reports whether the link was added, moved or removed.
+func (l SiteLink) Retitled() bool { return l.Old != l.New }
+
+// UnmarshalJSON reads [old title, new title, badges changed].
+func (l *SiteLink) UnmarshalJSON(text []byte) error {
+	parts := []any{&l.Old, &l.New, &l.Badges}
+	if err := json.Unmarshal(text, &parts); err != nil || len(parts) != 3 {
+		return errors.New("not a sitelink change")
+	}
+	return nil
+}
+
+// MarshalJSON writes what UnmarshalJSON reads.
+func (l SiteLink) MarshalJSON() ([]byte, error) {
+	title := func(text string) *string {
+		if text == "" {
+			return nil
+		}
+		return &text
+	}
+	return json.Marshal([]any{title(l.Old), title(l.New), l.Badges})
+}
+
+// The keys of a compact diff.
+const (
+	versionKey        = "arrayFormatVersion"
+	labelsKey         = "labelChanges"
+	descriptionsKey   = "descriptionChanges"
+	aliasesKey        = "aliasChanges"
+	statementsKey     = "statementChanges"
+	fineStatementsKey = "statementChangesExcludingQualOrRefOnlyChanges"
+	qualifiersKey     = "statementChangesQualOrRefOnly"
+	siteLinksKey      = "siteLinkChanges"
+	otherKey          = "otherChanges"
+)
+
+func (d *Diff) parse(text string) error {
+	var fields map[string]json.RawMessage
+	if json.Unmarshal([]byte(text), &fields) != nil {
+		return errors.New("compactDiff is no JSON object")
+	}
+	var fineStatements, broken []string
+	for key, value := range fields {
+		var into any
+		switch key {
+		case versionKey:
+			continue
+		case labelsKey:
+			into = &d.Labels
+		case descriptionsKey:
+			into = &d.Descriptions
+		case statementsKey:
+			into = &d.Statements
+		case aliasesKey:
+			into, d.Fine = &d.Aliases, true
+		case fineStatementsKey:
+			into, d.Fine = &fineStatements, true
+		case qualifiersKey:
+			into, d.Fine = &d.Qualifiers, true
+		case siteLinksKey:
+			into = &d.SiteLinks
+		case otherKey:
+			into = &d.Other
+		}
+		switch {
+		case isEmpty(value):
+		case into == nil: // Wikibase adds keys without raising the version
+			d.Everything = true
+		case json.Unmarshal(value, into) != nil:
+			broken = append(broken, key)
+		}
+	}
+	d.Statements = append(d.Statements, fineStatements...)
+	switch {
+	case string(fields[versionKey]) != "1":
+		return errors.New("compactDiff has an unknown version")
+	case len(broken) > 0:
+		return fmt.Errorf("compactDiff has %d values of an unknown shape", len(broken))
+	}
+	return nil
+}
+
+// isEmpty also covers PHP's way of writing an empty map as a list.
+func isEmpty(value json.RawMessage) bool {
+	switch string(value) {
+	case "", "[]", "{}", "false", "null":
+		return true
+	}
+	return false
+}
+
+// Compact writes the diff as a compactDiff that every release since 1.31 reads.
+func (d Diff) Compact() string {
+	list := func(names ...[]string) []string {
+		all := []string{}
+		for _, some := range names {
+			all = append(all, some...)
+		}
+		return all
+	}
+	fields := map[string]any{
+		versionKey: 1, labelsKey: list(d.Labels), descriptionsKey: list(d.Descriptions), aliasesKey: list(d.Aliases),
+		statementsKey: list(d.Statements, d.Qualifiers), fineStatementsKey: list(d.Statements), qualifiersKey: list(d.Qualifiers),
+		siteLinksKey: list(), otherKey: d.Other,
+	}
+	if len(d.SiteLinks) > 0 {
+		fields[siteLinksKey] = d.SiteLinks
+	}
+	text, _ := json.Marshal(fields) // strings and booleans cannot fail
+	return string(text)
+}
+
+// The aspects that have no modifier.
+const (
+	AspectSiteLinks = "S"
+	AspectTitle     = "T"
+	AspectOther     = "O"
+	AspectAll       = "X"
+)
+
+// Aspects lists the usage aspects that the diff changes for a site. A page is affected if it uses
+// one of them, or [AspectAll]; or any at all, if the diff says Everything.
+func (d Diff) Aspects(site string) []string {
+	var aspects []string
+	if len(d.SiteLinks) > 0 {
+		aspects = append(aspects, AspectSiteLinks)
+	}
+	if len(d.Titles(site)) > 0 {
+		aspects = append(aspects, AspectTitle)
+	}
+	add := func(aspect string, modifiers []string) {
+		for _, modifier := range modifiers {
+			aspects = append(aspects, aspect+"."+modifier)
+		}
+		if len(modifiers) > 0 {
+			aspects = append(aspects, aspect)
+		}
+	}
+	add("L", d.Labels)
+	add("D", d.Descriptions)
+	add("A", d.Aliases)
+	add("C", d.Statements)
+	if d.Fine {
+		add("CQR", union(d.Statements, d.Qualifiers))
+	}
+	if d.Other || aspects == nil {
+		aspects = append(aspects, AspectOther)
+	}
+	return aspects
+}
+
+// Titles returns the old and the new title of a site's link, as far as there are any and more
+// than its badges changed. Those pages are affected, whatever they use.
+func (d Diff) Titles(site string) []string {
+	link := d.SiteLinks[site]
+	if !link.Retitled() && link.Badges && !d.Everything {
+		return nil
+	}
+	var titles []string
+	for _, title := range []string{link.Old, link.New} {
+		if title != "" {
+			titles = append(titles, title)
+		}
+	}
+	return titles
+}
+
+// Covering returns a diff that changes all the given aspects, of an entity that links to title on the site.
+func Covering(aspects []string, site string, link SiteLink) Diff {
+	d := Diff{Fine: true, Other: true, SiteLinks: map[string]SiteLink{site: {Old: link.Old, New: link.New}}}
+	for _, aspect := range aspects {
+		kind, modifier, modified := strings.Cut(aspect, ".")
+		list, anyOne := map[string]*[]string{"L": &d.Labels, "D": &d.Descriptions, "A": &d.Aliases}[kind], "en"
+		if kind == "C" || kind == "CQR" {
+			list, anyOne = &d.Statements, "P1"
+		}
+		if !modified {
+			modifier = anyOne
+		}
+		if list != nil {
+			*list = union(*list, []string{modifier})
+		}
+	}
+	return d
+}
+
+// union keeps the first of each name, in order.
+func union(a, b []string) []string {
+	var all []string
+	seen := map[string]bool{}
+	for _, names := range [][]string{a, b} {
+		for _, name := range names {
+			if !seen[name] {
+				seen[name], all = true, append(all, name)
+			}
+		}
+	}
+	return all
+}

@@ -1,0 +1,127 @@
+// Package php writes PHP's serialisation, which MediaWiki uses for the parameters of jobs and
+// of recent changes.
+package php
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strconv"
+)
+
+// Map is a PHP array, in its order. Keys are strings or int64. Values are those, and nil, bool,
+// float64, Map and [List].
+type Map []Entry
+
+// Entry is one element of a [Map].
+type Entry struct{ Key, Value any }
+
+// List is a PHP array whose keys count from 0.
+type List []any
+
+// Get returns the value under a key, or nil.
+func (m Map) Get(key string) any {
+	if i := m.index(key); i >= 0 {
+		return m[i].Value
+	}
+	return nil
+}
+
+func (m Map) index(key any) int {
+	return slices.IndexFunc(m, func(e Entry) bool { return e.Key == key })
+}
+
+// With returns a copy that has more entries. As in PHP, a key that is there keeps its place.
+func (m Map) With(entries ...Entry) Map {
+	merged := append(make(Map, 0, len(m)+len(entries)), m...)
+	for _, e := range entries {
+		if i := merged.index(e.Key); i >= 0 {
+			merged[i] = e
+		} else {
+			merged = append(merged, e)
+		}
+	}
+	return merged
+}
+
+// Pairs builds a map from keys and values in turn.
+func Pairs(keysAndValues ...any) Map {
+	m := make(Map, len(keysAndValues)/2)
+	for i := range m {
+		m[i] = Entry{keysAndValues[2*i], keysAndValues[2*i+1]}
+	}
+	return m
+}
+
+// Serialize is PHP's serialize.
+func Serialize(value any) string { return string(appendValue(make([]byte, 0, 256), value)) }
+
+func appendValue(out []byte, value any) []byte {
+	number := func(tag string, n int64, end string) []byte {
+		return append(strconv.AppendInt(append(out, tag...), n, 10), end...)
+	}
+	switch value := value.(type) {
+	case nil:
+		return append(out, "N;"...)
+	case bool:
+		if value {
+			return append(out, "b:1;"...)
+		}
+		return append(out, "b:0;"...)
+	case int64:
+		return number("i:", value, ";")
+	case float64:
+		return append(strconv.AppendFloat(append(out, "d:"...), value, 'G', -1, 64), ';')
+	case string:
+		return append(append(number("s:", int64(len(value)), `:"`), value...), `";`...)
+	case List:
+		out = number("a:", int64(len(value)), ":{")
+		for i, element := range value {
+			out = appendValue(number("i:", int64(i), ";"), element)
+		}
+		return append(out, '}')
+	case Map:
+		out = number("a:", int64(len(value)), ":{")
+		for _, e := range value {
+			out = appendValue(appendValue(out, e.Key), e.Value)
+		}
+		return append(out, '}')
+	}
+	panic(fmt.Sprintf("php: cannot serialize a %T", value))
+}
+
+// FromJSON is PHP's json_decode into arrays, for text that is known to be valid JSON.
+func FromJSON(text []byte) (any, error) {
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.UseNumber()
+	return decode(decoder)
+}
+
+func decode(decoder *json.Decoder) (any, error) {
+	token, err := decoder.Token()
+	if err != nil {
+		return nil, err
+	}
+	switch token := token.(type) {
+	case json.Number:
+		if n, err := token.Int64(); err == nil {
+			return n, nil
+		}
+		return token.Float64()
+	case json.Delim:
+		elements := List{}
+		for decoder.More() {
+			element, err := decode(decoder)
+			if err != nil {
+				return nil, err
+			}
+			elements = append(elements, element)
+		}
+		if _, err := decoder.Token(); token == '[' || err != nil {
+			return elements, err
+		}
+		return Pairs(elements...), nil
+	}
+	return token, nil
+}

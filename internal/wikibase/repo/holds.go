@@ -1,0 +1,56 @@
+package repo
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/wikibase/feed"
+)
+
+// Hold keeps the changes that a reader of the feed still wants from being pruned, by any instance.
+type Hold struct {
+	Position feed.Position `json:"position"`
+	// Until is when the hold lapses, so that a reader that has gone does not keep rows for ever.
+	Until time.Time `json:"until"`
+}
+
+// Hold sets or renews the hold of a reader that is no dispatch client. An earlier position than
+// the reader's own is safe, so it need not be called for each batch.
+func (r *Repo) Hold(ctx context.Context, reader string, hold Hold) error {
+	text, err := json.Marshal(hold)
+	if err != nil {
+		return err
+	}
+	return r.put(ctx, holdRecord, reader, string(text))
+}
+
+// Release ends a reader's hold, if it has one.
+func (r *Repo) Release(ctx context.Context, reader string) error {
+	return r.drop(ctx, holdRecord, reader)
+}
+
+// Holds returns the holds that are in force, by reader.
+func (r *Repo) Holds(ctx context.Context, now time.Time) (map[string]Hold, error) {
+	records, err := r.records(ctx, holdRecord)
+	holds := map[string]Hold{}
+	for reader, text := range records {
+		var hold Hold
+		if err := json.Unmarshal([]byte(text), &hold); err != nil {
+			return nil, fmt.Errorf("the hold of %q in %s is damaged: %w; delete that row", reader, r.DB.Table(RecordsTable), err)
+		} else if hold.Until.After(now) {
+			holds[reader] = hold
+		}
+	}
+	return holds, err
+}
+
+// PrunedUpTo returns the highest id that wikisync has pruned, or 0. It is raised before the rows
+// go, so a reader that asks after a read and has seen less may have missed changes, and no other has.
+func (r *Repo) PrunedUpTo(ctx context.Context) (uint64, error) {
+	records, err := r.records(ctx, prunedRecord)
+	id, _ := strconv.ParseUint(records[""], 10, 64)
+	return id, err
+}

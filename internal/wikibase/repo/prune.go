@@ -1,0 +1,49 @@
+package repo
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/mediawiki"
+)
+
+// pruneBatch keeps each deletion short, for the sake of replicas.
+const pruneBatch = 500
+
+// TimeAt returns the time of the newest change up to an id, or zero if there is none.
+func (r *Repo) TimeAt(ctx context.Context, id uint64) (at time.Time, _ error) {
+	err := r.DB.Query(ctx, fmt.Sprintf("SELECT change_time FROM %s WHERE change_id <= %d ORDER BY change_id DESC LIMIT 10", r.DB.Table(ChangesTable), id),
+		func(row mediawiki.Row) {
+			if at.IsZero() { // a broken time gives way to the one before
+				at, _ = mediawiki.ParseTimestamp(row.Text(0))
+			}
+		})
+	return at, err
+}
+
+// Delete deletes the changes up to an id and a time, but for those that are wanted. It returns how many.
+func (r *Repo) Delete(ctx context.Context, upTo uint64, until time.Time, wanted func(id uint64) bool) (deleted int64, _ error) {
+	table := r.DB.Table(ChangesTable)
+	for after := uint64(0); ; {
+		var ids []uint64
+		err := r.DB.Query(ctx, fmt.Sprintf("SELECT change_id FROM %s WHERE change_id > %d AND change_id <= %d AND change_time <= '%s' ORDER BY change_id LIMIT %d",
+			table, after, upTo, mediawiki.Timestamp(until), pruneBatch), func(row mediawiki.Row) { ids = append(ids, row.Uint(0)) })
+		if err != nil || ids == nil {
+			return deleted, err
+		}
+		after = ids[len(ids)-1]
+		if ids = slices.DeleteFunc(ids, wanted); len(ids) == 0 {
+			continue
+		}
+		if _, err := r.DB.Exec(ctx, fmt.Sprintf(`INSERT INTO %s (wr_kind, wr_name, wr_value) VALUES ('%s', '', '%d')
+			ON DUPLICATE KEY UPDATE wr_value = GREATEST(CAST(wr_value AS UNSIGNED), %[3]d)`, r.DB.Table(RecordsTable), prunedRecord, ids[len(ids)-1])); err != nil {
+			return deleted, err
+		}
+		n, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE change_id IN (%s)", table, mediawiki.Numbers(ids)))
+		if deleted += n; err != nil {
+			return deleted, err
+		}
+	}
+}

@@ -1,0 +1,137 @@
+package repo
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/mediawiki"
+)
+
+const (
+	historyLimit = 50
+	// exactBacklog is the span of ids beyond which a backlog is taken from the ids, not counted.
+	exactBacklog = 50_000
+)
+
+// Standing is what operators are told of a client. It is in the repo, so that every instance knows it.
+type Standing struct {
+	Mark
+	// Touched is when the position last moved, or zero.
+	Touched time.Time
+	Trouble *fsm.Condition
+}
+
+// Standings returns the standing of every row of wb_changes_dispatch, by site id. It works before Setup.
+func (r *Repo) Standings(ctx context.Context) (map[string]Standing, error) {
+	standings := map[string]Standing{}
+	visit := func(row mediawiki.Row) {
+		s := Standing{Mark: markOf(row)}
+		s.Touched, _ = mediawiki.ParseTimestamp(row.Text(5))
+		_ = json.Unmarshal([]byte(row.Text(6)), &s.Trouble) // NULL is no trouble
+		standings[row.Text(0)] = s
+	}
+	err := r.DB.Query(ctx, "SELECT "+markColumns+", chd_touched, wc_trouble FROM "+r.joined("LEFT"), visit)
+	if mediawiki.IsMissingTable(err) {
+		err = r.DB.Query(ctx, "SELECT chd_site, chd_seen, 0, chd_disabled, 0, chd_touched, NULL FROM "+r.DB.Table(PositionsTable), visit)
+	}
+	if mediawiki.IsMissingTable(err) {
+		err = nil
+	}
+	return standings, err
+}
+
+// Note saves a client's trouble, which may be nil, and adds to its history.
+func (r *Repo) Note(ctx context.Context, site string, trouble *fsm.Condition, notes []fsm.Note) error {
+	asSQL := func(value any) string {
+		text, _ := json.Marshal(value) // times and strings cannot fail
+		return mediawiki.Literal(string(text))
+	}
+	assignments := "wc_trouble = " + asSQL(trouble)
+	if len(notes) > 0 {
+		history, err := r.History(ctx, site)
+		if err != nil {
+			return err
+		}
+		history = append(history, notes...)
+		assignments += ", wc_history = " + asSQL(history[max(0, len(history)-historyLimit):])
+	}
+	_, err := r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET %s WHERE wc_site = %s", r.DB.Table(ClientsTable), assignments, mediawiki.Literal(site)))
+	return err
+}
+
+// History returns a client's latest notes, oldest first.
+func (r *Repo) History(ctx context.Context, site string) (notes []fsm.Note, _ error) {
+	err := r.DB.Query(ctx, fmt.Sprintf("SELECT wc_history FROM %s WHERE wc_site = %s", r.DB.Table(ClientsTable), mediawiki.Literal(site)),
+		func(row mediawiki.Row) { _ = json.Unmarshal([]byte(row.Text(0)), &notes) })
+	if mediawiki.IsMissingTable(err) {
+		err = nil
+	}
+	return notes, err
+}
+
+// Backlog is the changes after a position.
+type Backlog struct {
+	Changes uint64
+	// Oldest is the time of the first, or zero.
+	Oldest time.Time
+}
+
+// Backlogs returns the backlog of each of the positions, up to the id head.
+func (r *Repo) Backlogs(ctx context.Context, positions []uint64, head uint64) (map[uint64]Backlog, error) {
+	backlogs := map[uint64]Backlog{}
+	positions = slices.Compact(slices.Sorted(slices.Values(positions)))
+	positions = slices.DeleteFunc(positions, func(seen uint64) bool { return seen >= head })
+	if len(positions) == 0 {
+		return backlogs, nil
+	}
+	// Each stretch between two positions is counted once, and the counts are added up from the top.
+	ends := append(slices.Clone(positions[1:]), head)
+	selects := make([]string, len(positions))
+	for i, seen := range positions {
+		count := fmt.Sprintf("GREATEST(%d - CAST(change_id AS SIGNED) + 1, 0)", ends[i])
+		if head-seen <= exactBacklog {
+			count = fmt.Sprintf("(SELECT COUNT(*) FROM %s WHERE change_id > %d AND change_id <= %d)", r.DB.Table(ChangesTable), seen, ends[i])
+		}
+		selects[i] = fmt.Sprintf("(SELECT %d, %s, change_time FROM %s WHERE change_id > %[1]d ORDER BY change_id LIMIT 1)", seen, count, r.DB.Table(ChangesTable))
+	}
+	err := r.DB.Query(ctx, strings.Join(selects, " UNION ALL "), func(row mediawiki.Row) {
+		oldest, _ := mediawiki.ParseTimestamp(row.Text(2))
+		backlogs[row.Uint(0)] = Backlog{row.Uint(1), oldest}
+	})
+	var total uint64
+	for _, seen := range slices.Backward(positions) {
+		total += backlogs[seen].Changes
+		backlogs[seen] = Backlog{total, backlogs[seen].Oldest}
+	}
+	return backlogs, err
+}
+
+// Extent is what the changes table holds.
+type Extent struct {
+	// Issued is the highest id ever given out, and Step the distance between two.
+	Issued, Step uint64
+	// Head is the highest id there is.
+	Head uint64
+}
+
+// Extent reads the table's extent.
+func (r *Repo) Extent(ctx context.Context) (e Extent, _ error) {
+	// MySQL's information schema gives a value that may be a day old.
+	err := r.DB.Query(ctx, "SHOW CREATE TABLE "+r.DB.Table(ChangesTable), func(row mediawiki.Row) {
+		_, next, _ := strings.Cut(row.Text(1), " AUTO_INCREMENT=")
+		_, _ = fmt.Sscanf(next, "%d", &e.Issued) // a table that was never written has none
+	})
+	if err != nil {
+		return e, r.explain(err)
+	}
+	err = r.DB.Query(ctx, "SELECT MAX(change_id), @@auto_increment_increment FROM "+r.DB.Table(ChangesTable), func(row mediawiki.Row) {
+		e.Head, e.Step = row.Uint(0), max(row.Uint(1), 1)
+	})
+	e.Issued = max(e.Issued-min(e.Issued, e.Step), e.Head)
+	return e, err
+}

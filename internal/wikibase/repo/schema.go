@@ -1,0 +1,103 @@
+package repo
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+
+	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/trouble"
+)
+
+// The tables that wikisync adds.
+const (
+	// ClientsTable has what wb_changes_dispatch has no place for.
+	ClientsTable = "wikisync_clients"
+	// RecordsTable has the format's version, the holds, the changes set aside, and how far pruning got.
+	RecordsTable = "wikisync_records"
+)
+
+// Format is the version of what this release keeps in its own tables.
+const Format = 1
+
+// Definitions are the columns of the tables that [Repo.Setup] creates.
+var Definitions = map[string]string{
+	PositionsTable: `chd_site VARBINARY(32) NOT NULL PRIMARY KEY, chd_db VARBINARY(32) NOT NULL,
+		chd_seen INT UNSIGNED NOT NULL DEFAULT 0, chd_touched VARBINARY(14) NOT NULL DEFAULT '00000000000000',
+		chd_lock VARBINARY(64), chd_disabled TINYINT UNSIGNED NOT NULL DEFAULT 0`,
+	ClientsTable: `wc_site VARBINARY(32) NOT NULL PRIMARY KEY, wc_revision BIGINT NOT NULL DEFAULT 0,
+		wc_paused TINYINT NOT NULL DEFAULT 0, wc_state MEDIUMBLOB, wc_trouble BLOB, wc_history MEDIUMBLOB`,
+	RecordsTable: `wr_kind VARBINARY(16) NOT NULL, wr_name VARBINARY(255) NOT NULL, wr_value MEDIUMBLOB NOT NULL,
+		PRIMARY KEY (wr_kind, wr_name)`,
+}
+
+// CreateStatement returns the SQL that creates one of the [Definitions].
+func (r *Repo) CreateStatement(table string) string {
+	return fmt.Sprintf("CREATE TABLE IF NOT EXISTS %s (%s) ENGINE=InnoDB", r.DB.Table(table), Definitions[table])
+}
+
+// Setup makes sure that this is a repo, and creates the tables that are missing. It must precede any write.
+func (r *Repo) Setup(ctx context.Context) error {
+	if _, err := r.Head(ctx); err != nil {
+		return err
+	}
+	stamped, err := r.CheckFormat(ctx)
+	if err != nil {
+		return err
+	}
+	for _, table := range []string{PositionsTable, ClientsTable, RecordsTable} {
+		// Looking first lets an account without the right to create tables use those made for it.
+		columns, err := r.DB.Columns(ctx, table)
+		if err == nil && columns == nil {
+			_, err = r.DB.Exec(ctx, r.CreateStatement(table))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if stamped {
+		return nil
+	}
+	return r.put(ctx, formatRecord, "", strconv.Itoa(Format))
+}
+
+// CheckFormat fails if a later release has written the tables. Stamped is false if none has yet.
+func (r *Repo) CheckFormat(ctx context.Context) (stamped bool, _ error) {
+	records, err := r.records(ctx, formatRecord)
+	format, stamped := records[""]
+	if stamped && format != strconv.Itoa(Format) {
+		err = trouble.Errorf(trouble.SchemaUnknown, "%s has format %q, and this release reads format %d; use the release that wrote it, or a later one",
+			r.DB.Table(RecordsTable), format, Format)
+	}
+	return stamped, err
+}
+
+// The kinds of records.
+const (
+	formatRecord   = "format"
+	holdRecord     = "hold"
+	setAsideRecord = "set aside"
+	prunedRecord   = "pruned"
+)
+
+// records returns the values of a kind, by name. There are none before Setup.
+func (r *Repo) records(ctx context.Context, kind string) (map[string]string, error) {
+	values := map[string]string{}
+	err := r.DB.Query(ctx, fmt.Sprintf("SELECT wr_name, wr_value FROM %s WHERE wr_kind = '%s'", r.DB.Table(RecordsTable), kind),
+		func(row mediawiki.Row) { values[row.Text(0)] = row.Text(1) })
+	if mediawiki.IsMissingTable(err) {
+		err = nil
+	}
+	return values, err
+}
+
+func (r *Repo) put(ctx context.Context, kind, name, value string) error {
+	_, err := r.DB.Exec(ctx, fmt.Sprintf("INSERT INTO %s (wr_kind, wr_name, wr_value) VALUES ('%s', %s, %s) ON DUPLICATE KEY UPDATE wr_value = VALUES(wr_value)",
+		r.DB.Table(RecordsTable), kind, mediawiki.Literal(name), mediawiki.Literal(value)))
+	return err
+}
+
+func (r *Repo) drop(ctx context.Context, kind, name string) error {
+	_, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE wr_kind = '%s' AND wr_name = %s", r.DB.Table(RecordsTable), kind, mediawiki.Literal(name)))
+	return err
+}
