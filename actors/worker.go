@@ -71,11 +71,22 @@ func (m *machine) apply(event fsm.Event) (*fsm.Run, error) {
 	if err := m.worker.Save(record, notes); err != nil {
 		return nil, fmt.Errorf("saving the record of %s: %w", m.spec.Name, err)
 	}
+	if c := record.Condition; len(notes) == 0 && c != nil && isReminderDue(m.record.Condition, c) {
+		m.spec.logger().Warn(c.Reason, "error", c.Message, "since", c.Since, "attempts", c.Attempts)
+	}
 	m.record = record
 	for _, note := range notes {
 		m.spec.logNote(note)
 	}
 	return run, nil
+}
+
+// reminderInterval is how often trouble that goes on unchanged is logged again.
+const reminderInterval = 10 * time.Minute
+
+// isReminderDue reports whether an interval ends between two tries. It keeps no count, so restarts don't matter.
+func isReminderDue(before, now *fsm.Condition) bool {
+	return before != nil && before.NextTry.Sub(now.Since)/reminderInterval < now.NextTry.Sub(now.Since)/reminderInterval
 }
 
 func (s Spec) logger() *slog.Logger {

@@ -11,10 +11,6 @@ import (
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
-// lease is how long a graph stays a daemon's after that daemon was last heard of.
-// It is renewed when half of it has passed.
-const lease = 15 * time.Second
-
 // readGraph returns the graph's stamp, which is nil if it has none, and its number of arcs.
 func (s *step) readGraph(ctx context.Context) (*stamp, int64, error) {
 	info, err := s.Graph.Info(ctx)
@@ -100,7 +96,7 @@ func (s *step) keepLease(ctx context.Context) error {
 	return s.writeStamp(ctx, s.p.Arcs, s.p.Arcs)
 }
 
-func (s *step) renewalTime() time.Time { return s.leaseEnd.Add(-lease / 2) }
+func (s *step) renewalTime() time.Time { return s.leaseEnd.Add(-s.lease() / 2) }
 
 // restamp marks the graph as a new version with exactly the arcs that the progress counts.
 func (s *step) restamp(ctx context.Context) error {
@@ -110,7 +106,7 @@ func (s *step) restamp(ctx context.Context) error {
 
 func (s *step) writeStamp(ctx context.Context, least, most int64) error {
 	saved, _ := s.Store.Wiki(s.Key)
-	s.leaseEnd = time.Now().Add(lease).Truncate(time.Second)
+	s.leaseEnd = time.Now().Add(s.lease()).Truncate(time.Second)
 	return s.Graph.SetMeta(ctx, stampVariable, stamp{
 		wiki: fitStamp(s.Key.Wiki), namespaces: describeNamespaces(s.Namespaces),
 		generation: s.p.Generation, serial: s.p.Serial, least: least, most: most, loading: s.p.Import.Running,

@@ -19,7 +19,9 @@ type Options struct {
 	Namespaces  []int
 	CreateGraph bool
 
-	PassDelay time.Duration
+	// PassDelay grows up to IdleDelay while the wiki is idle and the Crowd is big.
+	PassDelay, IdleDelay time.Duration
+	Crowd                *Crowd
 	// ScanPeriod and AuditPeriod are 0 if switched off.
 	ScanPeriod, AuditPeriod time.Duration
 	// Budget is shared by the wikis on a database host, and paces scan and audit.

@@ -38,7 +38,15 @@ func (b *Budget) spend(used time.Duration) {
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.free = later(b.free, time.Now().Add(-used-budgetMemory)).Add(time.Duration(float64(used) / b.share))
+	b.free = later(b.free, time.Now().Add(-used-budgetMemory)).Add(b.restAfter(used))
+}
+
+// restAfter is the time of which used is the budget's share.
+func (b *Budget) restAfter(used time.Duration) time.Duration {
+	if b == nil {
+		return 0
+	}
+	return time.Duration(float64(used) / b.share)
 }
 
 // Turns spaces out the passes of different wikis. It is safe for concurrent use; the zero value is ready.

@@ -86,7 +86,7 @@ func (s *step) update(ctx context.Context) (_ fsm.Event, err error) {
 		progressed.After = min(lagRetry, max(s.PassDelay, lagRetry/10))
 		return progressed, nil
 	case s.Mode == Once && canSweep:
-		if progressed.After = min(sweepAt.Sub(s.now), lease/2); progressed.After > 0 {
+		if progressed.After = min(sweepAt.Sub(s.now), minLease/2); progressed.After > 0 {
 			return progressed, nil
 		}
 		return progressed, s.sweep(ctx)
@@ -113,12 +113,14 @@ func (s *step) workOff(ctx context.Context, n *news) (more bool, err error) {
 		return false, err
 	}
 	s.p.Cursor, s.p.Freshness.AsOf, s.movedCursor = n.cursor, n.asOf, s.Since.pending()
-	s.p.Changes += int64(len(n.changes))
+	if s.p.Changes += int64(len(n.changes)); len(n.changes) > 0 {
+		s.lastNews = s.now
+	}
 	return n.more || moreRechecks || s.p.Fanouts > 0, nil
 }
 
 func (s *step) closePass() fsm.Event {
-	s.nextPass, s.hasTurn, s.justPassed = time.Now().Add(s.PassDelay), false, true
+	s.nextPass, s.hasTurn, s.justPassed = time.Now().Add(s.passRest()), false, true
 	return s.rest()
 }
 

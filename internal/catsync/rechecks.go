@@ -104,7 +104,7 @@ func (s *step) reschedule(lane state.Lane, r state.Recheck, child *wiki.Child) {
 		if r.CaughtUp.IsZero() {
 			r.CaughtUp = s.now
 		}
-		settled := s.now.Sub(r.CaughtUp)
+		settled := max(s.now.Sub(r.CaughtUp)-s.lag.Behind, 0) // the links' host may be behind the logs'
 		over, r.Due = settled >= settling, s.now.Add(max(min(3*settled, settling-settled), minRecheck))
 	} else {
 		patience, age := longWait, s.now.Sub(r.Queued)

@@ -34,9 +34,10 @@ func (s *step) nextSweep() (time.Time, bool) {
 // sweep does a slice of the scan or the audit, in turn if both are due, and pays for it.
 func (s *step) sweep(ctx context.Context) (err error) {
 	defer func(before time.Duration) {
-		s.Budget.spend(s.source.spent - before)
-		if err != nil {
-			s.sweepAfter = time.Now().Add(sweepRetry)
+		if spent := s.source.spent - before; err == nil {
+			s.Budget.spend(spent)
+		} else { // a wiki whose queries hang waits alone, and leaves the budget to the others
+			s.sweepAfter = time.Now().Add(max(sweepRetry, s.Budget.restAfter(spent)))
 		}
 	}(s.source.spent)
 	isDue := func(sweep state.Sweep, period time.Duration) bool {

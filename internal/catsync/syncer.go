@@ -21,7 +21,7 @@ import (
 // Syncer is the worker of one wiki.
 type Syncer struct {
 	Options
-	started time.Time
+	started, lastNews time.Time
 	// last is the step that awaits Save, if any.
 	last *step
 	memory
@@ -77,7 +77,7 @@ func New(opts Options) *Syncer {
 	if opts.Sizes == (Sizes{}) {
 		opts.Sizes = DefaultSizes
 	}
-	return &Syncer{Options: opts, started: time.Now()}
+	return &Syncer{Options: opts, started: time.Now(), lastNews: time.Now()}
 }
 
 func (s *Syncer) begin() *step {

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"time"
 )
 
 // key is a name in a section, with the way to store its value.
@@ -37,24 +38,30 @@ func (ks keys) prefixed(prefix string) keys {
 // harmless matches values that are safe to show: no URL with a login in it, no two lines run together.
 var harmless = regexp.MustCompile(`^[^=:@]{1,60}$`)
 
-// apply stores the section's values.
-func (ks keys) apply(s section) error {
+// apply stores the section's values. It fails with [ErrNoSecret] only if all else has been stored.
+func (ks keys) apply(s section) (noSecret error) {
+	if err := s.checkSecrets(); err != nil {
+		return err
+	}
 	for _, k := range ks {
 		e, found := s.lookup(k.name)
 		switch {
 		case !found:
 		case e.value != "":
-			if err := k.set(e); err != nil {
-				if harmless.MatchString(e.value) {
-					return e.errorf("bad value %q for %s: %w", e.value, e.key, err)
-				}
+			switch err := k.set(e); {
+			case err == nil:
+			case errors.Is(err, ErrNoSecret):
+				noSecret = e.errorf("%s: %w", e.key, err)
+			case harmless.MatchString(e.value) && !e.private:
+				return e.errorf("bad value %q for %s: %w", e.value, e.key, err)
+			default:
 				return e.errorf("bad value for %s: %w", e.key, err)
 			}
 		case k.clear != nil:
 			k.clear()
 		}
 	}
-	return nil
+	return noSecret
 }
 
 // typed is a key that keeps its default or inherited value if it is left empty.
@@ -107,35 +114,41 @@ func (k key) then(consequence func()) key {
 	return k
 }
 
+// replicaIdleTimeout closes connections between passes, as the policy of Wikimedia's replicas asks.
+const replicaIdleTimeout = 200 * time.Millisecond
+
 func mysqlKeys(m *MySQL) keys {
 	useTCP := func() { m.Socket = "" }
-	return keys{
+	return append(secret("password", &m.Password),
 		// The file is read apart, before the section is applied.
 		path("defaults_file", new(string)),
 		typed("port", &m.Port, parsePort).then(useTCP),
 		hostAndPort("host", &m.Host, &m.Port).required().then(useTCP),
 		path("socket", &m.Socket),
 		optional("user", &m.User, parseText),
-		optional("password", &m.Password, parseText),
 		path("tls_ca", &m.TLSCA).then(func() { m.TLS = "true" }),
 		typed("tls", &m.TLS, parseTLS),
-		optional("database_suffix", &m.DatabaseSuffix, parseText),
+		optional("database_suffix", &m.DatabaseSuffix, parseText).then(func() {
+			if m.DatabaseSuffix == "_p" {
+				m.IdleTimeout = replicaIdleTimeout
+			}
+		}),
+		typed("idle_timeout", &m.IdleTimeout, parseDuration),
 		typed("max_connections", &m.MaxConnections, parseCount),
 		typed("max_lag", &m.MaxLag, parseDuration),
 		hostAndPort("links_host", &m.LinksHost, &m.LinksPort),
 		typed("background_share", &m.BackgroundShare, parseShare),
-	}
+	)
 }
 
 func graphServKeys(g *GraphServ) keys {
-	return keys{
+	return append(secret("password", &g.Password),
 		typed("port", &g.Port, parsePort),
 		hostAndPort("host", &g.Host, &g.Port),
 		optional("user", &g.User, parseText),
-		optional("password", &g.Password, parseText),
 		typed("colocated", &g.Colocated, parseBool),
 		typed("timeout", &g.Timeout, parsePositiveDuration),
-	}
+	)
 }
 
 func embeddedKeys(e *Embedded) keys {
@@ -166,6 +179,7 @@ func syncKeys(w *Wiki) keys {
 		typed("create_graphs", &w.CreateGraph, parseBool),
 		typed("wiki_delay", &w.WikiDelay, parseDuration),
 		typed("pass_delay", &w.PassDelay, parseDuration),
+		typed("idle_delay", &w.IdleDelay, parseDuration),
 		typed("scan_period", &w.ScanPeriod, parseDuration),
 		typed("audit_period", &w.AuditPeriod, parseDuration),
 		typed("max_backoff", &w.MaxBackoff, parsePositiveDuration),

@@ -47,7 +47,7 @@ func defaults(file string) (*Config, error) {
 		HTTPListen: "127.0.0.1:8080",
 		MySQL: MySQL{
 			Host: "127.0.0.1", Port: defaultMySQLPort,
-			MaxConnections: 4, MaxLag: 30 * time.Second, BackgroundShare: 0.05,
+			MaxConnections: 4, IdleTimeout: 5 * time.Second, MaxLag: 30 * time.Second, BackgroundShare: 0.05,
 		},
 		GraphServ:  GraphServ{Port: 6666, Timeout: 20 * time.Second},
 		Embedded:   Embedded{Listen: "127.0.0.1:6666"},
@@ -82,7 +82,7 @@ func parse(file, text string) (*Config, error) {
 	}
 	c.wikiSections = map[string]section{}
 	for _, s := range wikis {
-		if err := c.keysOf(s.kind).apply(s); err != nil {
+		if err := c.keysOf(s.kind).apply(s); err != nil && !errors.Is(err, ErrNoSecret) {
 			return nil, err
 		}
 		c.wikiSections[s.name] = s
@@ -102,7 +102,7 @@ func parse(file, text string) (*Config, error) {
 func (c *Config) applyFarm(farm map[string]section) error {
 	c.sync = farm["sync"]
 	for _, kind := range []string{"state", "graphserv", "sync", "http"} {
-		if err := c.keysOf(kind).apply(farm[kind]); err != nil {
+		if err := c.deferSecret(c.keysOf(kind).apply(farm[kind])); err != nil {
 			return err
 		}
 	}
@@ -130,7 +130,7 @@ func (c *Config) applyConnection(s section, m *MySQL) error {
 		return err
 	}
 	s.entries = slices.DeleteFunc(slices.Clone(s.entries), func(e entry) bool { return e.value == "" })
-	return c.keysOf(s.kind).apply(s)
+	return c.deferSecret(c.keysOf(s.kind).apply(s))
 }
 
 // Configured reports whether the wiki has a section or is in [sync] wikis.

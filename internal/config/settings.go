@@ -31,6 +31,8 @@ type Config struct {
 	sync         section
 	wikibase     section
 	wikiSections map[string]section
+	// noSecret says which of the farm's secrets could not be read.
+	noSecret error
 }
 
 // MySQL says how to reach a MySQL or MariaDB server.
@@ -38,6 +40,8 @@ type MySQL struct {
 	// Host and LinksHost may hold {wiki} in [Config.MySQL], and nowhere else.
 	Host string
 	Port int
+	// HostPerWiki says that a host held {wiki}, so that other wikis may reach the same server by other names.
+	HostPerWiki bool
 	// Socket, if set, is used instead of Host and Port.
 	Socket   string
 	User     string
@@ -48,6 +52,8 @@ type MySQL struct {
 	TLSCA          string
 	DatabaseSuffix string
 	MaxConnections int
+	// IdleTimeout is how long an unused connection stays open.
+	IdleTimeout time.Duration
 	// MaxLag is the replica lag above which scan and audit wait; 0 means never.
 	MaxLag time.Duration
 	// LinksHost, if set, serves the link tables, on LinksPort.
@@ -99,6 +105,8 @@ type Wiki struct {
 	Namespaces  []int
 	CreateGraph bool
 	PassDelay   time.Duration
+	// IdleDelay is the longest that the pass delay of an idle wiki in a big farm grows to.
+	IdleDelay time.Duration
 	// ScanPeriod and AuditPeriod are 0 if switched off.
 	ScanPeriod  time.Duration
 	AuditPeriod time.Duration

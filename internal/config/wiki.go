@@ -12,12 +12,12 @@ import (
 // come from the farm's sections, o.Host, LocalSettings.php, the wiki's own my.cnf and its own keys.
 // The wiki's files are read anew on each call.
 func (c *Config) Wiki(name string, o Origin) (Wiki, error) {
-	if err := checkWikiName(name); err != nil {
+	if err := cmp.Or(checkWikiName(name), c.noSecret); err != nil {
 		return Wiki{}, err
 	}
 	w := Wiki{
 		Name: name, Graph: GraphName(name), MySQL: c.MySQL, GraphServ: c.GraphServ,
-		PassDelay: 2 * time.Second, ScanPeriod: time.Minute, AuditPeriod: time.Hour, MaxBackoff: 15 * time.Second,
+		PassDelay: 2 * time.Second, IdleDelay: 7 * time.Second, ScanPeriod: time.Minute, AuditPeriod: time.Hour, MaxBackoff: 15 * time.Second,
 	}
 	if err := syncKeys(&w).apply(c.sync); err != nil {
 		return Wiki{}, err
@@ -85,6 +85,7 @@ func (w *Wiki) placeGraphServ(own section, bareName string) {
 
 // complete fills in what depends on the wiki and on the final port.
 func (m *MySQL) complete(wiki string) {
+	m.HostPerWiki = strings.Contains(m.Host+m.LinksHost, "{wiki}")
 	m.Host, m.LinksHost = fillWiki(m.Host, wiki), fillWiki(m.LinksHost, wiki)
 	if m.LinksHost == "" {
 		m.LinksPort = 0

@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	socketName = "control.sock"
+	// SocketName is the socket's name in the folder.
+	SocketName = "control.sock"
 	// maxSocketPath is what every platform's socket address holds.
 	maxSocketPath = 100
 )
@@ -32,7 +33,7 @@ type reply[T any] struct {
 // withSocketPath calls use with a name for the socket in dir. Where the plain name is too long
 // for a socket address, it goes through a descriptor of the folder.
 func withSocketPath(dir string, use func(path string) error) error {
-	if path := filepath.Join(dir, socketName); len(path) <= maxSocketPath {
+	if path := filepath.Join(dir, SocketName); len(path) <= maxSocketPath {
 		return use(path)
 	}
 	folder, err := os.Open(dir)
@@ -40,7 +41,7 @@ func withSocketPath(dir string, use func(path string) error) error {
 		return err
 	}
 	defer func() { _ = folder.Close() }()
-	return use(fmt.Sprintf("/proc/self/fd/%d/%s", folder.Fd(), socketName))
+	return use(fmt.Sprintf("/proc/self/fd/%d/%s", folder.Fd(), SocketName))
 }
 
 // Call sends a request to the process that listens in dir. Ending ctx ends its work too.
@@ -72,7 +73,7 @@ func Call[Response any](ctx context.Context, dir string, request any) (Response,
 // Listen serves requests in dir, whose lock the caller must hold. Ending ctx interrupts them.
 // Stop takes no new ones and waits for those under way.
 func Listen[Request, Response any](ctx context.Context, dir string, handle func(context.Context, Request) (Response, error)) (stop func(), err error) {
-	plain := filepath.Join(dir, socketName)
+	plain := filepath.Join(dir, SocketName)
 	_ = os.Remove(plain) // left by a process that was killed
 	var listener *net.UnixListener
 	err = withSocketPath(dir, func(path string) (err error) {

@@ -26,12 +26,6 @@ import (
 	"github.com/wikisync/wikisync/internal/state"
 )
 
-// The state folder's parts.
-const (
-	storeFolder  = "state"
-	graphsFolder = "graphs"
-)
-
 const lockRetry = 20 * time.Millisecond
 
 // Options are what a daemon needs from its process.
@@ -51,15 +45,16 @@ type Daemon struct {
 	owner      string
 	databases  mediawiki.Pool
 	graphs     graphServers
+	hosts      hostShares
 	turns      catsync.Turns
+	crowd      catsync.Crowd
 	supervisor *actors.Supervisor
 	// stopControl is nil unless other processes' commands are being served.
 	stopControl func()
 
 	mu      sync.Mutex
 	members map[string]farm.Member
-	budgets map[string]*catsync.Budget
-	claims  map[graphPlace]chan struct{}
+	claims  map[graphPlace]lane
 }
 
 // open fails with [state.ErrLocked] if another process has the folder. With scratch, it uses an
@@ -69,6 +64,8 @@ func open(opts Options, scratch bool) (*Daemon, error) {
 	storeOptions := state.Options{Fatal: opts.Fatal}
 	if scratch {
 		storeOptions.FS = vfs.NewMem()
+	} else if err := makePrivate(dir); err != nil {
+		return nil, err
 	}
 	store, err := state.Open(filepath.Join(dir, storeFolder), storeOptions)
 	if err != nil {
@@ -78,7 +75,7 @@ func open(opts Options, scratch bool) (*Daemon, error) {
 	return &Daemon{
 		Options: opts, store: store, owner: host + ":" + dir, supervisor: actors.NewSupervisor(),
 		graphs:  graphServers{config: opts.Config, log: opts.Log},
-		members: map[string]farm.Member{}, budgets: map[string]*catsync.Budget{}, claims: map[graphPlace]chan struct{}{},
+		members: map[string]farm.Member{}, claims: map[graphPlace]lane{},
 	}, nil
 }
 

@@ -38,6 +38,9 @@ type worker struct {
 	*catsync.Syncer
 	daemon *Daemon
 	member farm.Member
+	source *mediawiki.Source
+	// hung says that the last step failed, and took its time over it.
+	hung bool
 }
 
 func keyOf(w config.Wiki) state.Key { return state.Key{Wiki: w.Name, Graph: w.Graph} }
@@ -62,17 +65,18 @@ func (d *Daemon) prepare(m farm.Member) farm.Member {
 func (d *Daemon) newWorker(m farm.Member, t task) *worker {
 	opts := catsync.Options{
 		Key: keyOf(m.Wiki), Store: d.store, Owner: d.owner, Namespaces: m.Namespaces, CreateGraph: m.CreateGraph,
-		PassDelay: m.PassDelay, ScanPeriod: m.ScanPeriod, AuditPeriod: m.AuditPeriod,
+		PassDelay: m.PassDelay, IdleDelay: m.IdleDelay, Crowd: &d.crowd, ScanPeriod: m.ScanPeriod, AuditPeriod: m.AuditPeriod,
 		Turns: &d.turns, WikiDelay: m.WikiDelay, Mode: t.mode, Since: t.since, DataFile: t.dataFile,
 	}
+	source := d.databases.Source(m.Wiki)
 	if m = d.prepare(m); m.Err == nil {
 		graphs, _ := d.graphs.client(m.GraphServ)
-		opts.Source, opts.Graph, opts.Budget = d.databases.Source(m.Wiki), graphs.Graph(m.Graph), d.budgetOf(m.Wiki)
+		opts.Source, opts.Graph = source, graphs.Graph(m.Graph)
 		if d.WrapSource != nil {
 			opts.Source = d.WrapSource(m.Name, opts.Source)
 		}
 	}
-	return &worker{catsync.New(opts), d, m}
+	return &worker{Syncer: catsync.New(opts), daemon: d, member: m, source: source}
 }
 
 func (d *Daemon) spec(m farm.Member, newWorker func() actors.Worker) actors.Spec {
@@ -87,17 +91,18 @@ func (w *worker) Do(ctx context.Context, in fsm.State) fsm.Event {
 	if err := w.member.Err; err != nil {
 		return fsm.Event{Kind: fsm.Failed, Reason: trouble.Reason(err), Message: err.Error()}
 	}
-	if in == fsm.Unknown {
-		// Two wikis aimed at one graph take turns, so that the second finds the stamp of the first.
-		claim := w.daemon.claimOf(w.member.Wiki)
-		select {
-		case claim <- struct{}{}:
-			defer func() { <-claim }()
-		case <-ctx.Done():
+	host := w.daemon.hosts.of(w.source.Address(), w.member.MySQL)
+	for _, l := range w.lanes(host, in) {
+		if !l.enter(ctx) {
 			return fsm.Event{Kind: fsm.Failed, Reason: trouble.Other, Message: ctx.Err().Error()}
 		}
+		defer l.leave()
 	}
+	w.Budget = host.budget
+	began := time.Now()
 	event := w.Syncer.Do(ctx, in)
+	w.hung = event.Kind == fsm.Failed && time.Since(began) > slowFailure &&
+		(event.Reason == trouble.DatabaseError || event.Reason == trouble.DatabaseUnreachable)
 	if event.Kind == fsm.Failed && w.member.GraphServ.Host == "" && event.Reason == trouble.GraphError &&
 		strings.Contains(event.Message, syscall.ENOSPC.Error()) && w.daemon.Fatal != nil {
 		w.daemon.Fatal(errors.New("cannot write the graphs in " + w.daemon.Config.StateDir + ": " + syscall.ENOSPC.Error() +
@@ -106,21 +111,23 @@ func (w *worker) Do(ctx context.Context, in fsm.State) fsm.Event {
 	return event
 }
 
-func (d *Daemon) budgetOf(w config.Wiki) *catsync.Budget {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	host := mediawiki.Address(w)
-	if d.budgets[host] == nil {
-		d.budgets[host] = catsync.NewBudget(w.MySQL.BackgroundShare)
+// lanes are those that a step must enter.
+func (w *worker) lanes(host *hostShare, in fsm.State) (lanes []lane) {
+	if w.hung {
+		lanes = append(lanes, host.suspects)
 	}
-	return d.budgets[host]
+	if in == fsm.Unknown {
+		// Two wikis aimed at one graph take turns, so that the second finds the stamp of the first.
+		lanes = append(lanes, w.daemon.claimOf(w.member.Wiki))
+	}
+	return lanes
 }
 
-func (d *Daemon) claimOf(w config.Wiki) chan struct{} {
+func (d *Daemon) claimOf(w config.Wiki) lane {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.claims[placeOf(w)] == nil {
-		d.claims[placeOf(w)] = make(chan struct{}, 1)
+		d.claims[placeOf(w)] = make(lane, 1)
 	}
 	return d.claims[placeOf(w)]
 }

@@ -61,7 +61,7 @@ type sighting struct {
 // List returns the selected wikis, each once. It reads files and asks servers anew on each call.
 func (f Farm) List(ctx context.Context, sel Selection) ([]Member, error) {
 	names, origins, err := namesIn(sel)
-	if err != nil {
+	if err := cmp.Or(err, f.Config.Secrets()); err != nil {
 		return nil, err
 	}
 	if len(names) == 0 && sel.ListFile == "" && sel.From == "" {

@@ -2,13 +2,14 @@ package mediawiki
 
 import (
 	"context"
-	"database/sql"
 	"database/sql/driver"
 	"errors"
 	"fmt"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/go-sql-driver/mysql"
 
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/trouble"
@@ -86,44 +87,26 @@ func (d *Database) Columns(ctx context.Context, table string) (columns []string,
 }
 
 // Session is one connection. It is not safe for concurrent use.
-type Session struct {
-	server *server
-	conn   *sql.Conn
-}
+type Session struct{ conn *connection }
 
 // Session takes a connection out of the pool until it is closed.
 func (d *Database) Session(ctx context.Context) (*Session, error) {
 	if d.settings.SQLite != "" {
 		return nil, trouble.Errorf(trouble.BadConfiguration, "%s is on SQLite, and Wikibase changes need MySQL or MariaDB", d.settings.Name)
 	}
-	server, err := d.pool.mysql(d.settings.MySQL)
+	server, err := d.pool.mysql(ctx, d.settings.MySQL)
 	if err != nil {
 		return nil, err
 	}
-	select {
-	case server.slots <- struct{}{}:
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-	s := &Session{server: server}
-	if err := s.within(ctx, connectTimeout, func(ctx context.Context) (err error) {
-		s.conn, err = server.db.Conn(ctx)
-		return err
-	}); err != nil {
-		<-server.slots
+	conn, err := server.acquire(ctx)
+	if err != nil {
 		return nil, err
 	}
-	return s, nil
+	return &Session{conn}, nil
 }
 
 // Close gives the connection back if it is clean: in no transaction, and with no lock. Else it ends it.
-func (s *Session) Close(clean bool) {
-	if !clean {
-		_ = s.conn.Raw(func(any) error { return driver.ErrBadConn })
-	}
-	_ = s.conn.Close()
-	<-s.server.slots
-}
+func (s *Session) Close(clean bool) { s.conn.release(clean) }
 
 // Query implements [Runner].
 func (s *Session) Query(ctx context.Context, statement string, visit func(Row)) error {
@@ -132,23 +115,21 @@ func (s *Session) Query(ctx context.Context, statement string, visit func(Row)) 
 }
 
 func (s *Session) query(ctx context.Context, statement string, visit func(Row)) (columns []string, err error) {
-	err = s.within(ctx, queryTimeout, func(ctx context.Context) error {
-		return s.conn.Raw(func(raw any) (err error) {
-			columns, err = readRows(ctx, raw, statement, func(r row) {
-				if visit != nil {
-					visit(Row{r})
-				}
-			})
-			return err
+	err = s.exchange(ctx, func(ctx context.Context) (err error) {
+		columns, err = readRows(ctx, s.conn.Conn, statement, func(r row) {
+			if visit != nil {
+				visit(Row{r})
+			}
 		})
+		return err
 	})
 	return columns, err
 }
 
 // Exec implements [Runner].
 func (s *Session) Exec(ctx context.Context, statement string) (changed int64, err error) {
-	err = s.within(ctx, queryTimeout, func(ctx context.Context) error {
-		result, err := s.conn.ExecContext(ctx, statement)
+	err = s.exchange(ctx, func(ctx context.Context) error {
+		result, err := s.conn.Conn.(driver.ExecerContext).ExecContext(ctx, statement, nil)
 		if err == nil {
 			changed, err = result.RowsAffected()
 		}
@@ -157,22 +138,14 @@ func (s *Session) Exec(ctx context.Context, statement string) (changed int64, er
 	return changed, err
 }
 
-// within runs one exchange with the server, and explains its failure.
-func (s *Session) within(ctx context.Context, timeout time.Duration, exchange func(context.Context) error) error {
-	limited, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	switch err := exchange(limited); {
-	case err == nil:
-		return nil
-	case ctx.Err() != nil:
-		return ctx.Err()
-	case limited.Err() != nil:
-		return trouble.Errorf(trouble.DatabaseUnreachable, "the database at %s did not answer within %v", s.server.address, timeout)
-	case isDenied(err):
-		return trouble.Errorf(trouble.DatabaseDenied, "the database at %s says: %w; check the wiki's name, and grant that right", s.server.address, err)
-	default:
-		return s.server.explain(err)
+// exchange words a missing right for statements that may write.
+func (s *Session) exchange(ctx context.Context, do func(context.Context) error) error {
+	server := s.conn.server
+	err := server.within(ctx, queryTimeout, do)
+	if refusal, _ := errors.AsType[*mysql.MySQLError](err); isDenied(err) {
+		return trouble.Errorf(trouble.DatabaseDenied, "the database at %s says: %w; check the wiki's name, and grant that right", server.address, refusal)
 	}
+	return err
 }
 
 // IsMissingTable reports whether a statement failed for lack of a table or its database.

@@ -20,7 +20,7 @@ type Found struct {
 
 // Databases lists the wikis on a server: each pair of tables page and categorylinks with one prefix.
 func (p *Pool) Databases(ctx context.Context, m config.MySQL) ([]Found, error) {
-	on, err := p.mysql(m)
+	on, err := p.mysql(ctx, m)
 	if err != nil {
 		return nil, err
 	}
@@ -39,7 +39,7 @@ func (p *Pool) Databases(ctx context.Context, m config.MySQL) ([]Found, error) {
 
 // MetaWikis lists the wikis in a table laid out like meta_p.wiki or toolserver.wiki.
 func (p *Pool) MetaWikis(ctx context.Context, meta config.Meta) (found []Found, err error) {
-	on, err := p.mysql(meta.MySQL)
+	on, err := p.mysql(ctx, meta.MySQL)
 	if err != nil {
 		return nil, err
 	}

@@ -22,7 +22,7 @@ const (
 // Lag tells how far the wiki's database is behind its primary.
 // A replica whose replication has stopped counts as too far behind.
 func (s *Source) Lag(ctx context.Context) (lag wiki.Lag, err error) {
-	if err := s.connect(); err != nil || s.core.isSQLite {
+	if err := s.connect(ctx); err != nil || s.core.isSQLite {
 		return lag, err
 	}
 	for _, on := range slices.Compact([]*server{s.core, s.links}) {

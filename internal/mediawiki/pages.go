@@ -35,7 +35,7 @@ func (s *Source) Pages(ctx context.Context, ids []uint32, titles []wiki.Title) (
 // The last slice's range ends at [arc.MaxID].
 func (s *Source) Scan(ctx context.Context, first uint32, limit int) (scan wiki.Scan, err error) {
 	err = s.read(ctx, func() error {
-		scan = wiki.Scan{Range: arc.Range{First: first}, Pages: make([]wiki.Status, 0, limit), Titles: map[uint32]string{}}
+		scan = wiki.Scan{Range: arc.Range{First: first}, Titles: map[uint32]string{}}
 		rows := 0
 		statement := fmt.Sprintf("SELECT page_id, page_namespace, CASE WHEN page_namespace = %d THEN page_title END, %s FROM %s WHERE page_id >= %d ORDER BY page_id LIMIT %d",
 			wiki.CategoryNamespace, s.schema.page.first("page_links_updated", "page_touched"), s.table("page"), first, limit)

@@ -6,9 +6,11 @@
 package mediawiki
 
 import (
+	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"database/sql"
+	"database/sql/driver"
+	"fmt"
 	"net"
 	"net/url"
 	"os"
@@ -17,38 +19,47 @@ import (
 	"time"
 
 	"github.com/go-sql-driver/mysql"
-	_ "github.com/ncruces/go-sqlite3/driver" // registers sqlite3
+	sqlite "github.com/ncruces/go-sqlite3/driver"
 
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/trouble"
 )
 
 const (
-	connectTimeout = 10 * time.Second
-	idleTimeout    = 5 * time.Second
+	connectTimeout    = 10 * time.Second
+	sqliteIdleTimeout = 5 * time.Second
 	// lockWaitSeconds keeps a locked table from holding on to the connections that other wikis need.
-	lockWaitSeconds = "5"
+	lockWaitSeconds = "1"
 )
 
 // Pool shares connections between wikis. It is safe for concurrent use; the zero value is ready.
 type Pool struct {
+	aliases aliases
+
 	mu      sync.Mutex
 	servers map[account]*server
-	// slots caps the queries on each host, whatever accounts they use.
-	slots map[string]chan struct{}
+	hosts   map[place]*host
+}
+
+// place is what two wikis must have in common to share a cap on connections.
+type place struct {
+	network, address string
+	connections      int
 }
 
 // account is what two wikis must have in common to share connections.
 type account struct {
-	network, address, user, password, tls, tlsCA string
+	place
+	user, password, tls, tlsCA string
+	idleTimeout                time.Duration
 }
 
 // Close closes all connections.
 func (p *Pool) Close() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, s := range p.servers {
-		_ = s.db.Close()
+	for _, h := range p.hosts {
+		h.close()
 	}
 }
 
@@ -61,64 +72,87 @@ func Address(w config.Wiki) string {
 }
 
 func accountOf(m config.MySQL) account {
-	a := account{"tcp", net.JoinHostPort(m.Host, strconv.Itoa(m.Port)), m.User, m.Password, m.TLS, m.TLSCA}
+	at := place{"tcp", net.JoinHostPort(m.Host, strconv.Itoa(m.Port)), max(m.MaxConnections, 1)}
 	if m.Socket != "" {
-		a.network, a.address = "unix", m.Socket
+		at.network, at.address = "unix", m.Socket
 	}
-	return a
+	return account{at, m.User, m.Password, m.TLS, m.TLSCA, m.IdleTimeout}
 }
 
-func (p *Pool) mysql(m config.MySQL) (*server, error) {
+func (p *Pool) mysql(ctx context.Context, m config.MySQL) (*server, error) {
 	a := accountOf(m)
-	return p.server(a, m.MaxConnections, func() (*sql.DB, error) {
-		c := mysql.NewConfig()
-		c.Net, c.Addr, c.User, c.Passwd, c.TLSConfig = a.network, a.address, a.user, a.password, a.tls
-		c.Collation, c.Timeout, c.Logger = "binary", connectTimeout, &mysql.NopLogger{}
-		c.Params = map[string]string{"lock_wait_timeout": lockWaitSeconds}
-		if a.tlsCA != "" {
-			certificates, err := os.ReadFile(a.tlsCA)
-			if err != nil {
-				return nil, err
-			}
-			c.TLS = &tls.Config{RootCAs: x509.NewCertPool(), ServerName: m.Host}
-			c.TLS.RootCAs.AppendCertsFromPEM(certificates)
+	isAlias := m.HostPerWiki && m.Socket == ""
+	if isAlias {
+		addresses, err := p.aliases.resolve(ctx, m.Host, strconv.Itoa(m.Port))
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
+		} else if err != nil {
+			return nil, unreachable(a.address, err)
 		}
-		connector, err := mysql.NewConnector(c)
-		if err != nil {
+		a.address = addresses
+	}
+	return p.server(a, func() (_ driver.Connector, err error) {
+		c := mysql.NewConfig()
+		c.Net, c.Addr, c.User, c.Passwd = a.network, a.address, a.user, a.password
+		c.Collation, c.Logger = "binary", &mysql.NopLogger{}
+		c.Params = map[string]string{"lock_wait_timeout": lockWaitSeconds}
+		if isAlias {
+			c.Addr = net.JoinHostPort(m.Host, strconv.Itoa(m.Port))
+			c.DialFunc = func(ctx context.Context, network, _ string) (net.Conn, error) {
+				return dialAny(ctx, network, a.address)
+			}
+		}
+		c.AllowFallbackToPlaintext = m.TLS == "preferred"
+		if c.TLS, err = tlsConfig(m); err != nil {
 			return nil, err
 		}
-		return sql.OpenDB(connector), nil
+		return mysql.NewConnector(c)
 	})
+}
+
+// tlsConfig returns nil if TLS is off.
+func tlsConfig(m config.MySQL) (*tls.Config, error) {
+	if m.TLS == "" {
+		return nil, nil
+	}
+	c := &tls.Config{ServerName: m.Host, InsecureSkipVerify: m.TLS != "true"}
+	if m.TLSCA == "" {
+		return c, nil
+	}
+	certificates, err := os.ReadFile(m.TLSCA)
+	if c.RootCAs = x509.NewCertPool(); err == nil && !c.RootCAs.AppendCertsFromPEM(certificates) {
+		err = fmt.Errorf("%s holds no certificate in PEM form; check tls_ca", m.TLSCA)
+	}
+	return c, err
 }
 
 func (p *Pool) sqlite(path string) (*server, error) {
-	return p.server(account{network: sqliteNetwork, address: path}, 1, func() (*sql.DB, error) {
+	return p.server(account{place: place{sqliteNetwork, path, 1}, idleTimeout: sqliteIdleTimeout}, func() (driver.Connector, error) {
 		// Naming a time format keeps the driver from turning titles that look like times into times.
 		name := url.URL{Scheme: "file", Path: path, RawQuery: "mode=ro&_timefmt=sqlite&_pragma=busy_timeout(10000)"}
-		return sql.Open("sqlite3", name.String())
+		return new(sqlite.SQLite).OpenConnector(name.String())
 	})
 }
 
-func (p *Pool) server(a account, connections int, open func() (*sql.DB, error)) (*server, error) {
+func (p *Pool) server(a account, newConnector func() (driver.Connector, error)) (*server, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if s := p.servers[a]; s != nil {
 		return s, nil
 	}
-	db, err := open()
+	connector, err := newConnector()
 	if err != nil {
 		return nil, trouble.Errorf(trouble.BadConfiguration, "cannot use the settings for %s: %w", a.address, err)
 	}
 	if p.servers == nil {
-		p.servers, p.slots = map[account]*server{}, map[string]chan struct{}{}
+		p.servers, p.hosts = map[account]*server{}, map[place]*host{}
 	}
-	if p.slots[a.address] == nil {
-		p.slots[a.address] = make(chan struct{}, max(connections, 1))
+	if p.hosts[a.place] == nil {
+		p.hosts[a.place] = &host{slots: make(chan struct{}, a.connections)}
 	}
-	slots := p.slots[a.address]
-	db.SetMaxOpenConns(cap(slots))
-	db.SetMaxIdleConns(cap(slots))
-	db.SetConnMaxIdleTime(idleTimeout)
-	p.servers[a] = &server{db: db, slots: slots, address: a.address, user: a.user, isSQLite: a.network == sqliteNetwork}
+	p.servers[a] = &server{
+		connector: connector, host: p.hosts[a.place], idleTimeout: a.idleTimeout,
+		address: a.address, user: a.user, isSQLite: a.network == sqliteNetwork,
+	}
 	return p.servers[a], nil
 }

@@ -2,7 +2,6 @@ package mediawiki
 
 import (
 	"context"
-	"database/sql"
 	"database/sql/driver"
 	"errors"
 	"io"
@@ -21,11 +20,12 @@ const (
 
 // server is a MySQL account or an SQLite file.
 type server struct {
-	db       *sql.DB
-	slots    chan struct{}
-	address  string
-	user     string
-	isSQLite bool
+	connector   driver.Connector
+	host        *host
+	idleTimeout time.Duration
+	address     string
+	user        string
+	isSQLite    bool
 	// file is the SQLite file that the connection has open. The only slot guards it.
 	file os.FileInfo
 	lag  lagMeter
@@ -37,41 +37,38 @@ func (s *server) query(ctx context.Context, statement string, visit func(row)) (
 }
 
 func (s *server) queryWithin(ctx context.Context, timeout time.Duration, statement string, visit func(row)) (columns []string, err error) {
-	select {
-	case s.slots <- struct{}{}:
-		defer func() { <-s.slots }()
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	conn, err := s.acquire(ctx)
+	if err != nil {
+		return nil, err
 	}
-	if s.isSQLite {
-		if err := s.followFile(); err != nil {
-			return nil, err
-		}
-	}
+	fit := false
+	defer func() { conn.release(fit) }()
+	err = s.within(ctx, timeout, func(ctx context.Context) (err error) {
+		columns, err = readRows(ctx, conn.Conn, statement, visit)
+		fit = ctx.Err() == nil
+		return err
+	})
+	return columns, err
+}
+
+// within runs one exchange with the server, and explains its failure.
+func (s *server) within(ctx context.Context, timeout time.Duration, exchange func(context.Context) error) error {
 	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	conn, err := s.db.Conn(limited)
-	if err == nil {
-		defer func() { _ = conn.Close() }()
-		// The driver's own rows cost a third of what database/sql's do, which decides an import's speed.
-		err = conn.Raw(func(raw any) (err error) {
-			columns, err = readRows(limited, raw, statement, visit)
-			return err
-		})
-	}
-	switch {
+	switch err := exchange(limited); {
 	case err == nil:
-		return columns, nil
+		return nil
 	case ctx.Err() != nil:
-		return nil, ctx.Err()
+		return ctx.Err()
 	case limited.Err() != nil:
-		return nil, trouble.Errorf(trouble.DatabaseUnreachable, "the database at %s did not answer within %v", s.address, timeout)
+		return trouble.Errorf(trouble.DatabaseUnreachable, "the database at %s did not answer within %v", s.address, timeout)
 	default:
-		return nil, s.explain(err)
+		return s.explain(err)
 	}
 }
 
-func readRows(ctx context.Context, conn any, statement string, visit func(row)) (columns []string, err error) {
+// readRows uses the driver's own rows, which cost a third of what database/sql's do.
+func readRows(ctx context.Context, conn driver.Conn, statement string, visit func(row)) (columns []string, err error) {
 	var rows driver.Rows
 	if direct, ok := conn.(driver.QueryerContext); ok {
 		rows, err = direct.QueryContext(ctx, statement, nil)
@@ -109,8 +106,7 @@ func (s *server) followFile() error {
 		return trouble.Errorf(trouble.DatabaseMissing, "cannot open the wiki's SQLite file: %w; check the wiki's sqlite key", err)
 	}
 	if s.file != nil && !os.SameFile(s.file, file) {
-		s.db.SetMaxIdleConns(0)
-		s.db.SetMaxIdleConns(1)
+		s.host.closeIdle(everyConnection)
 	}
 	s.file = file
 	return nil

@@ -30,7 +30,7 @@ func (p *Pool) Source(settings config.Wiki) *Source { return &Source{pool: p, se
 
 // Check proves that the wiki can be read, and learns its schema anew.
 func (s *Source) Check(ctx context.Context) (err error) {
-	if err := s.connect(); err != nil {
+	if err := s.connect(ctx); err != nil {
 		return err
 	}
 	s.schema, err = s.detect(ctx)
@@ -39,14 +39,25 @@ func (s *Source) Check(ctx context.Context) (err error) {
 
 // Now reads the database's clock.
 func (s *Source) Now(ctx context.Context) (wiki.Time, error) {
-	if err := s.connect(); err != nil {
+	if err := s.connect(ctx); err != nil {
 		return 0, err
 	}
 	return s.core.now(ctx)
 }
 
-func (s *Source) connect() (err error) {
-	if s.links != nil {
+// Address names the server that has the link tables. It does no I/O, so a host name
+// for each wiki gives way to the server's own address only after the first query.
+func (s *Source) Address() string {
+	if s.links == nil {
+		return Address(s.settings)
+	}
+	return s.links.address
+}
+
+// connect finds the servers. Where each wiki has a host name, it follows one that has moved.
+func (s *Source) connect(ctx context.Context) (err error) {
+	m := s.settings.MySQL
+	if s.links != nil && !m.HostPerWiki {
 		return nil
 	}
 	if s.settings.SQLite != "" {
@@ -54,14 +65,15 @@ func (s *Source) connect() (err error) {
 		s.links = s.core
 		return err
 	}
-	m := s.settings.MySQL
-	if s.core, err = s.pool.mysql(m); err != nil {
-		return err
-	}
-	if m.LinksHost != "" {
+	core, err := s.pool.mysql(ctx, m)
+	links := core
+	if err == nil && m.LinksHost != "" {
 		m.Host, m.Port, m.Socket = m.LinksHost, m.LinksPort, ""
+		links, err = s.pool.mysql(ctx, m)
 	}
-	s.links, err = s.pool.mysql(m)
+	if err == nil {
+		s.core, s.links = core, links
+	}
 	return err
 }
 
