@@ -69,7 +69,10 @@ func (s *Search) expand(node uint32, dir Direction, limit int) error {
 
 const (
 	// batchLen is how many nodes expandBatch takes.
-	batchLen  = 256
+	batchLen = 256
+	// siftLen is how many neighbours it gathers before it sifts them. In one long run,
+	// the processor waits for many words of seen at once.
+	siftLen   = 1024
 	cacheLine = 64
 )
 
@@ -91,17 +94,20 @@ func (s *Search) expandBatch(nodes []uint32, dir Direction, limit int) error {
 		}
 		return nil
 	}
-	base, batch := s.g.base[dir], s.fetchLists(nodes, dir)
-	for i := 0; i < len(batch) && len(s.queue) < limit; i++ {
-		first := len(s.queue)
+	base, batch, sifted := s.g.base[dir], s.fetchLists(nodes, dir), len(s.queue)
+	for i := 0; i < len(batch) && sifted < limit; i++ {
 		if u := &batch[i]; u.plain {
 			s.queue = base.appendSpan(s.queue, u.start, u.end, limit)
 		} else {
 			s.queue = s.g.appendNeighbours(s.queue, dir, u.node, limit)
 		}
-		if err := s.sift(first); err != nil {
+		if len(s.queue) < min(sifted+siftLen, limit) && i+1 < len(batch) {
+			continue
+		}
+		if err := s.sift(sifted); err != nil {
 			return err
 		}
+		sifted = len(s.queue)
 	}
 	return s.step(len(nodes))
 }
