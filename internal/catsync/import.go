@@ -1,12 +1,12 @@
 package catsync
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
@@ -81,7 +81,7 @@ func (s *step) loadSlice(ctx context.Context) (err error) {
 		s.loader = l
 	}
 	slice := s.loader.slice
-	return together(func() (err error) {
+	return parallel.Both(func() (err error) {
 		if next := &s.loader.slice; slice.last < arc.MaxID {
 			next.arcs, next.last, err = s.loader.read(ctx, slice.last+1, s.Sizes.Load)
 		}
@@ -104,21 +104,8 @@ func (s *step) sendSlice(ctx context.Context, slice linkSlice) error {
 		}
 		imp.Cleared = true
 	}
-	// A stretch of pages without links can be long, so the slice's pages are read in parts.
-	kept, rest := slice.arcs[:0], slice.arcs
-	for imp.Done < slice.last {
-		var pages []wiki.Status
-		pages, imp.Done = s.txn.Statuses(arc.Range{First: imp.Done + 1, Last: slice.last}, s.Sizes.Load)
-		imp.Pages += int64(len(pages))
-		for _, page := range pages {
-			for ; len(rest) > 0 && rest[0].Child <= page.ID; rest = rest[1:] {
-				if rest[0].Child == page.ID && page.Tracked {
-					kept = append(kept, rest[0])
-				}
-			}
-		}
-	}
-	imp.Arcs += int64(len(kept))
+	kept, pages := s.txn.KeepTracked(slice.arcs, arc.Range{First: imp.Done + 1, Last: slice.last})
+	imp.Done, imp.Pages, imp.Arcs = slice.last, imp.Pages+int64(pages), imp.Arcs+int64(len(kept))
 	return s.Graph.Load(ctx, kept)
 }
 
@@ -163,21 +150,4 @@ func (s *step) finishImport(ctx context.Context) error {
 	p.Arcs, p.Import = arcs, state.Import{}
 	s.setPeak(arcs)
 	return s.restamp(ctx)
-}
-
-// together runs two functions side by side. A panic in either surfaces here, after both have ended.
-func together(first, second func() error) (err error) {
-	var firstErr error
-	ended := make(chan any)
-	go func() {
-		defer func() { ended <- recover() }()
-		firstErr = first()
-	}()
-	defer func() {
-		if cause := <-ended; cause != nil {
-			panic(cause)
-		}
-		err = cmp.Or(err, firstErr)
-	}()
-	return second()
 }

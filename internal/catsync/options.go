@@ -83,4 +83,4 @@ type Sizes struct {
 }
 
 // DefaultSizes keep a step to some tens of milliseconds.
-var DefaultSizes = Sizes{Changes: 2000, Pages: 2000, Dependents: 4000, Scan: 10_000, Load: 50_000, Guarded: 10_000}
+var DefaultSizes = Sizes{Changes: 2000, Pages: 2000, Dependents: 4000, Scan: 10_000, Load: 100_000, Guarded: 10_000}

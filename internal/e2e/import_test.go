@@ -22,7 +22,7 @@ import (
 )
 
 // slicedPages have enough arcs for an import of several slices.
-const slicedPages = 45_000
+const slicedPages = 80_000
 
 // junk has an arc and a loop between ids that are no pages.
 var junk = []arc.Arc{{Parent: 900, Child: 901}, {Parent: 902, Child: 902}}

@@ -23,6 +23,7 @@ type Source struct {
 	// and both have the page table. Like schema, they are nil until the first query.
 	core, links *server
 	schema      *schema
+	scans       splitter
 }
 
 // Source returns a reader for a wiki. It does no I/O.

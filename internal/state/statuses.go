@@ -66,6 +66,35 @@ func (t *Txn) doubtKey(page uint32) []byte {
 	return binary.BigEndian.AppendUint32(t.key.in(statusSpace, doubtTag), page)
 }
 
+// KeepTracked drops the arcs whose child is not tracked in the copy, and counts the copy's pages
+// in the range. The arcs must be normalized and lead into that range.
+func (t *Txn) KeepTracked(arcs []arc.Arc, r arc.Range) (kept []arc.Arc, pages int) {
+	kept = arcs[:0]
+	var block []wiki.Status
+	start := binary.BigEndian.AppendUint32(nil, r.First>>blockBits)
+	t.check(scan(t.batch, t.key.in(statusSpace, blockTag), start, func(key, value []byte) (ok bool) {
+		number := binary.BigEndian.Uint32(key)
+		if number > r.Last>>blockBits {
+			return false
+		}
+		if block, ok = decodeBlock(block[:0], number, value); !ok {
+			t.damaged("copy of the page table")
+		}
+		for _, page := range block {
+			if r.Contains(page.ID) {
+				pages++
+			}
+			for ; len(arcs) > 0 && arcs[0].Child <= page.ID; arcs = arcs[1:] {
+				if arcs[0].Child == page.ID && page.Tracked {
+					kept = append(kept, arcs[0])
+				}
+			}
+		}
+		return ok
+	}))
+	return kept, pages
+}
+
 // SetStatuses makes pages, which must be ascending, the copy's only pages in a range.
 func (t *Txn) SetStatuses(r arc.Range, pages []wiki.Status) {
 	var before, after []wiki.Status
@@ -83,15 +112,23 @@ func (t *Txn) SetStatuses(r arc.Range, pages []wiki.Status) {
 		return binary.BigEndian.AppendUint32(t.key.in(statusSpace, blockTag), block)
 	}
 	var value []byte
-	pages = slices.Concat(before, pages, after)
-	for i, p := range pages {
-		value = appendStatus(value, p)
-		if block := p.ID >> blockBits; i+1 == len(pages) || pages[i+1].ID>>blockBits != block {
+	var block uint32
+	put := func() {
+		if len(value) > 0 {
 			t.check(t.batch.Set(blockKey(block), value, nil))
 			delete(emptied, block)
-			value = value[:0]
 		}
 	}
+	for _, part := range [][]wiki.Status{before, pages, after} {
+		for _, p := range part {
+			if p.ID>>blockBits != block {
+				put()
+				block, value = p.ID>>blockBits, value[:0]
+			}
+			value = appendStatus(value, p)
+		}
+	}
+	put()
 	for block := range emptied {
 		t.check(t.batch.Delete(blockKey(block), nil))
 	}
@@ -113,6 +150,7 @@ func appendStatus(value []byte, p wiki.Status) []byte {
 }
 
 func decodeBlock(pages []wiki.Status, block uint32, value []byte) ([]wiki.Status, bool) {
+	pages = slices.Grow(pages, len(value)/6)
 	for len(value) >= 6 {
 		head := binary.BigEndian.Uint16(value)
 		p := wiki.Status{

@@ -65,12 +65,16 @@ func appendNodes(rows []byte, nodes []uint32) ([]byte, error) {
 }
 
 func appendArcs(rows []byte, arcs []arc.Arc) ([]byte, error) {
+	var child uint32
+	var ending []byte // of the row: arcs mostly come by child
 	for _, a := range arcs {
 		if a.Parent == 0 || a.Child == 0 {
 			return nil, errZeroID
 		}
-		rows = append(strconv.AppendUint(rows, uint64(a.Parent), 10), ',')
-		rows = append(strconv.AppendUint(rows, uint64(a.Child), 10), '\n')
+		if a.Child != child {
+			child, ending = a.Child, append(strconv.AppendUint(append(ending[:0], ','), uint64(a.Child), 10), '\n')
+		}
+		rows = append(strconv.AppendUint(rows, uint64(a.Parent), 10), ending...)
 	}
 	return rows, nil
 }

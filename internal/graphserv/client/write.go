@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/wikisync/wikisync/internal/arc"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
@@ -77,11 +78,19 @@ func (g *Graph) Replace(ctx context.Context, r Replacement) error {
 	})
 }
 
+var rowBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
 func (c *conn) sendArcs(command string, arcs []arc.Arc) error {
-	for chunk := range slices.Chunk(arcs, maxRows) {
-		rows, err := appendArcs(make([]byte, 0, 16*len(chunk)), chunk)
-		if err == nil {
-			err = c.send(command, rows)
+	rows := rowBuffers.Get().(*[]byte)
+	defer rowBuffers.Put(rows)
+	most := maxRows
+	if c.extended {
+		most *= 10
+	}
+	for chunk := range slices.Chunk(arcs, most) {
+		var err error
+		if *rows, err = appendArcs(slices.Grow((*rows)[:0], 16*len(chunk)), chunk); err == nil {
+			err = c.send(command, *rows)
 		}
 		if err != nil {
 			return err
