@@ -10,13 +10,16 @@ import (
 )
 
 type historyCmd struct {
-	Wiki string `arg:"" help:"The wiki's name."`
+	Wiki string `arg:"" help:"The name of a wiki or a subscriber."`
 	JSON bool   `name:"json" help:"Print a JSON list."`
 }
 
 // Run prints the history, oldest first.
 func (c *historyCmd) Run(ctx context.Context, env *environment) error {
-	response, err := env.ask(ctx, daemon.Request{Command: daemon.History, Wiki: c.Wiki})
+	response, err := env.ask(ctx, daemon.Request{Command: daemon.History, Wiki: c.Wiki, WithActors: true})
+	for _, warning := range response.Warnings {
+		env.log.Warn(warning)
+	}
 	if err != nil {
 		return err
 	} else if c.JSON {

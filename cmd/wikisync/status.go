@@ -13,24 +13,38 @@ import (
 )
 
 type statusCmd struct {
-	Wiki string `arg:"" optional:"" help:"Show only this wiki."`
-	JSON bool   `name:"json" help:"Print a JSON list."`
+	Wiki   string `arg:"" optional:"" help:"Show only this wiki or subscriber."`
+	JSON   bool   `name:"json" help:"Print a JSON list of the wikis, or with --actors of those."`
+	Actors bool   `help:"Show only the actors that sync no graph: Wikibase clients and subscribers."`
 }
 
 // Run prints the status.
 func (c *statusCmd) Run(ctx context.Context, env *environment) error {
-	response, err := env.ask(ctx, daemon.Request{Command: daemon.Status, Wiki: c.Wiki})
+	response, err := env.ask(ctx, daemon.Request{Command: daemon.Status, Wiki: c.Wiki, WithActors: c.Actors || !c.JSON})
+	if c.Actors {
+		response.Statuses = nil
+	}
 	switch {
 	case err != nil:
 		return err
+	case c.JSON && c.Actors:
+		return printJSON(env.stdout, response.Actors)
 	case c.JSON:
 		return printJSON(env.stdout, response.Statuses)
-	case len(response.Statuses) == 0:
-		fmt.Fprintln(env.stdout, "No wiki is configured or has been synced yet.")
+	case len(response.Statuses) > 0:
+		if err := printStatuses(env.stdout, response.Statuses, time.Now()); err != nil || len(response.Actors) == 0 {
+			return err
+		}
+		fmt.Fprintln(env.stdout)
+	case len(response.Actors) > 0:
+	case c.Actors:
+		fmt.Fprintln(env.stdout, "There is no Wikibase client or subscriber to show.")
 		return nil
 	default:
-		return printStatuses(env.stdout, response.Statuses, time.Now())
+		fmt.Fprintln(env.stdout, "No wiki is configured or has been synced yet.")
+		return nil
 	}
+	return printActors(env.stdout, response.Actors, time.Now())
 }
 
 func printJSON(out io.Writer, value any) error {

@@ -8,7 +8,7 @@ import (
 )
 
 type pauseCmd struct {
-	Wiki string `arg:"" help:"The wiki's name."`
+	Wiki string `arg:"" help:"The name of a wiki or a subscriber; client:NAME means a wiki's Wikibase changes alone."`
 }
 
 // Run pauses the wiki, and returns once its work has stopped.
@@ -17,7 +17,7 @@ func (c *pauseCmd) Run(ctx context.Context, env *environment) error {
 }
 
 type resumeCmd struct {
-	Wiki string `arg:"" help:"The wiki's name."`
+	Wiki string `arg:"" help:"The name of a wiki or a subscriber; client:NAME means a wiki's Wikibase changes alone."`
 }
 
 // Run resumes the wiki.
@@ -36,6 +36,7 @@ func (c *resyncCmd) Run(ctx context.Context, env *environment) error {
 }
 
 func (env *environment) steer(ctx context.Context, request daemon.Request, done string) error {
+	request.WithActors = true
 	response, err := env.ask(ctx, request)
 	for _, s := range response.Statuses {
 		remark := ""
@@ -45,6 +46,9 @@ func (env *environment) steer(ctx context.Context, request daemon.Request, done 
 			remark = "; no daemon is running it, so this applies from the next run"
 		}
 		fmt.Fprintf(env.stdout, "%s: %s%s\n", printable(s.Wiki), done, remark)
+	}
+	for _, a := range response.Actors {
+		fmt.Fprintf(env.stdout, "%s:%s: %s\n", a.Kind, printable(a.Name), done)
 	}
 	return err
 }

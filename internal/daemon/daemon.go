@@ -52,6 +52,7 @@ type Daemon struct {
 	databases  mediawiki.Pool
 	graphs     graphServers
 	turns      catsync.Turns
+	services   serviceSet
 	supervisor *actors.Supervisor
 	// stopControl is nil unless other processes' commands are being served.
 	stopControl func()
@@ -115,6 +116,7 @@ func (d *Daemon) Close() error {
 	if d.stopControl != nil {
 		d.stopControl()
 	}
+	d.closeServices()
 	d.release(d.supervised()...)
 	d.databases.Close()
 	return errors.Join(d.graphs.close(), d.store.Close())

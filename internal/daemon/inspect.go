@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"time"
@@ -46,7 +47,7 @@ func (d *Daemon) keysFor(r Request) ([]state.Key, error) {
 			keys = append(keys, key)
 		}
 	}
-	if keys = slices.DeleteFunc(keys, irrelevant); len(keys) == 0 && r.Wiki != "" {
+	if keys = slices.DeleteFunc(keys, irrelevant); len(keys) == 0 && r.Wiki != "" && d.actorsFor(r) == nil {
 		return nil, fmt.Errorf("unknown wiki %s: it is not configured and has never been synced with the state in %s; `wikisync status` lists the wikis",
 			r.Wiki, d.Config.StateDir)
 	}
@@ -54,16 +55,19 @@ func (d *Daemon) keysFor(r Request) ([]state.Key, error) {
 	return keys, nil
 }
 
-func (d *Daemon) status(r Request) (Response, error) {
+func (d *Daemon) status(ctx context.Context, r Request) (Response, error) {
 	keys, err := d.keysFor(r)
-	response := Response{Statuses: []status.Wiki{}}
+	response := Response{Statuses: []status.Wiki{}, Actors: []status.Actor{}}
 	for _, key := range keys {
 		response.Statuses = append(response.Statuses, d.statusOf(key))
+	}
+	for _, a := range d.actorsFor(r) {
+		err = cmp.Or(err, a.Inspect(ctx, a.name, &response))
 	}
 	return response, err
 }
 
-func (d *Daemon) history(r Request) (response Response, _ error) {
+func (d *Daemon) history(ctx context.Context, r Request) (response Response, _ error) {
 	keys, err := d.keysFor(r)
 	if err != nil {
 		return response, err
@@ -76,5 +80,20 @@ func (d *Daemon) history(r Request) (response Response, _ error) {
 		}
 		response.History = append(response.History, notes...)
 	}
+	for _, a := range d.actorsFor(r) {
+		notes, err := a.History(ctx, a.name)
+		if err != nil && len(keys) == 0 {
+			return response, err
+		} else if err != nil {
+			response.Warnings = append(response.Warnings, fmt.Sprintf("the history of %s is left out: %v", a, err))
+		}
+		for _, note := range notes {
+			if len(keys) > 0 {
+				note.Message = "as a " + a.Kind() + ": " + note.Message
+			}
+			response.History = append(response.History, note)
+		}
+	}
+	slices.SortStableFunc(response.History, func(a, b fsm.Note) int { return a.At.Compare(b.At) })
 	return response, nil
 }

@@ -19,13 +19,14 @@ import (
 // onceAtATime is how many wikis RunOnce works on together.
 const onceAtATime = 8
 
-// RunOnce brings each wiki up to date and returns. A wiki that is paused or has no graph is
-// reported and passed over; any other trouble is an error, once the other wikis are done.
+// RunOnce brings each wiki and service up to date and returns. A wiki that is paused or has no graph
+// is reported and passed over; any other trouble is an error, once the other wikis are done.
 func (d *Daemon) RunOnce(ctx context.Context, plan Plan) error {
 	members, err := d.firstList(ctx, plan.Selection)
 	if err != nil {
 		return err
 	}
+	awaitServices := d.runServicesOnce(ctx)
 	failures := make([]error, len(members))
 	var running errgroup.Group
 	running.SetLimit(onceAtATime)
@@ -39,6 +40,7 @@ func (d *Daemon) RunOnce(ctx context.Context, plan Plan) error {
 		})
 	}
 	_ = running.Wait()
+	ofServices := awaitServices()
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
@@ -50,9 +52,9 @@ func (d *Daemon) RunOnce(ctx context.Context, plan Plan) error {
 		}
 	}
 	if first != nil {
-		return fmt.Errorf("could not sync %s: %w", strings.Join(names, ", "), first)
+		return errors.Join(fmt.Errorf("could not sync %s: %w", strings.Join(names, ", "), first), ofServices)
 	}
-	return nil
+	return ofServices
 }
 
 func (d *Daemon) catchUp(ctx context.Context, m farm.Member, t task) error {

@@ -47,6 +47,8 @@ type Request struct {
 	NoSettings string `json:"no_settings"`
 	// Expected are the configured wikis, which status lists even before their first run.
 	Expected []state.Key `json:"expected"`
+	// WithActors extends the request to the actors that sync no graph. Wiki may then name one.
+	WithActors bool `json:"with_actors"`
 
 	CreateGraph bool           `json:"create_graph"`
 	DataFile    bool           `json:"data_file"`
@@ -59,6 +61,8 @@ type Request struct {
 
 // Response is a command's result.
 type Response struct {
+	// Actors are those concerned that sync no graph, after the command.
+	Actors []status.Actor `json:"actors"`
 	// Statuses are those of the wikis concerned, after the command.
 	Statuses []status.Wiki  `json:"statuses"`
 	History  []fsm.Note     `json:"history"`
@@ -72,9 +76,9 @@ func (d *Daemon) execute(ctx context.Context, r Request) (Response, error) {
 	}
 	switch r.Command {
 	case Status:
-		return d.status(r)
+		return d.status(ctx, r)
 	case History:
-		return d.history(r)
+		return d.history(ctx, r)
 	case Pause, Resume, Resync:
 		return d.steer(ctx, r)
 	case Import, Update, Verify:

@@ -43,11 +43,14 @@ func (d *Daemon) Run(ctx context.Context, plan Plan) error {
 	if err != nil {
 		return err
 	}
-	farmEmbeds := d.Config.GraphServ.Host == "" && !d.Config.GraphServ.Colocated
+	farmEmbeds := d.Config.GraphServ.Host == "" && !d.Config.GraphServ.Colocated && !d.onlyServices(plan.Selection)
 	if slices.ContainsFunc(members, embeds) || farmEmbeds && len(members) == 0 {
 		if err := d.graphs.listen(); err != nil {
 			return err
 		}
+	}
+	if err := d.startServices(ctx); err != nil {
+		return err
 	}
 	listener, err := d.listenHTTP()
 	if err != nil {
@@ -65,7 +68,7 @@ func (d *Daemon) Run(ctx context.Context, plan Plan) error {
 	}
 	var lastFailure string
 	for sleep(ctx, d.Config.ListPeriod) == nil {
-		members, err := d.farm().List(ctx, plan.Selection)
+		members, err := d.listWikis(ctx, plan.Selection)
 		if err == nil && slices.ContainsFunc(members, embeds) {
 			err = d.graphs.listen()
 		}
@@ -88,7 +91,7 @@ func (d *Daemon) farm() farm.Farm {
 
 // firstList also fails if not one wiki has usable settings.
 func (d *Daemon) firstList(ctx context.Context, sel farm.Selection) ([]farm.Member, error) {
-	members, err := d.farm().List(ctx, sel)
+	members, err := d.listWikis(ctx, sel)
 	if len(members) > 0 && !slices.ContainsFunc(members, func(m farm.Member) bool { return m.Err == nil }) {
 		return nil, members[0].Err
 	}

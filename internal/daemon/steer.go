@@ -3,6 +3,7 @@ package daemon
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 
@@ -12,7 +13,7 @@ import (
 	"github.com/wikisync/wikisync/internal/state"
 )
 
-// steer pauses, resumes or resyncs. It changes only the record, so it needs no server.
+// steer pauses, resumes or resyncs. For a graph it changes only the record, so it needs no server.
 func (d *Daemon) steer(ctx context.Context, r Request) (Response, error) {
 	keys, err := d.keysFor(r)
 	if err != nil {
@@ -34,7 +35,17 @@ func (d *Daemon) steer(ctx context.Context, r Request) (Response, error) {
 			return Response{}, err
 		}
 	}
-	return d.status(r)
+	for _, a := range d.actorsFor(r) {
+		switch err := a.Steer(ctx, a.name, r.Command); {
+		case errors.Is(err, errors.ErrUnsupported) && len(keys) > 0:
+			r.WithActors = false
+		case errors.Is(err, errors.ErrUnsupported):
+			return Response{}, fmt.Errorf("%s is only a %s, and %s does not apply to those", a.name, a.Kind(), r.Command)
+		case err != nil:
+			return Response{}, fmt.Errorf("cannot %s %s: %w", r.Command, a, err)
+		}
+	}
+	return d.status(ctx, r)
 }
 
 // apply gives an event to a wiki that has been borrowed.
