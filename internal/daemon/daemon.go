@@ -54,6 +54,7 @@ type Daemon struct {
 	turns      catsync.Turns
 	services   serviceSet
 	supervisor *actors.Supervisor
+	outlook    outlook
 	// stopControl is nil unless other processes' commands are being served.
 	stopControl func()
 
@@ -112,6 +113,7 @@ func (d *Daemon) serveCommands(ctx context.Context) (err error) {
 
 // Close stops the actors, waits for the commands under way, and closes everything.
 func (d *Daemon) Close() error {
+	d.outlook.close()
 	d.supervisor.Stop()
 	if d.stopControl != nil {
 		d.stopControl()
