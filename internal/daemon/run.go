@@ -49,7 +49,7 @@ func (d *Daemon) Run(ctx context.Context, plan Plan) error {
 			return err
 		}
 	}
-	if err := d.startServices(ctx); err != nil {
+	if err := d.followServices(ctx, d.Config); err != nil {
 		return err
 	}
 	listener, err := d.listenHTTP()

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/farm"
 	"github.com/wikisync/wikisync/internal/status"
 )
@@ -36,47 +37,84 @@ type service interface {
 }
 
 // serviceMakers do no I/O. Each returns nil if its service is not configured.
-func serviceMakers() []func(*Daemon) service {
-	return []func(*Daemon) service{}
+func serviceMakers() []func(*Daemon, *config.Config) service {
+	return []func(*Daemon, *config.Config) service{}
 }
 
 // serviceSet is the daemon's services, which are made at their first use.
 type serviceSet struct {
-	mu   sync.Mutex
-	made bool
-	list []service
+	// following is held while they are started or replaced.
+	following sync.Mutex
+	started   bool
+	shown     sync.Once
+
+	mu sync.Mutex
+	// config is what list was made from, or nil.
+	config *config.Config
+	list   []service
 }
 
 func (d *Daemon) allServices() []service {
 	d.services.mu.Lock()
 	defer d.services.mu.Unlock()
-	if !d.services.made {
-		d.services.made = true
-		for _, newService := range serviceMakers() {
-			if s := newService(d); s != nil {
-				d.services.list = append(d.services.list, s)
-			}
-		}
+	if d.services.config == nil {
+		d.services.config, d.services.list = d.Config, d.makeServices(d.Config)
 	}
 	return d.services.list
 }
 
-func (d *Daemon) startServices(ctx context.Context) error {
-	for _, s := range d.allServices() {
-		if err := s.Start(ctx); err != nil {
-			return err
+func (d *Daemon) makeServices(cfg *config.Config) (list []service) {
+	for _, newService := range serviceMakers() {
+		if s := newService(d, cfg); s != nil {
+			list = append(list, s)
 		}
 	}
-	return nil
+	return list
 }
 
-// closeServices ends the services. Their next use makes them anew, from the configuration of that time.
+// followServices makes the running services those of a configuration. Given the same one again,
+// it does nothing; given another, it replaces them, and each actor goes on from its saved position.
+func (d *Daemon) followServices(ctx context.Context, cfg *config.Config) error {
+	set := &d.services
+	set.following.Lock()
+	defer set.following.Unlock()
+	set.shown.Do(func() { d.ShowActors(d.serviceActors) })
+	set.mu.Lock()
+	var old []service
+	if set.config != cfg {
+		old, set.config, set.list, set.started = set.list, cfg, d.makeServices(cfg), false
+	}
+	list := set.list
+	set.mu.Unlock()
+	closeAll(old)
+	if set.started {
+		return nil
+	}
+	set.started = true
+	var failures []error
+	for _, s := range list {
+		failures = append(failures, s.Start(ctx))
+	}
+	return errors.Join(failures...)
+}
+
+func (d *Daemon) serviceActors() (all []status.Actor) {
+	for _, s := range d.allServices() {
+		all = append(all, s.Actors()...)
+	}
+	return all
+}
+
 func (d *Daemon) closeServices() {
 	d.services.mu.Lock()
 	list := d.services.list
-	d.services.made, d.services.list = false, nil
+	d.services.config, d.services.list = d.Config, nil
 	d.services.mu.Unlock()
-	for _, s := range slices.Backward(list) {
+	closeAll(list)
+}
+
+func closeAll(services []service) {
+	for _, s := range slices.Backward(services) {
 		s.Close()
 	}
 }
