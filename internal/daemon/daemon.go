@@ -48,7 +48,9 @@ type Daemon struct {
 	hosts      hostShares
 	turns      catsync.Turns
 	crowd      catsync.Crowd
+	services   serviceSet
 	supervisor *actors.Supervisor
+	outlook    outlook
 	// stopControl is nil unless other processes' commands are being served.
 	stopControl func()
 
@@ -108,10 +110,12 @@ func (d *Daemon) serveCommands(ctx context.Context) (err error) {
 
 // Close stops the actors, waits for the commands under way, and closes everything.
 func (d *Daemon) Close() error {
+	d.outlook.close()
 	d.supervisor.Stop()
 	if d.stopControl != nil {
 		d.stopControl()
 	}
+	d.closeServices()
 	d.release(d.supervised()...)
 	d.databases.Close()
 	return errors.Join(d.graphs.close(), d.store.Close())

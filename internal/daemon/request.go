@@ -23,6 +23,7 @@ const (
 	Import  Command = "import"
 	Update  Command = "update"
 	Verify  Command = "verify"
+	Query   Command = "query"
 	Status  Command = "status"
 	History Command = "history"
 	Pause   Command = "pause"
@@ -30,7 +31,9 @@ const (
 	Resync  Command = "resync"
 )
 
-func (c Command) takesLong() bool { return c == Import || c == Update || c == Verify }
+func (c Command) takesLong() bool { return c == Import || c == Update || c == Verify || c == Query }
+
+func (c Command) readsOnly() bool { return c == Status || c == History || c == Query }
 
 // Request is a command and its arguments.
 type Request struct {
@@ -47,6 +50,8 @@ type Request struct {
 	NoSettings string `json:"no_settings"`
 	// Expected are the configured wikis, which status lists even before their first run.
 	Expected []state.Key `json:"expected"`
+	// WithActors extends the request to the actors that sync no graph. Wiki may then name one.
+	WithActors bool `json:"with_actors"`
 
 	CreateGraph bool           `json:"create_graph"`
 	DataFile    bool           `json:"data_file"`
@@ -55,15 +60,19 @@ type Request struct {
 	Force       bool           `json:"force"`
 	Repair      bool           `json:"repair"`
 	Limit       int            `json:"limit"`
+	Question    *Question      `json:"question"`
 }
 
 // Response is a command's result.
 type Response struct {
+	// Actors are those concerned that sync no graph, after the command.
+	Actors []status.Actor `json:"actors"`
 	// Statuses are those of the wikis concerned, after the command.
 	Statuses []status.Wiki  `json:"statuses"`
 	History  []fsm.Note     `json:"history"`
 	Report   catsync.Report `json:"report"`
 	Warnings []string       `json:"warnings"`
+	Answer   Answer         `json:"answer"`
 }
 
 func (d *Daemon) execute(ctx context.Context, r Request) (Response, error) {
@@ -72,13 +81,15 @@ func (d *Daemon) execute(ctx context.Context, r Request) (Response, error) {
 	}
 	switch r.Command {
 	case Status:
-		return d.status(r)
+		return d.status(ctx, r)
 	case History:
-		return d.history(r)
+		return d.history(ctx, r)
 	case Pause, Resume, Resync:
 		return d.steer(ctx, r)
 	case Import, Update, Verify:
 		return d.job(ctx, r)
+	case Query:
+		return d.query(ctx, r)
 	default:
 		return Response{}, fmt.Errorf("the running wikisync does not know the command %s; restart it", r.Command)
 	}
