@@ -18,12 +18,34 @@ import (
 type environment struct {
 	stdout, stderr io.Writer
 	log            *slog.Logger
+	logsJSON       bool
 	configFile     string
+}
+
+func (env *environment) openLog(format string, verbose bool) {
+	options := &slog.HandlerOptions{Level: slog.LevelInfo}
+	if verbose {
+		options.Level = slog.LevelDebug
+	}
+	if env.logsJSON = format == "json"; env.logsJSON {
+		env.log = slog.New(slog.NewJSONHandler(env.stderr, options))
+	} else {
+		env.log = slog.New(slog.NewTextHandler(env.stderr, options))
+	}
+}
+
+// fail reports what ends the command, in the log's format if that is JSON, and returns the exit status.
+func (env *environment) fail(err error) int {
+	if !env.logsJSON {
+		return fail(env.stderr, err)
+	}
+	env.log.Error("wikisync has failed", "error", err)
+	return exitFailure
 }
 
 func (env *environment) daemonOptions() (daemon.Options, error) {
 	cfg, err := config.Load(env.configFile)
-	return daemon.Options{Config: cfg, Log: env.log, Fatal: func(err error) { os.Exit(fail(env.stderr, err)) }}, err
+	return daemon.Options{Config: cfg, Log: env.log, Fatal: func(err error) { os.Exit(env.fail(err)) }}, err
 }
 
 // withSession is for the commands that work whether or not the daemon runs.
@@ -65,15 +87,18 @@ func (t target) work(ctx context.Context, env *environment, request daemon.Reque
 	err = env.withSession(func(session *daemon.Session) error {
 		var pool mediawiki.Pool
 		members, err := farm.Farm{Config: session.Config, Pool: &pool}.List(ctx, farm.Selection{Names: []string{t.Wiki}, LocalSettings: t.LocalSettings})
-		if pool.Close(); err != nil {
+		if pool.Close(); err == nil {
+			err = members[0].Err
+		} else if !errors.Is(err, config.ErrNoSecret) {
 			return err
 		}
 		request.Wiki, request.Graph = t.Wiki, t.Graph
-		request.Configured = t.LocalSettings != "" || session.Config.Configured(t.Wiki)
-		if m := members[0]; m.Err == nil {
-			request.Settings = &m.Wiki
+		// An operator need not have the secrets of a running daemon.
+		request.Configured = (t.LocalSettings != "" || session.Config.Configured(t.Wiki)) && !errors.Is(err, config.ErrNoSecret)
+		if err == nil {
+			request.Settings = &members[0].Wiki
 		} else {
-			request.NoSettings = m.Err.Error()
+			request.NoSettings = err.Error()
 		}
 		defer showProgress(ctx, env.stderr, session, t)()
 		response, err = session.Execute(ctx, request)

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"os/signal"
 	"syscall"
@@ -26,21 +25,25 @@ const (
 var errDifferent = errors.New("a check found a difference")
 
 type commandLine struct {
-	Config  string `placeholder:"FILE" help:"Configuration file (default: wikisync.ini, if there is one)."`
-	Verbose bool   `help:"Log every pass that finds changes, too."`
+	Config    string           `placeholder:"FILE" help:"Configuration file (default: wikisync.ini, if there is one)."`
+	Verbose   bool             `help:"Log every pass that finds changes, too."`
+	LogFormat string           `enum:"text,json" default:"text" env:"WIKISYNC_LOG_FORMAT" placeholder:"FORMAT" help:"Write the log as text or json."`
+	Version   kong.VersionFlag `help:"Show the release and its commit."`
 
-	Demo      demoCmd      `cmd:"" help:"Run the daemon on a sample wiki that is being edited."`
-	Run       runCmd       `cmd:"" help:"Keep the graphs of many wikis in sync."`
-	Import    importCmd    `cmd:"" help:"Load a wiki's graph from scratch."`
-	Update    updateCmd    `cmd:"" help:"Apply a wiki's recent changes to its graph, once."`
-	Verify    verifyCmd    `cmd:"" help:"Compare a graph with its wiki, arc by arc."`
-	Status    statusCmd    `cmd:"" help:"Show how the wikis stand."`
-	History   historyCmd   `cmd:"" help:"Show a wiki's latest transitions and errors."`
-	Pause     pauseCmd     `cmd:"" help:"Stop the daemon's work on a wiki."`
-	Resume    resumeCmd    `cmd:"" help:"Take a pause back."`
-	Resync    resyncCmd    `cmd:"" help:"Have a wiki's whole graph compared and repaired in place."`
-	Graphserv graphservCmd `cmd:"" help:"Run the graph server alone."`
-	Chaos     chaosCmd     `cmd:"" help:"Inject faults into a scratch farm, and check that it ends exact."`
+	Demo       demoCmd       `cmd:"" help:"Run the daemon on a sample wiki that is being edited."`
+	Run        runCmd        `cmd:"" help:"Keep the graphs of many wikis in sync."`
+	Import     importCmd     `cmd:"" help:"Load a wiki's graph from scratch."`
+	Update     updateCmd     `cmd:"" help:"Apply a wiki's recent changes to its graph, once."`
+	Verify     verifyCmd     `cmd:"" help:"Compare a graph with its wiki, arc by arc."`
+	Status     statusCmd     `cmd:"" help:"Show how the wikis stand."`
+	History    historyCmd    `cmd:"" help:"Show a wiki's latest transitions and errors."`
+	Pause      pauseCmd      `cmd:"" help:"Stop the daemon's work on a wiki."`
+	Resume     resumeCmd     `cmd:"" help:"Take a pause back."`
+	Resync     resyncCmd     `cmd:"" help:"Have a wiki's whole graph compared and repaired in place."`
+	Check      checkCmd      `cmd:"" help:"Try everything that the configuration names."`
+	Graphserv  graphservCmd  `cmd:"" help:"Run the graph server alone."`
+	Chaos      chaosCmd      `cmd:"" help:"Inject faults into a scratch farm, and check that it ends exact."`
+	Completion completionCmd `cmd:"" help:"Print a script that lets a shell complete commands and flags."`
 }
 
 func main() {
@@ -53,28 +56,23 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	var line commandLine
 	parser := kong.Must(&line, kong.Name("wikisync"), kong.Writers(stdout, stderr),
 		kong.Description("Keeps the category graphs of MediaWiki wikis in a GraphServ server."),
+		kong.Vars{"version": version()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}), kong.BindTo(ctx, (*context.Context)(nil)))
 	command, err := parser.Parse(args)
 	if err != nil {
 		return fail(stderr, fmt.Errorf("%w; see `wikisync --help`", err))
 	}
-	level := slog.LevelInfo
-	if line.Verbose {
-		level = slog.LevelDebug
-	}
-	env := &environment{
-		stdout: stdout, stderr: stderr, configFile: line.Config,
-		log: slog.New(slog.NewTextHandler(stderr, &slog.HandlerOptions{Level: level})),
-	}
+	env := &environment{stdout: stdout, stderr: stderr, configFile: line.Config}
+	env.openLog(line.LogFormat, line.Verbose)
 	switch err := command.Run(env); {
 	case err == nil:
 		return exitDone
 	case errors.Is(err, errDifferent):
 		return exitDifferent
 	case errors.Is(err, context.Canceled):
-		return fail(stderr, errors.New("interrupted; nothing is lost, and the same command goes on from here"))
+		return env.fail(errors.New("interrupted; nothing is lost, and the same command goes on from here"))
 	default:
-		return fail(stderr, err)
+		return env.fail(err)
 	}
 }
 

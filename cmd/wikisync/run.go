@@ -9,27 +9,36 @@ import (
 	"github.com/wikisync/wikisync/internal/farm"
 )
 
+// selection is the arguments that say which wikis are meant.
+type selection struct {
+	Wikis         []string `arg:"" optional:"" name:"wiki" help:"The wikis (default: the configured ones)."`
+	WikiList      string   `placeholder:"FILE" help:"Also the wikis in this file, one a line, or a .dblist."`
+	WikisFrom     *string  `placeholder:"PLACE" enum:"graphs,databases,meta" help:"Also the wikis that a server knows of: ${enum}."`
+	LocalSettings string   `placeholder:"FILE" help:"The wiki of this LocalSettings.php."`
+	CreateGraph   bool     `help:"The daemon creates the graphs that do not exist."`
+}
+
+func (s selection) ofFarm() farm.Selection {
+	sel := farm.Selection{Names: s.Wikis, ListFile: s.WikiList, LocalSettings: s.LocalSettings, CreateGraphs: s.CreateGraph}
+	if s.WikisFrom != nil {
+		sel.From = *s.WikisFrom
+	}
+	return sel
+}
+
 type runCmd struct {
-	Wikis         []string       `arg:"" optional:"" name:"wiki" help:"Wikis to sync (default: the configured ones)."`
-	WikiList      string         `placeholder:"FILE" help:"Also sync the wikis in this file, one a line, or a .dblist."`
-	WikisFrom     *string        `placeholder:"PLACE" enum:"graphs,databases,meta" help:"Also sync the wikis that a server knows of: ${enum}."`
-	LocalSettings string         `placeholder:"FILE" help:"Sync the wiki of this LocalSettings.php."`
-	CreateGraph   bool           `help:"Create the graphs that do not exist."`
-	Since         moment         `placeholder:"TIME" help:"Start each wiki's first pass at this time, not at its stored cursor."`
-	Once          bool           `help:"Bring each wiki up to date, then exit."`
-	PassDelay     *time.Duration `placeholder:"TIME" help:"Rest between two passes over a wiki, in place of the configured one."`
-	WikiDelay     *time.Duration `placeholder:"TIME" help:"Time between the passes of two wikis, in place of the configured one."`
+	selection
+	Since     moment         `placeholder:"TIME" help:"Start each wiki's first pass at this time, not at its stored cursor."`
+	Once      bool           `help:"Bring each wiki up to date, then exit."`
+	PassDelay *time.Duration `placeholder:"TIME" help:"Rest between two passes over a wiki, in place of the configured one."`
+	WikiDelay *time.Duration `placeholder:"TIME" help:"Time between the passes of two wikis, in place of the configured one."`
 }
 
 // Run is the daemon.
 func (c *runCmd) Run(ctx context.Context, env *environment) (err error) {
-	plan := daemon.Plan{Since: c.Since.since(), Selection: farm.Selection{
-		Names: c.Wikis, ListFile: c.WikiList, LocalSettings: c.LocalSettings,
-		CreateGraphs: c.CreateGraph, PassDelay: c.PassDelay, WikiDelay: c.WikiDelay,
-	}}
-	if c.WikisFrom != nil {
-		plan.From = *c.WikisFrom
-	}
+	hangups := catchHangups()
+	plan := daemon.Plan{Since: c.Since.since(), Selection: c.ofFarm()}
+	plan.PassDelay, plan.WikiDelay = c.PassDelay, c.WikiDelay
 	if c.PassDelay != nil && *c.PassDelay < 0 || c.WikiDelay != nil && *c.WikiDelay < 0 {
 		return errors.New("a delay cannot be negative")
 	}
@@ -45,6 +54,10 @@ func (c *runCmd) Run(ctx context.Context, env *environment) (err error) {
 	if c.Once {
 		return d.RunOnce(ctx, plan)
 	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	plan.Reloads = env.reloads(ctx, hangups)
+	plan.Started = func(string, string) { go reportToSystemd(ctx, func() { d.Statuses() }) }
 	if err := d.Run(ctx, plan); ctx.Err() == nil {
 		return err
 	}

@@ -1,12 +1,14 @@
 package catsync
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/graphserv/client"
+	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/trouble"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
@@ -55,18 +57,27 @@ func (s *Syncer) owns(found *stamp) bool {
 
 // otherClaim refuses a graph that holds another wiki, or that another daemon is keeping.
 func (s *step) otherClaim(found *stamp) error {
+	// With our folder's name on a stamp that we know nothing of, the folder was emptied: we have its lock.
+	return found.claim(s.Key, found != nil && (s.owns(found) || found.owner == fitStamp(s.Owner) && s.p.Generation == ""))
+}
+
+// CheckClaim fails if a daemon of that owner would be refused the graph.
+func CheckClaim(info client.Info, key state.Key, owner string) error {
+	found, err := parseStamp(info.Meta[stampVariable])
+	return cmp.Or(err, found.claim(key, found != nil && found.owner == fitStamp(owner)))
+}
+
+func (found *stamp) claim(key state.Key, ours bool) error {
 	switch {
 	case found == nil:
 		return nil
-	case found.wiki != fitStamp(s.Key.Wiki):
+	case found.wiki != fitStamp(key.Wiki):
 		return trouble.Errorf(trouble.GraphInUse, "the graph %s holds the wiki %s, not %s; give each wiki a graph of its own, or take this one with `wikisync import --force`",
-			s.Key.Graph, found.wiki, s.Key.Wiki)
-	case s.owns(found), !time.Now().Before(found.leaseEnd):
+			key.Graph, found.wiki, key.Wiki)
+	case ours, !time.Now().Before(found.leaseEnd):
 		return nil
-	case found.owner == fitStamp(s.Owner) && s.p.Generation == "":
-		return nil // we have that folder's lock, so it was emptied and its daemon is gone
 	}
-	return trouble.Errorf(trouble.GraphInUse, "the graph %s is being kept by another wikisync, %s; stop that one, or use another graph", s.Key.Graph, found.owner)
+	return trouble.Errorf(trouble.GraphInUse, "the graph %s is being kept by another wikisync, %s; stop that one, or use another graph", key.Graph, found.owner)
 }
 
 // divergence says why the graph cannot be trusted to be what our progress describes, or "".

@@ -22,7 +22,7 @@ const onceAtATime = 8
 // RunOnce brings each wiki and service up to date and returns. A wiki that is paused or has no graph
 // is reported and passed over; any other trouble is an error, once the other wikis are done.
 func (d *Daemon) RunOnce(ctx context.Context, plan Plan) error {
-	members, err := d.firstList(ctx, plan.Selection)
+	members, err := d.usableList(ctx, d.Config, plan.Selection)
 	if err != nil {
 		return err
 	}

@@ -32,6 +32,8 @@ type service interface {
 	History(ctx context.Context, name string) ([]fsm.Note, error)
 	// Steer carries out Pause, Resume or Resync. It may fail with [errors.ErrUnsupported].
 	Steer(ctx context.Context, name string, command Command) error
+	// Check tries what it needs, and changes nothing.
+	Check(ctx context.Context) []Finding
 	// Close dismisses its actors, and ends its other work.
 	Close()
 }
@@ -134,17 +136,9 @@ func (d *Daemon) runServicesOnce(ctx context.Context) (wait func() error) {
 }
 
 // onlyServices reports whether the daemon is there for its services alone, with no graph to sync.
-func (d *Daemon) onlyServices(sel farm.Selection) bool {
+func (d *Daemon) onlyServices(cfg *config.Config, sel farm.Selection) bool {
 	selects := len(sel.Names) > 0 || sel.ListFile != "" || sel.From != "" || sel.LocalSettings != ""
-	return !selects && len(d.Config.Wikis) == 0 && len(d.allServices()) > 0
-}
-
-// listWikis is the farm's list, which may be empty if there are services.
-func (d *Daemon) listWikis(ctx context.Context, sel farm.Selection) ([]farm.Member, error) {
-	if d.onlyServices(sel) {
-		return nil, nil
-	}
-	return d.farm().List(ctx, sel)
+	return !selects && len(cfg.Wikis) == 0 && len(d.makeServices(cfg)) > 0
 }
 
 // namedActor is an actor of a service, or all of them if the name is empty.

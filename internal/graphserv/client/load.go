@@ -7,7 +7,6 @@ import (
 
 	"github.com/wikisync/wikisync/internal/arc"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
-	"github.com/wikisync/wikisync/internal/trouble"
 )
 
 // BeginLoad starts loading the graph from scratch. Our server builds the new graph aside and
@@ -38,15 +37,7 @@ func (g *Graph) CheckFile(ctx context.Context, path string) error {
 		if !c.isLocal() {
 			return invalid("GraphServ at %s is on another host, so it cannot read a data file from here; import without --data-file", c.address)
 		}
-		session := map[string]string{}
-		if err := c.query("session-info", collectPairs(session)); err != nil {
-			return err
-		}
-		if level := session["AccessLevel"]; level != "admin" {
-			return trouble.Errorf(trouble.GraphDenied,
-				"GraphServ at %s reads files only for an admin, and this account has the level %s; change [graphserv] user, or import without --data-file", c.address, level)
-		}
-		return nil
+		return c.requireLevel(Admin, "read the file of --data-file")
 	})
 }
 

@@ -1,0 +1,31 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/wikisync/wikisync/internal/daemon"
+)
+
+type checkCmd struct{ selection }
+
+// Run prints a line for each thing that it has tried.
+func (c *checkCmd) Run(ctx context.Context, env *environment) error {
+	opts, err := env.daemonOptions()
+	if err != nil {
+		return err
+	}
+	counts := map[daemon.Verdict]int{}
+	err = daemon.Check(ctx, opts, c.ofFarm(), func(f daemon.Finding) {
+		counts[f.Verdict]++
+		fmt.Fprintf(env.stdout, "%-4s  %s\n", f.Verdict, printable(f.Subject+": "+f.Text))
+	})
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(env.stdout, "%d passed, %d to note, %d failed\n", counts[daemon.Passed], counts[daemon.Noted], counts[daemon.Failed])
+	if counts[daemon.Failed] > 0 {
+		return errDifferent
+	}
+	return nil
+}

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/alecthomas/kong"
+)
+
+type completionCmd struct {
+	Shell string `arg:"" enum:"bash,zsh" help:"The shell: ${enum}."`
+}
+
+// Run writes the script from the command line's own description, so the two cannot differ.
+func (c *completionCmd) Run(env *environment, parsed *kong.Context) error {
+	var words, values strings.Builder
+	describeCommand(parsed.Model.Node, "", &words, &values)
+	if c.Shell == "zsh" {
+		fmt.Fprintln(env.stdout, "autoload -U +X bashcompinit && bashcompinit")
+	}
+	_, err := fmt.Fprintf(env.stdout, completionScript, strings.Join(commandPaths(parsed.Model.Node, ""), "|"), values.String(), words.String())
+	return err
+}
+
+// completionScript takes the commands' paths, and the cases for a flag's values and for a command's words.
+// Where it offers nothing, the shell offers files.
+const completionScript = `_wikisync() {
+	local word at= words= typed=${COMP_WORDS[COMP_CWORD]}
+	for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+		case $at/$word in %s) at=$at/$word ;; esac
+	done
+	case "$at ${COMP_WORDS[COMP_CWORD-1]}" in
+%s	*) case $at in
+%s		esac ;;
+	esac
+	COMPREPLY=($(compgen -W "$words" -- "$typed"))
+}
+complete -o default -F _wikisync wikisync
+`
+
+func commandPaths(command *kong.Node, path string) (paths []string) {
+	for _, child := range command.Children {
+		paths = append(append(paths, path+"/"+child.Name), commandPaths(child, path+"/"+child.Name)...)
+	}
+	return paths
+}
+
+func describeCommand(command *kong.Node, path string, words, values io.Writer) {
+	var offered []string
+	for _, child := range command.Children {
+		offered = append(offered, child.Name)
+	}
+	for _, argument := range command.Positional {
+		offered = append(offered, strings.Fields(strings.ReplaceAll(argument.Enum, ",", " "))...)
+	}
+	for _, group := range command.AllFlags(true) {
+		for _, flag := range group {
+			offered = append(offered, "--"+flag.Name)
+		}
+	}
+	fmt.Fprintf(words, "\t\t'%s') words='%s' ;;\n", path, strings.Join(offered, " "))
+	for _, flag := range command.Flags {
+		if !flag.IsBool() {
+			fmt.Fprintf(values, "\t'%s'*' --%s') words='%s' ;;\n", path, flag.Name, strings.ReplaceAll(flag.Enum, ",", " "))
+		}
+	}
+	for _, child := range command.Children {
+		describeCommand(child, path+"/"+child.Name, words, values)
+	}
+}
