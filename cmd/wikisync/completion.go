@@ -25,7 +25,7 @@ func (c *completionCmd) Run(env *environment, parsed *kong.Context) error {
 
 // completionScript takes the commands' paths, and the cases for a flag's values and for a command's words.
 // Where it offers nothing, the shell offers files.
-const completionScript = `_wikisync() {
+const completionScript = `_wikisync_words() {
 	local word at= words= typed=${COMP_WORDS[COMP_CWORD]}
 	for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
 		case $at/$word in %s) at=$at/$word ;; esac
@@ -36,7 +36,7 @@ const completionScript = `_wikisync() {
 	esac
 	COMPREPLY=($(compgen -W "$words" -- "$typed"))
 }
-complete -o default -F _wikisync wikisync
+complete -o default -F _wikisync_words wikisync
 `
 
 func commandPaths(command *kong.Node, path string) (paths []string) {

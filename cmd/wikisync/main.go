@@ -25,7 +25,7 @@ const (
 var errDifferent = errors.New("a check found a difference")
 
 type commandLine struct {
-	Config    string           `placeholder:"FILE" help:"Configuration file (default: wikisync.ini, if there is one)."`
+	Config    string           `placeholder:"FILE" env:"WIKISYNC_CONFIG" help:"Configuration file (default: wikisync.ini, if there is one)."`
 	Verbose   bool             `help:"Log every pass that finds changes, too."`
 	LogFormat string           `enum:"text,json" default:"text" env:"WIKISYNC_LOG_FORMAT" placeholder:"FORMAT" help:"Write the log as text or json."`
 	Version   kong.VersionFlag `help:"Show the release and its commit."`

@@ -21,6 +21,9 @@ func makePrivate(dir string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return fmt.Errorf("cannot create the state folder: %w; check [state] dir", err)
 	}
+	if err := refuseAsGuest(dir); err != nil {
+		return err
+	}
 	entries, _ := os.ReadDir(dir) // opening the store reports a folder that is closed to us
 	isForeign := func(e os.DirEntry) bool {
 		return !slices.Contains([]string{storeFolder, graphsFolder, control.SocketName, "lost+found"}, e.Name())

@@ -27,13 +27,14 @@ var binary string
 func TestMain(m *testing.M) {
 	// The tests mostly wait, so more run at once than there are cores, unless the flag says otherwise.
 	_ = flag.Set("test.parallel", "6")
+	flag.StringVar(&binary, "binary", "", "the absolute path of a wikisync to test, in place of building one")
 	flag.Parse()
 	os.Exit(buildAndRun(m))
 }
 
 func buildAndRun(m *testing.M) int {
-	if testing.Short() {
-		return m.Run()
+	if testing.Short() || binary != "" {
+		return testenv.Main(m)
 	}
 	dir, err := os.MkdirTemp("", "e2e")
 	if err != nil {

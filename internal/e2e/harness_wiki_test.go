@@ -49,6 +49,18 @@ func syntheticWiki(t testing.TB, pages int) *wiki {
 	return w
 }
 
+// farmWiki is a synthetic wiki with no account of its own, whose only connections are those of db.
+func farmWiki(t testing.TB, server *testenv.MariaDB, pages int, seed uint64) *wiki {
+	t.Helper()
+	w := &wiki{t: t, server: server, name: server.NewDatabase(t)}
+	w.db = server.Root(t, w.name)
+	var err error
+	w.Wiki, err = samplewiki.Create(t.Context(), w.db, samplewiki.Options{MySQL: true})
+	require.NoError(t, err)
+	require.NoError(t, w.Synthesize(t.Context(), pages, seed))
+	return w
+}
+
 // seed adds a few pages, with a cycle and a loop.
 func (w *wiki) seed() *wiki {
 	w.save(samplewiki.Category("Life"), "Animals")

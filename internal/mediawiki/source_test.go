@@ -52,7 +52,7 @@ func onMariaDB(t *testing.T, layout samplewiki.Layout) *fixture {
 	server := testenv.SharedMariaDB(t)
 	database, w := server.SampleWiki(t, layout, "")
 	user := server.NewUser(t, "pw", "SELECT ON "+database+".*")
-	account := config.MySQL{Host: server.Host, Port: server.Port, User: user, Password: "pw", MaxConnections: 2}
+	account := config.MySQL{Host: server.Host, Port: server.Port, User: user, Password: "pw", MaxConnections: 2, IdleTimeout: time.Second}
 	return &fixture{w, t, server.Root(t, database), sourceFor(t, config.Wiki{Name: "w", Database: database, MySQL: account})}
 }
 

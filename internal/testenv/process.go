@@ -128,6 +128,12 @@ func (p *Process) Wait(t testing.TB) int {
 	return p.p.cmd.ProcessState.ExitCode()
 }
 
+// Signal sends a signal that the process is to survive.
+func (p *Process) Signal(t testing.TB, signal os.Signal) {
+	t.Helper()
+	require.NoError(t, p.p.cmd.Process.Signal(signal))
+}
+
 // Stop sends a signal, unless the process is gone, and is [Process.Wait] from there.
 func (p *Process) Stop(t testing.TB, signal os.Signal) int {
 	t.Helper()
