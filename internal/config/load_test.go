@@ -46,7 +46,7 @@ func TestDefaults(t *testing.T) {
 	sample, err := os.ReadFile(filepath.Join(samples, "defaults.ini"))
 	require.NoError(t, err)
 	dir := inFolder(t, "sample.ini", string(sample))
-	mysql := MySQL{Host: "127.0.0.1", Port: 3306, MaxConnections: 4, MaxLag: 30 * time.Second, BackgroundShare: 0.05}
+	mysql := MySQL{Host: "127.0.0.1", Port: 3306, MaxConnections: 4, IdleTimeout: 5 * time.Second, MaxLag: 30 * time.Second, BackgroundShare: 0.05}
 	graphServ := GraphServ{Port: 6666, Timeout: 20 * time.Second}
 
 	for _, file := range []string{"", "sample.ini"} {
@@ -54,7 +54,7 @@ func TestDefaults(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, Wiki{
 			Name: "NAME", Database: "NAME", Graph: "NAME", MySQL: mysql, GraphServ: graphServ, CreateGraph: true,
-			PassDelay: 2 * time.Second, ScanPeriod: time.Minute, AuditPeriod: time.Hour, MaxBackoff: 15 * time.Second,
+			PassDelay: 2 * time.Second, IdleDelay: 7 * time.Second, ScanPeriod: time.Minute, AuditPeriod: time.Hour, MaxBackoff: 15 * time.Second,
 		}, mustResolve(t, c, "NAME", Origin{}))
 		assert.Equal(t, file != "", c.Configured("NAME"))
 		assert.Equal(t, file != "", c.File != "")
