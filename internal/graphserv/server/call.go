@@ -181,10 +181,7 @@ func (s *session) refuseDataSet(r *refusal, rowsRead int) error {
 func (c *call) run() error {
 	switch c.redirect {
 	case '<':
-		if err := c.readFile(c.path, func(in *input) (err error) {
-			c.list, err = c.dataSet().read(in)
-			return err
-		}); err != nil {
+		if err := c.readFile(c.path, c.readRows); err != nil {
 			return err
 		}
 	case '>':

@@ -2,6 +2,7 @@ package server
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,8 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+
+	"golang.org/x/text/encoding/unicode"
 )
 
 const byteOrderMark = "\ufeff"
@@ -88,11 +91,36 @@ func (c *call) readFile(path string, read func(*input) error) error {
 		return err
 	}
 	defer file.Close()
-	text := bufio.NewReader(stoppable{c.ctx, file})
-	if start, _ := text.Peek(len(byteOrderMark)); string(start) == byteOrderMark {
+	return read(&input{source: io.MultiReader(asUTF8(stoppable{c.ctx, file}), strings.NewReader("\n\n"))})
+}
+
+// asUTF8 heeds a byte-order mark, and drops it. Windows PowerShell writes UTF-16 by default.
+func asUTF8(file io.Reader) io.Reader {
+	text := bufio.NewReader(file)
+	switch start, _ := text.Peek(len(byteOrderMark)); {
+	case string(start) == byteOrderMark:
 		_, _ = text.Discard(len(start))
+	case bytes.HasPrefix(start, []byte{0xff, 0xfe}), bytes.HasPrefix(start, []byte{0xfe, 0xff}):
+		return unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Reader(text)
 	}
-	return read(&input{source: io.MultiReader(text, strings.NewReader("\n\n"))})
+	return text
+}
+
+// readRows takes the data set from a file. The protocol ends it at an empty line, which in
+// a file is more likely a slip, so the reply mentions any text after it.
+func (c *call) readRows(in *input) (err error) {
+	if c.list, err = c.dataSet().read(in); err != nil {
+		return err
+	}
+	end := in.lines
+	var line []byte
+	for err == nil && len(line) == 0 {
+		line, err = in.line()
+	}
+	if err == nil || errors.Is(err, errLongLine) {
+		c.reply += fmt.Sprintf(" line %d of the file is empty, so the rest was ignored.", end)
+	}
+	return nil
 }
 
 // writeFile returns when the file is complete and synced.

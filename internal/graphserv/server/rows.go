@@ -22,7 +22,7 @@ const (
 )
 
 var (
-	errNotAnID    = fmt.Errorf("a node id is a decimal number from 1 to %d", uint32(arc.MaxID))
+	errNotAnID    = fmt.Errorf("node ids are decimal numbers from 1 to %d, with commas or blanks between them", uint32(arc.MaxID))
 	errWantArc    = errors.New("expected two node ids")
 	errWantNode   = errors.New("expected one node id")
 	errWantEither = errors.New("expected one or two node ids")
