@@ -69,7 +69,9 @@ func appendGaps(dst []uint32, data []byte, start, end, limit int) []uint32 {
 	for start < end && len(dst)-first < limit {
 		count, width := splitHead(data[start])
 		packed := (*[groupReach]byte)(data[start+1:])
-		dst = reserve(dst, groupLen)
+		if cap(dst)-len(dst) < groupLen { // reserve is not inlined
+			dst = reserve(dst, groupLen)
+		}
 		out := (*[groupLen]uint32)(dst[len(dst) : len(dst)+groupLen])
 		// A short group is decoded in full as well: that costs less than a mispredicted branch.
 		mask, bit := uint32(uint64(1)<<(width%64)-1), uint(0)

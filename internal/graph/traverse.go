@@ -26,6 +26,7 @@ func (t Traversal) collect(s *Search) error {
 	s.levels = append(s.levels[:0], 1)
 	for next, depth := 0, uint32(0); depth < t.Depth && next < len(s.queue); depth++ {
 		for end := len(s.queue); next < end && len(s.queue) < limit; {
+			s.anticipate(limit)
 			batch := s.queue[next:min(next+batchLen, end)]
 			if err := s.expandBatch(batch, t.Direction, limit); err != nil {
 				return err
@@ -40,6 +41,14 @@ func (t Traversal) collect(s *Search) error {
 		}
 	}
 	return nil
+}
+
+// anticipate makes room for the whole graph once an eighth of it is queued.
+// Doubling all the way would allocate up to four times what is needed.
+func (s *Search) anticipate(limit int) {
+	if nodes := s.g.nodeCount(); len(s.queue) > nodes/8 && cap(s.queue) < nodes && nodes <= limit {
+		s.queue = reserve(s.queue, nodes+nodes/16-len(s.queue))
+	}
 }
 
 // begin starts a breadth-first search. Unless it fails, the caller must forget the queue.
