@@ -70,6 +70,10 @@ func (o *options) run(report io.Writer) error {
 }
 
 func (o *options) print(report io.Writer, w *wiki, trials []*trial) error {
+	plain, err := w.timePlainSearch(o.Rounds)
+	if err != nil {
+		return err
+	}
 	fmt.Fprintf(report, "%d pages, %d categories, %d arcs\n", o.Pages, len(w.categories), len(w.arcs))
 	table := tabwriter.NewWriter(report, 0, 0, 2, ' ', 0)
 	for _, server := range o.Servers {
@@ -83,7 +87,7 @@ func (o *options) print(report io.Writer, w *wiki, trials []*trial) error {
 			fmt.Fprintf(table, "\t%.3f %s (%.1fx)", value, f.unit, value/first)
 		}
 	}
-	fmt.Fprintf(table, "\nplain breadth-first search, no server\t%.3f ms\n", w.timePlainSearch(o.Rounds))
+	fmt.Fprintf(table, "\nplain breadth-first search, no server\t%.3f ms\n", plain)
 	return table.Flush()
 }
 

@@ -10,9 +10,11 @@ import (
 
 // cpuTime returns the time that the threads of a process and of its children have run,
 // in user and kernel mode.
-func cpuTime(pid int) (time.Duration, error) {
+func cpuTime(pid int) (time.Duration, error) { return threadsTime(family(pid)) }
+
+func threadsTime(processes []string) (time.Duration, error) {
 	var total time.Duration
-	for _, process := range family(pid) {
+	for _, process := range processes {
 		threads, _ := filepath.Glob(process + "/task/*/schedstat")
 		for _, thread := range threads {
 			var ran time.Duration
@@ -23,9 +25,15 @@ func cpuTime(pid int) (time.Duration, error) {
 		}
 	}
 	if total == 0 {
-		return 0, fmt.Errorf("/proc gives no CPU time for process %d", pid)
+		return 0, fmt.Errorf("%s gives no CPU time", processes[0])
 	}
 	return total, nil
+}
+
+// ownCPUTime sleeps first, since the kernel's figure for a running thread lags by up to a tick.
+func ownCPUTime() (time.Duration, error) {
+	time.Sleep(time.Millisecond)
+	return threadsTime([]string{"/proc/self"})
 }
 
 // memory returns the bytes that a field of /proc/PID/status gives for a process and its children.

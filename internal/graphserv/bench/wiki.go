@@ -7,8 +7,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"runtime"
 	"slices"
-	"time"
 
 	"github.com/wikisync/wikisync/internal/arc"
 )
@@ -99,16 +99,24 @@ func (w *wiki) search(queue []uint32, start uint32, depth int) []uint32 {
 	return queue
 }
 
-// timePlainSearch returns the milliseconds that reaching every page takes.
-func (w *wiki) timePlainSearch(rounds int) float64 {
+// timePlainSearch returns the milliseconds of CPU time that reaching every page takes.
+func (w *wiki) timePlainSearch(rounds int) (float64, error) {
 	queue := make([]uint32, w.pages)
+	runtime.GC()
 	var times []float64
 	for range rounds {
-		start := time.Now()
+		before, err := ownCPUTime()
+		if err != nil {
+			return 0, err
+		}
 		w.search(queue, w.categories[0], math.MaxInt)
-		times = append(times, milliseconds(time.Since(start)))
+		after, err := ownCPUTime()
+		if err != nil {
+			return 0, err
+		}
+		times = append(times, milliseconds(after-before))
 	}
-	return median(times)
+	return median(times), nil
 }
 
 // midSizedCategory picks one that has 2,500 to 5,000 pages within five levels, or in a small wiki
