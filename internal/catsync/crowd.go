@@ -35,3 +35,10 @@ func (s *Syncer) lease() time.Duration { return max(minLease, s.Crowd.times(leas
 func (s *Syncer) passRest() time.Duration {
 	return max(s.PassDelay, min(time.Since(s.lastNews)/2, s.IdleDelay, s.Crowd.times(idleRestPerWiki)))
 }
+
+// nextPassTime has idle wikis wake together, on whole seconds. Waking the process costs more than a pass.
+func (s *Syncer) nextPassTime() time.Time {
+	now, rest := time.Now(), s.passRest()
+	past := time.Duration(now.Add(rest).Nanosecond())
+	return now.Add(max(rest-past, s.PassDelay))
+}

@@ -120,7 +120,7 @@ func (s *step) workOff(ctx context.Context, n *news) (more bool, err error) {
 }
 
 func (s *step) closePass() fsm.Event {
-	s.nextPass, s.hasTurn, s.justPassed = time.Now().Add(s.passRest()), false, true
+	s.nextPass, s.hasTurn, s.justPassed = s.nextPassTime(), false, true
 	return s.rest()
 }
 

@@ -56,6 +56,7 @@ type Daemon struct {
 
 	mu      sync.Mutex
 	members map[string]farm.Member
+	byName  []farm.Member
 	claims  map[graphPlace]lane
 }
 

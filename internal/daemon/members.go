@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	"errors"
-	"maps"
 	"slices"
 	"strings"
 
@@ -58,17 +57,18 @@ func (d *Daemon) listGraphs(ctx context.Context, cfg *config.Config) (keys []sta
 	return keys, err
 }
 
-// supervised returns the daemon's wikis, by name.
+// supervised returns the daemon's wikis, by name. The caller must not change them.
 func (d *Daemon) supervised() []farm.Member {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return slices.SortedFunc(maps.Values(d.members), func(a, b farm.Member) int { return strings.Compare(a.Name, b.Name) })
+	return d.byName
 }
 
 // Statuses describes the daemon's wikis, by name.
 func (d *Daemon) Statuses() []status.Wiki {
-	all := []status.Wiki{}
-	for _, m := range d.supervised() {
+	members := d.supervised()
+	all := make([]status.Wiki, 0, len(members))
+	for _, m := range members {
 		all = append(all, d.statusOf(keyOf(m.Wiki)))
 	}
 	return all

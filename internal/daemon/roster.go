@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"fmt"
+	"maps"
 	"reflect"
 	"slices"
 	"time"
@@ -106,8 +107,12 @@ func (r *roster) follow(list []farm.Member) {
 		}
 		wanted[m.Name] = r.prepare(m)
 	}
+	byName := make([]farm.Member, 0, len(wanted))
+	for _, name := range slices.Sorted(maps.Keys(wanted)) {
+		byName = append(byName, wanted[name])
+	}
 	r.mu.Lock()
-	r.members = wanted
+	r.members, r.byName = wanted, byName
 	r.mu.Unlock()
 	r.crowd.Set(len(wanted))
 	for name, old := range before {

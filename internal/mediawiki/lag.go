@@ -62,6 +62,9 @@ type lagMeter struct {
 func (m *lagMeter) read(ctx context.Context, on *server) (lagReading, error) {
 	m.mu.Lock()
 	candidates, last := m.dueProbes(), m.last
+	if candidates != nil && !m.takenAt.IsZero() {
+		m.takenAt = time.Now() // wikis that wake together leave the probe to the first
+	}
 	m.mu.Unlock()
 	if candidates == nil {
 		return last, nil

@@ -4,7 +4,26 @@ import (
 	"fmt"
 	"os"
 	"runtime/metrics"
+	"sync"
+	"time"
 )
+
+// memoryGauge spares a daemon that asks for the stats of a thousand graphs as many system calls.
+type memoryGauge struct {
+	mu                sync.Mutex
+	readAt            time.Time
+	resident, virtual int64
+}
+
+func (g *memoryGauge) read() (resident, virtual int64) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if time.Since(g.readAt) > 100*time.Millisecond {
+		g.resident, g.virtual = processMemory()
+		g.readAt = time.Now()
+	}
+	return g.resident, g.virtual
+}
 
 // processMemory returns the bytes resident and mapped: the kernel's figures where it has
 // /proc/self/statm, and the Go runtime's elsewhere.

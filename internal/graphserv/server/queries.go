@@ -144,7 +144,7 @@ func (c *call) stats() error {
 		c.figure("MinNodeID", int64(stats.MinID))
 		c.figure("NumDups", 0)
 	}
-	resident, virtual := processMemory()
+	resident, virtual := c.server.memory.read()
 	c.figure("ProcRSS", resident)
 	c.figure("ProcVirt", virtual)
 	return nil

@@ -60,6 +60,7 @@ type Options struct {
 
 // Server serves a folder of graphs. It is safe for concurrent use.
 type Server struct {
+	memory   memoryGauge
 	options  Options
 	log      *slog.Logger
 	store    *store.Store
