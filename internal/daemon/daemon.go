@@ -53,6 +53,7 @@ type Daemon struct {
 	graphs     graphServers
 	turns      catsync.Turns
 	supervisor *actors.Supervisor
+	outlook    outlook
 	// stopControl is nil unless other processes' commands are being served.
 	stopControl func()
 
@@ -111,6 +112,7 @@ func (d *Daemon) serveCommands(ctx context.Context) (err error) {
 
 // Close stops the actors, waits for the commands under way, and closes everything.
 func (d *Daemon) Close() error {
+	d.outlook.close()
 	d.supervisor.Stop()
 	if d.stopControl != nil {
 		d.stopControl()

@@ -23,6 +23,7 @@ const (
 	Import  Command = "import"
 	Update  Command = "update"
 	Verify  Command = "verify"
+	Query   Command = "query"
 	Status  Command = "status"
 	History Command = "history"
 	Pause   Command = "pause"
@@ -30,7 +31,9 @@ const (
 	Resync  Command = "resync"
 )
 
-func (c Command) takesLong() bool { return c == Import || c == Update || c == Verify }
+func (c Command) takesLong() bool { return c == Import || c == Update || c == Verify || c == Query }
+
+func (c Command) readsOnly() bool { return c == Status || c == History || c == Query }
 
 // Request is a command and its arguments.
 type Request struct {
@@ -55,6 +58,7 @@ type Request struct {
 	Force       bool           `json:"force"`
 	Repair      bool           `json:"repair"`
 	Limit       int            `json:"limit"`
+	Question    *Question      `json:"question"`
 }
 
 // Response is a command's result.
@@ -64,6 +68,7 @@ type Response struct {
 	History  []fsm.Note     `json:"history"`
 	Report   catsync.Report `json:"report"`
 	Warnings []string       `json:"warnings"`
+	Answer   Answer         `json:"answer"`
 }
 
 func (d *Daemon) execute(ctx context.Context, r Request) (Response, error) {
@@ -79,6 +84,8 @@ func (d *Daemon) execute(ctx context.Context, r Request) (Response, error) {
 		return d.steer(ctx, r)
 	case Import, Update, Verify:
 		return d.job(ctx, r)
+	case Query:
+		return d.query(ctx, r)
 	default:
 		return Response{}, fmt.Errorf("the running wikisync does not know the command %s; restart it", r.Command)
 	}

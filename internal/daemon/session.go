@@ -76,13 +76,13 @@ func (s *Session) open(ctx context.Context, request Request) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	_, err := os.Stat(filepath.Join(s.Config.StateDir, storeFolder))
-	readsOnly := request.Command == Status || request.Command == History
-	d, err := open(s.Options, readsOnly && errors.Is(err, fs.ErrNotExist))
+	scratch := request.Command.readsOnly() && errors.Is(err, fs.ErrNotExist)
+	d, err := open(s.Options, scratch)
 	if err != nil {
 		return err
 	}
 	s.local = d
-	if request.Command.takesLong() {
+	if request.Command.takesLong() && !scratch {
 		return d.serveCommands(ctx)
 	}
 	return nil

@@ -1,58 +1,127 @@
-// Package web is the daemon's HTTP interface. It only reads, and is open to everyone who can reach it.
+// Package web is the daemon's HTTP interface: the API, the SPARQL endpoint and the page.
+// It only reads, and is open to everyone who can reach it.
+//
+// Each route is an entry in a table, from which come the dispatch, the check of its parameters
+// and the OpenAPI description. Other packages add theirs as a [Route].
 package web
 
 import (
-	"encoding/json"
-	"fmt"
 	"net/http"
+	"slices"
+	"strings"
+	"sync/atomic"
 
+	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/metrics"
+	"github.com/wikisync/wikisync/internal/query"
 	"github.com/wikisync/wikisync/internal/status"
 )
 
-// Farm is what the routes ask about.
+// Farm is what the routes ask about. It knows a wiki by its name.
 type Farm interface {
 	// Statuses returns the supervised wikis, by name.
 	Statuses() []status.Wiki
+	StatusOf(wiki string) (_ status.Wiki, supervised bool)
+	HistoryOf(wiki string) ([]fsm.Note, error)
+	Samples(wiki string) []metrics.Sample
+	Search(wiki string) (*query.Wiki, error)
+	Metrics() http.Handler
+	// Actors returns the actors that sync no graph.
+	Actors() []status.Actor
+	// Routes returns the routes that other packages serve. It is called once.
+	Routes() []Route
 }
+
+// server is what the routes share.
+type server struct {
+	farm Farm
+	// started says that the imports due at the start have ended.
+	started atomic.Bool
+	// large has a place for each large answer, from its query until the client has taken it.
+	large chan struct{}
+}
+
+// route is one method on one path.
+type route struct {
+	// method is GET if empty. Path is a pattern of both [http.ServeMux] and OpenAPI.
+	method, path string
+	// name is the operation's id in OpenAPI.
+	name, summary string
+	// parameters are those of the query string. If there are any, others are refused, unless lenient.
+	parameters []parameter
+	lenient    bool
+	// body and answers give, for each media type, a value of the Go type that is sent.
+	body, answers map[string]any
+	// success is the status of an answer, if not 200.
+	success int
+	// handle returns an error only if it has written nothing.
+	handle func(http.ResponseWriter, *request) error
+	// guest, if not nil, serves the route in place of handle, and gets the request unchecked.
+	guest http.Handler
+}
+
+func jsonOf(value any) map[string]any { return map[string]any{jsonType: value} }
 
 // Handler serves all routes.
 func Handler(farm Farm) http.Handler {
-	mux := http.NewServeMux()
-	route := func(pattern string, handle http.HandlerFunc) {
-		mux.HandleFunc("GET "+pattern, handle)
+	s := &server{farm: farm, large: make(chan struct{}, maxLargeAnswers)}
+	routes := slices.Concat(
+		pageRoutes(),
+		s.healthRoutes(),
+		s.wikiRoutes(),
+		s.searchRoutes(),
+		s.sparqlRoutes(),
+		adopt(farm.Routes()),
+	)
+	return dispatch(append(routes, descriptionRoute(routes)))
+}
+
+func dispatch(routes []route) http.Handler {
+	mux, allowed := http.NewServeMux(), map[string][]string{}
+	for _, r := range routes {
+		pattern := r.path
+		if pattern == "/" {
+			pattern += "{$}"
+		}
+		mux.Handle(r.verb()+" "+pattern, r)
+		if allowed[pattern] = append(allowed[pattern], r.verb()); r.verb() == http.MethodGet {
+			allowed[pattern] = append(allowed[pattern], http.MethodHead)
+		}
+	}
+	for pattern, methods := range allowed {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, _ *http.Request) {
-			w.Header().Set("Allow", "GET, HEAD")
-			writeError(w, http.StatusMethodNotAllowed, "this route takes only GET")
+			w.Header().Set("Allow", strings.Join(methods, ", "))
+			writeJSON(w, http.StatusMethodNotAllowed, query.Refuse(query.Invalid, "this route takes only %s", strings.Join(methods, ", ")))
 		})
 	}
-	route("/healthz", func(w http.ResponseWriter, _ *http.Request) {
-		writeJSON(w, http.StatusOK, map[string]string{"status": "ok"})
-	})
-	route("/api/wikis", func(w http.ResponseWriter, _ *http.Request) {
-		writeJSON(w, http.StatusOK, farm.Statuses())
-	})
-	route("/api/wikis/{wiki}", func(w http.ResponseWriter, r *http.Request) {
-		for _, s := range farm.Statuses() {
-			if s.Wiki == r.PathValue("wiki") {
-				writeJSON(w, http.StatusOK, s)
-				return
-			}
-		}
-		writeError(w, http.StatusNotFound, fmt.Sprintf("unknown wiki %q; /api/wikis lists them", r.PathValue("wiki")))
-	})
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		writeError(w, http.StatusNotFound, "no such route; try /api/wikis")
+		writeError(w, query.Refuse(query.NotFound, "no such route; %s lists them", descriptionPath))
 	})
-	return mux
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Cache-Control", "no-cache")
+		w.Header().Set("Content-Security-Policy", "default-src 'self'; base-uri 'none'; form-action 'none'")
+		mux.ServeHTTP(w, r)
+	})
 }
 
-func writeError(w http.ResponseWriter, code int, message string) {
-	writeJSON(w, code, map[string]string{"error": message})
+func (r route) verb() string {
+	if r.method == "" {
+		return http.MethodGet
+	}
+	return r.method
 }
 
-func writeJSON(w http.ResponseWriter, code int, value any) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(code)
-	_ = json.NewEncoder(w).Encode(value) // it fails only if the client has gone
+func (r route) ServeHTTP(w http.ResponseWriter, raw *http.Request) {
+	if r.guest != nil {
+		r.guest.ServeHTTP(w, raw)
+		return
+	}
+	request, err := r.read(raw)
+	if err == nil {
+		err = r.handle(w, request)
+	}
+	if err != nil {
+		writeError(w, err)
+	}
 }

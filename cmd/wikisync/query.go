@@ -1,0 +1,132 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/query"
+)
+
+type queryCmd struct {
+	Wiki       string   `arg:"" help:"The wiki's name."`
+	Categories []string `arg:"" optional:"" name:"category" sep:"none" help:"List the pages that are under all of these."`
+
+	Any       bool     `help:"List the pages under any of the categories."`
+	Exclude   []string `sep:"none" placeholder:"CATEGORY" help:"Leave out the pages under this category."`
+	StopAt    []string `sep:"none" placeholder:"CATEGORY" help:"List this category, but do not enter it."`
+	Depth     *uint32  `placeholder:"N" help:"Go this many levels; 1 is the direct members (default: all levels)."`
+	Namespace []uint32 `placeholder:"N" help:"List only the pages in these namespaces; articles are in 0."`
+	Limit     *uint32  `placeholder:"N" help:"List at most this many (default: all)."`
+	After     uint32   `placeholder:"NEXT" help:"Go on where an answer with --limit ended."`
+	Count     bool     `help:"Print only the total."`
+
+	Why     *string `xor:"question" placeholder:"PAGE" help:"Show the path from the category down to this page."`
+	Parents *string `xor:"question" placeholder:"PAGE" help:"List the categories above this page."`
+	Cycles  bool    `xor:"question" help:"List the wiki's category cycles."`
+
+	Format        query.Format  `enum:"titles,json,csv,wikitext" default:"titles" help:"One of ${enum}."`
+	Timeout       time.Duration `default:"10m" placeholder:"TIME" help:"Give up after this long (default: ${default})."`
+	Graph         string        `placeholder:"NAME" help:"The graph (default: the configured one, or the wiki's name)."`
+	LocalSettings string        `placeholder:"FILE" help:"Take the wiki's database connection from this LocalSettings.php."`
+}
+
+// Run prints the answer, and on standard error what it says of itself.
+func (c *queryCmd) Run(ctx context.Context, env *environment) error {
+	question, err := c.question()
+	if err != nil {
+		return err
+	}
+	response, err := target{c.Wiki, c.Graph, c.LocalSettings}.work(ctx, env, daemon.Request{Command: daemon.Query, Question: question})
+	if err != nil {
+		return err
+	}
+	answer, total, summary := c.summarize(response.Answer)
+	if c.Count {
+		_, err = fmt.Fprintln(env.stdout, total)
+	} else {
+		err = query.Write(env.stdout, c.Format, answer)
+	}
+	about := answer.Notes()
+	age := "its age is unknown"
+	if lag := about.Freshness.LagSeconds; lag != nil {
+		age = "as of " + brief(time.Duration(*lag*float64(time.Second))) + " ago"
+	}
+	fmt.Fprintf(env.stderr, "%s; %.0f ms, from the %s, %s\n", summary, about.TookMilliseconds, about.Freshness.Source, age)
+	label := "note"
+	if about.Partial {
+		label = "partial answer"
+	}
+	for _, warning := range about.Warnings {
+		fmt.Fprintf(env.stderr, "%s: %s\n", label, printable(warning))
+	}
+	return err
+}
+
+func (c *queryCmd) question() (*daemon.Question, error) {
+	q := &daemon.Question{Timeout: c.Timeout}
+	var limit *int
+	if c.Count {
+		limit = new(0)
+	} else if c.Limit != nil {
+		limit = new(int(min(*c.Limit, math.MaxInt32)))
+	}
+	if c.Depth != nil {
+		if q.Depth = *c.Depth; q.Depth == 0 {
+			return nil, errors.New("--depth starts at 1, the direct members; leave it out for all levels")
+		}
+	}
+	filters := c.Any || len(c.Exclude)+len(c.Namespace) > 0 || c.After > 0
+	switch {
+	case c.Timeout <= 0:
+		return nil, errors.New("--timeout must be more than 0")
+	case c.Why != nil:
+		if len(c.Categories) != 1 || filters || c.Depth != nil || limit != nil {
+			return nil, errors.New("--why takes one category, and of the search's flags only --stop-at")
+		}
+		q.Why = &query.Why{Category: c.Categories[0], Page: *c.Why, StopAt: c.StopAt}
+	case c.Parents != nil:
+		if len(c.Categories)+len(c.StopAt) > 0 || filters || c.Limit != nil {
+			return nil, errors.New("--parents takes no category, and of the search's flags only --depth and --count")
+		}
+		q.Parents = c.Parents
+	case c.Cycles:
+		if len(c.Categories)+len(c.StopAt) > 0 || filters || c.Depth != nil || c.Count {
+			return nil, errors.New("--cycles takes no category, and of the search's flags only --limit")
+		}
+		if q.Cycles = limit; limit == nil {
+			q.Cycles = new(math.MaxInt32)
+		}
+	case len(c.Categories) == 0:
+		return nil, errors.New("name a category, or ask for --parents or --cycles; see `wikisync query --help`")
+	default:
+		q.Search = &query.Search{Categories: c.Categories, Any: c.Any, Exclude: c.Exclude, StopAt: c.StopAt, Depth: q.Depth, After: c.After, Limit: limit}
+		for _, namespace := range c.Namespace {
+			q.Search.Namespaces = append(q.Search.Namespaces, int(namespace))
+		}
+	}
+	return q, nil
+}
+
+func (c *queryCmd) summarize(a daemon.Answer) (_ query.Answer, total int, summary string) {
+	switch {
+	case a.Path != nil:
+		return a.Path, 0, fmt.Sprintf("depth: %d", len(a.Path.Path)-1)
+	case a.Ancestry != nil:
+		return a.Ancestry, a.Ancestry.Total, fmt.Sprintf("categories: %d", a.Ancestry.Total)
+	case a.Cycles != nil:
+		return a.Cycles, 0, fmt.Sprintf("cycles: %d, categories on cycles: %d", len(a.Cycles.Cycles), a.Cycles.Total)
+	}
+	l := a.Listing
+	summary = fmt.Sprintf("pages: %d", l.Total)
+	if !c.Count && len(l.Pages) < l.Total {
+		summary = fmt.Sprintf("pages: %d of %d", len(l.Pages), l.Total)
+		if l.Next != nil {
+			summary += ", more with --after " + *l.Next
+		}
+	}
+	return l, l.Total, summary
+}

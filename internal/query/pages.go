@@ -1,0 +1,139 @@
+package query
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+
+	"github.com/wikisync/wikisync/internal/wiki"
+)
+
+// Search asks for the pages under categories. Titles are as people type them.
+type Search struct {
+	Categories []string `json:"categories"`
+	// Any asks for the pages under any of the categories, not under all.
+	Any bool `json:"any"`
+	// Exclude takes away the pages under these categories, to the same depth.
+	Exclude []string `json:"exclude"`
+	// StopAt names categories that are listed but not entered.
+	StopAt []string `json:"stop_at"`
+	// Depth 1 is the direct members; 0 is unlimited.
+	Depth uint32 `json:"depth"`
+	// Namespaces is empty for all.
+	Namespaces []int `json:"namespaces"`
+	// After is the Next of the answer before, or 0.
+	After uint32 `json:"after"`
+	// Limit is the most pages to list. Nil lists all, and 0 only counts them.
+	Limit *int `json:"limit"`
+	// Admit, if not nil, is told how many pages follow After, before their titles are read. It may refuse.
+	Admit func(remaining int) error `json:"-"`
+}
+
+// Listing is the answer to a [Search]. Pages come by ascending id, so edits between two
+// requests make paging neither repeat nor skip a page that stays.
+type Listing struct {
+	Total int    `json:"total"`
+	Pages []Page `json:"pages"`
+	// Next is nil unless more pages follow.
+	Next *string `json:"next"`
+	// Categories are those that the search's Categories were taken for.
+	Categories []Page `json:"categories"`
+	About
+}
+
+// Pages lists the pages under categories.
+func (w *Wiki) Pages(ctx context.Context, search Search) (listing Listing, err error) {
+	err = w.ask(ctx, "pages", &listing.About, func(ctx context.Context, in *inquiry) error {
+		if len(search.Categories) == 0 {
+			return Refuse(Invalid, "name at least one category")
+		}
+		if len(search.Namespaces) == 0 {
+			search.Namespaces = nil
+		}
+		named, err := in.categories(ctx, search.Categories, search.Exclude, search.StopAt)
+		if err != nil {
+			return err
+		}
+		listing.Categories = named[0]
+		found, err := in.selectPages(ctx, search, named[0], named[1], named[2])
+		if err != nil {
+			return err
+		}
+		return in.list(ctx, search, found, &listing)
+	})
+	return listing, err
+}
+
+func (in *inquiry) selectPages(ctx context.Context, search Search, wanted, excluded, stops []Page) (*idSet, error) {
+	useGraph, err := in.openGraph(ctx, search.Namespaces)
+	if err != nil {
+		return nil, err
+	}
+	d, depth := descent{in, useGraph, idsOf(stops)}, cmp.Or(search.Depth, Unlimited)
+	var found *idSet
+	for i, category := range slices.Concat(wanted, excluded) {
+		pages, err := d.under(ctx, category, depth)
+		switch {
+		case err != nil:
+			return nil, err
+		case i == 0:
+			found = pages
+		case i >= len(wanted):
+			found.subtract(pages)
+		case search.Any:
+			found.unite(pages)
+		default:
+			found.intersect(pages)
+		}
+	}
+	if search.Namespaces == nil {
+		return found, nil
+	}
+	return in.inNamespaces(ctx, found, search.Namespaces...)
+}
+
+func idsOf(pages []Page) *idSet {
+	ids := &idSet{}
+	for _, page := range pages {
+		if page.ID != 0 {
+			ids.add(page.ID)
+		}
+	}
+	return ids
+}
+
+// list reads the titles. A page that the wiki has just deleted or moved away is neither listed nor counted.
+func (in *inquiry) list(ctx context.Context, search Search, found *idSet, listing *Listing) error {
+	listing.Total, listing.Pages = found.count(), []Page{}
+	limit, after := listing.Total, search.After
+	if search.Limit != nil {
+		limit = *search.Limit
+	}
+	if search.Admit != nil {
+		if err := search.Admit(found.countAbove(after)); err != nil {
+			return err
+		}
+	}
+	for len(listing.Pages) < limit {
+		ids, before := found.first(limit-len(listing.Pages), after), len(listing.Pages)
+		if len(ids) == 0 {
+			return nil
+		}
+		listing.Pages = slices.Grow(listing.Pages, len(ids))
+		err := in.catalog.Titles(ctx, ids, func(p wiki.Page) {
+			if search.Namespaces == nil || slices.Contains(search.Namespaces, p.Title.Namespace) {
+				listing.Pages = append(listing.Pages, pageOf(p))
+			}
+		})
+		if err != nil {
+			return err
+		}
+		listing.Total -= len(ids) - (len(listing.Pages) - before)
+		after = ids[len(ids)-1]
+	}
+	if len(found.first(1, after)) > 0 {
+		listing.Next = new(strconv.FormatUint(uint64(after), 10))
+	}
+	return nil
+}

@@ -1,0 +1,167 @@
+package web
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"net/http"
+	"strconv"
+
+	"github.com/wikisync/wikisync/internal/query"
+)
+
+// The limits on the size of answers. docs/http.rst states them.
+const (
+	// usualPages is the default limit of a JSON answer. An answer that may be longer is large.
+	usualPages      = 10_000
+	maxPages        = 1_000_000
+	maxLargeAnswers = 2
+	usualCycles     = 1000
+	maxCycles       = 10_000
+	usualCompletion = 10
+	maxCompletion   = 500
+)
+
+var mediaTypes = map[query.Format]string{query.JSON: jsonType, query.CSV: "text/csv", query.Titles: textType, query.Wikitext: textType}
+
+var (
+	formatParameter = parameter{name: "format", help: "The default is json.", choices: []string{"json", "csv", "titles", "wikitext"}}
+	depthParameter  = parameter{name: "depth", help: "1 is the nearest level; leave it out for all levels.", least: 1, most: query.Unlimited}
+	stopParameter   = parameter{name: "stop_at", help: "A category not to enter.", repeated: true}
+)
+
+func (s *server) searchRoutes() []route {
+	everyFormat := func(value any) map[string]any {
+		return map[string]any{jsonType: value, mediaTypes[query.CSV]: "", textType: ""}
+	}
+	return []route{{
+		path: "/api/wikis/{wiki}/pages", name: "listPages", summary: "The pages under categories, by ascending id.",
+		parameters: []parameter{
+			{name: "category", help: "A category to search under.", required: true, repeated: true},
+			{name: "match", help: "Whether a page must be under all of the categories, the default, or any.", choices: []string{"all", "any"}},
+			{name: "exclude", help: "A category whose pages are left out, to the same depth.", repeated: true},
+			stopParameter, depthParameter,
+			{name: "namespace", help: "A namespace to list, by number; articles are in 0.", repeated: true, most: math.MaxInt32},
+			{name: "limit", help: "The most pages to list; 0 gives only the total.", most: maxPages},
+			{name: "after", help: "The value of next in the answer before.", most: math.MaxUint32},
+			formatParameter,
+		},
+		answers: everyFormat(query.Listing{}), handle: s.pages,
+	}, {
+		path: "/api/wikis/{wiki}/path", name: "getPath", summary: "A shortest path from a category down to a page.",
+		parameters: []parameter{
+			{name: "from", help: "The category.", required: true}, {name: "to", help: "The page.", required: true}, stopParameter, formatParameter,
+		},
+		answers: everyFormat(query.Path{}),
+		handle: s.asking(func(w *query.Wiki, r *request) (query.Answer, error) {
+			return w.Path(r.Context(), query.Why{Category: r.text("from", ""), Page: r.text("to", ""), StopAt: r.values["stop_at"]})
+		}),
+	}, {
+		path: "/api/wikis/{wiki}/parents", name: "listParents", summary: "The categories above a page, nearest first.",
+		parameters: []parameter{{name: "page", help: "The page.", required: true}, depthParameter, formatParameter},
+		answers:    everyFormat(query.Ancestry{}),
+		handle: s.asking(func(w *query.Wiki, r *request) (query.Answer, error) {
+			return w.Parents(r.Context(), r.text("page", ""), uint32(r.number("depth", 0)))
+		}),
+	}, {
+		path: "/api/wikis/{wiki}/cycles", name: "listCycles", summary: "Cycles that show every category which is under itself.",
+		parameters: []parameter{{name: "limit", help: "The most cycles to list.", most: maxCycles}, formatParameter},
+		answers:    everyFormat(query.Cycles{}),
+		handle: s.asking(func(w *query.Wiki, r *request) (query.Answer, error) {
+			return w.Cycles(r.Context(), int(r.number("limit", usualCycles)))
+		}),
+	}, {
+		path: "/api/wikis/{wiki}/categories", name: "completeCategory", summary: "The first category pages whose titles begin with some text.",
+		parameters: []parameter{{name: "prefix", help: "The beginning, as typed."}, {name: "limit", help: "The most titles to list.", least: 1, most: maxCompletion}},
+		answers:    jsonOf(query.Completion{}),
+		handle: asJSON(func(r *request) (any, error) {
+			w, err := s.searchOf(r)
+			if err != nil {
+				return nil, err
+			}
+			return w.Complete(r.Context(), r.text("prefix", ""), int(r.number("limit", usualCompletion)))
+		}),
+	}}
+}
+
+func (s *server) searchOf(r *request) (*query.Wiki, error) {
+	if _, err := s.statusOf(r.PathValue("wiki")); err != nil {
+		return nil, err
+	}
+	return s.farm.Search(r.PathValue("wiki"))
+}
+
+func (s *server) asking(ask func(*query.Wiki, *request) (query.Answer, error)) func(http.ResponseWriter, *request) error {
+	return func(w http.ResponseWriter, r *request) error {
+		wiki, err := s.searchOf(r)
+		if err != nil {
+			return err
+		}
+		answer, err := ask(wiki, r)
+		if err == nil {
+			send(w, r, answer)
+		}
+		return err
+	}
+}
+
+func formatOf(r *request) query.Format { return query.Format(r.text("format", string(query.JSON))) }
+
+func send(w http.ResponseWriter, r *request, answer query.Answer) {
+	mediaType := mediaTypes[formatOf(r)]
+	if mediaType != jsonType {
+		mediaType += "; charset=utf-8"
+	}
+	describeInHeaders(w.Header(), answer.Notes())
+	stream(w, mediaType, func(out io.Writer) error { return query.Write(out, formatOf(r), answer) })
+}
+
+func (s *server) pages(w http.ResponseWriter, r *request) error {
+	wiki, err := s.searchOf(r)
+	if err != nil {
+		return err
+	}
+	// Only JSON can say that more follows, so the other formats are whole unless a limit is asked for.
+	limit := int(r.number("limit", usualPages))
+	whole := formatOf(r) != query.JSON && r.text("limit", "") == ""
+	if whole {
+		limit = maxPages
+	}
+	search := query.Search{
+		Categories: r.values["category"], Any: r.text("match", "") == "any", Exclude: r.values["exclude"], StopAt: r.values["stop_at"],
+		Depth: uint32(r.number("depth", 0)), Namespaces: r.numbers("namespace"), After: uint32(r.number("after", 0)), Limit: &limit,
+	}
+	leave := func() {}
+	defer func() { leave() }()
+	search.Admit = func(remaining int) (err error) {
+		if whole && remaining > limit {
+			return query.Refuse(query.TooLarge, "the answer has %d pages, and the limit is %d; take it in parts, with limit and after", remaining, limit)
+		} else if min(remaining, limit) > usualPages {
+			leave, err = s.admitLarge()
+		}
+		return err
+	}
+	listing, err := wiki.Pages(r.Context(), search)
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Wikisync-Total", strconv.Itoa(listing.Total))
+	if listing.Next != nil {
+		values := maps.Clone(r.values)
+		values.Set("after", *listing.Next)
+		w.Header().Set("Link", fmt.Sprintf(`<?%s>; rel="next"`, values.Encode()))
+	}
+	send(w, r, listing)
+	return nil
+}
+
+// admitLarge bounds the memory that slow readers can hold. Leave is never nil.
+func (s *server) admitLarge() (leave func(), err error) {
+	select {
+	case s.large <- struct{}{}:
+		return func() { <-s.large }, nil
+	default:
+		return func() {}, query.Refuse(query.Busy, "only %d answers of over %d pages are sent at once; try again shortly, or lower the limit", cap(s.large), usualPages)
+	}
+}

@@ -1,0 +1,120 @@
+package web
+
+import (
+	"encoding/json"
+	"io"
+	"maps"
+	"mime"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/query"
+	"github.com/wikisync/wikisync/internal/web/deepcat"
+)
+
+const (
+	resultsType    = "application/sparql-results+json"
+	sparqlType     = "application/sparql-query"
+	formType       = "application/x-www-form-urlencoded"
+	maxSPARQLBytes = 64 << 10
+	// maxSPARQLRows is above Elasticsearch's default limit of 65,536 terms in one query.
+	maxSPARQLRows = 100_000
+	// receiveTimeout is how long a client may take to send a body.
+	receiveTimeout = 10 * time.Second
+)
+
+// sparqlResults and its parts are the W3C's SPARQL 1.1 Query Results JSON Format.
+type (
+	sparqlResults struct {
+		Head    sparqlHead     `json:"head"`
+		Results sparqlBindings `json:"results"`
+	}
+	sparqlHead struct {
+		Vars []string `json:"vars"`
+	}
+	sparqlBindings struct {
+		Bindings []sparqlRow `json:"bindings"`
+	}
+	sparqlRow struct {
+		Out   sparqlTerm `json:"out,omitzero"`
+		Depth sparqlTerm `json:"depth,omitzero"`
+	}
+	sparqlTerm struct {
+		Type     string `json:"type"`
+		Value    string `json:"value"`
+		Datatype string `json:"datatype,omitempty"`
+	}
+)
+
+type sparqlForm struct {
+	Query string `json:"query"`
+}
+
+func (s *server) sparqlRoutes() []route {
+	get := route{
+		path: "/sparql/{wiki}", name: "getCategoryTree", summary: "The SPARQL query that CirrusSearch sends for deepcat:, and no other.",
+		parameters: []parameter{{name: "query", help: "The query.", required: true}}, lenient: true,
+		answers: map[string]any{resultsType: sparqlResults{}},
+		handle:  func(w http.ResponseWriter, r *request) error { return s.sparql(w, r, r.text("query", "")) },
+	}
+	post := get
+	post.method, post.name, post.parameters = http.MethodPost, "postCategoryTree", nil
+	post.body = map[string]any{formType: sparqlForm{}, sparqlType: ""}
+	post.handle = func(w http.ResponseWriter, r *request) error {
+		text, err := postedQuery(w, r)
+		if err != nil {
+			return err
+		}
+		return s.sparql(w, r, text)
+	}
+	return []route{get, post}
+}
+
+func postedQuery(w http.ResponseWriter, r *request) (string, error) {
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(receiveTimeout))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxSPARQLBytes))
+	if err != nil {
+		return "", query.Refuse(query.Invalid, "cannot read the query, which may have %d bytes: %v", maxSPARQLBytes, err)
+	}
+	_ = http.NewResponseController(w).SetReadDeadline(time.Time{})
+	if mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); mediaType == sparqlType {
+		return string(body), nil
+	}
+	form, _ := url.ParseQuery(string(body))
+	maps.Copy(r.values, form)
+	return r.text("query", ""), nil
+}
+
+func (s *server) sparql(w http.ResponseWriter, r *request, text string) error {
+	wiki, err := s.searchOf(r)
+	if err != nil {
+		return err
+	}
+	q, err := deepcat.Parse(text)
+	if err != nil {
+		return query.Refuse(query.Invalid, "%v. This endpoint answers only CirrusSearch's query: %s", err, deepcat.Example)
+	}
+	family, err := wiki.Family(r.Context(), query.Kin{Title: q.Title, Upwards: q.Upwards, Depth: q.Depth, Limit: min(q.Limit, maxSPARQLRows+1)})
+	if err != nil {
+		return err
+	}
+	if len(family.Categories) > maxSPARQLRows {
+		return query.Refuse(query.TooLarge, "the answer has more than %d categories; lower the LIMIT or the depth", maxSPARQLRows)
+	}
+	results := sparqlResults{sparqlHead{q.Variables}, sparqlBindings{make([]sparqlRow, len(family.Categories))}}
+	for i, category := range family.Categories {
+		row := &results.Results.Bindings[i]
+		if slices.Contains(q.Variables, deepcat.Out) {
+			row.Out = sparqlTerm{Type: "uri", Value: q.Address(category.Title)}
+		}
+		if slices.Contains(q.Variables, deepcat.Depth) {
+			row.Depth = sparqlTerm{"literal", strconv.FormatUint(uint64(category.Depth), 10), "http://www.w3.org/2001/XMLSchema#int"}
+		}
+	}
+	describeInHeaders(w.Header(), family.About)
+	stream(w, resultsType, func(out io.Writer) error { return json.NewEncoder(out).Encode(results) })
+	return nil
+}
