@@ -36,7 +36,12 @@ func (t tour) print(out io.Writer) {
 	}
 	fmt.Fprintf(out, `
 The sample wiki's category graph is in the graph server at %[1]s, and follows the wiki's edits.
+
+Open http://%[7]s/ to watch it, and to search its categories.
 In another terminal, try:
+
+  %[8]s query %[3]s %[2]s Scientists --limit 10
+  curl 'http://%[7]s/api/wikis/%[3]s/pages?category=%[2]s&depth=1'
 
   # the page ids of everything under %[2]s, ten levels deep
   printf 'use-graph %[3]s\ntraverse-successors %[4]d 10\nquit\n' | nc %[5]s %[6]s

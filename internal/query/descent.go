@@ -13,6 +13,8 @@ const (
 	Unlimited = 1<<32 - 1
 	// titlesAtOnce is how many categories one query asks for the members of.
 	titlesAtOnce = 200
+	// serverDescents is how many traversals one question keeps the graph server busy with.
+	serverDescents = 2
 )
 
 // descent walks down from categories.
@@ -53,11 +55,25 @@ func (d descent) under(ctx context.Context, category Page, depth uint32) (*idSet
 	return pages, nil
 }
 
+// leftToServer reports whether the graph server can do the whole descent in one command.
+func (d descent) leftToServer(category Page) bool {
+	return d.useGraph && category.ID != 0 && d.stops.count() == 0
+}
+
+// atOnce says how many of the descents may run together. Only those that are left to the
+// server may, since the others keep count of their work in the inquiry.
+func (d descent) atOnce(categories []Page) int {
+	if slices.ContainsFunc(categories, func(category Page) bool { return !d.leftToServer(category) }) {
+		return 1
+	}
+	return serverDescents
+}
+
 // reach is under, but may hold the category itself without cause.
 func (d descent) reach(ctx context.Context, category Page, depth uint32) (*idSet, error) {
 	pages := &idSet{}
-	if d.useGraph && category.ID != 0 && d.stops.count() == 0 {
-		return pages, d.graph.Descendants(ctx, category.ID, depth, pages.add)
+	if d.leftToServer(category) {
+		return pages, d.graph.Descendants(ctx, category.ID, depth, pages.addAll)
 	}
 	return pages, d.walk(ctx, category, depth, func(level *idSet, _ uint32) (bool, error) {
 		pages.unite(level)

@@ -19,7 +19,8 @@ const (
 type Error struct {
 	Message string `json:"error"`
 	Kind    Kind   `json:"kind,omitempty"`
-	// Suggestions are titles near that of an unknown category.
+	// Typed is an unknown category as it was given, and Suggestions are titles near it.
+	Typed       string   `json:"typed,omitempty"`
 	Suggestions []string `json:"suggestions,omitzero"`
 }
 

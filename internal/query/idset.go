@@ -18,9 +18,7 @@ type idSet struct {
 
 func setOf(ids ...uint32) *idSet {
 	s := &idSet{}
-	for _, id := range ids {
-		s.add(id)
-	}
+	s.addAll(ids)
 	return s
 }
 
@@ -41,7 +39,17 @@ func (s *idSet) makeBlock(i int) *[blockWords]uint64 {
 	return s.blocks[i]
 }
 
-func (s *idSet) add(id uint32) { s.makeBlock(int(id >> blockBits))[id/64%blockWords] |= 1 << (id % 64) }
+func (s *idSet) add(id uint32) { s.addAll([]uint32{id}) }
+
+func (s *idSet) addAll(ids []uint32) {
+	for _, id := range ids {
+		block := s.block(int(id >> blockBits))
+		if block == nil {
+			block = s.makeBlock(int(id >> blockBits))
+		}
+		block[id/64%blockWords] |= 1 << (id % 64)
+	}
+}
 
 func (s *idSet) remove(id uint32) {
 	if block := s.block(int(id >> blockBits)); block != nil {

@@ -5,6 +5,9 @@ import (
 	"context"
 	"slices"
 	"strconv"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/wikisync/wikisync/internal/wiki"
 )
@@ -71,22 +74,35 @@ func (in *inquiry) selectPages(ctx context.Context, search Search, wanted, exclu
 		return nil, err
 	}
 	d, depth := descent{in, useGraph, idsOf(stops)}, cmp.Or(search.Depth, Unlimited)
+	categories := slices.Concat(wanted, excluded)
+	var mu sync.Mutex
 	var found *idSet
-	for i, category := range slices.Concat(wanted, excluded) {
-		pages, err := d.under(ctx, category, depth)
-		switch {
-		case err != nil:
-			return nil, err
-		case i == 0:
-			found = pages
-		case i >= len(wanted):
-			found.subtract(pages)
-		case search.Any:
-			found.unite(pages)
-		default:
-			found.intersect(pages)
-		}
+	unwanted := &idSet{}
+	descents, descending := errgroup.WithContext(ctx)
+	descents.SetLimit(d.atOnce(categories))
+	for i, category := range categories {
+		descents.Go(func() error {
+			pages, err := d.under(descending, category, depth)
+			mu.Lock()
+			defer mu.Unlock()
+			switch {
+			case err != nil:
+			case i >= len(wanted):
+				unwanted.unite(pages)
+			case found == nil:
+				found = pages
+			case search.Any:
+				found.unite(pages)
+			default:
+				found.intersect(pages)
+			}
+			return err
+		})
 	}
+	if err := descents.Wait(); err != nil {
+		return nil, err
+	}
+	found.subtract(unwanted)
 	if search.Namespaces == nil {
 		return found, nil
 	}

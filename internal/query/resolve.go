@@ -54,6 +54,7 @@ func (in *inquiry) category(ctx context.Context, typed string) (Page, error) {
 		return category, err
 	}
 	refusal := Refuse(NotFound, "the wiki %s has no category %q", in.settings.Name, texts[0])
+	refusal.Typed = typed
 	if refusal.Suggestions, err = in.near(ctx, texts[0]); err != nil {
 		return Page{}, err
 	}

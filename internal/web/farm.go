@@ -91,7 +91,7 @@ func (s *server) wikiRoutes() []route {
 		})
 	}
 	return []route{{
-		path: "/api/wikis", name: "listWikis", summary: "The status of every wiki, by name.", answers: jsonOf([]status.Wiki{}),
+		path: "/api/wikis", name: "listWikis", summary: "The status of every wiki, by name.", answers: jsonOf([]status.Wiki{}), compressed: true,
 		handle: asJSON(func(*request) (any, error) { return s.farm.Statuses(), nil }),
 	}, {
 		path: "/api/actors", name: "listActors", summary: "The status of every actor that syncs no graph.", answers: jsonOf([]status.Actor{}),
@@ -103,7 +103,7 @@ func (s *server) wikiRoutes() []route {
 		path: "/api/wikis/{wiki}/history", name: "getHistory", summary: "A wiki's latest transitions and errors, oldest first.", answers: jsonOf([]fsm.Note{}),
 		handle: aboutWiki(func(_ *request, w status.Wiki) (any, error) { return s.farm.HistoryOf(w.Wiki) }),
 	}, {
-		path: "/api/wikis/{wiki}/activity", name: "getActivity", summary: "A wiki's lag and throughput in the last quarter of an hour.", answers: jsonOf(activity{}),
+		path: "/api/wikis/{wiki}/activity", name: "getActivity", summary: "A wiki's lag and throughput in the last quarter of an hour.", answers: jsonOf(activity{}), compressed: true,
 		handle: aboutWiki(func(r *request, w status.Wiki) (any, error) { return s.activityOf(r.Context(), w), nil }),
 	}}
 }

@@ -16,10 +16,11 @@ import (
 )
 
 const (
-	resultsType    = "application/sparql-results+json"
-	sparqlType     = "application/sparql-query"
-	formType       = "application/x-www-form-urlencoded"
-	maxSPARQLBytes = 64 << 10
+	resultsType = "application/sparql-results+json"
+	sparqlType  = "application/sparql-query"
+	formType    = "application/x-www-form-urlencoded"
+	// maxSPARQLBytes has room for a depth of 200 in the form that spells out each path.
+	maxSPARQLBytes = 512 << 10
 	// maxSPARQLRows is above Elasticsearch's default limit of 65,536 terms in one query.
 	maxSPARQLRows = 100_000
 	// receiveTimeout is how long a client may take to send a body.
@@ -95,7 +96,7 @@ func (s *server) sparql(w http.ResponseWriter, r *request, text string) error {
 	}
 	q, err := deepcat.Parse(text)
 	if err != nil {
-		return query.Refuse(query.Invalid, "%v. This endpoint answers only CirrusSearch's query: %s", err, deepcat.Example)
+		return query.Refuse(query.Invalid, "%v. This endpoint answers only CirrusSearch's deepcat: query, such as %s", err, deepcat.Example)
 	}
 	family, err := wiki.Family(r.Context(), query.Kin{Title: q.Title, Upwards: q.Upwards, Depth: q.Depth, Limit: min(q.Limit, maxSPARQLRows+1)})
 	if err != nil {

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/klauspost/compress/gzhttp"
+
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/metrics"
 	"github.com/wikisync/wikisync/internal/query"
@@ -52,6 +54,8 @@ type route struct {
 	lenient    bool
 	// body and answers give, for each media type, a value of the Go type that is sent.
 	body, answers map[string]any
+	// compressed is for the long answers that the page asks for again and again.
+	compressed bool
 	// success is the status of an answer, if not 200.
 	success int
 	// handle returns an error only if it has written nothing.
@@ -83,7 +87,11 @@ func dispatch(routes []route) http.Handler {
 		if pattern == "/" {
 			pattern += "{$}"
 		}
-		mux.Handle(r.verb()+" "+pattern, r)
+		if r.compressed {
+			mux.Handle(r.verb()+" "+pattern, gzhttp.GzipHandler(r))
+		} else {
+			mux.Handle(r.verb()+" "+pattern, r)
+		}
 		if allowed[pattern] = append(allowed[pattern], r.verb()); r.verb() == http.MethodGet {
 			allowed[pattern] = append(allowed[pattern], http.MethodHead)
 		}

@@ -2,14 +2,50 @@ package client
 
 import (
 	"context"
+	"encoding/binary"
+	"math/bits"
 )
 
-// Descendants visits start and every node at most depth arcs below it, once each.
-// It visits nothing if no arc touches start.
-func (g *Graph) Descendants(ctx context.Context, start, depth uint32, visit func(node uint32)) error {
+// Descendants visits start and every node at most depth arcs below it, once each, in batches that
+// are valid during the call. It visits nothing if no arc touches start.
+func (g *Graph) Descendants(ctx context.Context, start, depth uint32, visit func(nodes []uint32)) error {
+	if start == 0 {
+		return errZeroID
+	}
 	return g.with(ctx, func(c *conn) error {
-		return c.forEachNode("traverse-successors ", []uint32{start}, " "+formatID(depth), func(_, node uint32) { visit(node) })
+		var nodes []uint32
+		return c.query("traverse-successors "+formatID(start)+" "+formatID(depth), func(row []byte) error {
+			node, err := parseNode(row)
+			if err != nil {
+				return err
+			}
+			// An answer can have millions of rows, so those that have arrived are taken in one go.
+			arrived, _ := c.reader.Peek(c.reader.Buffered())
+			var used int
+			nodes, used = scanNodes(append(nodes[:0], node), arrived)
+			visit(nodes)
+			_, err = c.reader.Discard(used)
+			return err
+		})
 	})
+}
+
+// scanNodes appends the leading rows of text that are plainly an id of up to eight digits, and
+// counts their bytes. It may stop early. The digits of a row are joined within one register.
+func scanNodes(nodes []uint32, text []byte) (_ []uint32, used int) {
+	const each = 0x01010101_01010101
+	for len(text)-used > 8 {
+		digits := binary.LittleEndian.Uint64(text[used:]) ^ '0'*each
+		length := bits.TrailingZeros64((digits|(digits+(0x80-10)*each))&(0x80*each)) / 8
+		digits <<= 64 - 8*length
+		if digits == 0 || text[used+length] != '\n' {
+			break
+		}
+		digits = (digits*10 + digits>>8) & 0x00ff00ff_00ff00ff
+		digits = (digits*100 + digits>>16) & 0x0000ffff_0000ffff
+		nodes, used = append(nodes, uint32(digits*10000+digits>>32)), used+length+1
+	}
+	return nodes, used
 }
 
 // Children visits the successors of the nodes, with repeats. The original omits loops.

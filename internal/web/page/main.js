@@ -1,0 +1,48 @@
+// Shows the view that the address names: #/, #/wiki/NAME or #/explore?PARAMETERS.
+
+import { showExplorer } from './explorer.js';
+import { showFarm } from './farm.js';
+import { showWiki } from './wiki.js';
+
+const main = /** @type {HTMLElement} */ (document.querySelector('main'));
+let view = new AbortController();
+
+/** @param {string} text */
+function decoded(text) {
+	try {
+		return decodeURIComponent(text);
+	} catch {
+		return text;
+	}
+}
+
+function show() {
+	view.abort();
+	view = new AbortController();
+	const [, name = '', rest = ''] = location.hash.match(/^#\/(\w*)[/?]?(.*)$/) ?? [];
+	document.getElementById('to-farm')?.setAttribute('aria-current', String(name !== 'explore'));
+	document.getElementById('to-explorer')?.setAttribute('aria-current', String(name === 'explore'));
+	if (name === 'explore') {
+		document.title = 'Explore · wikisync';
+		showExplorer(main, new URLSearchParams(rest), view.signal);
+	} else if (name === 'wiki' && rest) {
+		document.title = `${decoded(rest)} · wikisync`;
+		showWiki(main, decoded(rest), view.signal);
+	} else {
+		document.title = 'wikisync';
+		showFarm(main, view.signal);
+	}
+}
+
+addEventListener('hashchange', () => {
+	show();
+	main.focus({ preventScroll: true });
+	scrollTo(0, 0);
+});
+addEventListener('keydown', (event) => {
+	if (event.key === '/' && !event.ctrlKey && !event.metaKey && !(event.target instanceof HTMLInputElement)) {
+		event.preventDefault();
+		main.querySelector('input')?.focus();
+	}
+});
+show();
