@@ -102,6 +102,9 @@ func (s *server) sparql(w http.ResponseWriter, r *request, text string) error {
 	if err != nil {
 		return err
 	}
+	if len(family.Categories) == 0 && q.BindsStart && q.Limit > 0 {
+		family.Categories = []query.Relative{{Title: q.Title}}
+	}
 	if len(family.Categories) > maxSPARQLRows {
 		return query.Refuse(query.TooLarge, "the answer has more than %d categories; lower the LIMIT or the depth", maxSPARQLRows)
 	}

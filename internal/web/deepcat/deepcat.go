@@ -28,6 +28,8 @@ type Query struct {
 	// Upwards is the direction Forward, to the parents.
 	Upwards bool
 	Depth   uint32
+	// BindsStart says that the category is among the results even if it does not exist.
+	BindsStart bool
 	// Limit is [math.MaxInt32] if the query has none.
 	Limit int
 }

@@ -53,6 +53,7 @@ func (p *parser) paths(q *Query) {
 	p.take("the same address again", func(token string) bool { return token == address })
 	p.expect("AS", "?out", ")")
 	p.endBranch(0)
+	q.BindsStart = true
 	for p.accept("UNION") {
 		p.expect("{", "?out", "mediawiki:isInCategory")
 		for range q.Depth {

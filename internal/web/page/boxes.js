@@ -112,7 +112,11 @@ export function categoryBoxes(values, options) {
 	return {
 		element,
 		values: () => inputs().map((input) => input.value).filter((value) => value.trim() !== ''),
-		/** Puts a title in place of another, or adds it in place of ''. @param {string} old @param {string} title */
+		/**
+		 * Puts a title in place of another, or adds it in place of ''.
+		 * @param {string} old
+		 * @param {string} title
+		 */
 		replace(old, title) {
 			const input = inputs().find((input) => input.value === old);
 			if (input) {

@@ -27,6 +27,7 @@ function summary(wiki, search, { total, took_ms: took, freshness: { source, lag_
 	const links = downloads.map(([text, format, suffix]) => h('a', {
 		class: 'button', download: `${wiki}-pages.${suffix}`, href: wikiRoute(wiki, '/pages', { ...search, format, limit: format === 'json' ? mostPages : '' }),
 	}, text));
+	/** @type {HTMLElement} */
 	const copy = h('button', { click: () => navigator.clipboard.writeText(location.href).then(() => fill(copy, 'Copied'), () => fill(copy, 'Copy the address')) }, 'Copy link');
 	return h('div', { class: 'summary' },
 		h('p', {}, h('strong', { id: 'total' }, count(total, 'page')), ` in ${number(took)} ms, from the ${source}`, lag !== null && ` as of ${duration(lag)} ago`),

@@ -63,7 +63,11 @@ export function searchForm(wikis, shared, changed, view) {
 			match.hidden = category.values().length < 2;
 			return { category: category.values(), match: match.value, exclude: exclude.values(), stop_at: stopAt.values(), depth: depth.box.value, namespace: namespace.value };
 		},
-		/** Puts a title in place of another, or adds it in place of ''. @param {string} old @param {string} title */
+		/**
+		 * Puts a title in place of another, or adds it in place of ''.
+		 * @param {string} old
+		 * @param {string} title
+		 */
 		replace(old, title) {
 			([category, exclude, stopAt].find((boxes) => boxes.values().includes(old)) ?? category).replace(old, title);
 		},
