@@ -1,0 +1,141 @@
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp/kb"
+	"github.com/stretchr/testify/require"
+
+	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/samplewiki"
+	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/testenv"
+	"github.com/wikisync/wikisync/internal/web"
+)
+
+// TestThePage uses the keyboard alone.
+func TestThePage(t *testing.T) {
+	t.Parallel()
+	const markup = `<img src=x onerror=alert(1)>`
+	s, small, science := newSite(t, embedded), smallWiki(t), emptyWiki(t, testenv.SharedMariaDB(t), samplewiki.MW139)
+	require.NoError(t, science.Populate(t.Context(), 1))
+	science.save(samplewiki.Category(markup), "Units")
+	science.save(samplewiki.Article(markup), markup)
+	science.save(samplewiki.Article("Anders Ångström"), "Danish_physicists", "Experiments_in_optics")
+	for name, w := range map[string]*wiki{"lifewiki": small, "sciencewiki": science} {
+		s.set("wiki."+name, keys{"database": w.name, "host": w.server.Addr(), "user": w.reader, "password": readerPassword, "audit_period": "2s"})
+	}
+	s.start()
+	s.awaitPass("lifewiki")
+	s.awaitPass("sciencewiki")
+	b := newBrowser(t)
+	b.open("http://" + s.httpAddress)
+	b.await("#wikis .name", "lifewiki|sciencewiki")
+	b.choose("#wikis a", "sciencewiki")
+	b.choose("a.button", "Explore")
+	b.await(".chips", "Acoustics")
+	b.review("start")
+
+	// Search: a slip, completion, and a second category.
+	b.search("Optiks")
+	b.await(".chips", "Optics")
+	b.press(strings.Repeat(kb.Backspace, 6) + "phys")
+	b.await("[role=option]", "Physicists|Physics|Physics stubs")
+	b.press(kb.ArrowDown + kb.ArrowDown)
+	b.review("completion")
+	b.press(kb.Enter)
+	total := func(parameters ...string) string {
+		return fmt.Sprint(s.pagesUnder("sciencewiki", parameters...).Total, " pages")
+	}
+	b.await("#total", total("category", "Physics"))
+	b.choose("#pages .more", "Show more")
+	testenv.Eventually(t, "more pages", func() error {
+		return unless(b.eval("document.querySelectorAll('#pages .page').length") == "200", "not yet")
+	})
+
+	// Unfold, down to a cycle and to titles that look like markup.
+	for _, category := range []string{"Physics", "Measurement", "Units", "Standards", markup} {
+		b.choose("#tree summary", category)
+	}
+	b.await("#tree .loop", "Measurement")
+	b.choose("#tree .page", markup)
+	b.await("#why bdi", "Physics|Measurement|Units|"+markup+"|"+markup)
+	require.Equal(t, "null", b.eval("document.querySelector('main img')"))
+	b.review("tree")
+
+	b.search(kb.Tab + "Danish scientists" + kb.Enter)
+	b.await("#total", total("category", "Physics", "category", "Danish scientists"))
+	b.choose("#pages .page", "Anders Ångström")
+	const why = "Physics|Optics|Experiments in optics|Danish scientists|Danish physicists|Anders Ångström"
+	b.await("#why bdi", strings.Replace(why, "Optics|Experiments in optics", "Physicists|Danish physicists", 1))
+
+	// The address brings it all back, and the downloads hold the same answer.
+	b.open(b.eval("location.href") + "&stop_at=Physicists&depth=10")
+	b.await("#why bdi", why)
+	b.choose("#tree summary", "Physics")
+	b.await("#tree summary", "Acoustics")
+	b.review("explorer")
+	require.Contains(t, s.get("/"+b.eval("document.querySelector('a[download]').getAttribute('href')")), ",0,Anders_Ångström\n")
+
+	// A wiki turns unhealthy, moves to the top, and recovers.
+	b.choose("nav a", "Farm")
+	b.await("#wikis .name", "lifewiki|sciencewiki")
+	science.exec("RENAME TABLE recentchanges TO lost")
+	b.await("#wikis .name", "sciencewiki|lifewiki")
+	b.await("#wikis .bad .condition", "schema unknown")
+	b.choose("#wikis a", "sciencewiki")
+	b.await("#condition", "recentchanges")
+	b.await(".history .bad", "schema unknown")
+	b.await(".plot figcaption", "Lag: ")
+	b.review("trouble")
+	science.exec("RENAME TABLE lost TO recentchanges")
+	b.await(".diagram.good .lit", "Synced")
+	b.review("wiki")
+	s.daemon.stop()
+	b.await("#live", "No connection")
+}
+
+// statusList is a farm that has nothing but statuses.
+type statusList struct {
+	web.Farm
+	wikis  []status.Wiki
+	actors []status.Actor
+}
+
+func (f statusList) Statuses() []status.Wiki { return f.wikis }
+func (f statusList) Actors() []status.Actor  { return f.actors }
+func (statusList) Routes() []web.Route       { return nil }
+func (statusList) Metrics() http.Handler     { return nil }
+
+func TestThePageWithAThousandWikisBehindAProxy(t *testing.T) {
+	t.Parallel()
+	farm := statusList{actors: []status.Actor{
+		{Kind: "client", Name: "aawiki", State: fsm.Synced, LagSeconds: new(0.2), SetAside: 2},
+		{Kind: "subscriber", Name: "mirror", State: fsm.Updating, Pending: 1200, Condition: &fsm.Condition{Reason: "refused", Message: "status 500"}},
+	}}
+	for i := range 1000 {
+		name := fmt.Sprintf("%c%cwiki%s", 'a'+i/2/26, 'a'+i/2%26, []string{"", "source"}[i%2])
+		farm.wikis = append(farm.wikis, status.Wiki{Wiki: name, State: fsm.Synced, Arcs: int64(200_000_000 / (1 + i*7919%1000)), LagSeconds: new(float64(i*37%20) / 10)})
+	}
+	farm.wikis[999].Condition, farm.wikis[999].LagSeconds = &fsm.Condition{Reason: "database unreachable", Message: strings.Repeat("no answer ", 30)}, new(754.0)
+	farm.wikis[500].Condition = &fsm.Condition{Reason: fsm.ReasonPaused, Message: "paused by an operator"}
+	farm.wikis[250].State, farm.wikis[250].Import, farm.wikis[250].LagSeconds = fsm.Importing, &status.Import{Pages: 42, TotalPages: 100}, nil
+	server := httptest.NewServer(http.StripPrefix("/tools/sync", web.Handler(farm)))
+	t.Cleanup(server.Close)
+	b := newBrowser(t)
+	b.open(server.URL + "/tools/sync/")
+	b.await("#wikis .name", "Wiki|tfwikisource|jqwiki|evwiki|aawiki|")
+	b.await("#wikis .condition", "42% imported")
+	b.await("#others .name", "mirrorsubscriber|aawikiclient")
+	b.review("farm")
+	b.choose("#wikis .more", "Show all 1,000 wikis")
+	b.await("#wikis .name", "|tewikisource|tfwiki")
+	b.search("aawiki")
+	require.Equal(t, "2", b.eval("document.querySelectorAll('#wikis tbody tr').length"))
+	b.await("#others .condition", "2 changes set aside")
+	b.review("filtered")
+}
