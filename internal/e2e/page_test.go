@@ -131,6 +131,7 @@ func TestThePageWithAThousandWikisBehindAProxy(t *testing.T) {
 	b.await("#wikis .name", "Wiki|tfwikisource|jqwiki|evwiki|aawiki|")
 	b.await("#wikis .condition", "42% imported")
 	b.await("#others .name", "mirrorsubscriber|aawikiclient")
+	require.Equal(t, "true", b.eval("document.querySelector('#others').offsetTop < document.querySelector('#wikis').offsetTop"), "trouble comes first")
 	b.review("farm")
 	b.choose("#wikis .more", "Show all 1,000 wikis")
 	b.await("#wikis .name", "|tewikisource|tfwiki")

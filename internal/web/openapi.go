@@ -3,6 +3,7 @@ package web
 import (
 	"cmp"
 	"encoding"
+	"encoding/json"
 	"net/http"
 	"reflect"
 	"regexp"
@@ -90,6 +91,8 @@ func (s schemas) of(t reflect.Type) object {
 		schema := s.of(t.Elem())
 		schema["nullable"] = true
 		return schema
+	case t == reflect.TypeFor[json.RawMessage]():
+		return object{"nullable": true}
 	case t == reflect.TypeFor[time.Time]():
 		return object{"type": "string", "format": "date-time"}
 	case t.Kind() == reflect.String, t.Implements(reflect.TypeFor[encoding.TextMarshaler]()):

@@ -85,6 +85,8 @@ export function showFarm(main, view) {
 		wikiTable.update(shown);
 		otherTable.update(foundOthers);
 		others.hidden = foundOthers.length === 0;
+		// Their trouble must not hide below a long list of healthy wikis.
+		others.classList.toggle('urgent', foundOthers.length < shown.length && foundOthers.some((a) => toneOf(a) === 'bad'));
 		more.hidden = shown.length === found.length;
 		refresh(more, `Show all ${count(found.length, 'wiki')}`);
 		nothing.hidden = found.length > 0;
@@ -92,7 +94,8 @@ export function showFarm(main, view) {
 	}
 
 	wikiTable.update([]);
-	fill(main, h('div', { class: 'heading' }, h('h1', {}, 'Farm'), filter), tiles, h('div', { id: 'wikis', class: 'card flush' }, wikiTable.element, nothing, more), others);
+	fill(main, h('div', { class: 'heading' }, h('h1', {}, 'Farm'), filter), tiles,
+		h('div', { class: 'tables' }, h('div', { id: 'wikis', class: 'card flush' }, wikiTable.element, nothing, more), others));
 	keepLive(view, async (signal) => {
 		[wikis, actors] = await Promise.all([get('api/wikis', signal), get('api/actors', signal)]);
 		draw();
