@@ -13,31 +13,31 @@ import (
 	"github.com/wikisync/wikisync/internal/query"
 )
 
-// The two trees each hold most of the big wiki, and neither root is under the other within one level.
+// Each of the two trees holds nearly all of the big wiki.
 const (
 	leftTree, rightTree = "Topic_81", "Topic_161"
 	treeDepth           = 10
 )
 
-// subtreeSQL defines NAME as the categories less than treeDepth levels below a root.
-// It reads only the links to subcategories, which the index on cl_type keeps together.
+// subtreeSQL names the categories less than treeDepth levels below a root. It reads only the links
+// to subcategories, which an index keeps together, and CYCLE makes it visit each category once.
+// Carrying titles in place of ids, or leaving CYCLE out, takes about three times as long.
 func subtreeSQL(name, root string) string {
-	return fmt.Sprintf(`%[1]s_walk (title, depth) AS (
-			SELECT page_title, 0 FROM page WHERE page_namespace = 14 AND page_title = '%[2]s'
+	return fmt.Sprintf(`%[1]s (id, depth) AS (
+			SELECT page_id, 0 FROM page WHERE page_namespace = 14 AND page_title = '%[2]s'
 			UNION
-			SELECT page_title, depth + 1 FROM %[1]s_walk JOIN categorylinks ON cl_to = title AND cl_type = 'subcat' JOIN page ON page_id = cl_from
-			WHERE depth < %[3]d),
-		%[1]s AS (SELECT DISTINCT title FROM %[1]s_walk)`, name, root, treeDepth-1)
+			SELECT cl_from, depth + 1 FROM %[1]s STRAIGHT_JOIN page ON page_id = id
+			STRAIGHT_JOIN categorylinks ON cl_to = page_title AND cl_type = 'subcat' WHERE depth < %[3]d
+		) CYCLE id RESTRICT`, name, root, treeDepth-1)
 }
 
-// intersectionsInSQL are the rivals. Each defines "found", given the categories of the trees a and b.
+const membersSQL = " STRAIGHT_JOIN page ON page_id = id STRAIGHT_JOIN categorylinks ON cl_to = page_title "
+
+// intersectionsInSQL are the rivals. Each selects the pages in both a category of a and one of b.
 var intersectionsInSQL = map[string]string{
-	"intersect": `found (id) AS (
-		SELECT cl_from FROM a JOIN categorylinks ON cl_to = title INTERSECT SELECT cl_from FROM b JOIN categorylinks ON cl_to = title)`,
-	"group": `sides AS (SELECT title, BIT_OR(side) side FROM (SELECT title, 1 side FROM a UNION ALL SELECT title, 2 FROM b) either GROUP BY title),
-		found (id) AS (SELECT cl_from FROM sides STRAIGHT_JOIN categorylinks ON cl_to = title GROUP BY cl_from HAVING BIT_OR(side) = 3 ORDER BY NULL)`,
-	"scan": `sides AS (SELECT title, BIT_OR(side) side FROM (SELECT title, 1 side FROM a UNION ALL SELECT title, 2 FROM b) either GROUP BY title),
-		found (id) AS (SELECT cl_from FROM categorylinks FORCE INDEX (PRIMARY) STRAIGHT_JOIN sides ON title = cl_to GROUP BY cl_from HAVING BIT_OR(side) = 3)`,
+	"intersect": "SELECT cl_from FROM a" + membersSQL + "INTERSECT SELECT cl_from FROM b" + membersSQL,
+	"group": "SELECT cl_from FROM (SELECT id, BIT_OR(side) side FROM (SELECT id, 1 side FROM a UNION ALL SELECT id, 2 FROM b) either GROUP BY id) sides" +
+		membersSQL + "GROUP BY cl_from HAVING BIT_OR(side) = 3 ORDER BY NULL",
 }
 
 // firstHundred is a total, and the first hundred titles by page id.
@@ -47,7 +47,7 @@ type firstHundred struct {
 }
 
 func intersectInSQL(b *testing.B, w *wiki, found string) (answer firstHundred) {
-	for _, row := range column[string](b, w.db, fmt.Sprintf(`WITH RECURSIVE %s, %s, %s
+	for _, row := range column[string](b, w.db, fmt.Sprintf(`WITH RECURSIVE %s, %s, found (id) AS (%s)
 		SELECT CONCAT(total, ' ', page_title) FROM (SELECT id, COUNT(*) OVER () total FROM found ORDER BY id LIMIT 100) head JOIN page ON page_id = id ORDER BY id`,
 		subtreeSQL("a", leftTree), subtreeSQL("b", rightTree), found)) {
 		total, title, _ := strings.Cut(row, " ")
@@ -56,7 +56,7 @@ func intersectInSQL(b *testing.B, w *wiki, found string) (answer firstHundred) {
 	return answer
 }
 
-// BenchmarkSearch sets a request over HTTP against the quickest of several recursive queries.
+// BenchmarkSearch sets a request over HTTP against the quicker of two recursive queries.
 func BenchmarkSearch(b *testing.B) {
 	w := bigWiki(b)
 	w.exec("SET GLOBAL tmp_table_size = 2 << 30, max_heap_table_size = 2 << 30, sort_buffer_size = 256 << 20")
