@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/farm"
+	"github.com/wikisync/wikisync/internal/graphserv/server"
 	"github.com/wikisync/wikisync/internal/query"
 	"github.com/wikisync/wikisync/internal/status"
 )
@@ -56,7 +57,22 @@ func (d *Daemon) searchOf(m farm.Member) (*query.Wiki, error) {
 	if err != nil {
 		return nil, err
 	}
-	return d.readers().engine.Wiki(m.Wiki, graphs.Graph(m.Graph), func() status.Wiki { return d.statusOf(keyOf(m.Wiki)) }), nil
+	var graph query.Graph = graphs.Graph(m.Graph)
+	if settings.Host == "" {
+		graph = embeddedGraph{graph, d.graphs.embedded, m.Graph} // making the client has opened the server
+	}
+	return d.readers().engine.Wiki(m.Wiki, graph, func() status.Wiki { return d.statusOf(keyOf(m.Wiki)) }), nil
+}
+
+// embeddedGraph takes the large answers straight from the embedded server.
+type embeddedGraph struct {
+	query.Graph
+	server *server.Server
+	name   string
+}
+
+func (g embeddedGraph) Descendants(ctx context.Context, start, depth uint32, visit func([]uint32)) error {
+	return g.server.Descendants(ctx, g.name, start, depth, visit)
 }
 
 func (d *Daemon) query(ctx context.Context, r Request) (response Response, err error) {

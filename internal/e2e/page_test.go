@@ -78,6 +78,7 @@ func TestThePage(t *testing.T) {
 	b.await("#why bdi", why)
 	b.choose("#tree summary", "Physics")
 	b.await("#tree summary", "Acoustics")
+	b.eval("document.activeElement.blur()")
 	b.review("explorer")
 	require.Contains(t, s.get("/"+b.eval("document.querySelector('a[download]').getAttribute('href')")), ",0,Anders_Ångström\n")
 

@@ -55,7 +55,7 @@ func TestDeepAndWideTreesComeBackWhole(t *testing.T) {
 		require.NoError(t, w.Move(t.Context(), samplewiki.Article("Mover"), samplewiki.Title{Namespace: 2, Text: "Mover"}, false))
 		require.Zero(t, s.pagesUnder(w.name, "category", "Chain 1", "namespace", "0", "limit", "0").Total)
 		require.Equal(t, []query.Page{{ID: id, Namespace: 2, Title: "Mover"}}, s.pagesUnder(w.name, "category", "Chain 1", "namespace", "2").Pages)
-	}, embedded, double)
+	}, embedded, standalone, double)
 }
 
 var awkwardTitles = []string{"C++", "AT&T", "Rock_'n'_roll", "100%", "100%AB", "A/B?", "Star_Trek:_Voyager", "Café", "Cafe", "𠮷", "IPod", "iPod", `\'_OR_1=1;--`}

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/arc"
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
 	"github.com/wikisync/wikisync/internal/mediawiki"
@@ -75,17 +76,25 @@ func NewEngine(opts Options) *Engine {
 	}
 }
 
+// Graph is the part of a [client.Graph] that questions read.
+type Graph interface {
+	Info(ctx context.Context) (client.Info, error)
+	Predecessors(ctx context.Context, nodes []uint32) ([]arc.Arc, error)
+	Children(ctx context.Context, nodes []uint32, visit func(node uint32)) error
+	Descendants(ctx context.Context, start, depth uint32, visit func(nodes []uint32)) error
+}
+
 // Wiki takes the questions about one wiki. Its methods fail with an [*Error], or with that of
 // the context if the caller has given up.
 type Wiki struct {
 	engine *Engine
 	*knowledge
-	graph  *client.Graph
+	graph  Graph
 	status func() status.Wiki
 }
 
 // Wiki returns the wiki with the given settings and graph. Status tells how its sync stands.
-func (e *Engine) Wiki(settings config.Wiki, graph *client.Graph, status func() status.Wiki) *Wiki {
+func (e *Engine) Wiki(settings config.Wiki, graph Graph, status func() status.Wiki) *Wiki {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	k := e.known[settings.Name]
