@@ -25,7 +25,11 @@ func TestThePage(t *testing.T) {
 	require.NoError(t, science.Populate(t.Context(), 1))
 	science.save(samplewiki.Category(markup), "Units")
 	science.save(samplewiki.Article(markup), markup)
-	science.save(samplewiki.Article("Anders Ångström"), "Danish_physicists", "Experiments_in_optics")
+	science.save(samplewiki.Article("Raman scattering"), "Quantum_mechanics", "Experiments_in_optics", "Spectroscopy")
+	for title := range strings.SplitSeq("Absorption band,Birefringence,Chemiluminescence,Circular dichroism,Fluorescence,Fraunhofer lines,"+
+		"Liquid crystal,Phosphorescence,Photochromism,Refractive index,Spectral line,Stokes shift,Zeeman effect", ",") {
+		science.save(samplewiki.Article(title), "Optics", "Spectroscopy")
+	}
 	for name, w := range map[string]*wiki{"lifewiki": small, "sciencewiki": science} {
 		s.set("wiki."+name, keys{"database": w.name, "host": w.server.Addr(), "user": w.reader, "password": readerPassword, "audit_period": "2s"})
 	}
@@ -67,20 +71,19 @@ func TestThePage(t *testing.T) {
 	require.Equal(t, "null", b.eval("document.querySelector('main img')"))
 	b.review("tree")
 
-	b.search(kb.Tab + "Danish scientists" + kb.Enter)
-	b.await("#total", total("category", "Physics", "category", "Danish scientists"))
-	b.choose("#pages .page", "Anders Ångström")
-	const why = "Physics|Optics|Experiments in optics|Danish scientists|Danish physicists|Anders Ångström"
-	b.await("#why bdi", strings.Replace(why, "Optics|Experiments in optics", "Physicists|Danish physicists", 1))
+	b.search(kb.Tab + "Chemistry" + kb.Enter)
+	b.await("#total", total("category", "Physics", "category", "Chemistry"))
+	b.choose("#pages .page", "Raman scattering")
+	b.await("#why bdi", "Physics|Quantum mechanics|Chemistry|Spectroscopy|Raman scattering")
 
 	// The address brings it all back, and the downloads hold the same answer.
-	b.open(b.eval("location.href") + "&stop_at=Physicists&depth=10")
-	b.await("#why bdi", why)
+	b.open(b.eval("location.href") + "&stop_at=Quantum+mechanics&depth=10")
+	b.await("#why bdi", "Physics|Optics|Experiments in optics|Chemistry|Spectroscopy|Raman scattering")
 	b.choose("#tree summary", "Physics")
 	b.await("#tree summary", "Acoustics")
 	b.eval("document.activeElement.blur()")
 	b.review("explorer")
-	require.Contains(t, s.get("/"+b.eval("document.querySelector('a[download]').getAttribute('href')")), ",0,Anders_Ångström\n")
+	require.Contains(t, s.get("/"+b.eval("document.querySelector('a[download]').getAttribute('href')")), ",0,Raman_scattering\n")
 
 	// A wiki turns unhealthy, moves to the top, and recovers.
 	b.choose("nav a", "Farm")
@@ -134,7 +137,7 @@ func TestThePageWithAThousandWikisBehindAProxy(t *testing.T) {
 	b.await("#others .name", "mirrorsubscriber|aawikiclient")
 	require.Equal(t, "true", b.eval("document.querySelector('#others').offsetTop < document.querySelector('#wikis').offsetTop"), "trouble comes first")
 	b.review("farm")
-	b.choose("#wikis .more", "Show all 1,000 wikis")
+	b.choose("#wikis .more", "Show all 1,000")
 	b.await("#wikis .name", "|tewikisource|tfwiki")
 	b.search("aawiki")
 	require.Equal(t, "2", b.eval("document.querySelectorAll('#wikis tbody tr').length"))

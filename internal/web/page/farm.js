@@ -9,9 +9,6 @@ import { importShare, toneOf } from './vitals.js';
 /** @typedef {import('./api.js').Wiki} Wiki */
 /** @typedef {import('./api.js').Actor} Actor */
 
-/** Healthy wikis beyond this many rows wait for a click. */
-const firstRows = 50;
-
 /** @type {import('./table.js').Layout<Wiki>} */
 const wikiLayout = {
 	heading: 'Wiki',
@@ -38,12 +35,15 @@ const actorLayout = {
 	remark: (a) => (a.set_aside > 0 ? `${count(a.set_aside, 'change')} set aside` : ''),
 };
 
+/** @param {import('./api.js').Vitals} actor */
+const inTrouble = (actor) => toneOf(actor) === 'bad';
+
 /**
  * @param {Wiki[]} wikis
  * @param {Actor[]} actors
  */
 function summary(wikis, actors) {
-	const troubled = [...wikis, ...actors].filter((actor) => toneOf(actor) === 'bad').length;
+	const troubled = [...wikis, ...actors].filter(inTrouble).length;
 	const lags = wikis.flatMap((w) => w.lag_seconds ?? []).sort((a, b) => a - b);
 	return [
 		tile('Wikis', number(wikis.length)),
@@ -64,38 +64,31 @@ export function showFarm(main, view) {
 	let wikis = [];
 	/** @type {Actor[]} */
 	let actors = [];
-	let whole = false;
 	const tiles = h('dl', { class: 'tiles' });
 	const wikiTable = actorTable(wikiLayout);
 	const otherTable = actorTable(actorLayout);
 	const filter = h('input', { id: 'filter', type: 'search', placeholder: 'Filter by name, state or condition', 'aria-label': 'Filter', input: draw });
-	const nothing = h('p', { class: 'empty', hidden: true });
-	const more = h('button', { class: 'more', hidden: true, click: () => { whole = true; draw(); } });
-	const others = h('section', { id: 'others', hidden: true }, h('h2', {}, 'Clients and subscribers'), h('div', { class: 'card flush' }, otherTable.element));
+	const nothing = h('p', { class: 'card empty', hidden: true });
+	const others = h('section', { id: 'others', hidden: true }, h('h2', {}, 'Clients and subscribers'), otherTable.element);
 
 	function draw() {
 		const words = filter.value.toLowerCase().split(/\s+/);
 		/** @param {string} name @param {import('./api.js').Vitals} actor */
 		const matches = (name, { state, condition }) => words.every((word) => `${name} ${state} ${condition?.reason ?? ''}`.toLowerCase().includes(word));
 		const found = wikis.filter((w) => matches(w.wiki, w));
-		const notable = found.filter((w) => toneOf(w) !== 'good');
-		const shown = whole ? found : [...notable, ...found.filter((w) => toneOf(w) === 'good').slice(0, Math.max(firstRows - notable.length, 0))];
 		const foundOthers = actors.filter((a) => matches(actorLayout.key(a), a));
 		refresh(tiles, ...summary(wikis, actors));
-		wikiTable.update(shown);
+		wikiTable.update(found);
 		otherTable.update(foundOthers);
 		others.hidden = foundOthers.length === 0;
 		// Their trouble must not hide below a long list of healthy wikis.
-		others.classList.toggle('urgent', foundOthers.length < shown.length && foundOthers.some((a) => toneOf(a) === 'bad'));
-		more.hidden = shown.length === found.length;
-		refresh(more, `Show all ${count(found.length, 'wiki')}`);
+		others.classList.toggle('urgent', foundOthers.some(inTrouble) && (foundOthers.length < found.length || !found.some(inTrouble)));
 		nothing.hidden = found.length > 0;
 		refresh(nothing, wikis.length > 0 ? 'No wiki matches.' : 'This daemon keeps no category graphs.');
 	}
 
-	wikiTable.update([]);
 	fill(main, h('div', { class: 'heading' }, h('h1', {}, 'Farm'), filter), tiles,
-		h('div', { class: 'tables' }, h('div', { id: 'wikis', class: 'card flush' }, wikiTable.element, nothing, more), others));
+		h('div', { class: 'tables' }, h('div', { id: 'wikis' }, wikiTable.element, nothing), others));
 	keepLive(view, async (signal) => {
 		[wikis, actors] = await Promise.all([get('api/wikis', signal), get('api/actors', signal)]);
 		draw();

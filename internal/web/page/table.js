@@ -1,8 +1,11 @@
 // A live table of actors, trouble first.
 
 import { h, refresh } from './dom.js';
-import { duration } from './text.js';
+import { duration, number } from './text.js';
 import { statePill, toneOf, tones } from './vitals.js';
+
+/** Healthy actors beyond this many rows wait for a click. */
+const firstRows = 50;
 
 /**
  * @template {import('./api.js').Vitals} A
@@ -23,10 +26,15 @@ import { statePill, toneOf, tones } from './vitals.js';
 export function actorTable(layout) {
 	/** @type {Map<string, HTMLTableRowElement>} */
 	let rows = new Map();
+	/** @type {A[]} */
+	let all = [];
+	let whole = false;
 	const body = h('tbody');
+	const more = h('button', { class: 'more', click: () => { whole = true; update(all); } });
 	const columns = { name: layout.heading, state: 'State', lag: 'Lag', figure: layout.figureHeading, condition: 'Condition' };
-	const element = h('table', { class: 'actors' },
+	const table = h('table', { class: 'actors' },
 		h('thead', {}, h('tr', {}, ...Object.entries(columns).map(([name, text]) => h('th', { class: name, scope: 'col' }, text)))), body);
+	const element = h('div', { class: 'card flush', hidden: true }, table, more);
 
 	/** @param {A} actor */
 	function rowOf(actor) {
@@ -44,7 +52,9 @@ export function actorTable(layout) {
 	/** @param {A[]} actors by name */
 	function update(actors) {
 		const urgency = (/** @type {A} */ actor) => tones.indexOf(toneOf(actor));
-		const next = new Map([...actors].sort((a, b) => urgency(a) - urgency(b)).map((actor) => [layout.key(actor), rowOf(actor)]));
+		all = [...actors].sort((a, b) => urgency(a) - urgency(b));
+		const shown = all.filter((actor, i) => whole || i < firstRows || toneOf(actor) !== 'good');
+		const next = new Map(shown.map((actor) => [layout.key(actor), rowOf(actor)]));
 		const focused = document.activeElement;
 		if (next.size !== rows.size || [...next.values()].some((row, i) => row !== body.rows[i])) {
 			body.replaceChildren(...next.values());
@@ -53,6 +63,8 @@ export function actorTable(layout) {
 			}
 		}
 		rows = next;
+		more.hidden = shown.length === all.length;
+		refresh(more, `Show all ${number(all.length)}`);
 		element.hidden = actors.length === 0;
 	}
 
