@@ -127,9 +127,15 @@ func (e *Engine) admit(ctx context.Context) (leave func(), err error) {
 	default:
 		return nil, busy
 	}
+	leave = func() { <-e.running; <-e.admitted }
+	select {
+	case e.running <- struct{}{}: // a free place never loses to the timer
+		return leave, nil
+	default:
+	}
 	select {
 	case e.running <- struct{}{}:
-		return func() { <-e.running; <-e.admitted }, nil
+		return leave, nil
 	case <-time.After(e.Limits.Patience):
 		err = busy
 	case <-ctx.Done():

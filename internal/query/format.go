@@ -137,11 +137,8 @@ func writeCSV(out io.Writer, t table) error {
 // apostrophe, so that taking one away always gives the title back.
 func inertCell(title string) string {
 	title = strings.Map(plainRune, title)
-	for _, first := range title {
-		if strings.ContainsRune("=+-@'＝＋－＠", first) {
-			return "'" + title
-		}
-		break
+	if strings.IndexAny(title, "=+-@'＝＋－＠") == 0 {
+		return "'" + title
 	}
 	return title
 }
