@@ -35,6 +35,7 @@ type commandLine struct {
 	Import     importCmd     `cmd:"" help:"Load a wiki's graph from scratch."`
 	Update     updateCmd     `cmd:"" help:"Apply a wiki's recent changes to its graph, once."`
 	Verify     verifyCmd     `cmd:"" help:"Compare a graph with its wiki, arc by arc."`
+	Query      queryCmd      `cmd:"" help:"List the pages under categories, to any depth."`
 	Status     statusCmd     `cmd:"" help:"Show how the wikis stand."`
 	History    historyCmd    `cmd:"" help:"Show a wiki's latest transitions and errors."`
 	Pause      pauseCmd      `cmd:"" help:"Stop the daemon's work on a wiki."`
