@@ -3,6 +3,7 @@ package client
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -112,8 +113,7 @@ func (c *conn) pipeline(lines []string, visit func(i int, row []byte) error) err
 	for i, line := range lines {
 		if _, err := c.readReply(line, func(row []byte) error { return visit(i, row) }); err != nil {
 			c.close()
-			<-written
-			return err
+			return cmp.Or(err, <-written)
 		}
 	}
 	return <-written
