@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"text/tabwriter"
@@ -13,20 +15,28 @@ import (
 )
 
 type statusCmd struct {
-	Wiki   string `arg:"" optional:"" help:"Show only this wiki or subscriber."`
-	JSON   bool   `name:"json" help:"Print a JSON list of the wikis, or with --actors of those."`
-	Actors bool   `help:"Show only the actors that sync no graph: Wikibase clients and subscribers."`
+	Wiki     string `arg:"" optional:"" help:"Show only this wiki or subscriber."`
+	JSON     bool   `name:"json" help:"Print JSON: by default, a list of the wikis."`
+	Dispatch bool   `xor:"part" help:"Show only how far the Wikibase clients are behind."`
+	Actors   bool   `xor:"part" help:"Show only the actors that sync no graph: Wikibase clients and subscribers."`
 }
 
 // Run prints the status.
 func (c *statusCmd) Run(ctx context.Context, env *environment) error {
-	response, err := env.ask(ctx, daemon.Request{Command: daemon.Status, Wiki: c.Wiki, WithActors: c.Actors || !c.JSON})
+	response, err := env.ask(ctx, daemon.Request{Command: daemon.Status, Wiki: c.Wiki, WithActors: c.Actors || c.Dispatch || !c.JSON})
 	if c.Actors {
 		response.Statuses = nil
 	}
 	switch {
 	case err != nil:
 		return err
+	case c.Dispatch && response.Dispatch == nil:
+		return errors.New(cmp.Or(response.NoDispatch, "there is no such Wikibase client; see [wikibase] repo and clients"))
+	case c.Dispatch && c.JSON:
+		return printJSON(env.stdout, response.Dispatch)
+	case c.Dispatch:
+		printDispatch(env.stdout, *response.Dispatch)
+		return nil
 	case c.JSON && c.Actors:
 		return printJSON(env.stdout, response.Actors)
 	case c.JSON:
@@ -44,7 +54,12 @@ func (c *statusCmd) Run(ctx context.Context, env *environment) error {
 		fmt.Fprintln(env.stdout, "No wiki is configured or has been synced yet.")
 		return nil
 	}
-	return printActors(env.stdout, response.Actors, time.Now())
+	err = printActors(env.stdout, response.Actors, time.Now())
+	if response.Dispatch != nil && len(response.Dispatch.Clients) > 0 {
+		fmt.Fprintln(env.stdout)
+		printDispatch(env.stdout, *response.Dispatch)
+	}
+	return err
 }
 
 func printJSON(out io.Writer, value any) error {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"text/tabwriter"
@@ -46,4 +47,27 @@ func printActors(out io.Writer, actors []status.Actor, now time.Time) error {
 
 func briefSeconds(seconds float64) string {
 	return brief(time.Duration(seconds * float64(time.Second)))
+}
+
+func printDispatch(out io.Writer, d status.Dispatch) {
+	fmt.Fprintf(out, "Dispatch lag behind %s: median %s and %s, worst %s and %s", printable(d.Repo),
+		countChanges(int64(d.Median.Changes)), briefSeconds(d.Median.Seconds), countChanges(int64(d.Worst.Changes)), briefSeconds(d.Worst.Seconds))
+	if d.MaxLag != nil {
+		fmt.Fprintf(out, "; maxlag %.2f", *d.MaxLag)
+	}
+	fmt.Fprintln(out)
+	if d.SetAsideCount == 0 {
+		return
+	}
+	fmt.Fprintf(out, "\n%s set aside; mend or delete the rows of wb_changes, then run `wikisync dispatch --retry`:\n", countChanges(int64(d.SetAsideCount)))
+	for _, c := range d.SetAside {
+		fmt.Fprintf(out, "  change %d: %s\n", c.ID, cmp.Or(c.Fault, "mended"))
+	}
+}
+
+func countChanges(n int64) string {
+	if n == 1 {
+		return "1 change"
+	}
+	return fmt.Sprintf("%d changes", n)
 }

@@ -67,6 +67,10 @@ type Request struct {
 type Response struct {
 	// Actors are those concerned that sync no graph, after the command.
 	Actors []status.Actor `json:"actors"`
+	// Dispatch comes with the status of Wikibase clients, unless NoDispatch says why not.
+	Dispatch   *status.Dispatch `json:"dispatch"`
+	NoDispatch string           `json:"no_dispatch"`
+
 	// Statuses are those of the wikis concerned, after the command.
 	Statuses []status.Wiki  `json:"statuses"`
 	History  []fsm.Note     `json:"history"`

@@ -38,7 +38,9 @@ type service interface {
 
 // serviceMakers do no I/O. Each returns nil if its service is not configured.
 func serviceMakers() []func(*Daemon, *config.Config) service {
-	return []func(*Daemon, *config.Config) service{}
+	return []func(*Daemon, *config.Config) service{
+		newDispatchService,
+	}
 }
 
 // serviceSet is the daemon's services, which are made at their first use.
@@ -78,7 +80,10 @@ func (d *Daemon) followServices(ctx context.Context, cfg *config.Config) error {
 	set := &d.services
 	set.following.Lock()
 	defer set.following.Unlock()
-	set.shown.Do(func() { d.ShowActors(d.serviceActors) })
+	set.shown.Do(func() {
+		d.ShowActors(d.serviceActors)
+		d.showDispatch()
+	})
 	set.mu.Lock()
 	var old []service
 	if set.config != cfg {

@@ -15,12 +15,8 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
 )
 
-var (
-	// ErrMoved means that someone else has changed a cursor since it was loaded.
-	ErrMoved = errors.New("someone else has moved the client's position")
-	// ErrUnregistered means that a client's rows are missing; see [Repo.Register].
-	ErrUnregistered = errors.New("the client has no position yet")
-)
+// ErrMoved means that someone else has changed a cursor since it was loaded.
+var ErrMoved = errors.New("someone else has moved the client's position")
 
 // Mark is enough of a cursor to tell that it has changed.
 type Mark struct {
@@ -38,6 +34,8 @@ type Cursor struct {
 	Position feed.Position
 	// Pending is nil unless a batch has been begun.
 	Pending *Pending
+	// Damage is not nil if what wikisync has stored cannot be read.
+	Damage error
 }
 
 // Pending is a batch under way. It is saved before the client gets any of it, so that whoever
@@ -94,54 +92,87 @@ func (r *Repo) Marks(ctx context.Context) (map[string]Mark, error) {
 	return marks, r.DB.Query(ctx, "SELECT "+markColumns+" FROM "+r.joined(""), func(row mediawiki.Row) { marks[row.Text(0)] = markOf(row) })
 }
 
-// Cursors returns the cursor of every row of wb_changes_dispatch, whoever serves it.
-func (r *Repo) Cursors(ctx context.Context) ([]Cursor, error) {
+// Cursors returns the cursor of every row of wb_changes_dispatch, whoever serves it, by site id.
+func (r *Repo) Cursors(ctx context.Context) (map[string]Cursor, error) {
 	return r.cursors(ctx, r.DB, r.joined("LEFT"))
 }
 
-// Cursor loads a client's cursor through the given connection.
-func (r *Repo) Cursor(ctx context.Context, via mediawiki.Runner, site string) (Cursor, error) {
-	cursors, err := r.cursors(ctx, via, r.joined("")+" WHERE chd_site = "+mediawiki.Literal(site))
-	if err != nil || cursors == nil {
-		return Cursor{}, cmp.Or(err, ErrUnregistered)
+// CursorsOf loads the cursors of those of the sites that are registered, through the given connection.
+func (r *Repo) CursorsOf(ctx context.Context, via mediawiki.Runner, sites []string) (map[string]Cursor, error) {
+	if len(sites) == 0 {
+		return nil, nil
 	}
-	return cursors[0], nil
+	return r.cursors(ctx, via, r.joined("")+" WHERE chd_site IN ("+mediawiki.Literals(sites)+")")
 }
 
-func (r *Repo) cursors(ctx context.Context, via mediawiki.Runner, from string) (cursors []Cursor, damage error) {
-	err := via.Query(ctx, "SELECT "+markColumns+", wc_state FROM "+from, func(row mediawiki.Row) {
+func (r *Repo) cursors(ctx context.Context, via mediawiki.Runner, from string) (map[string]Cursor, error) {
+	cursors := map[string]Cursor{}
+	return cursors, via.Query(ctx, "SELECT "+markColumns+", wc_state FROM "+from, func(row mediawiki.Row) {
 		c := Cursor{Site: row.Text(0), Mark: markOf(row)}
 		var s state
 		if text := row.Text(5); text != "" && json.Unmarshal([]byte(text), &s) != nil {
-			damage = trouble.Errorf(trouble.DatabaseError, "wc_state of %s in %s is damaged; set it to NULL", c.Site, r.DB.Table(ClientsTable))
+			c.Damage = trouble.Errorf(trouble.DatabaseError, "wc_state of %s in %s is damaged; set it to NULL", c.Site, r.DB.Table(ClientsTable))
 		}
 		// chd_seen has the last word, since PHP or an operator may have set it.
 		if c.Position = s.Position.MovedTo(c.Seen); s.Position.Seen == c.Seen {
 			c.Pending = s.Pending
 		}
-		cursors = append(cursors, c)
+		cursors[c.Site] = c
 	})
-	return cursors, cmp.Or(err, damage)
 }
 
-// Save stores the cursor's position and pending batch through the given connection, and updates
-// its mark. It fails with [ErrMoved] unless the stored mark is still the cursor's.
-func (r *Repo) Save(ctx context.Context, via mediawiki.Runner, c *Cursor) error {
-	text, err := json.Marshal(state{c.Position, c.Pending})
-	if err != nil {
-		return err
+// Saved returns the cursor as it is after [Repo.Save].
+func (c Cursor) Saved() Cursor {
+	c.Seen, c.Revision = c.Position.Seen, c.Revision+1
+	return c
+}
+
+// Save stores the positions and pending batches of cursors, through the given connection. It leaves
+// out those whose stored mark is no longer theirs. If there are any, it fails with [ErrMoved], and
+// all must be loaded anew.
+func (r *Repo) Save(ctx context.Context, via mediawiki.Runner, cursors []Cursor) error {
+	for len(cursors) > 0 {
+		statement, n, rows := r.saving(cursors)
+		changed, err := via.Exec(ctx, statement)
+		for tries := 1; tries < 5 && mediawiki.IsDeadlock(err); tries++ {
+			changed, err = via.Exec(ctx, statement)
+		}
+		if err != nil || changed != rows {
+			return cmp.Or(err, ErrMoved)
+		}
+		cursors = cursors[n:]
+	}
+	return nil
+}
+
+// saving returns a statement that saves the first n of the cursors, and the number of rows that it changes.
+func (r *Repo) saving(cursors []Cursor) (statement string, n int, rows int64) {
+	// The server goes through each CASE for each row, so a long list costs more than two short ones.
+	const maxCursors, maxBytes = 64, 512 << 10
+	var states, seen, revisions, seenBefore strings.Builder
+	var sites, moved []string
+	for ; n < min(len(cursors), maxCursors) && states.Len() < maxBytes; n++ {
+		c := cursors[n]
+		site := mediawiki.Literal(c.Site)
+		text, _ := json.Marshal(state{c.Position, c.Pending}) // numbers and times cannot fail
+		fmt.Fprintf(&states, " WHEN %s THEN %s", site, mediawiki.Literal(string(text)))
+		fmt.Fprintf(&seen, " WHEN %s THEN %d", site, c.Position.Seen)
+		fmt.Fprintf(&revisions, " WHEN %s THEN %d", site, c.Revision)
+		fmt.Fprintf(&seenBefore, " WHEN %s THEN %d", site, c.Seen)
+		if sites = append(sites, site); c.Position.Seen != c.Seen {
+			moved = append(moved, site)
+		}
 	}
 	served := ""
-	if c.Position.Seen != c.Seen {
-		served = fmt.Sprintf(", chd_seen = %d, chd_touched = '%s', chd_lock = NULL, wc_trouble = NULL", c.Position.Seen, mediawiki.Timestamp(time.Now()))
+	if moved != nil {
+		served = fmt.Sprintf(`, chd_seen = CASE chd_site%s END, chd_touched = IF(chd_site IN (%s), '%s', chd_touched),
+			chd_lock = IF(chd_site IN (%[2]s), NULL, chd_lock), wc_trouble = IF(wc_site IN (%[2]s), NULL, wc_trouble)`,
+			&seen, strings.Join(moved, ","), mediawiki.Timestamp(time.Now()))
 	}
-	changed, err := via.Exec(ctx, fmt.Sprintf("UPDATE %s SET wc_revision = wc_revision + 1, wc_state = %s%s WHERE chd_site = %s AND chd_seen = %d AND wc_revision = %d",
-		r.joined(""), mediawiki.Literal(string(text)), served, mediawiki.Literal(c.Site), c.Seen, c.Revision))
-	if err != nil || changed == 0 {
-		return cmp.Or(err, ErrMoved)
-	}
-	c.Seen, c.Revision = c.Position.Seen, c.Revision+1
-	return nil
+	// Every instance locks the rows in the same order, and by their keys, so only its own.
+	return fmt.Sprintf(`UPDATE %s FORCE INDEX (PRIMARY) STRAIGHT_JOIN %s ON wc_site = chd_site SET wc_revision = wc_revision + 1, wc_state = CASE wc_site%s END%s
+		WHERE chd_site IN (%s) AND chd_seen = CASE chd_site%s END AND wc_revision = CASE wc_site%s END`,
+		r.DB.Table(PositionsTable), r.DB.Table(ClientsTable), &states, served, strings.Join(sites, ","), &seenBefore, &revisions), n, int64(n + len(moved))
 }
 
 // SetPaused pauses a registered client, or resumes it.

@@ -23,6 +23,19 @@ func (r *Repo) TimeAt(ctx context.Context, id uint64) (at time.Time, _ error) {
 	return at, err
 }
 
+// Now reads the database's clock.
+func (r *Repo) Now(ctx context.Context) (now time.Time, _ error) {
+	err := r.DB.Query(ctx, "SELECT UNIX_TIMESTAMP()", func(row mediawiki.Row) { now = time.Unix(row.Int(0), 0).UTC() })
+	return now, err
+}
+
+// HasChanges reports whether there is any change up to an id and a time.
+func (r *Repo) HasChanges(ctx context.Context, upTo uint64, until time.Time) (found bool, _ error) {
+	err := r.DB.Query(ctx, fmt.Sprintf("SELECT 1 FROM %s WHERE change_id <= %d AND change_time <= '%s' LIMIT 1", r.DB.Table(ChangesTable), upTo, mediawiki.Timestamp(until)),
+		func(mediawiki.Row) { found = true })
+	return found, err
+}
+
 // Delete deletes the changes up to an id and a time, but for those that are wanted. It returns how many.
 func (r *Repo) Delete(ctx context.Context, upTo uint64, until time.Time, wanted func(id uint64) bool) (deleted int64, _ error) {
 	table := r.DB.Table(ChangesTable)

@@ -47,20 +47,27 @@ func (r *Repo) Standings(ctx context.Context) (map[string]Standing, error) {
 
 // Note saves a client's trouble, which may be nil, and adds to its history.
 func (r *Repo) Note(ctx context.Context, site string, trouble *fsm.Condition, notes []fsm.Note) error {
-	asSQL := func(value any) string {
-		text, _ := json.Marshal(value) // times and strings cannot fail
-		return mediawiki.Literal(string(text))
+	if err := r.setJSON(ctx, site, "wc_trouble", trouble); err != nil || len(notes) == 0 {
+		return err
 	}
-	assignments := "wc_trouble = " + asSQL(trouble)
-	if len(notes) > 0 {
-		history, err := r.History(ctx, site)
-		if err != nil {
-			return err
-		}
-		history = append(history, notes...)
-		assignments += ", wc_history = " + asSQL(history[max(0, len(history)-historyLimit):])
+	return r.AddHistory(ctx, site, notes)
+}
+
+// AddHistory adds to a client's history.
+func (r *Repo) AddHistory(ctx context.Context, site string, notes []fsm.Note) error {
+	history, err := r.History(ctx, site)
+	if err != nil {
+		return err
 	}
-	_, err := r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET %s WHERE wc_site = %s", r.DB.Table(ClientsTable), assignments, mediawiki.Literal(site)))
+	history = append(history, notes...)
+	return r.setJSON(ctx, site, "wc_history", history[max(0, len(history)-historyLimit):])
+}
+
+func (r *Repo) setJSON(ctx context.Context, site, column string, value any) error {
+	text, err := json.Marshal(value)
+	if err == nil {
+		_, err = r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET %s = %s WHERE wc_site = %s", r.DB.Table(ClientsTable), column, mediawiki.Literal(string(text)), mediawiki.Literal(site)))
+	}
 	return err
 }
 

@@ -17,6 +17,9 @@ const (
 	RecordsTable = "wikisync_records"
 )
 
+// MaxSiteID is the size of chd_site.
+const MaxSiteID = 32
+
 // Format is the version of what this release keeps in its own tables.
 const Format = 1
 

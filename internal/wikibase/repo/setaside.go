@@ -2,14 +2,25 @@ package repo
 
 import (
 	"context"
+	"fmt"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 )
 
-// SetAside notes a change that names no entity. Pruning then leaves it alone.
-func (r *Repo) SetAside(ctx context.Context, c *change.Change) error {
-	return r.put(ctx, setAsideRecord, strconv.FormatUint(c.ID, 10), c.Fault)
+// SetAside notes changes that name no entity. Pruning then leaves them alone.
+func (r *Repo) SetAside(ctx context.Context, changes []*change.Change) error {
+	if len(changes) == 0 {
+		return nil
+	}
+	rows := make([]string, len(changes))
+	for i, c := range changes {
+		rows[i] = fmt.Sprintf("('%s','%d','')", setAsideRecord, c.ID)
+	}
+	_, err := r.DB.Exec(ctx, "INSERT IGNORE INTO "+r.DB.Table(RecordsTable)+" (wr_kind, wr_name, wr_value) VALUES "+strings.Join(rows, ","))
+	return err
 }
 
 // TakeBack undoes SetAside.
@@ -17,7 +28,7 @@ func (r *Repo) TakeBack(ctx context.Context, id uint64) error {
 	return r.drop(ctx, setAsideRecord, strconv.FormatUint(id, 10))
 }
 
-// SetAsideIDs returns the ids of the changes that were set aside, in no order. An operator may
+// SetAsideIDs returns the ids of the changes that were set aside, ascending. An operator may
 // have mended or deleted their rows since.
 func (r *Repo) SetAsideIDs(ctx context.Context) (ids []uint64, _ error) {
 	records, err := r.records(ctx, setAsideRecord)
@@ -26,5 +37,6 @@ func (r *Repo) SetAsideIDs(ctx context.Context) (ids []uint64, _ error) {
 			ids = append(ids, id)
 		}
 	}
+	slices.Sort(ids)
 	return ids, err
 }

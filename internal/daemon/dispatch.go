@@ -1,0 +1,121 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+
+	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/wikibase/dispatch"
+)
+
+// DispatchOptions are those of every dispatcher, in the daemon or in a command.
+func DispatchOptions(cfg *config.Config, pool *mediawiki.Pool, log *slog.Logger) dispatch.Options {
+	return dispatch.Options{Config: cfg, Pool: pool, Log: log}
+}
+
+// dispatchService carries Wikibase changes to the clients.
+type dispatchService struct {
+	daemon  *Daemon
+	clients []string
+	// dispatcher is nil if broken says why the settings cannot be used.
+	dispatcher *dispatch.Dispatcher
+	broken     error
+}
+
+func newDispatchService(d *Daemon, cfg *config.Config) service {
+	if cfg.Wikibase.Repo == "" {
+		return nil
+	}
+	s := &dispatchService{daemon: d, clients: cfg.Wikibase.Clients}
+	s.dispatcher, s.broken = dispatch.New(DispatchOptions(cfg, &d.databases, d.Log))
+	return s
+}
+
+func (s *dispatchService) Kind() string { return dispatch.Kind }
+
+func (s *dispatchService) Has(name string) bool { return slices.Contains(s.clients, name) }
+
+func (s *dispatchService) Start(context.Context) error {
+	if s.broken == nil {
+		s.dispatcher.Start(s.daemon.supervisor)
+		s.dispatcher.Watch()
+	}
+	return s.broken
+}
+
+func (s *dispatchService) Once(ctx context.Context) error {
+	if s.broken != nil {
+		return s.broken
+	}
+	return s.dispatcher.Once(ctx)
+}
+
+func (s *dispatchService) Actors() []status.Actor {
+	if s.broken != nil {
+		return nil
+	}
+	return s.dispatcher.Actors(s.dispatcher.LastReport())
+}
+
+func (s *dispatchService) Inspect(ctx context.Context, name string, into *Response) error {
+	if s.broken != nil {
+		return s.broken
+	}
+	report, failure := s.dispatcher.Report(ctx)
+	for _, a := range s.dispatcher.Actors(report, failure) {
+		if name == "" || a.Name == name {
+			into.Actors = append(into.Actors, a)
+		}
+	}
+	if failure != nil {
+		into.NoDispatch = failure.Error()
+	} else {
+		into.Dispatch = &report
+	}
+	return ctx.Err()
+}
+
+func (s *dispatchService) History(ctx context.Context, name string) ([]fsm.Note, error) {
+	if s.broken != nil {
+		return nil, s.broken
+	}
+	ctx, cancel := context.WithTimeout(ctx, dispatch.SurveyTimeout)
+	defer cancel()
+	return s.dispatcher.History(ctx, name)
+}
+
+func (s *dispatchService) Steer(ctx context.Context, name string, command Command) error {
+	if command == Resync {
+		return errors.ErrUnsupported
+	}
+	if s.broken != nil {
+		return s.broken
+	}
+	return s.dispatcher.SetPaused(ctx, name, command == Pause)
+}
+
+func (s *dispatchService) Close() {
+	if s.broken == nil {
+		s.dispatcher.Close()
+	}
+}
+
+var errNoRepo = errors.New("no Wikibase repo is configured")
+
+// lastDispatchReport does not block.
+func (d *Daemon) lastDispatchReport() (status.Dispatch, error) {
+	for _, s := range d.allServices() {
+		if s, ok := s.(*dispatchService); ok {
+			if s.broken != nil {
+				return status.Dispatch{}, s.broken
+			}
+			return s.dispatcher.LastReport()
+		}
+	}
+	return status.Dispatch{}, errNoRepo
+}

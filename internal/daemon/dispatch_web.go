@@ -1,0 +1,106 @@
+package daemon
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"strconv"
+
+	"github.com/wikisync/wikisync/internal/metrics"
+	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/web"
+)
+
+// maxLagType is what Wikibase calls this kind of lag in the API.
+const maxLagType = "wikibase-dispatching"
+
+// maxLagAnswer has the fields of MediaWiki's maxlag error.
+type maxLagAnswer struct {
+	Lag         float64 `json:"lag"`
+	Type        string  `json:"type"`
+	DispatchLag float64 `json:"dispatchLag"`
+	// Error is there if the lag is above the caller's limit.
+	Error string `json:"error,omitempty"`
+}
+
+var dispatchMetrics = metrics.Kind[status.Dispatch]{
+	Name: "dispatch", Labels: []string{"repo"}, LabelsOf: func(d status.Dispatch) []string { return []string{d.Repo} },
+	Figures: []metrics.Figure[status.Dispatch]{
+		metrics.Plain("head", "The id of the newest change.", func(d status.Dispatch) float64 { return float64(d.Head) }),
+		{Name: "lag_seconds", Help: "Age of the first change that waits for a client.", Labels: []string{"of"}, Read: func(d status.Dispatch, report metrics.Report) {
+			report(d.Median.Seconds, "median")
+			report(d.Worst.Seconds, "worst")
+		}},
+		{Name: "lag_changes", Help: "Changes that wait for a client.", Labels: []string{"of"}, Read: func(d status.Dispatch, report metrics.Report) {
+			report(float64(d.Median.Changes), "median")
+			report(float64(d.Worst.Changes), "worst")
+		}},
+		{Name: "maxlag", Help: "The median lag divided by max_lag_factor; absent without one.", Read: func(d status.Dispatch, report metrics.Report) {
+			if d.MaxLag != nil {
+				report(*d.MaxLag)
+			}
+		}},
+	},
+}
+
+// showDispatch adds the routes and metrics, which follow whatever repo is configured at the time.
+func (d *Daemon) showDispatch() {
+	metrics.Watch(d.readers().registry, dispatchMetrics, func() []status.Dispatch {
+		if report, err := d.lastDispatchReport(); err == nil {
+			return []status.Dispatch{report}
+		}
+		return nil
+	})
+	d.AddRoutes(web.Route{
+		Path: "/api/dispatch", Name: "getDispatch", Summary: "How far each Wikibase client is behind.",
+		Answers: map[string]any{"application/json": status.Dispatch{}},
+		Handler: d.fromDispatchReport(func(_ *http.Request, report status.Dispatch) (int, any) { return http.StatusOK, report }),
+	}, web.Route{
+		Path: "/api/dispatch/maxlag", Name: "getMaxLag", Summary: "The dispatch lag as a maxlag value, for bots.",
+		Parameters: map[string]string{"maxlag": "Answer with the status 503 if the lag is above this."},
+		Answers:    map[string]any{"application/json": maxLagAnswer{}}, Handler: d.fromDispatchReport(answerMaxLag),
+	})
+}
+
+func answerMaxLag(r *http.Request, report status.Dispatch) (int, any) {
+	answer, limit := maxLagAnswer{Type: maxLagType, DispatchLag: report.Median.Seconds}, math.Inf(1)
+	if report.MaxLag != nil {
+		answer.Lag = *report.MaxLag
+	}
+	if text := r.URL.Query().Get("maxlag"); text != "" {
+		var err error
+		if limit, err = strconv.ParseFloat(text, 64); err != nil || math.IsNaN(limit) {
+			return http.StatusBadRequest, errorAnswer("maxlag must be a number of seconds, such as 5")
+		}
+	}
+	if answer.Lag > limit {
+		answer.Error = fmt.Sprintf("the Wikibase clients are lagged by %g; wait and ask again", answer.Lag)
+		return http.StatusServiceUnavailable, answer
+	}
+	return http.StatusOK, answer
+}
+
+func errorAnswer(message string) any { return map[string]string{"error": message} }
+
+func (d *Daemon) fromDispatchReport(answer func(*http.Request, status.Dispatch) (code int, body any)) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var code int
+		var body any
+		switch report, err := d.lastDispatchReport(); {
+		case errors.Is(err, errNoRepo):
+			code, body = http.StatusNotFound, errorAnswer(err.Error())
+		case err != nil:
+			code, body = http.StatusServiceUnavailable, errorAnswer(err.Error())
+		default:
+			code, body = answer(r, report)
+		}
+		if code == http.StatusServiceUnavailable {
+			w.Header().Set("Retry-After", "5")
+		}
+		w.Header().Set("Content-Type", "application/json")
+		w.WriteHeader(code)
+		_ = json.NewEncoder(w).Encode(body) // it fails only if the client has gone
+	})
+}
