@@ -26,12 +26,6 @@ import (
 	"github.com/wikisync/wikisync/internal/state"
 )
 
-// The state folder's parts.
-const (
-	storeFolder  = "state"
-	graphsFolder = "graphs"
-)
-
 const lockRetry = 20 * time.Millisecond
 
 // Options are what a daemon needs from its process.
@@ -51,7 +45,9 @@ type Daemon struct {
 	owner      string
 	databases  mediawiki.Pool
 	graphs     graphServers
+	hosts      hostShares
 	turns      catsync.Turns
+	crowd      catsync.Crowd
 	services   serviceSet
 	supervisor *actors.Supervisor
 	outlook    outlook
@@ -60,8 +56,7 @@ type Daemon struct {
 
 	mu      sync.Mutex
 	members map[string]farm.Member
-	budgets map[string]*catsync.Budget
-	claims  map[graphPlace]chan struct{}
+	claims  map[graphPlace]lane
 }
 
 // open fails with [state.ErrLocked] if another process has the folder. With scratch, it uses an
@@ -71,6 +66,8 @@ func open(opts Options, scratch bool) (*Daemon, error) {
 	storeOptions := state.Options{Fatal: opts.Fatal}
 	if scratch {
 		storeOptions.FS = vfs.NewMem()
+	} else if err := makePrivate(dir); err != nil {
+		return nil, err
 	}
 	store, err := state.Open(filepath.Join(dir, storeFolder), storeOptions)
 	if err != nil {
@@ -80,7 +77,7 @@ func open(opts Options, scratch bool) (*Daemon, error) {
 	return &Daemon{
 		Options: opts, store: store, owner: host + ":" + dir, supervisor: actors.NewSupervisor(),
 		graphs:  graphServers{config: opts.Config, log: opts.Log},
-		members: map[string]farm.Member{}, budgets: map[string]*catsync.Budget{}, claims: map[graphPlace]chan struct{}{},
+		members: map[string]farm.Member{}, claims: map[graphPlace]lane{},
 	}, nil
 }
 
