@@ -102,7 +102,7 @@ func wikibaseKeys(w *Wikibase) keys {
 		var part time.Duration
 		return typed(name, &part, parseUnits(unit)).then(func() { kept += part; w.Keep = kept })
 	}
-	return append(keys{
+	return slices.Concat(keys{
 		typed("repo", &w.Repo, parseOneWikiName),
 		typed("clients", &w.Clients, parseWikiNames),
 		path("clients_file", new(string)),
@@ -112,13 +112,12 @@ func wikibaseKeys(w *Wikibase) keys {
 		typed("redis_port", &w.Redis.Port, parsePort),
 		hostAndPort("redis_host", &w.Redis.Host, &w.Redis.Port).required().then(func() { w.Locks = LocksRedis }),
 		optional("redis_user", &w.Redis.User, parseText),
-		optional("redis_password", &w.Redis.Password, parseText),
 		typed("locks", &w.Locks, parseChoice(LocksMySQL, LocksRedis)),
 		typed("max_lag_factor", &w.MaxLagFactor, parseFactor),
 		keep("keep_days", 24*time.Hour), keep("keep_hours", time.Hour), keep("keep_minutes", time.Minute),
 		typed("grace_minutes", &w.Grace, parseUnits(time.Minute)),
 		typed("prune_period", &w.PrunePeriod, parseDuration),
-	}, inheritedClientKeys(new(Client))...)
+	}, secret("redis_password", &w.Redis.Password), inheritedClientKeys(new(Client)))
 }
 
 // inheritedClientKeys are the keys of [wikibase] that a client's own section may override.
@@ -145,7 +144,7 @@ func clientKeys(c *Client) keys {
 // applyWikibase applies [wikibase], and reads its file of clients.
 func (c *Config) applyWikibase(s section) error {
 	c.wikibase = s
-	if err := c.keysOf("wikibase").apply(s); err != nil {
+	if err := c.deferSecret(c.keysOf("wikibase").apply(s)); err != nil {
 		return err
 	}
 	file, err := s.pathOf("clients_file")

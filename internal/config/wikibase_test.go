@@ -81,6 +81,12 @@ func TestBadWikibaseKeys(t *testing.T) {
 	}
 }
 
+func TestRedisPasswordFromAFile(t *testing.T) {
+	c := mustLoad(t, "[wikibase]\nredis_password_file = secret", "secret", "hidden\n")
+	assert.Equal(t, "hidden", c.Wikibase.Redis.Password)
+	assert.ErrorIs(t, mustLoad(t, "[wikibase]\nredis_password_file = none").Secrets(), ErrNoSecret)
+}
+
 func TestRedisPasswordIsHidden(t *testing.T) {
 	c := mustLoad(t, "[wikibase]\nredis_password = se#cr;et")
 	require.Equal(t, "se#cr;et", c.Wikibase.Redis.Password)

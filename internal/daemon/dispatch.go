@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"slices"
 
@@ -20,8 +21,8 @@ func DispatchOptions(cfg *config.Config, pool *mediawiki.Pool, log *slog.Logger)
 
 // dispatchService carries Wikibase changes to the clients.
 type dispatchService struct {
-	daemon  *Daemon
-	clients []string
+	daemon *Daemon
+	config *config.Config
 	// dispatcher is nil if broken says why the settings cannot be used.
 	dispatcher *dispatch.Dispatcher
 	broken     error
@@ -31,14 +32,16 @@ func newDispatchService(d *Daemon, cfg *config.Config) service {
 	if cfg.Wikibase.Repo == "" {
 		return nil
 	}
-	s := &dispatchService{daemon: d, clients: cfg.Wikibase.Clients}
+	s := &dispatchService{daemon: d, config: cfg}
 	s.dispatcher, s.broken = dispatch.New(DispatchOptions(cfg, &d.databases, d.Log))
 	return s
 }
 
 func (s *dispatchService) Kind() string { return dispatch.Kind }
 
-func (s *dispatchService) Has(name string) bool { return slices.Contains(s.clients, name) }
+func (s *dispatchService) Has(name string) bool {
+	return slices.Contains(s.config.Wikibase.Clients, name)
+}
 
 func (s *dispatchService) Start(context.Context) error {
 	if s.broken == nil {
@@ -97,6 +100,24 @@ func (s *dispatchService) Steer(ctx context.Context, name string, command Comman
 		return s.broken
 	}
 	return s.dispatcher.SetPaused(ctx, name, command == Pause)
+}
+
+func (s *dispatchService) Check(ctx context.Context) (findings []Finding) {
+	failed := false
+	for _, f := range dispatch.Check(ctx, s.config, &s.daemon.databases) {
+		found := Finding{Failed, f.Subject + ", Wikibase", f.Problem}
+		if f.Remedy != "" {
+			found.Text += "; " + f.Remedy
+		}
+		if f.Warning {
+			found.Verdict = Noted
+		}
+		findings, failed = append(findings, found), failed || !f.Warning
+	}
+	if settings := s.config.Wikibase; !failed {
+		findings = append(findings, Finding{Passed, settings.Repo + ", Wikibase", fmt.Sprintf("the repo, the locks and the clients (%d)", len(settings.Clients))})
+	}
+	return findings
 }
 
 func (s *dispatchService) Close() {

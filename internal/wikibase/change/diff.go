@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 )
 
@@ -77,17 +79,17 @@ func (d *Diff) parse(text string) error {
 		case versionKey:
 			continue
 		case labelsKey:
-			into = &d.Labels
+			into = (*names)(&d.Labels)
 		case descriptionsKey:
-			into = &d.Descriptions
+			into = (*names)(&d.Descriptions)
 		case statementsKey:
-			into = &d.Statements
+			into = (*names)(&d.Statements)
 		case aliasesKey:
-			into, d.Fine = &d.Aliases, true
+			into, d.Fine = (*names)(&d.Aliases), true
 		case fineStatementsKey:
-			into, d.Fine = &fineStatements, true
+			into, d.Fine = (*names)(&fineStatements), true
 		case qualifiersKey:
-			into, d.Fine = &d.Qualifiers, true
+			into, d.Fine = (*names)(&d.Qualifiers), true
 		case siteLinksKey:
 			into = &d.SiteLinks
 		case otherKey:
@@ -111,6 +113,22 @@ func (d *Diff) parse(text string) error {
 	return nil
 }
 
+// names is a list, which PHP writes as an object if its keys have holes.
+type names []string
+
+func (n *names) UnmarshalJSON(text []byte) error {
+	var sparse map[int]string
+	if text[0] != '{' {
+		return json.Unmarshal(text, (*[]string)(n))
+	} else if err := json.Unmarshal(text, &sparse); err != nil {
+		return err
+	}
+	for _, key := range slices.Sorted(maps.Keys(sparse)) {
+		*n = append(*n, sparse[key])
+	}
+	return nil
+}
+
 // isEmpty also covers PHP's way of writing an empty map as a list.
 func isEmpty(value json.RawMessage) bool {
 	switch string(value) {
@@ -122,9 +140,9 @@ func isEmpty(value json.RawMessage) bool {
 
 // Compact writes the diff as a compactDiff that every release since 1.31 reads.
 func (d Diff) Compact() string {
-	list := func(names ...[]string) []string {
+	list := func(lists ...[]string) []string {
 		all := []string{}
-		for _, some := range names {
+		for _, some := range lists {
 			all = append(all, some...)
 		}
 		return all
@@ -219,8 +237,8 @@ func Covering(aspects []string, site string, link SiteLink) Diff {
 func union(a, b []string) []string {
 	var all []string
 	seen := map[string]bool{}
-	for _, names := range [][]string{a, b} {
-		for _, name := range names {
+	for _, list := range [][]string{a, b} {
+		for _, name := range list {
 			if !seen[name] {
 				seen[name], all = true, append(all, name)
 			}

@@ -22,6 +22,9 @@ import (
 // UsageTable says which pages use which aspects of which entities.
 const UsageTable = "wbc_entity_usage"
 
+// silenceSeconds is how long a transaction outlasts its last statement.
+const silenceSeconds = "15"
+
 // Wiki is one client. It is safe for concurrent use.
 type Wiki struct {
 	Settings config.Client
@@ -80,6 +83,10 @@ func (w *Wiki) Write(ctx context.Context, hits []Hit) error {
 func (w *Wiki) exclusively(ctx context.Context, work func(*mediawiki.Session) error) error {
 	name := fmt.Sprintf("'wikisync.%x'", sha1.Sum([]byte(w.DB.WikiID())))
 	return w.DB.Use(ctx, func(s *mediawiki.Session) error {
+		// An instance that freezes must not keep its locks, on which the wiki's edits may wait.
+		if _, err := s.Exec(ctx, "SET SESSION wait_timeout = "+silenceSeconds); err != nil {
+			return err
+		}
 		locked := false
 		if err := s.Query(ctx, "SELECT GET_LOCK("+name+", 5)", func(r mediawiki.Row) { locked = r.Int(0) == 1 }); err != nil {
 			return err
@@ -95,7 +102,7 @@ func (w *Wiki) exclusively(ctx context.Context, work func(*mediawiki.Session) er
 		if _, err := s.Exec(ctx, "COMMIT"); err != nil {
 			return err
 		}
-		_, err := s.Exec(ctx, "DO RELEASE_LOCK("+name+")")
+		_, err := s.Exec(ctx, "SET SESSION wait_timeout = DEFAULT, @wikisync_released = RELEASE_LOCK("+name+")")
 		return err
 	})
 }

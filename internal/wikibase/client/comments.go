@@ -54,7 +54,10 @@ func (w wording) comment(c *change.Change) string {
 	for _, member := range membersOf(c) {
 		parts = append(parts, w.commentOfOne(member))
 	}
-	text := strings.Trim(strings.Join(parts, "; "), " \t\n\r\x00\v")
+	return shortened(strings.Trim(strings.Join(parts, "; "), " \t\n\r\x00\v"))
+}
+
+func shortened(text string) string {
 	if characters := []rune(text); len(characters) > maxComment {
 		return string(characters[:maxComment-3]) + "..."
 	}

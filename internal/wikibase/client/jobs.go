@@ -130,11 +130,14 @@ func (w *Wiki) post(ctx context.Context, via mediawiki.Runner, jobs []job) error
 	for _, j := range jobs {
 		if !j.once || !waiting[j.hash] {
 			waiting[j.hash] = true
-			rows = append(rows, fmt.Sprintf("('%s',%d,%s,'%s',%s,%d,'%s')",
-				j.command, j.title.Namespace, mediawiki.Literal(j.title.Text), now, mediawiki.Literal(j.params), rand.Int32(), j.hash))
+			rows = append(rows, j.row(now))
 		}
 	}
 	return insert(ctx, via, "INSERT INTO "+table+" (job_cmd, job_namespace, job_title, job_timestamp, job_params, job_random, job_sha1)", rows, len(rows))
+}
+
+func (j job) row(now string) string {
+	return fmt.Sprintf("('%s',%d,X'%x','%s',X'%x',%d,'%s')", j.command, j.title.Namespace, j.title.Text, now, j.params, rand.Int32(), j.hash)
 }
 
 // insert adds rows in as few statements as their size and maxRows allow.

@@ -19,6 +19,8 @@ const (
 	injectJob = "wikibase-InjectRCRecords"
 	// idsPerJob is Wikibase's own limit.
 	idsPerJob = 50
+	// maxInfo is the most of a change that a statement is sure to carry.
+	maxInfo = 1 << 20
 )
 
 // NotificationJob returns the kind of notification that the client's release runs.
@@ -93,11 +95,11 @@ func (w *Wiki) jobsWithChanges(ctx context.Context, changes []*change.Change, re
 
 func decimal(n uint64) string { return strconv.FormatUint(n, 10) }
 
-// readable returns a change's row as it is, unless it is broken and would fail the whole job.
+// readable returns a change's row as it is, unless it is broken or huge and would fail the whole job.
 // In its place comes one that changes all that the client uses of the entity.
 func (w *Wiki) readable(ctx context.Context, c *change.Change) (change.Row, error) {
 	row := c.Row
-	if c.Fault == "" {
+	if c.Fault == "" && len(c.Info) <= maxInfo {
 		return row, nil
 	}
 	aspects, err := w.UsedAspects(ctx, c.Entity)
@@ -108,7 +110,7 @@ func (w *Wiki) readable(ctx context.Context, c *change.Change) (change.Row, erro
 	}
 	diff := change.Covering(aspects, w.Settings.SiteID, c.Diff.SiteLinks[w.Settings.SiteID])
 	info, err := json.Marshal(map[string]any{"compactDiff": diff.Compact(), "metadata": map[string]any{
-		"page_id": 0, "rev_id": c.RevisionID, "parent_id": 0, "comment": c.Comment, "user_text": userOf(c), "central_user_id": c.CentralUserID, "bot": c.Bot,
+		"page_id": 0, "rev_id": c.RevisionID, "parent_id": 0, "comment": shortened(c.Comment), "user_text": shortened(userOf(c)), "central_user_id": c.CentralUserID, "bot": c.Bot,
 	}})
 	row.Info, row.ObjectID, row.Type = string(info), c.Entity, c.CleanType()
 	if c.At.IsZero() {

@@ -54,6 +54,17 @@ func TestAnUnreadableChangeAffectsEveryUse(t *testing.T) {
 	}
 }
 
+func TestAHugeChangeBlocksNobody(t *testing.T) {
+	f := newFarm(t)
+	notified, applied := f.queue("notified", "Q1"), f.client("applied", "mode = apply")
+	f.repo.Subscribe("applied", "Q1")
+	applied.Use(applied.AddPage(0, "A"), "Q1", "X")
+	f.repo.Add(edit{Entity: "Q1", Comment: strings.Repeat("x", 9<<20)})
+	f.once()
+	assert.Equal(t, upTo(1), notified.Notified())
+	assert.Len(t, applied.RecentChanges(), 1)
+}
+
 func TestAChangeWithoutAnEntityIsSetAsideAndRetried(t *testing.T) {
 	f := newFarm(t)
 	c := f.queue("c", "Q1")

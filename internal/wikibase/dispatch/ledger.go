@@ -15,8 +15,13 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
-// heartbeat is how often the locks are renewed.
-const heartbeat = lock.Lifetime / 5
+const (
+	// heartbeat is how often the locks are renewed.
+	heartbeat = lock.Lifetime / 5
+	// While more than a crowd of clients are being served, a request lingers for those of others.
+	crowd  = 8
+	linger = 3 * time.Millisecond
+)
 
 var (
 	errLocked = errors.New("another dispatcher has the client's lock")
@@ -132,7 +137,9 @@ func (l *ledger) run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-l.wake:
-			used = time.Now()
+			if used = time.Now(); len(l.held) > crowd {
+				time.Sleep(linger)
+			}
 		case <-ticker.C:
 			if len(l.held) == 0 && time.Since(used) > heartbeat {
 				l.drop(errLost)

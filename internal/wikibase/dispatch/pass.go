@@ -243,9 +243,12 @@ func (w *worker) deliver(held *lease, repeated bool) (err error) {
 		w.left = nil
 		return err
 	}
+	count := 0
 	for _, c := range w.left[:progress.Done] {
-		w.delivered.Add(int64(max(len(c.Members), 1)))
+		count += max(len(c.Members), 1)
 	}
+	w.delivered.Add(int64(count))
+	w.opts.Log.Debug("delivered", "wiki", w.seat(), "changes", count)
 	return w.save(held, w.left[progress.Done:], progress.AfterPage, pending.Next)
 }
 

@@ -21,7 +21,7 @@ const (
 )
 
 const (
-	surveyInterval = time.Second
+	surveyInterval = 2 * time.Second
 	// SurveyTimeout keeps a repo that hangs from holding up those who ask how it stands.
 	SurveyTimeout = 5 * time.Second
 	// listedSetAside is how many set-aside changes a report describes.

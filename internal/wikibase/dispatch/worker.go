@@ -3,6 +3,7 @@ package dispatch
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"slices"
 	"time"
 
@@ -40,9 +41,20 @@ type worker struct {
 
 func (d *Dispatcher) spec(m *member, once bool) actors.Spec {
 	return actors.Spec{
-		Name: m.seat(), Log: d.opts.Log, Backoff: fsm.Backoff{Base: firstBackoff, Cap: d.settings.MaxBackoff},
+		Name: m.seat(), Log: slog.New(warningsOnly{d.opts.Log.Handler()}), Backoff: fsm.Backoff{Base: firstBackoff, Cap: d.settings.MaxBackoff},
 		NewWorker: func() actors.Worker { return &worker{Dispatcher: d, member: m, once: once} },
 	}
+}
+
+// warningsOnly spares the log a line for each of hundreds of clients at every start.
+type warningsOnly struct{ slog.Handler }
+
+func (h warningsOnly) Enabled(ctx context.Context, level slog.Level) bool {
+	return level >= slog.LevelWarn && h.Handler.Enabled(ctx, level)
+}
+
+func (h warningsOnly) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return warningsOnly{h.Handler.WithAttrs(attrs)}
 }
 
 // Load implements [actors.Worker].
@@ -51,6 +63,9 @@ func (w *worker) Load() (fsm.Record, error) { return *w.record.Load(), nil }
 // Save implements [actors.Worker]. The position has been saved by then, under the lock.
 func (w *worker) Save(record fsm.Record, notes []fsm.Note) error {
 	before := w.record.Swap(&record)
+	if before.Condition != nil && record.Condition == nil {
+		w.opts.Log.Info("recovered from: "+before.Condition.Reason, "wiki", w.seat())
+	}
 	if notes = slices.DeleteFunc(slices.Clone(notes), fsm.Note.Routine); len(notes) > 0 || record.Condition != before.Condition {
 		w.diary.add(w.site, record.Condition, notes)
 	}

@@ -80,7 +80,8 @@ func (s *Shared) Read(ctx context.Context, from Position, limit int) (Batch, err
 	asked := time.Now()
 	batch := Batch{From: from}
 	var newest time.Time
-	for at := from.Seen; len(batch.Changes) <= limit; {
+	var parts [][]*change.Change
+	for at, wanted := from.Seen, limit+1; wanted > 0; {
 		seg, err := s.segmentAfter(ctx, at, asked)
 		if err != nil {
 			return Batch{}, err
@@ -88,11 +89,13 @@ func (s *Shared) Read(ctx context.Context, from Position, limit int) (Batch, err
 			break
 		}
 		rest := seg.changes[firstAfter(seg.changes, at):]
-		batch.Changes = append(batch.Changes, rest[:min(len(rest), limit+1-len(batch.Changes))]...)
+		rest = rest[:min(len(rest), wanted)]
+		parts, wanted = append(parts, rest), wanted-len(rest)
 		if at = seg.last(); seg.read.After(newest) {
 			newest = seg.read
 		}
 	}
+	batch.Changes = slices.Concat(parts...)
 	// The gaps are looked at after the rows, so that no change overtakes one that committed before it.
 	late, complete, err := s.lateChanges(ctx, batch.Next().Gaps, newest, asked)
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"sync"
 )
 
 // Map is a PHP array, in its order. Keys are strings or int64. Values are those, and nil, bool,
@@ -55,7 +56,14 @@ func Pairs(keysAndValues ...any) Map {
 }
 
 // Serialize is PHP's serialize.
-func Serialize(value any) string { return string(appendValue(make([]byte, 0, 256), value)) }
+func Serialize(value any) string {
+	buffer := buffers.Get().(*[]byte)
+	defer buffers.Put(buffer)
+	*buffer = appendValue((*buffer)[:0], value)
+	return string(*buffer)
+}
+
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
 func appendValue(out []byte, value any) []byte {
 	number := func(tag string, n int64, end string) []byte {
