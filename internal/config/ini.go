@@ -29,7 +29,7 @@ type entry struct {
 	private bool
 }
 
-// section is a header with the entries below it. Only [wiki.NAME] has a name.
+// section is a header with the entries below it. Only [wiki.NAME] and [subscriber.NAME] have a name.
 type section struct {
 	place
 	kind, name string
@@ -95,7 +95,7 @@ func parseINI(file, text string) ([]section, error) {
 				return nil, at.errorf("%s is already set on line %d; remove one of the two", e.key, first.line)
 			}
 			// The password may have slipped to the next line, or lost its equals sign.
-			e.private = afterEmptyPassword || strings.Contains(e.key, "password")
+			e.private = afterEmptyPassword || strings.Contains(e.key, "password") || strings.Contains(e.key, "secret")
 			afterEmptyPassword = isPasswordKey(e.key) && e.value == ""
 			s.entries = append(s.entries, e)
 		}
@@ -132,7 +132,7 @@ func parseEntry(at place, line string) (entry, error) {
 }
 
 func isPasswordKey(key string) bool {
-	return key == "password" || key == "graphserv_password" || key == "redis_password"
+	return key == "password" || key == "graphserv_password" || key == "redis_password" || key == "secret" || key == "old_secret"
 }
 
 // parseValue takes quotes and comment off what follows the equals sign.

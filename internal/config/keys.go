@@ -186,7 +186,7 @@ func wikiKeys(w *Wiki) keys {
 	)
 }
 
-var sectionKinds = []string{"state", "mysql", "meta", "graphserv", "sync", "http", "wikibase", "wiki"}
+var sectionKinds = []string{"state", "mysql", "meta", "graphserv", "sync", "http", "wikibase", "push", "receive", "subscriber", "wiki"}
 
 // keysOf returns the keys of a kind of section. What only wikis use is checked and dropped.
 func (c *Config) keysOf(kind string) keys {
@@ -209,6 +209,12 @@ func (c *Config) keysOf(kind string) keys {
 		return keys{optional("listen", &c.HTTPListen, parseListen)}
 	case "wikibase":
 		return wikibaseKeys(&c.Wikibase)
+	case "push":
+		return pushKeys(&c.Push)
+	case "receive":
+		return receiveKeys(&c.Receive)
+	case "subscriber":
+		return subscriberKeys(new(Subscriber))
 	default:
 		return slices.Concat(wikiKeys(new(Wiki)), clientKeys(new(Client)), keys{typed("categories", new(bool), parseBool)})
 	}

@@ -95,6 +95,9 @@ func parse(file, text string) (*Config, error) {
 		}
 	}
 	c.Wikis = withoutRepeats(c.Wikis)
+	if err := c.applyPush(sections); err != nil {
+		return nil, err
+	}
 	return c, nil
 }
 

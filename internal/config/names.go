@@ -15,11 +15,15 @@ func checkNames(s section) error {
 		if err := checkWikiName(s.name); err != nil {
 			return s.errorf("%w", err)
 		}
+	case s.kind == "subscriber":
+		if err := checkSubscriberName(s); err != nil {
+			return err
+		}
 	case s.name != "" || !slices.Contains(sectionKinds, s.kind):
 		if kind := nearest(s.kind, sectionKinds); kind != "" {
 			return s.errorf("unknown section %s; did you mean %s?", s, header(kind))
 		}
-		return s.errorf("unknown section %s; use [state], [mysql], [meta], [graphserv], [sync], [http], [wikibase] or [wiki.NAME]", s)
+		return s.errorf("unknown section %s; use [state], [mysql], [meta], [graphserv], [sync], [http], [wikibase], [push], [receive], [subscriber.NAME] or [wiki.NAME]", s)
 	}
 	known := keyNames(s.kind)
 	for _, e := range s.entries {
@@ -40,8 +44,8 @@ func (e entry) describe() string {
 func keyNames(kind string) []string { return new(Config).keysOf(kind).names() }
 
 func header(kind string) string {
-	if kind == "wiki" {
-		return "[wiki.NAME]"
+	if kind == "wiki" || kind == "subscriber" {
+		return "[" + kind + ".NAME]"
 	}
 	return "[" + kind + "]"
 }

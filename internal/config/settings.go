@@ -20,6 +20,8 @@ type Config struct {
 	Embedded  Embedded
 	Meta      Meta
 	Wikibase  Wikibase
+	Push      Push
+	Receive   Receive
 	// Wikis is the default list: [sync] wikis, then the [wiki.*] sections whose categories are on, without repeats.
 	Wikis []string
 	// WikiDelay is the least time between the starts of two wikis' passes.

@@ -1,0 +1,74 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+
+	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/push/cache"
+	"github.com/wikisync/wikisync/internal/push/entity"
+	"github.com/wikisync/wikisync/internal/push/receive"
+	"github.com/wikisync/wikisync/internal/trouble"
+)
+
+type receiveCmd struct {
+	Listen     string   `placeholder:"ADDR" xor:"task" help:"Take pushes here, in place of the configured address."`
+	Refetch    []string `placeholder:"ENTITY" xor:"task" help:"Fetch these entities anew, invalidate their pages, and exit."`
+	RefetchAll bool     `xor:"task" help:"Fetch every cached or used entity anew, and exit."`
+}
+
+// Run takes pushes, or refetches. A refetch works beside a running receiver.
+func (c *receiveCmd) Run(ctx context.Context, env *environment) error {
+	for i, id := range c.Refetch {
+		if c.Refetch[i] = strings.ToUpper(strings.TrimSpace(id)); !entity.ValidID(c.Refetch[i]) {
+			return fmt.Errorf("%q is no entity id; use one such as Q42, or --refetch-all", id)
+		}
+	}
+	cfg, err := config.Load(env.configFile)
+	if err != nil {
+		return err
+	}
+	var pool mediawiki.Pool
+	defer pool.Close()
+	receiver, err := receive.New(cfg, &pool, env.log)
+	if err != nil {
+		return err
+	}
+	if c.RefetchAll || c.Refetch != nil {
+		return c.refetch(ctx, env, receiver)
+	}
+	// A database that is down may come back, and the sender will try again.
+	if err := receiver.Setup(ctx); trouble.Reason(err) == trouble.DatabaseUnreachable {
+		env.log.Warn("pushes are turned down until the database answers", "error", err)
+	} else if err != nil {
+		return err
+	}
+	listener, err := net.Listen("tcp", cmp.Or(c.Listen, cfg.Receive.Listen))
+	if err != nil {
+		return fmt.Errorf("cannot take pushes: %w; stop what has that address, or change [receive] listen", err)
+	}
+	env.log.Info("taking pushes", "listen", listener.Addr().String())
+	return receiver.Serve(ctx, listener)
+}
+
+func (c *receiveCmd) refetch(ctx context.Context, env *environment, receiver *receive.Receiver) (err error) {
+	var tally cache.Tally
+	if c.RefetchAll {
+		tally, err = receiver.RefetchAll(ctx)
+	} else {
+		tally, err = receiver.Refetch(ctx, slices.Compact(slices.Sorted(slices.Values(c.Refetch))))
+	}
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(env.stdout, "%d fetched, %d changed\n", tally.Fetched, tally.Changed)
+	if n := len(tally.Unreadable); n > 0 {
+		return fmt.Errorf("the repo did not give %d entities, such as %s; set entity_data_url in the sender's [push]", n, tally.Unreadable[0])
+	}
+	return nil
+}

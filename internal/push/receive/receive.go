@@ -1,0 +1,126 @@
+// Package receive is the client's side of HTTP push. It acknowledges a push only once the cache is
+// written, the pages are invalidated and the sequence number is saved, in that order. All that it
+// knows is in the client's database.
+package receive
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/push/cache"
+	"github.com/wikisync/wikisync/internal/push/entity"
+	"github.com/wikisync/wikisync/internal/wikibase/client"
+	"github.com/wikisync/wikisync/internal/wikibase/repo"
+)
+
+// Receiver takes the pushes of one subscription. It is safe for concurrent use.
+type Receiver struct {
+	settings config.Receive
+	name     string
+	log      *slog.Logger
+	keepers  []*cache.Keeper
+	notes    cache.Table
+
+	// turn is held by the push being taken, and buffered counts the bytes of all bodies in memory.
+	turn     chan struct{}
+	buffered atomic.Int64
+	// lastRefusal keeps a sender with the wrong secret from filling the log.
+	lastRefusal atomic.Int64
+}
+
+// New returns the receiver that [receive] describes. It reads no database.
+func New(c *config.Config, pool *mediawiki.Pool, log *slog.Logger) (*Receiver, error) {
+	s := c.Receive
+	if len(s.Wikis) == 0 {
+		return nil, errors.New("no wiki to receive for; set wikis in [receive]")
+	} else if s.Secrets.Current == "" {
+		return nil, errors.New("[receive] has no secret; give it that of the sender's [subscriber.NAME]")
+	}
+	source, err := sourceOf(c, pool)
+	if err != nil {
+		return nil, err
+	}
+	r := &Receiver{settings: s, name: cmp.Or(s.Name, s.Wikis[0]), log: log, turn: make(chan struct{}, 1)}
+	var homes []string
+	for _, name := range s.Wikis {
+		settings, err := c.Client(name)
+		if err != nil {
+			return nil, err
+		}
+		home := config.CacheWiki(s.EntityCache, name)
+		if !slices.Contains(homes, home) {
+			k := &cache.Keeper{Source: source, LanguageLinks: s.LanguageLinks, Log: log}
+			if home != "" {
+				w, err := c.Wiki(home, config.Origin{})
+				if err != nil {
+					return nil, err
+				}
+				k.Table = &cache.Table{DB: pool.Database(w)}
+			}
+			homes, r.keepers = append(homes, home), append(r.keepers, k)
+		}
+		k := r.keepers[slices.Index(homes, home)]
+		k.Wikis = append(k.Wikis, client.New(pool, settings))
+	}
+	if r.notes.DB = r.keepers[0].Wikis[0].DB; r.keepers[0].Table != nil {
+		r.notes = *r.keepers[0].Table
+	}
+	return r, nil
+}
+
+func sourceOf(c *config.Config, pool *mediawiki.Pool) (entity.Source, error) {
+	switch s := c.Receive; {
+	case s.SenderURL != "":
+		return sender{string(s.SenderURL), s.Secrets.Keys()}, nil
+	case s.EntityDataURL != "":
+		return entity.NewEntityData(s.EntityDataURL), nil
+	case s.EntityCache == config.CacheOff:
+		return nil, nil
+	case c.Wikibase.Repo == "":
+		return nil, errors.New("the cache has nowhere to fetch entities from; set sender_url or entity_data_url in [receive]")
+	}
+	w, err := c.Wiki(c.Wikibase.Repo, config.Origin{})
+	return entity.Store{Repo: &repo.Repo{DB: pool.Database(w)}, Fallback: entity.NewEntityData(c.Push.EntityDataURL)}, err
+}
+
+// Setup creates the tables that are missing.
+func (r *Receiver) Setup(ctx context.Context) error {
+	err := r.notes.Setup(ctx, false)
+	for i := 0; err == nil && i < len(r.keepers); i++ {
+		err = r.keepers[i].Setup(ctx)
+	}
+	return err
+}
+
+// Serve takes pushes and refreshes the caches until ctx ends.
+func (r *Receiver) Serve(ctx context.Context, listener net.Listener) error {
+	ctx, stop := context.WithCancel(ctx)
+	var background sync.WaitGroup
+	defer background.Wait()
+	defer stop()
+	for _, k := range r.keepers {
+		background.Go(func() { k.Tend(ctx, r.settings.TTL) })
+	}
+	background.Go(func() {
+		cache.Repeat(ctx, r.log, "cannot fetch everything anew yet", func() error { return r.sweep(ctx) })
+	})
+	server := &http.Server{
+		Handler: r.Handler(ctx), ErrorLog: slog.NewLogLogger(r.log.Handler(), slog.LevelWarn),
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
+	}
+	context.AfterFunc(ctx, func() { _ = server.Close() })
+	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}
