@@ -17,6 +17,7 @@ type Key struct {
 //	p KEY t relation ns title     a Fanout
 //	s KEY b block                 the copy of up to 4096 pages' statuses
 //	s KEY d page                  the mark of a page that the copy cannot vouch for
+//	u name                        a subscriber to pushes; see internal/push/record.go
 const (
 	formatKey = "format"
 	idKey     = "id"
