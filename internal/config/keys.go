@@ -186,7 +186,7 @@ func wikiKeys(w *Wiki) keys {
 	)
 }
 
-var sectionKinds = []string{"state", "mysql", "meta", "graphserv", "sync", "http", "wikibase", "push", "receive", "subscriber", "wiki"}
+var sectionKinds = []string{"state", "mysql", "meta", "graphserv", "sync", "http", "wikibase", "wiki", "push", "receive", "subscriber"}
 
 // keysOf returns the keys of a kind of section. What only wikis use is checked and dropped.
 func (c *Config) keysOf(kind string) keys {

@@ -227,6 +227,9 @@ func FuzzINI(f *testing.F) {
 func TestEveryKeyIsDocumented(t *testing.T) {
 	reference, err := os.ReadFile("../../docs/configuration.rst")
 	require.NoError(t, err)
+	ofPush, err := os.ReadFile("../../docs/push.rst")
+	require.NoError(t, err)
+	reference = append(reference, ofPush...)
 	for _, kind := range sectionKinds {
 		for _, name := range keyNames(kind) {
 			assert.Regexp(t, "[` ]"+name+"``", string(reference))

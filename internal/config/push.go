@@ -99,7 +99,9 @@ func pushKeys(p *Push) keys {
 
 func subscriberKeys(s *Subscriber) keys {
 	return append(s.Secrets.keys(),
-		typed("url", &s.URL, func(text string) (Secret, error) { return Secret(text), checkHTTPURL(text, "https://wiki.example/push") }),
+		typed("url", &s.URL, func(text string) (Secret, error) {
+			return Secret(text), checkHTTPURL(text, "https://wiki.example/push")
+		}),
 		typed("mode", &s.Mode, parseChoice(PushFull, PushDelta, PushPurge)),
 		typed("entities", &s.Entities, parseEntityFilter),
 		typed("user", &s.User, parseText),

@@ -74,7 +74,7 @@ func CacheWiki(entityCache, wiki string) string {
 	switch entityCache {
 	case CacheOwn:
 		return wiki
-	case CacheOff:
+	case CacheOff, "":
 		return ""
 	}
 	return entityCache

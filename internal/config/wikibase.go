@@ -86,6 +86,8 @@ type Client struct {
 	RecentChanges  string
 	NullRevisions  bool
 	SharedAccounts bool
+	// EntityCache is for [CacheWiki], and counts in apply mode alone.
+	EntityCache string
 }
 
 func defaultWikibase() Wikibase {
@@ -132,6 +134,7 @@ func inheritedClientKeys(c *Client) keys {
 		typed("recent_changes", &c.RecentChanges, parseChoice("first", "all", "none")),
 		typed("null_revisions", &c.NullRevisions, parseBool),
 		typed("shared_accounts", &c.SharedAccounts, parseBool),
+		typed("entity_cache", &c.EntityCache, parseEntityCache),
 	}
 }
 

@@ -38,7 +38,7 @@ type service interface {
 
 // serviceMakers do no I/O. Each returns nil if its service is not configured.
 func serviceMakers() []func(*Daemon, *config.Config) service {
-	return []func(*Daemon, *config.Config) service{}
+	return []func(*Daemon, *config.Config) service{newPushService}
 }
 
 // serviceSet is the daemon's services, which are made at their first use.

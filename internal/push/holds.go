@@ -48,6 +48,7 @@ func (c *boundsCache) since(ctx context.Context, asOf time.Time) (bounds, error)
 		return bounds{}, err
 	}
 	if pruned > extent.Issued { // it is about the ids before they started over
+		_ = c.repo.ForgetPruned(ctx) // at worst, subscribers are told of a loss once too often
 		pruned = 0
 	}
 	c.last, c.asked = bounds{pruned, extent.Issued, extent.Head}, asked
@@ -55,7 +56,7 @@ func (c *boundsCache) since(ctx context.Context, asOf time.Time) (bounds, error)
 }
 
 // hold keeps from pruning what the configured subscribers have yet to get, for a time counted
-// from when each last took a push or had none waiting. The hub's subscribers hold nothing back.
+// from when one was paused or began to fail. The hub's subscribers hold nothing back.
 func (s *Sender) hold(ctx context.Context) error {
 	if len(s.Config.Push.Subscribers) == 0 {
 		return nil
@@ -73,8 +74,8 @@ func (s *Sender) hold(ctx context.Context) error {
 		r, alive := sub.record(), time.Now()
 		if r.Paused() {
 			alive = r.PausedAt
-		} else if r.Condition != nil && r.Progress.Next != nil {
-			alive = r.Condition.Since
+		} else if r.Condition != nil && !r.Progress.Waiting.IsZero() {
+			alive = r.Progress.Waiting
 		}
 		if err := s.repo.Hold(ctx, seatOf(sub.Name), repo.Hold{Position: r.Progress.Position, Until: alive.Add(s.Config.Push.Hold).UTC()}); err != nil {
 			s.repoReady.Store(false)

@@ -41,6 +41,8 @@ type progress struct {
 	// Reset says that the subscriber has yet to be told of lost changes, and Pruned up to which id it need not be again.
 	Reset  bool   `json:"reset,omitempty"`
 	Pruned uint64 `json:"pruned,omitempty"`
+	// Waiting is since when there has been something that the subscriber has not taken, or zero.
+	Waiting time.Time `json:"waiting,omitzero"`
 	// NotBefore is when the subscriber wants to be tried again.
 	NotBefore time.Time `json:"not_before,omitzero"`
 	Sent      Totals    `json:"sent"`

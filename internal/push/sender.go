@@ -92,12 +92,11 @@ type Sender struct {
 // New reads the subscribers' records, and no database. The sender must be closed.
 func New(opts Options) *Sender {
 	c := opts.Config
-	settings, err := c.Wiki(c.Wikibase.Repo, config.Origin{})
-	r := &repo.Repo{DB: opts.Pool.Database(settings)}
+	entities, err := entity.NewStore(c, opts.Pool)
+	r := entities.Repo
 	s := &Sender{
 		Options: opts, repo: r, feed: feed.NewShared(r, feed.PollInterval/2), caller: websub.NewCaller(c.Push.AllowCallbacks),
-		entities: entity.Store{Repo: r, Fallback: entity.NewEntityData(c.Push.EntityDataURL)},
-		bounds:   boundsCache{repo: r, busy: make(chan struct{}, 1)}, wikis: map[string]*client.Wiki{},
+		entities: entities, bounds: boundsCache{repo: r, busy: make(chan struct{}, 1)}, wikis: map[string]*client.Wiki{},
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.topic = &topic.Feed{Repo: r, Name: c.SiteID(c.Wikibase.Repo), PublicURL: c.Push.PublicURL, Hub: c.Push.WebSub,

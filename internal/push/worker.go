@@ -1,6 +1,7 @@
 package push
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -100,14 +101,16 @@ func (w *worker) step(ctx context.Context, state fsm.State) (busy bool, _ error)
 		return false, nil
 	}
 	if w.parcel == nil {
-		return true, w.repack(ctx)
+		if err := w.repack(ctx); err != nil || w.parcel == nil {
+			return true, err
+		}
 	}
 	if taken, err := w.deliver(ctx); err != nil || !taken {
 		return true, err
 	}
 	sent := w.parcel
 	w.Position, w.Sequence, w.Sent = *w.Next, w.Sequence+1, Totals{w.Sent.Pushes + 1, w.Sent.Changes + uint64(sent.changes), w.Sent.Bytes + uint64(len(sent.body))}
-	w.Next, w.parcel, w.Reset, w.NotBefore = nil, nil, false, time.Time{}
+	w.Next, w.parcel, w.Reset, w.NotBefore, w.Waiting = nil, nil, false, time.Time{}, time.Time{}
 	if !sent.more {
 		return false, nil
 	}
@@ -144,7 +147,7 @@ func (w *worker) choose(ctx context.Context) (busy bool, _ error) {
 	if p.more = batch.More; p.changes < len(wanted) {
 		next, p.more = batch.After(slices.Index(batch.Changes, wanted[p.changes])), true
 	}
-	w.parcel, w.Next = p, &next
+	w.parcel, w.Next, w.Waiting = p, &next, cmp.Or(w.Waiting, time.Now().UTC())
 	return true, nil
 }
 

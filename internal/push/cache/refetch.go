@@ -158,6 +158,11 @@ func (k *Keeper) Tend(ctx context.Context, ttl time.Duration) {
 	})
 }
 
+// TendOnce is one round of Tend.
+func (k *Keeper) TendOnce(ctx context.Context, ttl time.Duration) error {
+	return k.expire(ctx, ttl, map[string]time.Time{})
+}
+
 func (k *Keeper) expire(ctx context.Context, ttl time.Duration, resting map[string]time.Time) error {
 	before := time.Unix(0, 0)
 	if ttl > 0 {

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/mediawiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
@@ -17,6 +18,12 @@ type Store struct {
 	// Fallback, if not nil, gives the texts that are in an external store, or all of them
 	// if the account may read no more than the changes.
 	Fallback *EntityData
+}
+
+// NewStore returns the store of the configured repo. It reads no database.
+func NewStore(c *config.Config, pool *mediawiki.Pool) (Store, error) {
+	settings, err := c.Wiki(c.Wikibase.Repo, config.Origin{})
+	return Store{&repo.Repo{DB: pool.Database(settings)}, NewEntityData(c.Push.EntityDataURL)}, err
 }
 
 // Latest implements [Source].

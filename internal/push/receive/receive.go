@@ -10,7 +10,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,8 +18,6 @@ import (
 	"github.com/wikisync/wikisync/internal/mediawiki"
 	"github.com/wikisync/wikisync/internal/push/cache"
 	"github.com/wikisync/wikisync/internal/push/entity"
-	"github.com/wikisync/wikisync/internal/wikibase/client"
-	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
 // Receiver takes the pushes of one subscription. It is safe for concurrent use.
@@ -51,27 +48,17 @@ func New(c *config.Config, pool *mediawiki.Pool, log *slog.Logger) (*Receiver, e
 		return nil, err
 	}
 	r := &Receiver{settings: s, name: cmp.Or(s.Name, s.Wikis[0]), log: log, turn: make(chan struct{}, 1)}
-	var homes []string
+	farm := &cache.Farm{Config: c, Pool: pool, Source: source, Log: log}
 	for _, name := range s.Wikis {
 		settings, err := c.Client(name)
+		if err == nil {
+			err = farm.Add(settings, s.EntityCache)
+		}
 		if err != nil {
 			return nil, err
 		}
-		home := config.CacheWiki(s.EntityCache, name)
-		if !slices.Contains(homes, home) {
-			k := &cache.Keeper{Source: source, LanguageLinks: s.LanguageLinks, Log: log}
-			if home != "" {
-				w, err := c.Wiki(home, config.Origin{})
-				if err != nil {
-					return nil, err
-				}
-				k.Table = &cache.Table{DB: pool.Database(w)}
-			}
-			homes, r.keepers = append(homes, home), append(r.keepers, k)
-		}
-		k := r.keepers[slices.Index(homes, home)]
-		k.Wikis = append(k.Wikis, client.New(pool, settings))
 	}
+	r.keepers = farm.Keepers
 	if r.notes.DB = r.keepers[0].Wikis[0].DB; r.keepers[0].Table != nil {
 		r.notes = *r.keepers[0].Table
 	}
@@ -89,8 +76,7 @@ func sourceOf(c *config.Config, pool *mediawiki.Pool) (entity.Source, error) {
 	case c.Wikibase.Repo == "":
 		return nil, errors.New("the cache has nowhere to fetch entities from; set sender_url or entity_data_url in [receive]")
 	}
-	w, err := c.Wiki(c.Wikibase.Repo, config.Origin{})
-	return entity.Store{Repo: &repo.Repo{DB: pool.Database(w)}, Fallback: entity.NewEntityData(c.Push.EntityDataURL)}, err
+	return entity.NewStore(c, pool)
 }
 
 // Setup creates the tables that are missing.

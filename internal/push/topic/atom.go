@@ -44,7 +44,7 @@ type atomEntry struct {
 	Content string `xml:"content"`
 }
 
-func (f *Feed) atom(t Topic, p Page) []byte {
+func (f *Feed) atom(t Topic, p Listing) []byte {
 	id, epoch := "urn:wikisync:"+url.QueryEscape(f.Name), time.Unix(0, 0).UTC()
 	doc := atomFeed{
 		ID: id + ":changes", Title: "Changes to the entities of " + f.Name, Updated: epoch, Author: f.Name,

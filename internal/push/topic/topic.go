@@ -78,8 +78,8 @@ func Base(public string, r *http.Request) string {
 	return cmp.Or(public, "http://"+host)
 }
 
-// Page is an answer of the feed. Its JSON is a public interface.
-type Page struct {
+// Listing is an answer of the feed. Its JSON is a public interface.
+type Listing struct {
 	wire.Push
 	// Next is the value of after that continues the page, and More says that it would find changes at once.
 	Next uint64 `json:"next"`
@@ -98,9 +98,9 @@ type Feed struct {
 	Pruned func(context.Context) (uint64, error)
 }
 
-// PageOf leaves out the changes that name no entity.
-func (f *Feed) PageOf(changes []*change.Change) Page {
-	p := Page{Push: wire.Push{Version: wire.Version, Repo: f.Name, Changes: []wire.Event{}}}
+// listingOf leaves out the changes that name no entity.
+func (f *Feed) listingOf(changes []*change.Change) Listing {
+	p := Listing{Push: wire.Push{Version: wire.Version, Repo: f.Name, Changes: []wire.Event{}}}
 	for _, c := range changes {
 		if p.Next = max(p.Next, c.ID); c.Entity != "" {
 			p.Changes = append(p.Changes, wire.EventOf(c))
@@ -109,8 +109,8 @@ func (f *Feed) PageOf(changes []*change.Change) Page {
 	return p
 }
 
-// Render writes a page in the topic's form.
-func (f *Feed) Render(t Topic, p Page) []byte {
+// render writes a page in the topic's form.
+func (f *Feed) render(t Topic, p Listing) []byte {
 	if t.Atom {
 		return f.atom(t, p)
 	}
@@ -129,9 +129,9 @@ func (f *Feed) Update(ctx context.Context, t Topic, changes []*change.Change, se
 		slices.SortStableFunc(changes, func(a, b *change.Change) int { return cmp.Compare(a.ID, b.ID) })
 		changes = slices.CompactFunc(changes, func(a, b *change.Change) bool { return a.ID == b.ID })
 	}
-	p := f.PageOf(changes)
+	p := f.listingOf(changes)
 	p.Reset = reset
-	return f.Render(t, p), nil
+	return f.render(t, p), nil
 }
 
 func (f *Feed) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -146,10 +146,10 @@ func (f *Feed) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Vary", "Accept")
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Minute))
-	_, _ = w.Write(f.Render(t, p)) // it fails only if the client has gone
+	_, _ = w.Write(f.render(t, p)) // it fails only if the client has gone
 }
 
-func (f *Feed) answer(r *http.Request, t *Topic) (Page, error) {
+func (f *Feed) answer(r *http.Request, t *Topic) (Listing, error) {
 	query := r.URL.Query()
 	switch format := query.Get("format"); format {
 	case "":
@@ -157,22 +157,22 @@ func (f *Feed) answer(r *http.Request, t *Topic) (Page, error) {
 	case "atom", "json":
 		t.Atom = format == "atom"
 	default:
-		return Page{}, wire.Refuse(http.StatusBadRequest, "format=%.60q is not one of json, atom", format)
+		return Listing{}, wire.Refuse(http.StatusBadRequest, "format=%.60q is not one of json, atom", format)
 	}
 	limit, err := strconv.Atoi(cmp.Or(query.Get("limit"), strconv.Itoa(Window)))
 	if err != nil || limit < 1 || limit > maxLimit {
-		return Page{}, wire.Refuse(http.StatusBadRequest, "limit=%.60q is not a whole number from 1 to %d", query.Get("limit"), maxLimit)
+		return Listing{}, wire.Refuse(http.StatusBadRequest, "limit=%.60q is not a whole number from 1 to %d", query.Get("limit"), maxLimit)
 	}
 	if query.Get("after") == "" {
 		newest, err := f.Repo.Newest(r.Context(), math.MaxInt64, limit)
 		if err != nil || newest == nil {
-			return f.PageOf(nil), err
+			return f.listingOf(nil), err
 		}
 		return f.settled(r.Context(), newest[0].ID-1, newest)
 	}
 	after, err := strconv.ParseUint(query.Get("after"), 10, 53)
 	if err != nil {
-		return Page{}, wire.Refuse(http.StatusBadRequest, "after=%.60q is not the id of a change; use next from the last answer, or 0 for the oldest", query.Get("after"))
+		return Listing{}, wire.Refuse(http.StatusBadRequest, "after=%.60q is not the id of a change; use next from the last answer, or 0 for the oldest", query.Get("after"))
 	}
 	return f.after(r.Context(), after, limit)
 }
@@ -189,15 +189,15 @@ func quality(accept, mediaType string) float64 {
 	return 0
 }
 
-func (f *Feed) after(ctx context.Context, after uint64, limit int) (Page, error) {
+func (f *Feed) after(ctx context.Context, after uint64, limit int) (Listing, error) {
 	changes, err := f.Repo.Changes(ctx, []feed.Span{{First: after + 1, Last: math.MaxInt64}}, limit+1)
 	if err != nil {
-		return Page{}, err
+		return Listing{}, err
 	}
 	if pruned, err := f.Pruned(ctx); err != nil {
-		return Page{}, err
+		return Listing{}, err
 	} else if after != 0 && after < pruned {
-		return Page{}, wire.Refuse(http.StatusGone, "the changes up to %d have been pruned; fetch your entities anew, and go on from after=%[1]d", pruned)
+		return Listing{}, wire.Refuse(http.StatusGone, "the changes up to %d have been pruned; fetch your entities anew, and go on from after=%[1]d", pruned)
 	}
 	some := changes[:min(len(changes), limit)]
 	p, err := f.settled(ctx, after, some)
@@ -207,7 +207,7 @@ func (f *Feed) after(ctx context.Context, after uint64, limit int) (Page, error)
 
 // settled ends a page before an id whose transaction is still open, since a reader that went on
 // from a later one would never get it.
-func (f *Feed) settled(ctx context.Context, after uint64, changes []*change.Change) (Page, error) {
+func (f *Feed) settled(ctx context.Context, after uint64, changes []*change.Change) (Listing, error) {
 	var gaps []feed.Span
 	var ends []int
 	for i, last := 0, after; i < len(changes); i, last = i+1, changes[i].ID {
@@ -219,12 +219,12 @@ func (f *Feed) settled(ctx context.Context, after uint64, changes []*change.Chan
 		time.Sleep(insertTime)
 		taken, err := f.Repo.Taken(ctx, gaps)
 		if err != nil {
-			return Page{}, err
+			return Listing{}, err
 		} else if open := slices.Index(taken, true); open >= 0 {
 			changes = changes[:ends[open]]
 		}
 	}
-	p := f.PageOf(changes)
+	p := f.listingOf(changes)
 	p.Next = max(p.Next, after)
 	return p, nil
 }

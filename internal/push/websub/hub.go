@@ -12,6 +12,7 @@ import (
 	"net/url"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/push/outbound"
@@ -52,11 +53,11 @@ type Hub struct {
 	stop      context.CancelFunc
 	verifying sync.WaitGroup
 	rates     rates
+	open      atomic.Int32
 
 	mu sync.Mutex
 	// tickets number the requests, so that a slow verification cannot undo a later one.
 	tickets uint64
-	open    int
 	queues  map[string]*queue
 }
 
@@ -80,6 +81,9 @@ func (h *Hub) Close() {
 	h.mu.Unlock()
 	h.verifying.Wait()
 }
+
+// Idle reports whether every request so far has been carried out.
+func (h *Hub) Idle() bool { return h.open.Load() == 0 }
 
 func (h *Hub) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	err := h.accept(w, r)
@@ -131,6 +135,7 @@ func (h *Hub) accept(w http.ResponseWriter, raw *http.Request) error {
 	_ = http.NewResponseController(w).Flush()
 	go func() {
 		defer h.verifying.Done()
+		defer h.open.Add(-1)
 		h.carryOut(r, ticket, head)
 	}()
 	return nil
@@ -139,14 +144,14 @@ func (h *Hub) accept(w http.ResponseWriter, raw *http.Request) error {
 func (h *Hub) enqueue(id string) (ticket uint64, ok bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.open == maxVerifying || h.ctx.Err() != nil {
+	if h.open.Load() >= maxVerifying || h.ctx.Err() != nil {
 		return 0, false
 	}
 	if h.queues[id] == nil {
 		h.queues[id] = &queue{}
 	}
 	h.queues[id].open++
-	h.open++
+	h.open.Add(1)
 	h.tickets++
 	h.verifying.Add(1)
 	return h.tickets, true
@@ -168,7 +173,6 @@ func (h *Hub) settle(r request, ticket, head uint64, failure error) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	q := h.queues[r.ID()]
-	h.open--
 	if q.open--; q.open == 0 {
 		delete(h.queues, r.ID())
 	}

@@ -69,3 +69,6 @@ func (r *Repo) Newest(ctx context.Context, upTo uint64, limit int) ([]*change.Ch
 	}
 	return r.changesWhere(ctx, fmt.Sprintf("change_id BETWEEN %d AND %d", first, upTo), limit)
 }
+
+// ForgetPruned takes back [Repo.PrunedUpTo], for when the changes' ids have started over.
+func (r *Repo) ForgetPruned(ctx context.Context) error { return r.drop(ctx, prunedRecord, "") }

@@ -1,0 +1,110 @@
+package wire
+
+import (
+	"bytes"
+	"fmt"
+	"net/http"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/wikisync/wikisync/internal/push/entity"
+	"github.com/wikisync/wikisync/internal/wikibase/change"
+	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
+)
+
+func fixture(t testing.TB) []byte {
+	text, err := os.ReadFile("../../../testdata/push/push-1.json")
+	require.NoError(t, err)
+	return bytes.TrimSpace(text)
+}
+
+func TestVersion1(t *testing.T) {
+	c := wikibasetest.Edit{
+		ID: 41, Entity: "Q13", User: "Zoë", Comment: "Mühle <&>", At: time.Date(2026, 3, 1, 11, 41, 20, 0, time.UTC), Revision: 52, Parent: 17,
+		Diff: change.Diff{Labels: []string{"de"}, SiteLinks: map[string]change.SiteLink{"frwiki": {New: "Moulin"}}},
+	}.Change()
+	version, err := entity.Parse("Q13", 52, []byte(`{"labels":{"de":{"value":"M\u00fchle <&>","language":"de"}},"id":"Q13"}`))
+	require.NoError(t, err)
+	event := EventOf(c)
+	event.State = &version.State
+	assert.Equal(t, string(fixture(t)), string(Assemble(Push{Repo: "repowiki"}, [][]byte{Marshal(event)})))
+
+	push, err := ParsePush(fixture(t))
+	require.NoError(t, err)
+	require.Equal(t, []Event{event}, push.Changes)
+	c.Info, c.Diff.Fine = "", true
+	assert.Equal(t, c, push.Changes[0].Change())
+}
+
+func TestParsePushExplains(t *testing.T) {
+	for body, want := range map[string]string{
+		`{"version":2,"changes":"new"}`: "upgrade the receiver",
+		`{"changes":[]}`:                "no version",
+		`<html>`:                        "no push",
+		`{"version":1,"changes":[{"id":1,"entity":"Q1' --"}]}`: "an entity such as Q42",
+	} {
+		_, err := ParsePush([]byte(body))
+		assert.ErrorContains(t, err, want)
+	}
+}
+
+func FuzzParsePush(f *testing.F) {
+	f.Add(fixture(f))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		push, err := ParsePush(body)
+		for i := 0; err == nil && i < len(push.Changes); i++ {
+			require.True(t, entity.ValidID(push.Changes[i].Change().Entity))
+		}
+	})
+}
+
+func check(header http.Header, now time.Time, body string, keys ...string) error {
+	seal, err := ReadSeal(header, now)
+	if err != nil {
+		return err
+	}
+	return seal.Verify(keys, []byte(body))
+}
+
+func TestSignatureCoversBodyTimeAndSequence(t *testing.T) {
+	now := time.Unix(1_800_000_000, 0)
+	signed := Sign([]string{"key"}, now, 12, []byte("body"))
+	with := func(name, value string) http.Header {
+		header := signed.Clone()
+		header.Set(name, value)
+		return header
+	}
+	require.NoError(t, check(signed, now.Add(Tolerance), "body", "key"))
+	assert.ErrorIs(t, check(signed, now, "bodY", "key"), ErrSignature)
+	assert.ErrorIs(t, check(signed, now, "body", "other"), ErrSignature)
+	assert.ErrorIs(t, check(signed, now, "body"), ErrSignature)
+	assert.ErrorIs(t, check(with(SequenceHeader, "13"), now, "body", "key"), ErrSignature)
+	assert.ErrorIs(t, check(with(TimestampHeader, "1800000001"), now, "body", "key"), ErrSignature)
+	assert.ErrorContains(t, check(with(SignatureHeader, ""), now, "body", "key"), "not signed")
+	for _, off := range []time.Duration{Tolerance + time.Second, -Tolerance - time.Second} {
+		assert.ErrorContains(t, check(signed, now.Add(off), "body", "key"), "set both clocks")
+	}
+}
+
+func TestEitherSideCanRotateFirst(t *testing.T) {
+	now := time.Now()
+	assert.NoError(t, check(Sign([]string{"new", "old"}, now, 1, nil), now, "", "old"))
+	assert.NoError(t, check(Sign([]string{"old"}, now, 1, nil), now, "", "new", "old"))
+	assert.NoError(t, check(Sign([]string{"new", "old"}, now, 1, nil), now, "", "new"))
+}
+
+func TestOpenSSLAgrees(t *testing.T) {
+	body := fixture(t)
+	header := Sign([]string{"Schlüssel"}, time.Now(), 12, body)
+	openssl := exec.Command("openssl", "dgst", "-sha256", "-hmac", "Schlüssel", "-r")
+	openssl.Stdin = strings.NewReader(fmt.Sprintf("%s.12.%s", header.Get(TimestampHeader), body))
+	output, err := openssl.Output()
+	require.NoError(t, err)
+	assert.Equal(t, "sha256="+strings.Fields(string(output))[0], header.Get(SignatureHeader))
+}
