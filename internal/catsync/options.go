@@ -19,7 +19,9 @@ type Options struct {
 	Namespaces  []int
 	CreateGraph bool
 
-	PassDelay time.Duration
+	// PassDelay grows up to IdleDelay while the wiki is idle and the Crowd is big.
+	PassDelay, IdleDelay time.Duration
+	Crowd                *Crowd
 	// ScanPeriod and AuditPeriod are 0 if switched off.
 	ScanPeriod, AuditPeriod time.Duration
 	// Budget is shared by the wikis on a database host, and paces scan and audit.
@@ -83,4 +85,4 @@ type Sizes struct {
 }
 
 // DefaultSizes keep a step to some tens of milliseconds.
-var DefaultSizes = Sizes{Changes: 2000, Pages: 2000, Dependents: 4000, Scan: 10_000, Load: 50_000, Guarded: 10_000}
+var DefaultSizes = Sizes{Changes: 2000, Pages: 2000, Dependents: 4000, Scan: 10_000, Load: 100_000, Guarded: 10_000}
