@@ -76,7 +76,7 @@ func (s Secrets) Keys() []string {
 }
 
 func (s *Secrets) keys() keys {
-	return keys{typed("secret", &s.Current, parseSecret), typed("old_secret", &s.Old, parseSecret)}
+	return append(secret("secret", (*string)(&s.Current)), secret("old_secret", (*string)(&s.Old))...)
 }
 
 func defaultPush() Push {
@@ -98,14 +98,13 @@ func pushKeys(p *Push) keys {
 }
 
 func subscriberKeys(s *Subscriber) keys {
-	return append(s.Secrets.keys(),
+	return append(slices.Concat(s.Secrets.keys(), secret("password", (*string)(&s.Password))),
 		typed("url", &s.URL, func(text string) (Secret, error) {
 			return Secret(text), checkHTTPURL(text, "https://wiki.example/push")
 		}),
 		typed("mode", &s.Mode, parseChoice(PushFull, PushDelta, PushPurge)),
 		typed("entities", &s.Entities, parseEntityFilter),
 		typed("user", &s.User, parseText),
-		typed("password", &s.Password, parseSecret),
 		typed("wiki", &s.Wiki, parseOneWikiName),
 		typed("site_id", &s.SiteID, parseSiteID),
 		typed("maxlag", &s.MaxLag, parseCount))
@@ -137,7 +136,7 @@ func (c *Config) applyPush(sections []section) error {
 				}
 			}
 		case "receive":
-			err = receiveKeys(&c.Receive).apply(s)
+			err = c.deferSecret(receiveKeys(&c.Receive).apply(s))
 		case "subscriber":
 			err = c.addSubscriber(s)
 		}
@@ -157,20 +156,21 @@ func (c *Config) needRepo(s section) error {
 
 func (c *Config) addSubscriber(s section) error {
 	sub := Subscriber{Name: s.name, MaxLag: 5}
-	if err := subscriberKeys(&sub).apply(s); err != nil {
+	if err := c.deferSecret(subscriberKeys(&sub).apply(s)); err != nil {
 		return err
 	}
-	api := sub.User != "" || sub.Password != ""
+	gives := func(key string) bool { return s.has(key) || s.has(key+fileEnding) || s.has(key+variableEnding) }
+	api := sub.User != "" || gives("password")
 	switch {
 	case sub.URL == "":
 		return s.errorf("%s has no url; give the address that takes its pushes", s)
-	case api && (sub.User == "" || sub.Password == ""):
+	case api && (sub.User == "" || !gives("password")):
 		return s.errorf("%s needs both user and password, as Special:BotPasswords gives them", s)
 	case api && cmp.Or(sub.Mode, PushPurge) != PushPurge:
 		return s.errorf("%s logs in to a wiki's API, which takes only purges; set mode = purge", s)
 	case api:
 		sub.Mode, sub.SiteID = PushPurge, cmp.Or(sub.SiteID, c.SiteID(cmp.Or(sub.Wiki, sub.Name)))
-	case sub.Secrets.Current == "":
+	case !gives("secret"):
 		return s.errorf("%s has no secret; make one with `openssl rand -hex 32`, or give user and password if url is a wiki's API", s)
 	case s.has("wiki") || s.has("site_id") || s.has("maxlag"):
 		return s.errorf("wiki, site_id and maxlag are for a wiki's API; remove them from %s, or give user and password", s)
@@ -179,8 +179,6 @@ func (c *Config) addSubscriber(s section) error {
 	c.Push.Subscribers = append(c.Push.Subscribers, sub)
 	return c.needRepo(s)
 }
-
-func parseSecret(s string) (Secret, error) { return Secret(s), nil }
 
 func checkHTTPURL(s, example string) error {
 	if u, err := url.Parse(s); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {

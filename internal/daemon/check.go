@@ -83,7 +83,7 @@ func Check(ctx context.Context, opts Options, sel farm.Selection, report func(Fi
 		})
 	}
 	_ = checking.Wait()
-	findings = append(findings, c.checkPlaces(members))
+	findings = append(findings, c.checkPlaces(members), d.checkReceiver(ctx))
 	for _, s := range d.allServices() {
 		findings = append(findings, s.Check(ctx))
 	}
@@ -110,6 +110,9 @@ func (c *checkup) list(ctx context.Context, sel farm.Selection, report func(Find
 		if sel.From = ""; len(sel.Names) == 0 && sel.ListFile == "" {
 			return nil, nil
 		}
+	}
+	if len(c.Config.Receive.Wikis) > 0 && syncsNoGraph(c.Config, sel) {
+		return nil, nil
 	}
 	return c.listWikis(ctx, c.Config, sel)
 }

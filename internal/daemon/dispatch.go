@@ -9,13 +9,14 @@ import (
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/push/cache"
 	"github.com/wikisync/wikisync/internal/status"
 	"github.com/wikisync/wikisync/internal/wikibase/dispatch"
 )
 
 // DispatchOptions are those of every dispatcher, in the daemon or in a command.
 func DispatchOptions(cfg *config.Config, pool *mediawiki.Pool, log *slog.Logger) dispatch.Options {
-	return dispatch.Options{Config: cfg, Pool: pool, Log: log}
+	return dispatch.Options{Config: cfg, Pool: pool, Log: log, BeforeApply: cache.ForApplyMode(cfg, pool, log).BeforeApply}
 }
 
 // dispatchService carries Wikibase changes to the clients.

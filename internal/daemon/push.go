@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"slices"
 	"sync"
 
 	"github.com/wikisync/wikisync/fsm"
@@ -12,6 +11,7 @@ import (
 	"github.com/wikisync/wikisync/internal/metrics"
 	"github.com/wikisync/wikisync/internal/push"
 	"github.com/wikisync/wikisync/internal/push/cache"
+	"github.com/wikisync/wikisync/internal/push/receive"
 	"github.com/wikisync/wikisync/internal/push/topic"
 	"github.com/wikisync/wikisync/internal/push/websub"
 	"github.com/wikisync/wikisync/internal/push/wire"
@@ -21,8 +21,8 @@ import (
 
 // pushService is the sender, the feed's routes, and the upkeep of apply mode's entity caches.
 type pushService struct {
-	daemon *Daemon
-	sender *push.Sender
+	// sender is made at its first use, since that reads the state.
+	sender func() *push.Sender
 
 	tending     sync.WaitGroup
 	ctx         context.Context
@@ -33,43 +33,44 @@ func newPushService(d *Daemon, cfg *config.Config) service {
 	if cfg.Wikibase.Repo == "" {
 		return nil
 	}
-	s := &pushService{daemon: d, sender: push.New(push.Options{Config: cfg, Pool: &d.databases, Store: d.store, Supervisor: d.supervisor, Log: d.Log})}
+	s := &pushService{sender: sync.OnceValue(func() *push.Sender {
+		return push.New(push.Options{Config: cfg, Pool: &d.databases, Store: d.store, Supervisor: d.supervisor, Log: d.Log})
+	})}
 	s.ctx, s.stopTending = context.WithCancel(context.Background())
 	return s
 }
 
 func (s *pushService) Kind() string         { return push.Kind }
-func (s *pushService) Has(name string) bool { return s.sender.Has(name) }
+func (s *pushService) Has(name string) bool { return s.sender().Has(name) }
 
 func (s *pushService) caches() []*cache.Keeper {
-	return cache.ForApplyMode(s.sender.Config, s.sender.Pool, s.sender.Log).Keepers
+	return cache.ForApplyMode(s.sender().Config, s.sender().Pool, s.sender().Log).Keepers
 }
 
 func (s *pushService) Start(ctx context.Context) error {
-	s.daemon.showPush()
 	for _, k := range s.caches() {
-		s.tending.Go(func() { k.Tend(s.ctx, s.sender.Config.Receive.TTL) })
+		s.tending.Go(func() { k.Tend(s.ctx, s.sender().Config.Receive.TTL) })
 	}
-	return s.sender.Start(ctx)
+	return s.sender().Start(ctx)
 }
 
 func (s *pushService) Once(ctx context.Context) error {
-	failures := []error{s.sender.Once(ctx)}
+	failures := []error{s.sender().Once(ctx)}
 	for _, k := range s.caches() {
-		failures = append(failures, k.TendOnce(ctx, s.sender.Config.Receive.TTL))
+		failures = append(failures, k.TendOnce(ctx, s.sender().Config.Receive.TTL))
 	}
 	return errors.Join(failures...)
 }
 
 func (s *pushService) Actors() (actors []status.Actor) {
-	for _, subscriber := range s.sender.Statuses() {
+	for _, subscriber := range s.sender().Statuses() {
 		actors = append(actors, subscriber.Actor)
 	}
 	return actors
 }
 
 func (s *pushService) Inspect(ctx context.Context, name string, into *Response) error {
-	subscribers, err := s.sender.Inspect(ctx)
+	subscribers, err := s.sender().Inspect(ctx)
 	for _, subscriber := range subscribers {
 		if name == "" || subscriber.Name == name {
 			into.Actors = append(into.Actors, subscriber.Actor)
@@ -79,16 +80,35 @@ func (s *pushService) Inspect(ctx context.Context, name string, into *Response) 
 }
 
 func (s *pushService) History(_ context.Context, name string) ([]fsm.Note, error) {
-	return s.sender.History(name), nil
+	return s.sender().History(name), nil
 }
 
 func (s *pushService) Steer(ctx context.Context, name string, command Command) error {
-	return s.sender.Steer(ctx, name, map[Command]fsm.Kind{Pause: fsm.Pause, Resume: fsm.Resume, Resync: fsm.Resync}[command])
+	return s.sender().Steer(ctx, name, map[Command]fsm.Kind{Pause: fsm.Pause, Resume: fsm.Resume, Resync: fsm.Resync}[command])
+}
+
+func (s *pushService) Check(ctx context.Context) (findings []Finding) {
+	for _, trial := range s.sender().Check(ctx) {
+		findings = append(findings, finding(trial.Subject, trial.Success, trial.Err))
+	}
+	return findings
+}
+
+// checkReceiver tries [receive], if it names any wikis.
+func (d *Daemon) checkReceiver(ctx context.Context) []Finding {
+	if len(d.Config.Receive.Wikis) == 0 {
+		return nil
+	}
+	receiver, err := receive.New(d.Config, &d.databases, d.Log)
+	if err == nil {
+		err = receiver.Check(ctx)
+	}
+	return []Finding{finding("receiver", "can write to its wikis and fetch entities", err)}
 }
 
 func (s *pushService) Close() {
 	s.stopTending()
-	s.sender.Close()
+	s.sender().Close()
 	s.tending.Wait()
 }
 
@@ -96,7 +116,7 @@ func (s *pushService) Close() {
 func (d *Daemon) sender() *push.Sender {
 	for _, s := range d.allServices() {
 		if s, ok := s.(*pushService); ok {
-			return s.sender
+			return s.sender()
 		}
 	}
 	return nil
@@ -111,11 +131,8 @@ var subscriberMetrics = metrics.Kind[push.Status]{
 	},
 }
 
-// showPush adds the routes and the metrics, once. They outlast a sender, so they look it up each time.
+// showPush adds the routes and the metrics. They outlast a sender, so they look it up each time.
 func (d *Daemon) showPush() {
-	if slices.ContainsFunc(d.Routes(), func(r web.Route) bool { return r.Path == topic.Path }) {
-		return
-	}
 	metrics.Watch(d.readers().registry, subscriberMetrics, func() []push.Status {
 		if sender := d.sender(); sender != nil {
 			return sender.Statuses()

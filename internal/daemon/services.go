@@ -86,6 +86,7 @@ func (d *Daemon) followServices(ctx context.Context, cfg *config.Config) error {
 	set.shown.Do(func() {
 		d.ShowActors(d.serviceActors)
 		d.showDispatch()
+		d.showPush()
 	})
 	set.mu.Lock()
 	var old []service
@@ -143,8 +144,11 @@ func (d *Daemon) runServicesOnce(ctx context.Context) (wait func() error) {
 
 // onlyServices reports whether the daemon is there for its services alone, with no graph to sync.
 func (d *Daemon) onlyServices(cfg *config.Config, sel farm.Selection) bool {
-	selects := len(sel.Names) > 0 || sel.ListFile != "" || sel.From != "" || sel.LocalSettings != ""
-	return !selects && len(cfg.Wikis) == 0 && len(d.makeServices(cfg)) > 0
+	return syncsNoGraph(cfg, sel) && len(d.makeServices(cfg)) > 0
+}
+
+func syncsNoGraph(cfg *config.Config, sel farm.Selection) bool {
+	return len(cfg.Wikis) == 0 && len(sel.Names) == 0 && sel.ListFile == "" && sel.From == "" && sel.LocalSettings == ""
 }
 
 // namedActor is an actor of a service, or all of them if the name is empty.

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -123,6 +124,14 @@ func (n *badNetwork) seen() map[string]int {
 	return maps.Clone(n.faults)
 }
 
+// eagerJobRunner renders a page from the cache at the worst moment: as soon as its job is posted.
+const eagerJobRunner = `CREATE TABLE {rendered} (entity VARBINARY(64) PRIMARY KEY, what VARBINARY(100));
+	CREATE TRIGGER {render} BEFORE INSERT ON {job} FOR EACH ROW BEGIN
+		SET NEW.job_token = 'claimed';
+		REPLACE INTO {rendered} SELECT we_entity, CONCAT(we_status, we_revision) FROM {wikisync_entities}
+			WHERE NEW.job_cmd = 'refreshLinks' AND we_entity = REPLACE(NEW.job_title, 'Page_', 'Q');
+	END`
+
 func TestPushEndsExactWhateverHappens(t *testing.T) {
 	t.Parallel()
 	const items, rounds = 25, 14
@@ -135,6 +144,7 @@ func TestPushEndsExactWhateverHappens(t *testing.T) {
 		for item := range items {
 			r.wiki.Use(r.wiki.AddPage(0, fmt.Sprint("Page_", item+1)), fmt.Sprint("Q", item+1), "X")
 		}
+		r.wiki.Exec(eagerJobRunner)
 		network := &badNetwork{target: r.url, random: rand.New(rand.NewPCG(7, uint64(i))), faults: map[string]int{}}
 		server := httptest.NewServer(network)
 		t.Cleanup(server.Close)
@@ -171,7 +181,10 @@ func TestPushEndsExactWhateverHappens(t *testing.T) {
 
 	for i, r := range receivers {
 		testenv.Eventually(t, "an exact cache", func() error { return repo.Differs(r.wiki.Wiki) })
-		testenv.Eventually(t, "a job for each page", func() error { return unless(len(r.wiki.Refreshed()) == items, "%q", r.wiki.Refreshed()) })
+		testenv.Eventually(t, "pages that show it", func() error {
+			stale := r.wiki.Lines("SELECT we_entity FROM {wikisync_entities} LEFT JOIN {rendered} ON entity = we_entity WHERE NOT what <=> CONCAT(we_status, we_revision)")
+			return unless(slices.Equal(stale, []string{"Q100"}), "%s has stale pages for %q", r.wiki.Name, stale)
+		})
 		assert.Zero(t, r.wiki.Number(`SELECT COUNT(*) - COUNT(DISTINCT rc_title, rc_params) FROM {recentchanges}`), "repeated rows in the recent changes")
 		t.Log(r.wiki.Name, networks[i].seen())
 	}
@@ -186,7 +199,8 @@ func TestPushForItsOperators(t *testing.T) {
 	r.receive()
 	repo.Edit("Q1")
 	assert.Contains(t, sender.run("run", "--once").stderr, "give both sides the same secret")
-	assert.Regexp(t, `en +Updating +push not taken`, sender.ok("status"))
+	assert.Regexp(t, `FAIL +subscriber:en.*give both sides the same secret`, sender.run("check").stdout)
+	assert.Regexp(t, `en +subscriber +Updating +push not taken`, sender.ok("status"))
 
 	sender.set("subscriber.en", keys{"old_secret": "key-enwiki"}).start()
 	testenv.Eventually(t, "the push", func() error { return repo.Differs(r.wiki.Wiki) })
@@ -195,6 +209,8 @@ func TestPushForItsOperators(t *testing.T) {
 		return unless(strings.Contains(text, `wikisync_subscriber_changes_total{name="en"} 1`) &&
 			strings.Contains(text, `wikisync_actor_position{kind="subscriber",name="en"} 1`), "%s", text)
 	})
+	assert.Regexp(t, `ok +subscriber:en`, sender.ok("check"))
+	assert.Regexp(t, `ok +receiver`, r.ok("check"))
 	assert.Contains(t, sender.ok("history", "en"), "recovered from: push not taken")
 	assert.Equal(t, "subscriber:en: paused\n", sender.ok("pause", "en"))
 	repo.Edit("Q1", pushtest.Label("en", "Mill"))
@@ -230,4 +246,29 @@ func TestPushForItsOperators(t *testing.T) {
 	sender.daemon.stop()
 	r.process.stop()
 	assert.NotContains(t, sender.daemon.Output()+r.process.Output(), "key-")
+}
+
+func TestApplyModeKeepsTheEntityCache(t *testing.T) {
+	t.Parallel()
+	server := testenv.SharedMariaDB(t)
+	repo, en, de := pushtest.NewRepo(t, server), pushtest.NewClient(t, server, "enwiki"), pushtest.NewClient(t, server, "dewiki")
+	s := newPushSender(t, repo).set("wiki.enwiki", pushKeysOf(en.Wiki)).set("wiki.dewiki", pushKeysOf(de.Wiki)).
+		set("wikibase", keys{"clients": "enwiki, dewiki", "mode": "apply", "entity_cache": "enwiki"})
+	repo.Subscribe("enwiki", "Q1", "Q2")
+	repo.Subscribe("dewiki", "Q1", "Q3")
+	de.Use(de.AddPage(0, "Mühle"), "Q4", "X")
+	repo.Edit("Q1")
+	repo.Edit("Q1", pushtest.Label("en", "Mill"))
+	repo.Redirect("Q2", "Q1")
+	repo.Edit("Q3")
+	repo.Delete("Q3")
+	s.ok("run", "--once")
+	require.NoError(t, repo.Differs(en.Wiki))
+	assert.Empty(t, pushtest.Cached(de.Wiki))
+
+	repo.Edit("Q4")
+	en.Exec("INSERT INTO {wikisync_entities} (we_entity) VALUES ('Q4')")
+	s.ok("run", "--once")
+	require.NoError(t, repo.Differs(en.Wiki))
+	assert.Equal(t, []string{"Mühle"}, de.Refreshed())
 }

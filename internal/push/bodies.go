@@ -16,6 +16,8 @@ import (
 // loadBatch bounds the entities that are parsed at a time.
 const loadBatch = 50
 
+const unreadableRemedy = "grant SELECT on page, revision, slots, content and text, or set entity_data_url in [push]"
+
 type eventKey struct {
 	mode string
 	id   uint64
@@ -100,8 +102,7 @@ func (s *Sender) encode(ctx context.Context, mode string, changes []*change.Chan
 // warnUnreadable logs at most once a minute, since the cause is apt to hold for all entities.
 func (s *Sender) warnUnreadable(id string) {
 	if minute := time.Now().Unix() / 60; s.lastWarning.Swap(minute) != minute {
-		s.Log.Warn("cannot read an entity from the repo's database, so its change goes out without it; "+
-			"grant SELECT on page, revision, slots, content and text, or set entity_data_url in [push]", "entity", id)
+		s.Log.Warn("cannot read an entity from the repo's database, so its change goes out without it; "+unreadableRemedy, "entity", id)
 	}
 }
 

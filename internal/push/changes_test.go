@@ -29,7 +29,7 @@ func (s *station) ask(method, route string, header http.Header, body string) rep
 	response, err := outbound.Do(s.t.Context(), outbound.Direct, method, s.url+route, header, []byte(body))
 	require.NoError(s.t, err)
 	defer response.Body.Close()
-	return reply{response.StatusCode, response.Header, outbound.Finish(response, 8<<20)}
+	return reply{response.StatusCode, response.Header, outbound.Read(response, 8<<20)}
 }
 
 func (s *station) get(route string) reply { return s.ask("GET", route, nil, "") }

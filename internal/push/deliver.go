@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/push/entity"
 	"github.com/wikisync/wikisync/internal/push/outbound"
 	"github.com/wikisync/wikisync/internal/push/websub"
@@ -48,28 +49,38 @@ func (w *worker) deliver(ctx context.Context) (taken bool, err error) {
 	return false, trouble.Errorf(reason, "cannot deliver to %s: %w", outbound.Origin(address), err)
 }
 
-func (w *worker) post(ctx context.Context) (taken bool, _ error) {
-	sequence, body := w.Sequence+1, w.parcel.body
-	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, string(w.subscriber.URL), wire.Sign(w.subscriber.Secrets.Keys(), time.Now(), sequence, body), body)
+func (w *worker) post(ctx context.Context) (taken bool, err error) {
+	sequence, body, had := w.Sequence+1, w.parcel.body, false
+	taken, err = send(ctx, w.subscriber.Subscriber, sequence, body, func(code int, answer wire.Answer) (handled bool) {
+		switch {
+		case code == http.StatusConflict && answer.Sequence == sequence && answer.Hash == entity.Hash(body):
+			had = true // only the answer was lost
+		case code == http.StatusConflict && answer.Sequence >= sequence && answer.Sequence < wire.MaxSequence/2:
+			// This state is older than the receiver's, or the body has been built anew. The same changes go out again.
+			handled = !w.parcel.renumbered
+			w.Sequence, w.parcel.renumbered = answer.Sequence, true
+			return handled
+		case code == http.StatusRequestEntityTooLarge && min(len(body), w.budget) > leastBudget:
+			w.budget, w.Next, w.parcel = min(len(body), w.budget)/2, nil, nil
+		default:
+			return false
+		}
+		return true
+	})
+	return taken || had, err
+}
+
+// send signs and posts a body. An answer other than 2xx is an error unless handle deals with it.
+func send(ctx context.Context, to config.Subscriber, sequence uint64, body []byte, handle func(code int, _ wire.Answer) bool) (taken bool, _ error) {
+	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, string(to.URL), wire.Sign(to.Secrets.Keys(), time.Now(), sequence, body), body)
 	if err != nil {
 		return false, err
 	}
+	defer response.Body.Close()
 	var answer wire.Answer
-	_ = json.Unmarshal(outbound.Finish(response, 4<<10), &answer) // any answer will do
-	switch code := response.StatusCode; {
-	case code/100 == 2:
-		return true, nil
-	case code == http.StatusConflict && answer.Sequence == sequence && answer.Hash == entity.Hash(body):
-		return true, nil // only the answer was lost
-	case code == http.StatusConflict && answer.Sequence >= sequence && answer.Sequence < wire.MaxSequence/2:
-		// This state is older than the receiver's, or the body has been built anew. The same changes go out again.
-		if w.Sequence = answer.Sequence; !w.parcel.renumbered {
-			w.parcel.renumbered = true
-			return false, nil
-		}
-	case code == http.StatusRequestEntityTooLarge && min(len(body), w.budget) > leastBudget:
-		w.budget, w.Next, w.parcel = min(len(body), w.budget)/2, nil, nil
-		return false, nil
+	_ = json.Unmarshal(outbound.Read(response, 4<<10), &answer) // any answer will do
+	if taken = response.StatusCode/100 == 2; taken || handle(response.StatusCode, answer) {
+		return taken, nil
 	}
 	return false, outbound.WithRetryAfter(errors.New(outbound.Describe(response.StatusCode, answer.Error)), response)
 }

@@ -92,6 +92,7 @@ func TestMediaWikiTakesTheLoginAndThePurges(t *testing.T) {
 
 	s.start(section("db", botPassword, "wiki = enwiki"))
 	s.awaitPosition("db", 1)
+	assert.NoError(t, s.sender().Check(t.Context())[0].Err)
 	assert.Equal(t, []string{"Admin:Talk:All", "Admin:Statement"}, purged())
 
 	client.Exec("UPDATE {page} SET page_touched = '20200101000000', page_links_updated = NULL; UPDATE {bot_passwords} SET bp_token = REPEAT('0', 32)")

@@ -270,7 +270,7 @@ func TestEntitiesAreOnlyForSubscribers(t *testing.T) {
 		response, err := outbound.Do(t.Context(), outbound.Direct, "POST", s.url+"/entities", wire.Sign([]string{key}, time.Now(), sequence, []byte(body)), []byte(body))
 		require.NoError(t, err)
 		defer response.Body.Close()
-		return response.StatusCode, string(outbound.Finish(response, 1<<20))
+		return response.StatusCode, string(outbound.Read(response, 1<<20))
 	}
 	code, answer := ask("key-a", 0, `{"ids":["Q1","Q2"]}`)
 	assert.Equal(t, 200, code)

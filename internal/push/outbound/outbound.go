@@ -62,9 +62,8 @@ func Do(ctx context.Context, client *http.Client, method, address string, header
 	return response, err
 }
 
-// Finish returns the start of an answer's body, and closes it.
-func Finish(response *http.Response, limit int64) []byte {
-	defer response.Body.Close()
+// Read returns the start of an answer's body, as far as it arrives.
+func Read(response *http.Response, limit int64) []byte {
 	start, _ := io.ReadAll(io.LimitReader(response.Body, limit))
 	return start
 }

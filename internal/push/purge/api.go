@@ -87,6 +87,17 @@ func (a *API) call(ctx context.Context, parameters url.Values) (result answer, e
 	return result, &outbound.Wait{Err: trouble.Errorf(ReasonLogin, "%w at once; check that url is the address that its cookies are for", err), For: loginRest}
 }
 
+// Check logs in, and proves that pages can be looked up. It purges nothing.
+func (a *API) Check(ctx context.Context) error {
+	if err := a.logIn(ctx); err != nil {
+		return err
+	} else if a.database == nil {
+		return a.Job(nil, false).planUsage(ctx)
+	}
+	_, err := a.database.UsedAspects(ctx, "Q1")
+	return err
+}
+
 func (a *API) logIn(ctx context.Context) error {
 	result, err := a.post(ctx, url.Values{"action": {"query"}, "meta": {"tokens"}, "type": {"login"}})
 	if err == nil {
@@ -110,7 +121,8 @@ func (a *API) post(ctx context.Context, parameters url.Values) (result answer, _
 	if err != nil {
 		return result, err
 	}
-	notJSON := json.Unmarshal(outbound.Finish(response, maxAnswer), &result)
+	defer response.Body.Close()
+	notJSON := json.Unmarshal(outbound.Read(response, maxAnswer), &result)
 	resting := func(err error) error {
 		return outbound.WithRetryAfter(&outbound.Wait{Err: err, For: limitRest}, response)
 	}

@@ -60,6 +60,10 @@ func (r *Receiver) serve(ctx context.Context, w http.ResponseWriter, request *ht
 	if err != nil {
 		return &wire.Refusal{Code: http.StatusBadRequest, Err: err}
 	}
+	if sequence == 0 { // the sender only tries the address and the secret
+		wire.Reply(w, http.StatusOK, wire.Answer{})
+		return nil
+	}
 	select {
 	case r.turn <- struct{}{}:
 		defer func() { <-r.turn }()

@@ -18,6 +18,7 @@ import (
 	"github.com/wikisync/wikisync/internal/mediawiki"
 	"github.com/wikisync/wikisync/internal/push/cache"
 	"github.com/wikisync/wikisync/internal/push/entity"
+	"github.com/wikisync/wikisync/internal/wikibase/client"
 )
 
 // Receiver takes the pushes of one subscription. It is safe for concurrent use.
@@ -38,7 +39,9 @@ type Receiver struct {
 // New returns the receiver that [receive] describes. It reads no database.
 func New(c *config.Config, pool *mediawiki.Pool, log *slog.Logger) (*Receiver, error) {
 	s := c.Receive
-	if len(s.Wikis) == 0 {
+	if err := c.Secrets(); err != nil {
+		return nil, err
+	} else if len(s.Wikis) == 0 {
 		return nil, errors.New("no wiki to receive for; set wikis in [receive]")
 	} else if s.Secrets.Current == "" {
 		return nil, errors.New("[receive] has no secret; give it that of the sender's [subscriber.NAME]")
@@ -86,6 +89,25 @@ func (r *Receiver) Setup(ctx context.Context) error {
 		err = r.keepers[i].Setup(ctx)
 	}
 	return err
+}
+
+// Check tries the wikis' tables and rights, and the source of entities. It changes nothing.
+func (r *Receiver) Check(ctx context.Context) error {
+	for _, k := range r.keepers {
+		for _, w := range k.Wikis {
+			applying := &client.Wiki{Settings: w.Settings, DB: w.DB}
+			applying.Settings.Mode = config.ModeApply
+			if err := applying.Check(ctx); err != nil {
+				return err
+			}
+		}
+		if k.Table != nil {
+			if _, err := k.Source.Latest(ctx, []string{"Q1"}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // Serve takes pushes and refreshes the caches until ctx ends.

@@ -37,14 +37,15 @@ func (s sender) fetch(ctx context.Context, ids []string) (map[string]entity.Stat
 	if err != nil {
 		return nil, err
 	}
+	defer response.Body.Close()
 	var answer struct {
 		wire.Fetched
 		wire.Answer
 	}
-	if err := json.Unmarshal(outbound.Finish(response, maxFetched), &answer); response.StatusCode != http.StatusOK {
+	if err := json.Unmarshal(outbound.Read(response, maxFetched), &answer); response.StatusCode != http.StatusOK {
 		return nil, errors.New(outbound.Describe(response.StatusCode, answer.Error))
 	} else if err != nil || answer.Entities == nil {
-		return nil, errors.New("its answer is not wikisync's")
+		return nil, errors.New("its answer is cut short, or not wikisync's")
 	}
 	for id, state := range answer.Entities {
 		if answer.Entities[id], err = state.Whole(id, entity.State{}); err != nil {

@@ -94,7 +94,8 @@ func (c *Caller) Deliver(ctx context.Context, s Subscription, body []byte) error
 	if err != nil {
 		return err
 	}
-	outbound.Finish(response, 4<<10)
+	defer response.Body.Close()
+	outbound.Read(response, 4<<10)
 	switch code := response.StatusCode; {
 	case code/100 == 2:
 		return nil

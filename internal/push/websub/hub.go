@@ -205,7 +205,8 @@ func (h *Hub) call(r request, parameters url.Values) (answer string, _ error) {
 	if err != nil {
 		return "", err
 	}
-	if answer = string(outbound.Finish(response, 1<<10)); response.StatusCode/100 != 2 {
+	defer response.Body.Close()
+	if answer = string(outbound.Read(response, 1<<10)); response.StatusCode/100 != 2 {
 		return "", errors.New(outbound.Describe(response.StatusCode, ""))
 	}
 	return answer, nil
