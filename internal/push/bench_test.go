@@ -3,12 +3,12 @@ package push
 import (
 	"flag"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -63,12 +63,18 @@ func (s *station) storeEdits(n int) (edits []wikibasetest.Edit) {
 // BenchmarkSubscribers adds changes at a steady rate, for 100 subscribers that take and discard
 // them over loopback. The lag is that of the slowest, from the commit to the saved position.
 func BenchmarkSubscribers(b *testing.B) {
-	bytesPerChange := map[string]float64{}
+	bytesPerChange, buffers := map[string]float64{}, sync.Pool{New: func() any { return new([128 << 10]byte) }}
 	for _, mode := range []string{"full", "delta", "purge"} {
 		b.Run(mode, func(b *testing.B) {
 			s := newStation(b)
 			edits := s.storeEdits(*benchRate * *benchSeconds)
-			sink := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(io.Discard, r.Body) }))
+			sink := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+				buffer := buffers.Get().(*[128 << 10]byte)
+				defer buffers.Put(buffer)
+				for err := error(nil); err == nil; {
+					_, err = r.Body.Read(buffer[:])
+				}
+			}))
 			defer sink.Close()
 			var sections []string
 			for i := range benchSubscribers {

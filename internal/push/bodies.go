@@ -40,16 +40,16 @@ func numbersOf(shape uint64, changes []*change.Change) string {
 	return string(numbers)
 }
 
-// pushBody returns a body with the first n changes. N is as many as fit the budget, and at least
+// pushParcel returns a push of as many of the first changes as fit the budget, and at least
 // one. An entity that does not fit at all is left for the receiver to fetch.
-func (s *Sender) pushBody(ctx context.Context, mode string, changes []*change.Change, reset bool, budget int) (body []byte, n int, _ error) {
+func (s *Sender) pushParcel(ctx context.Context, mode string, changes []*change.Change, reset bool, budget int) (*parcel, error) {
 	var events [][]byte
 	room := budget
 filling:
 	for some := range slices.Chunk(changes, loadBatch) {
 		texts, err := s.encode(ctx, mode, some)
 		if err != nil {
-			return nil, 0, err
+			return nil, err
 		}
 		for i, text := range texts {
 			if len(text) > budget {
@@ -61,10 +61,17 @@ filling:
 			events = append(events, text)
 		}
 	}
-	body, err := s.bodies.one(ctx, bodyKey{mode: mode, reset: reset, numbers: numbersOf(uint64(budget), changes[:len(events)])}, func() ([]byte, error) {
-		return wire.Assemble(wire.Push{Repo: s.topic.Name, Reset: reset}, events), nil
+	key := bodyKey{mode: mode, reset: reset, numbers: numbersOf(uint64(budget), changes[:len(events)])}
+	body, err := s.bodies.one(ctx, key, func() ([]byte, error) {
+		// The hash is kept behind the body, so that it is computed once too.
+		body := wire.Assemble(wire.Push{Repo: s.topic.Name, Reset: reset}, events)
+		return append(body, entity.Hash(body)...), nil
 	})
-	return body, len(events), err
+	if err != nil {
+		return nil, err
+	}
+	end := len(body) - wire.HashLength
+	return &parcel{changes: len(events), body: body[:end], hash: string(body[end:])}, nil
 }
 
 // encode returns each change's JSON in a mode.

@@ -57,7 +57,10 @@ func (s *Sender) try(ctx context.Context, sub config.Subscriber) error {
 	if sub.User != "" {
 		return purge.New(sub, s.wikis[sub.Name]).Check(ctx)
 	}
-	_, err := send(ctx, sub, 0, wire.Assemble(wire.Push{Repo: s.topic.Name}, nil), func(code int, _ wire.Answer) bool { return code == http.StatusConflict })
+	empty, err := s.pushParcel(ctx, sub.Mode, nil, false, defaultBudget)
+	if err == nil {
+		_, err = send(ctx, sub, 0, empty, func(code int, _ wire.Answer) bool { return code == http.StatusConflict })
+	}
 	return err
 }
 

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/push/entity"
 	"github.com/wikisync/wikisync/internal/push/outbound"
 	"github.com/wikisync/wikisync/internal/push/websub"
 	"github.com/wikisync/wikisync/internal/push/wire"
@@ -51,9 +50,9 @@ func (w *worker) deliver(ctx context.Context) (taken bool, err error) {
 
 func (w *worker) post(ctx context.Context) (taken bool, err error) {
 	sequence, body, had := w.Sequence+1, w.parcel.body, false
-	taken, err = send(ctx, w.subscriber.Subscriber, sequence, body, func(code int, answer wire.Answer) (handled bool) {
+	taken, err = send(ctx, w.subscriber.Subscriber, sequence, w.parcel, func(code int, answer wire.Answer) (handled bool) {
 		switch {
-		case code == http.StatusConflict && answer.Sequence == sequence && answer.Hash == entity.Hash(body):
+		case code == http.StatusConflict && answer.Sequence == sequence && answer.Hash == w.parcel.hash:
 			had = true // only the answer was lost
 		case code == http.StatusConflict && answer.Sequence >= sequence && answer.Sequence < wire.MaxSequence/2:
 			// This state is older than the receiver's, or the body has been built anew. The same changes go out again.
@@ -70,9 +69,9 @@ func (w *worker) post(ctx context.Context) (taken bool, err error) {
 	return taken || had, err
 }
 
-// send signs and posts a body. An answer other than 2xx is an error unless handle deals with it.
-func send(ctx context.Context, to config.Subscriber, sequence uint64, body []byte, handle func(code int, _ wire.Answer) bool) (taken bool, _ error) {
-	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, string(to.URL), wire.Sign(to.Secrets.Keys(), time.Now(), sequence, body), body)
+// send signs and posts a parcel. An answer other than 2xx is an error unless handle deals with it.
+func send(ctx context.Context, to config.Subscriber, sequence uint64, p *parcel, handle func(code int, _ wire.Answer) bool) (taken bool, _ error) {
+	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, string(to.URL), wire.SignHash(to.Secrets.Keys(), time.Now(), sequence, p.hash), p.body)
 	if err != nil {
 		return false, err
 	}

@@ -88,7 +88,7 @@ func TestMediaWikiTakesTheLoginAndThePurges(t *testing.T) {
 
 	s.repo.Edit("Q1")
 	s.start(section("wrong", strings.Repeat("a", 32), "wiki = enwiki"))
-	assert.NotContains(t, rests("wrong", purge.ReasonLogin, time.Minute).Message, "aaaa")
+	assert.NotContains(t, rests("wrong", purge.ReasonLogin, 30*time.Second).Message, "aaaa")
 
 	s.start(section("db", botPassword, "wiki = enwiki"))
 	s.awaitPosition("db", 1)
@@ -105,7 +105,7 @@ func TestMediaWikiTakesTheLoginAndThePurges(t *testing.T) {
 	turn("lag", true)
 	turn("limit", true)
 	last := s.repo.Edit("Q1", pushtest.Label("en", "Water mill"))
-	rests("db", purge.ReasonLagging, 4*time.Second)
+	rests("db", purge.ReasonLagging, time.Second)
 	assert.Empty(t, purged())
 	turn("lag", false)
 	s.awaitCondition("db", purge.ReasonLimited)

@@ -212,6 +212,7 @@ func TestADeadSubscriberDelaysNobodyAndHoldsPruningForAWhile(t *testing.T) {
 	s.repo.Edit("Q1")
 	s.start(append(sections, hanging.section("hanging"))...)
 	s.awaitCondition("dead", ReasonUndelivered)
+	s.awaitPosition("alive", 1)
 	s.awaitPosition("alive", s.repo.Edit("Q2"))
 	s.stop()
 	require.NoError(t, s.sender().repo.Release(t.Context(), "subscriber:hanging"))

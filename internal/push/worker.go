@@ -40,6 +40,7 @@ type worker struct {
 type parcel struct {
 	changes int
 	body    []byte
+	hash    string
 	job     *purge.Job
 	// more says that changes were left for the next.
 	more bool
@@ -217,7 +218,7 @@ func (w *worker) pack(ctx context.Context, changes []*change.Change, seen uint64
 	} else if w.api != nil {
 		p.job = w.api.Job(changes, w.Reset)
 	} else {
-		p.body, p.changes, err = w.sender.pushBody(ctx, w.subscriber.Mode, changes, w.Reset, w.budget)
+		p, err = w.sender.pushParcel(ctx, w.subscriber.Mode, changes, w.Reset, w.budget)
 	}
 	return p, err
 }

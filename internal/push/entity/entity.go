@@ -43,14 +43,14 @@ type Source interface {
 // ReasonUnreachable is the condition when entities cannot be fetched.
 const ReasonUnreachable = "entity data unreachable"
 
-var idPattern = regexp.MustCompile(`^[A-Z]{1,8}[1-9][0-9]{0,17}(-[A-Z]{1,8}[1-9][0-9]{0,17})?$`)
+var idPattern = regexp.MustCompile(`^[A-Z]+[1-9][0-9]*(-[A-Z]+[1-9][0-9]*)?$`)
 
 // ValidID reports whether id has the form of an entity's, such as Q42.
-func ValidID(id string) bool { return idPattern.MatchString(id) }
+func ValidID(id string) bool { return len(id) <= 64 && idPattern.MatchString(id) }
 
-// Hash returns the SHA-256 of canonical JSON, in hexadecimal.
-func Hash(canonical []byte) string {
-	sum := sha256.Sum256(canonical)
+// Hash returns the SHA-256 of a text, in hexadecimal.
+func Hash(text []byte) string {
+	sum := sha256.Sum256(text)
 	return hex.EncodeToString(sum[:])
 }
 

@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/wikisync/wikisync/internal/push/entity"
 )
 
 // The headers of a signed request.
@@ -28,12 +30,10 @@ const (
 	method = "sha256="
 )
 
-// HMAC returns "sha256=" and the HMAC-SHA256 of the parts, in hexadecimal.
-func HMAC(key string, parts ...[]byte) string {
+// HMAC returns "sha256=" and the HMAC-SHA256 of the text, in hexadecimal.
+func HMAC(key string, text []byte) string {
 	mac := hmac.New(sha256.New, []byte(key))
-	for _, part := range parts {
-		mac.Write(part)
-	}
+	mac.Write(text)
 	return method + hex.EncodeToString(mac.Sum(nil))
 }
 
@@ -44,15 +44,21 @@ type Seal struct {
 	signatures []string
 }
 
-func (s Seal) sign(key string, body []byte) string {
-	return HMAC(key, fmt.Appendf(nil, "%d.%d.", s.timestamp, s.Sequence), body)
+// sign takes the body by its hash, so that one body for many subscribers is read only once.
+func (s Seal) sign(key, bodyHash string) string {
+	return HMAC(key, fmt.Appendf(nil, "%d.%d.%s", s.timestamp, s.Sequence, bodyHash))
 }
 
 // Sign returns the headers of a request, with a signature for each key.
 func Sign(keys []string, now time.Time, sequence uint64, body []byte) http.Header {
+	return SignHash(keys, now, sequence, entity.Hash(body))
+}
+
+// SignHash is [Sign] for a body whose SHA-256 is known.
+func SignHash(keys []string, now time.Time, sequence uint64, bodyHash string) http.Header {
 	s := Seal{Sequence: sequence, timestamp: now.Unix()}
 	for _, key := range keys {
-		s.signatures = append(s.signatures, s.sign(key, body))
+		s.signatures = append(s.signatures, s.sign(key, bodyHash))
 	}
 	return http.Header{
 		"Content-Type": {JSONType}, SignatureHeader: {strings.Join(s.signatures, ", ")},
@@ -79,8 +85,9 @@ var ErrSignature = errors.New("the signature is wrong; give both sides the same 
 
 // Verify succeeds if any signature was made with any of the keys.
 func (s Seal) Verify(keys []string, body []byte) error {
+	bodyHash := entity.Hash(body)
 	for _, key := range keys {
-		right := []byte(s.sign(key, body))
+		right := []byte(s.sign(key, bodyHash))
 		for _, signature := range s.signatures {
 			if hmac.Equal([]byte(strings.ToLower(signature)), right) {
 				return nil

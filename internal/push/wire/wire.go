@@ -19,6 +19,9 @@ import (
 // Version changes when a receiver could misread a body.
 const Version = 1
 
+// HashLength is that of a SHA-256 in hexadecimal.
+const HashLength = 64
+
 // JSONType is the content type of every body.
 const JSONType = "application/json"
 
@@ -79,6 +82,9 @@ func EventOf(c *change.Change) Event {
 		PageID: uint64(max(page, 0)), User: c.User, UserID: c.UserID, CentralUserID: c.CentralUserID, Bot: c.Bot, Comment: c.Comment,
 		Changed: Changed{d.Everything, d.Labels, d.Descriptions, d.Aliases, d.Statements, d.Qualifiers, map[string]SiteLink{}, d.Other},
 	}
+	if e.Revision > MaxSequence { // a broken row must not make a push that is refused for ever
+		e.Revision = 0
+	}
 	for site, link := range d.SiteLinks {
 		e.Changed.SiteLinks[site] = SiteLink(link)
 	}
@@ -120,10 +126,11 @@ func Marshal(value any) []byte {
 }
 
 // Assemble returns the body of a push that has no Changes, with events that are already marshalled.
+// It has room to append its hash.
 func Assemble(envelope Push, events [][]byte) []byte {
 	envelope.Version, envelope.Changes = Version, []Event{}
 	head := bytes.TrimSuffix(Marshal(envelope), []byte("]}"))
-	size := len(head) + 2
+	size := len(head) + 2 + HashLength
 	for _, event := range events {
 		size += len(event) + 1
 	}

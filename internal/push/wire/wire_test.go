@@ -2,7 +2,6 @@ package wire
 
 import (
 	"bytes"
-	"fmt"
 	"net/http"
 	"os"
 	"os/exec"
@@ -54,6 +53,19 @@ func TestParsePushExplains(t *testing.T) {
 	}
 }
 
+// One such row would otherwise block a subscriber.
+func TestNoRowMakesAPushThatIsRefused(t *testing.T) {
+	for _, row := range []change.Row{
+		{ObjectID: "deleteditem123", Type: "?", Time: "00000000000000", Info: "\xff"},
+		{ObjectID: "L1-F1", Time: "99991231235959", Info: `{"metadata":{"rev_id":9223372036854775807,"parent_id":-1,"comment":"\ud800"}}`},
+		{ObjectID: "Q1", Time: "00000101000000", Info: `{"compactDiff":"{\"siteLinkChanges\":{\"\":[1]}}"}`},
+	} {
+		row.ID = 1
+		_, err := ParsePush(Assemble(Push{}, [][]byte{Marshal(EventOf(change.Parse(row)))}))
+		assert.NoError(t, err, row)
+	}
+}
+
 func FuzzParsePush(f *testing.F) {
 	f.Add(fixture(f))
 	f.Fuzz(func(t *testing.T, body []byte) {
@@ -102,9 +114,12 @@ func TestEitherSideCanRotateFirst(t *testing.T) {
 func TestOpenSSLAgrees(t *testing.T) {
 	body := fixture(t)
 	header := Sign([]string{"Schlüssel"}, time.Now(), 12, body)
-	openssl := exec.Command("openssl", "dgst", "-sha256", "-hmac", "Schlüssel", "-r")
-	openssl.Stdin = strings.NewReader(fmt.Sprintf("%s.12.%s", header.Get(TimestampHeader), body))
-	output, err := openssl.Output()
-	require.NoError(t, err)
-	assert.Equal(t, "sha256="+strings.Fields(string(output))[0], header.Get(SignatureHeader))
+	digest := func(text string, flags ...string) string {
+		openssl := exec.Command("openssl", append([]string{"dgst", "-sha256", "-r"}, flags...)...)
+		openssl.Stdin = strings.NewReader(text)
+		output, err := openssl.Output()
+		require.NoError(t, err)
+		return strings.Fields(string(output))[0]
+	}
+	assert.Equal(t, "sha256="+digest(header.Get(TimestampHeader)+".12."+digest(string(body)), "-hmac", "Schlüssel"), header.Get(SignatureHeader))
 }
