@@ -1,0 +1,175 @@
+// Package embedded keeps the dependency engine's data in Pebble, as a single shard.
+//
+// One use runs at a time and ends in one atomic batch, so a task that is finished within it never
+// reaches the disk. The wait for the disk comes after the turn, and is shared with other uses.
+package embedded
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/wikisync/wikisync/internal/deps/store"
+	"github.com/wikisync/wikisync/internal/pebbledb"
+)
+
+// DefaultCache is the default of [Options.Cache].
+const DefaultCache = 768 << 20
+
+// Options say how to open a store.
+type Options struct {
+	// FS is nil for the real disk.
+	FS vfs.FS
+	// Fatal is called when the store can no longer write. It must not return.
+	Fatal func(error)
+	// Cache is the most bytes to spend on caches: two thirds on heads, the rest on blocks of files.
+	Cache int64
+}
+
+// Store is a [store.Store].
+type Store struct {
+	db *pebbledb.DB
+
+	mu     sync.Mutex
+	closed bool
+	heads  headCache
+	fronts [store.Reorders + 1]front
+	counts store.Counts
+	// written and synced count batches: those committed, and those known to be on the disk.
+	written uint64
+	synced  atomic.Uint64
+	syncing sync.WaitGroup
+}
+
+// Open opens the store in dir, or creates it.
+func Open(dir string, opts Options) (*Store, error) {
+	cache := cmp.Or(opts.Cache, DefaultCache)
+	db, err := pebbledb.Open(dir, "dependency store", tuning(opts.FS, cache), opts.Fatal)
+	if errors.Is(err, pebbledb.ErrLocked) {
+		return nil, fmt.Errorf("%w %s; give another --dir, or share an SQL store with --dsn", err, dir)
+	} else if err != nil {
+		return nil, err
+	}
+	s := &Store{db: db, heads: newHeadCache(cache / 3 * 2)}
+	if err := s.load(); err != nil {
+		_ = db.Close()
+		return nil, fmt.Errorf("cannot read the dependency store in %s: %w", dir, err)
+	}
+	return s, nil
+}
+
+func tuning(fs vfs.FS, cache int64) *pebble.Options {
+	o := &pebble.Options{
+		FS: fs, MemTableSize: uint64(min(max(cache/12, 1<<20), 64<<20)), CacheSize: cache / 3,
+		// Keys are hashes, so each compaction rewrites all of the level below: let much gather first.
+		L0CompactionThreshold: 6, L0StopWritesThreshold: 40, LBaseMaxBytes: 512 << 20,
+		MemTableStopWritesThreshold: 3,
+	}
+	o.TargetFileSizes[0] = 16 << 20
+	o.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	// Ids do not compress, and URLs are shortened already.
+	o.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
+	o.Experimental.ReadSamplingMultiplier = -1
+	return o
+}
+
+// load checks the format, and reads the counts and as many heads as the cache holds.
+func (s *Store) load() error {
+	format, err := pebbledb.Get(s.db, formatKey)
+	if err != nil {
+		return err
+	}
+	if format == nil {
+		return s.create()
+	} else if string(format) != strconv.Itoa(store.Format) {
+		return fmt.Errorf("it has format %q, and this release reads format %d; use the release that wrote it, or a later one", format, store.Format)
+	}
+	counts, err := pebbledb.Get(s.db, countsKey)
+	if err != nil {
+		return err
+	}
+	if s.counts, err = store.DecodeCounts(counts); err != nil {
+		return err
+	}
+	s.heads.reserve(s.counts[store.Resources])
+	iter, err := s.db.NewIter(within(headPrefix))
+	if err != nil {
+		return err
+	}
+	for ok, n := iter.First(), 0; ok && err == nil && n < s.heads.capacity(); ok, n = iter.Next(), n+1 {
+		var head store.Head
+		if head, err = store.DecodeHead(iter.Value()); err == nil {
+			s.heads.put(store.ID(iter.Key()[1:]), &head)
+		}
+	}
+	return errors.Join(err, iter.Close())
+}
+
+func (s *Store) create() error {
+	iter, err := s.db.NewIter(nil)
+	if err != nil {
+		return err
+	}
+	used := iter.First()
+	if err := iter.Close(); err != nil {
+		return err
+	} else if used {
+		return errors.New("the folder holds other data, such as the daemon's state; give another --dir")
+	}
+	batch := s.db.NewBatch()
+	_ = batch.Set(formatKey, []byte(strconv.Itoa(store.Format)), nil)
+	_ = batch.Set(countsKey, s.counts.Append(nil), nil)
+	s.db.Commit(batch, pebble.Sync)
+	return nil
+}
+
+// Shards is 1.
+func (*Store) Shards() int { return 1 }
+
+// Use returns only when all that work wrote, and all that it read, is on the disk.
+func (s *Store) Use(_ context.Context, work func(store.Tables) error) error {
+	written, err := s.turn(work)
+	if written > 0 {
+		defer s.syncing.Done()
+		batch := s.db.NewBatch()
+		_ = batch.LogData(nil, nil)
+		s.db.Commit(batch, pebble.Sync)
+		for old := s.synced.Load(); old < written && !s.synced.CompareAndSwap(old, written); {
+			old = s.synced.Load()
+		}
+	}
+	return err
+}
+
+// turn returns the number of the batch to wait for, or 0.
+func (s *Store) turn(work func(store.Tables) error) (written uint64, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return 0, errors.New("the dependency store is closed")
+	}
+	t := newTables(s)
+	err = work(t)
+	if t.commit(); s.written == s.synced.Load() {
+		return 0, err
+	}
+	s.syncing.Add(1)
+	return s.written, err
+}
+
+// Close waits for the uses under way.
+func (s *Store) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+	s.syncing.Wait()
+	return s.db.Close()
+}
