@@ -10,13 +10,13 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"os"
 	"strconv"
 	"sync"
-	"syscall"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/wikisync/wikisync/internal/pebbledb"
 )
 
 // Format is the version of the keys and values that this release writes.
@@ -36,10 +36,8 @@ type Options struct {
 
 // Store is the open state. It is safe for concurrent use.
 type Store struct {
-	db    *pebble.DB
-	lock  *pebble.Lock
-	id    string
-	fatal func(error)
+	db *pebbledb.DB
+	id string
 
 	mu    sync.Mutex
 	wikis map[Key]*entry
@@ -47,39 +45,13 @@ type Store struct {
 
 // Open opens the store in dir, or creates it.
 func Open(dir string, opts Options) (*Store, error) {
-	if opts.FS == nil {
-		opts.FS = vfs.Default
-	}
-	if err := opts.FS.MkdirAll(dir, 0o700); err != nil {
-		return nil, fmt.Errorf("cannot create the state folder: %w", err)
-	}
-	lock, err := pebble.LockDirectory(dir, opts.FS)
-	if _, noFile := errors.AsType[*os.PathError](err); noFile {
-		return nil, fmt.Errorf("cannot write to the state folder: %w", err)
-	} else if err != nil {
+	db, err := pebbledb.Open(dir, "state", &pebble.Options{FS: opts.FS}, opts.Fatal)
+	if errors.Is(err, pebbledb.ErrLocked) {
 		return nil, ErrLocked
+	} else if err != nil {
+		return nil, err
 	}
-	s := &Store{lock: lock, wikis: map[Key]*entry{}, fatal: func(cause error) {
-		err := fmt.Errorf("cannot write the state in %s: %w; mend that (is the disk full?) and start again, nothing is lost", dir, cause)
-		if opts.Fatal != nil {
-			opts.Fatal(err)
-		}
-		panic(err)
-	}}
-	s.db, err = pebble.Open(dir, &pebble.Options{
-		FS: opts.FS, Lock: lock, Logger: fatalLogger(s.fatal),
-		// A constant, so that an update of the library cannot block a rollback.
-		FormatMajorVersion: pebble.FormatWALSyncChunks,
-		EventListener: &pebble.EventListener{BackgroundError: func(err error) {
-			if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG) {
-				s.fatal(err) // Pebble would retry for ever while every write stalls
-			}
-		}},
-	})
-	if err != nil {
-		_ = lock.Close()
-		return nil, fmt.Errorf("cannot open the state in %s: %w", dir, err)
-	}
+	s := &Store{db: db, wikis: map[Key]*entry{}}
 	if err = s.checkFormat(); err == nil {
 		err = s.loadWikis()
 	}
@@ -116,34 +88,14 @@ func (s *Store) ID() string { return s.id }
 
 // Close saves what was held back in memory and closes the store.
 func (s *Store) Close() error {
-	return errors.Join(s.flushWikis(), s.db.Close(), s.lock.Close())
+	return errors.Join(s.flushWikis(), s.db.Close())
 }
 
-// commit writes a batch durably. Pebble reports a failure as an error, a panic or a fatal
-// log line, and is unusable after any of them.
-func (s *Store) commit(batch *pebble.Batch) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			s.fatal(fmt.Errorf("%v", cause))
-		}
-	}()
-	if err := batch.Commit(pebble.Sync); err != nil {
-		panic(err)
-	}
-	_ = batch.Close()
-}
+// commit writes a batch durably.
+func (s *Store) commit(batch *pebble.Batch) { s.db.Commit(batch, pebble.Sync) }
 
 // get returns a copy of a value, or nil if there is none.
-func get(r pebble.Reader, key []byte) ([]byte, error) {
-	value, closer, err := r.Get(key)
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	defer func() { _ = closer.Close() }()
-	return bytes.Clone(value), nil
-}
+var get = pebbledb.Get
 
 // scan visits the keys with a prefix, from prefix+start on, until visit returns false.
 // It passes each key without the prefix; the bytes are valid during the call only.
@@ -157,11 +109,3 @@ func scan(r pebble.Reader, prefix, start []byte, visit func(key, value []byte) b
 	}
 	return iter.Close()
 }
-
-// fatalLogger keeps Pebble quiet except about the end.
-type fatalLogger func(error)
-
-func (fatalLogger) Infof(string, ...any)  {}
-func (fatalLogger) Errorf(string, ...any) {}
-
-func (fatal fatalLogger) Fatalf(format string, args ...any) { fatal(fmt.Errorf(format, args...)) }
