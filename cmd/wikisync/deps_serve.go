@@ -1,0 +1,99 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/deps"
+	"github.com/wikisync/wikisync/internal/deps/api"
+	"github.com/wikisync/wikisync/internal/deps/embedded"
+	"github.com/wikisync/wikisync/internal/deps/sqlstore"
+	"github.com/wikisync/wikisync/internal/deps/store"
+)
+
+// depsStopTimeout is how long requests under way may take after a signal.
+const depsStopTimeout = 10 * time.Second
+
+// depsServeCmd runs the dependency service.
+type depsServeCmd struct {
+	Listen string `default:"127.0.0.1:8090" placeholder:"ADDR" help:"Address to serve on (default: ${default}). Beyond loopback it needs a token."`
+	Dir    string `placeholder:"DIR" help:"Folder of the embedded store (default: deps-data)."`
+	DSN    string `name:"dsn" env:"WIKISYNC_DEPS_DSN" placeholder:"DSN" help:"Use MySQL, MariaDB or a Spider head instead: USER:PASSWORD@tcp(HOST:PORT)/DATABASE."`
+	depsToken
+	SkipUnchanged bool   `help:"An update with the stored hash dirties no dependents."`
+	MaxAttempts   uint16 `default:"10" placeholder:"N" help:"Park a resource after so many pops in a row that came to nothing (default: ${default})."`
+	Cache         uint32 `default:"768" placeholder:"MIB" help:"Most memory for the embedded store's caches (default: ${default})."`
+}
+
+// Run serves until ctx ends.
+func (c *depsServeCmd) Run(ctx context.Context, env *environment) (err error) {
+	switch {
+	case c.Dir != "" && c.DSN != "":
+		return errors.New("give either --dir or --dsn (which WIKISYNC_DEPS_DSN also sets), not both")
+	case c.MaxAttempts == 0 || c.Cache == 0:
+		return errors.New("--max-attempts and --cache must be at least 1")
+	}
+	var opts api.Options
+	if opts.Token, err = c.token(); err != nil {
+		return err
+	}
+	address, err := net.ResolveTCPAddr("tcp", graphservAddress(c.Listen, nil, ""))
+	if err != nil {
+		return fmt.Errorf("--listen takes HOST:PORT: %w", err)
+	} else if !address.IP.IsLoopback() && opts.Token == "" {
+		return fmt.Errorf("%q is beyond loopback, which needs a token; give --token-file, or set WIKISYNC_DEPS_TOKEN", c.Listen)
+	}
+	kept, err := c.open(ctx, env, &opts)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, kept.Close()) }()
+	listener, err := net.ListenTCP("tcp", address)
+	if err != nil {
+		return fmt.Errorf("the dependency service cannot listen; choose another --listen: %w", err)
+	}
+	env.log.Info("dependency service listening", "address", listener.Addr().String(), "shards", kept.Shards())
+
+	engine := deps.New(kept, deps.Options{SkipUnchanged: c.SkipUnchanged, MaxAttempts: int(c.MaxAttempts), Log: env.log})
+	ctx, stop := context.WithCancel(ctx)
+	server := &http.Server{
+		Handler: api.Handler(engine, opts), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		ErrorLog: slog.NewLogLogger(env.log.Handler(), slog.LevelWarn),
+		// This ends the pops that wait.
+		BaseContext: func(net.Listener) context.Context { return ctx },
+	}
+	var running sync.WaitGroup
+	defer running.Wait()
+	defer stop()
+	running.Go(func() {
+		engine.Run(ctx)
+		limited, cancel := context.WithTimeout(context.Background(), depsStopTimeout)
+		defer cancel()
+		_ = server.Shutdown(limited) // what is cut off was not acknowledged
+	})
+	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}
+
+func (c *depsServeCmd) open(ctx context.Context, env *environment, opts *api.Options) (store.Store, error) {
+	if c.DSN == "" {
+		return embedded.Open(cmp.Or(c.Dir, "deps-data"), embedded.Options{
+			Cache: int64(c.Cache) << 20, Fatal: func(err error) { os.Exit(fail(env.stderr, err)) },
+		})
+	}
+	kept, err := sqlstore.Open(ctx, c.DSN)
+	if err == nil {
+		opts.Statements = kept.Statements
+	}
+	return kept, err
+}

@@ -1,0 +1,81 @@
+// Command bench measures the dependency service as its users see it: the real binary, over HTTP,
+// in batches, with every answer on the disk. It needs Linux. docs/deps-scale.rst has the figures.
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"time"
+)
+
+// settings are the flags.
+type settings struct {
+	wikisync, dir, steps, stores, service string
+	resources, batch, clients             int
+	period                                time.Duration
+	out                                   io.Writer
+}
+
+func main() {
+	s := settings{out: os.Stdout}
+	flag.StringVar(&s.wikisync, "wikisync", "./wikisync", "the binary to measure")
+	flag.StringVar(&s.dir, "dir", "", "folder that keeps the loaded stores from run to run (needs 2 kB for each resource)")
+	flag.StringVar(&s.steps, "steps", "load,hub,updates", "what to do")
+	flag.StringVar(&s.stores, "stores", "embedded,sql", "on which stores; each is loaded at the full size and at a tenth")
+	flag.StringVar(&s.service, "service", "", "instead, load this running service over HTTP and measure its updates")
+	flag.IntVar(&s.resources, "resources", 5_000_000, "the full size")
+	flag.IntVar(&s.batch, "batch", 500, "updates in a request")
+	flag.IntVar(&s.clients, "clients", 3, "requests at one time")
+	flag.DurationVar(&s.period, "time", 30*time.Second, "how long to send updates to each store")
+	flag.Parse()
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	err := s.run(ctx)
+	if stop(); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(2)
+	}
+}
+
+func (s *settings) run(ctx context.Context) error {
+	switch {
+	case s.resources < 10*minResources || s.batch < 1 || s.clients < 1:
+		return fmt.Errorf("-resources must be at least %d, -batch and -clients at least 1", 10*minResources)
+	case s.service != "":
+		return s.measureService(ctx)
+	case s.dir == "":
+		return errors.New("give -dir")
+	}
+	var subjects []*subject
+	for kind := range strings.SplitSeq(s.stores, ",") {
+		if kind != "embedded" && kind != "sql" {
+			return fmt.Errorf("-stores has no %q", kind)
+		}
+		subjects = append(subjects, &subject{settings: s, kind: kind, graph: graph(s.resources / 10)}, &subject{settings: s, kind: kind, graph: graph(s.resources)})
+	}
+	steps := map[string]func(*subject, context.Context) error{"load": (*subject).load, "hub": (*subject).drainHub, "updates": (*subject).measureUpdates}
+	for name := range strings.SplitSeq(s.steps, ",") {
+		if steps[name] == nil {
+			return fmt.Errorf("-steps has no %q", name)
+		}
+		for _, on := range subjects {
+			if err := cmp.Or(steps[name](on, ctx), ctx.Err()); err != nil {
+				return fmt.Errorf("%s on %s: %w", name, on, err)
+			}
+		}
+	}
+	for i := 1; i < len(subjects) && subjects[i].rate > 0; i += 2 {
+		small, full := subjects[i-1], subjects[i]
+		fmt.Fprintf(s.out, "%s: an update at the full size takes %.2f times as long as at a tenth\n", full.kind, small.rate/full.rate)
+		if i > 1 {
+			fmt.Fprintf(s.out, "%s does %.2f times the updates of %s\n", subjects[1], subjects[1].rate/full.rate, full)
+		}
+	}
+	return nil
+}
