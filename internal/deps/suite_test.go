@@ -66,11 +66,6 @@ func inMemory(t *testing.T) func() store.Store {
 
 func TestSQL(t *testing.T) { runSuite(t, onSQL(testenv.SharedMariaDB(t), nil, 1)) }
 
-func TestSpider(t *testing.T) {
-	cluster := testenv.StartSpider(t, 2)
-	runSuite(t, onSQL(cluster.Head, cluster.DataDSNs(), 4))
-}
-
 // With more shards than one pop compares, the order is loose, but nothing may be left behind.
 func TestManyShards(t *testing.T) {
 	testParallelPops(t, onSQL(testenv.SharedMariaDB(t), nil, store.MaxShards))

@@ -10,6 +10,9 @@ import (
 	"io"
 	"net/http"
 
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
 	"github.com/wikisync/wikisync/internal/deps"
 )
 
@@ -78,7 +81,8 @@ func (c *Client) Import(ctx context.Context, r io.Reader, report func(line int, 
 		updates, lines, size = updates[:0], lines[:0], 0
 		return err
 	}
-	scanner := bufio.NewScanner(r)
+	// PowerShell's > writes UTF-16.
+	scanner := bufio.NewScanner(transform.NewReader(r, unicode.BOMOverride(transform.Nop)))
 	scanner.Buffer(nil, MaxRequest)
 	var framed bool
 	var count int64

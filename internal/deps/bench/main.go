@@ -12,15 +12,16 @@ import (
 	"os"
 	"os/signal"
 	"strings"
+	"syscall"
 	"time"
 )
 
 // settings are the flags.
 type settings struct {
-	wikisync, dir, steps, stores, service string
-	resources, batch, clients             int
-	period                                time.Duration
-	out                                   io.Writer
+	wikisync, dir, steps, stores, service, pids string
+	resources, batch, clients                   int
+	period                                      time.Duration
+	out                                         io.Writer
 }
 
 func main() {
@@ -30,12 +31,13 @@ func main() {
 	flag.StringVar(&s.steps, "steps", "load,hub,updates", "what to do")
 	flag.StringVar(&s.stores, "stores", "embedded,sql", "on which stores; each is loaded at the full size and at a tenth")
 	flag.StringVar(&s.service, "service", "", "instead, load this running service over HTTP and measure its updates")
+	flag.StringVar(&s.pids, "pids", "", "with -service, the processes whose CPU time and writes count, separated by commas")
 	flag.IntVar(&s.resources, "resources", 5_000_000, "the full size")
 	flag.IntVar(&s.batch, "batch", 500, "updates in a request")
 	flag.IntVar(&s.clients, "clients", 3, "requests at one time")
 	flag.DurationVar(&s.period, "time", 30*time.Second, "how long to send updates to each store")
 	flag.Parse()
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := s.run(ctx)
 	if stop(); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"os"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -27,11 +29,15 @@ func (s *service) send(ctx context.Context, updates []deps.Update) error {
 }
 
 // usage is what a service has spent so far.
-type usage struct{ cpu, written, statements, marked float64 }
+type usage struct {
+	// cpu has the seconds of each server.
+	cpu                         []float64
+	written, statements, marked float64
+}
 
 func (s *service) usage() (u usage, err error) {
 	for _, process := range s.servers {
-		u.cpu, u.written = u.cpu+process.cpu(), u.written+process.figure("io", "write_bytes")
+		u.cpu, u.written = append(u.cpu, process.cpu()), u.written+process.figure("io", "write_bytes")
 	}
 	response, err := http.Get("http://" + s.address + "/metrics")
 	if err != nil {
@@ -106,7 +112,10 @@ func (s *subject) timeUpdates(ctx context.Context, on *service) error {
 	fmt.Fprintf(s.out, "%s: %.0f updates a second; for each, %.2f newly dirty, %.3f SQL statements", s, s.rate,
 		(after.marked-before.marked)/sent, (after.statements-before.statements)/sent)
 	if len(on.servers) > 0 {
-		fmt.Fprintf(s.out, ", %.0f µs of CPU, %.0f bytes written", (after.cpu-before.cpu)/sent*1e6, (after.written-before.written)/sent)
+		for i := range after.cpu {
+			after.cpu[i] = (after.cpu[i] - before.cpu[i]) / sent * 1e6
+		}
+		fmt.Fprintf(s.out, ", %.0f µs of CPU by process, %.0f bytes written", after.cpu, (after.written-before.written)/sent)
 	}
 	fmt.Fprintln(s.out)
 	return err
@@ -119,6 +128,13 @@ func (s *settings) measureService(ctx context.Context) error {
 		return err
 	}
 	on, whole := &service{Client: client, address: s.service}, &subject{settings: s, kind: "service", graph: graph(s.resources)}
+	for text := range strings.FieldsSeq(strings.ReplaceAll(s.pids, ",", " ")) {
+		pid, err := strconv.Atoi(text)
+		if err != nil {
+			return fmt.Errorf("-pids: %w", err)
+		}
+		on.servers = append(on.servers, &server{Process: &os.Process{Pid: pid}})
+	}
 	stats, err := on.Stats(ctx)
 	for first := int(stats.Resources); err == nil && first < s.resources; first += s.batch {
 		var updates []deps.Update

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
 	"net"
@@ -12,6 +13,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/wikisync/wikisync/internal/deps/api"
 )
@@ -36,7 +39,7 @@ func (s *subject) dsn() string { return "root@unix(" + s.path("socket") + ")/dep
 
 // server is a process that listens.
 type server struct {
-	cmd   *exec.Cmd
+	*os.Process
 	ended chan struct{}
 }
 
@@ -46,12 +49,13 @@ func (s *subject) start(ctx context.Context, network, address, program string, a
 		return nil, err
 	}
 	defer log.Close()
-	started := &server{exec.Command(program, args...), make(chan struct{})}
-	started.cmd.Stderr = log
-	if err := started.cmd.Start(); err != nil {
+	cmd := exec.Command(program, args...)
+	cmd.Stderr = log
+	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
-	go func() { _ = started.cmd.Wait(); close(started.ended) }()
+	started := &server{cmd.Process, make(chan struct{})}
+	go func() { _ = cmd.Wait(); close(started.ended) }()
 	for {
 		if conn, err := net.Dial(network, address); err == nil {
 			return started, conn.Close()
@@ -68,13 +72,13 @@ func (s *subject) start(ctx context.Context, network, address, program string, a
 }
 
 func (s *server) stop() {
-	_ = s.cmd.Process.Signal(syscall.SIGTERM)
+	_ = s.Signal(syscall.SIGTERM)
 	<-s.ended
 }
 
 // proc returns a file about the process.
 func (s *server) proc(name string) string {
-	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", s.cmd.Process.Pid, name))
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", s.Pid, name))
 	return string(text)
 }
 
@@ -113,6 +117,20 @@ func (s *subject) startMariaDB(ctx context.Context, extra ...string) (*server, e
 	}, extra)...)
 }
 
+// warm reads the tables into the pool, where a server that has run for long would have them.
+func (s *subject) warm(ctx context.Context) error {
+	db, err := sql.Open("mysql", s.dsn())
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	reads, ctx := errgroup.WithContext(ctx)
+	for _, table := range []string{"deps_edges", "deps_contents", "deps_heads", "deps_queues"} {
+		reads.Go(func() error { return db.QueryRowContext(ctx, "SELECT COUNT(*) FROM "+table).Scan(new(int64)) })
+	}
+	return reads.Wait()
+}
+
 // service is a running dependency service. Its first server is wikisync.
 type service struct {
 	*api.Client
@@ -131,6 +149,9 @@ func (s *subject) withService(ctx context.Context, flags []string, use func(*ser
 			return err
 		}
 		defer database.stop()
+		if err := s.warm(ctx); err != nil {
+			return err
+		}
 		running.servers, where = []*server{database}, "--dsn="+s.dsn()
 	}
 	free, err := net.Listen("tcp", "127.0.0.1:0")

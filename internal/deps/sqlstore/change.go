@@ -18,16 +18,23 @@ const maxTries = 20
 func (t tables) Change(ctx context.Context, shard int, ids []store.ID, withContents bool, edit func([]store.Row)) error {
 	for try := 1; ; try++ {
 		err := t.tryChange(ctx, shard, ids, withContents, edit)
-		if try == maxTries || !isError(err, errDuplicate, errDuplicateKey, errDeadlock, errLockTimeout) {
+		if try == maxTries || !lostRace(err) {
 			return err
 		}
 		time.Sleep(rand.N(time.Duration(try*try) * time.Millisecond))
 	}
 }
 
+func lostRace(err error) bool {
+	return isError(err, errDuplicate, errDuplicateKey, errDeadlock, errLockTimeout)
+}
+
 func (t tables) tryChange(ctx context.Context, shard int, ids []store.ID, withContents bool, edit func([]store.Row)) error {
 	s, done := t.session(ctx, shard)
 	defer done()
+	if s.err != nil {
+		return s.err
+	}
 	s.statements.Add(2)
 	tx, err := t.db.BeginTx(s.ctx, nil)
 	if err != nil {

@@ -193,4 +193,4 @@ func (c *cluster) route(ctx context.Context) error {
 }
 
 // spiderOptions have a REPLACE passed on as one statement, and bound the wait for a data server.
-const spiderOptions = `direct_dup_insert "1", connect_timeout "3", net_read_timeout "20", net_write_timeout "20"`
+const spiderOptions = `direct_dup_insert "1", connect_timeout "3", net_read_timeout "15", net_write_timeout "15"`

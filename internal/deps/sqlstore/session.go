@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/wikisync/wikisync/internal/deps/store"
 )
@@ -15,6 +16,9 @@ const (
 	keysAtOnce = 500
 	// statementBytes is where an insert is cut. With one more row it still fits the default packet of 16 MiB.
 	statementBytes = 1 << 20
+
+	// After a slow failure, a shard rests restFactor times as long as that took.
+	slowFailure, restFactor, maxRest = time.Second, 5, time.Minute
 )
 
 // session sends statements about one shard. After a failure it does nothing, and err has the cause.
@@ -30,9 +34,27 @@ type session struct {
 	err error
 }
 
-func (s *Store) session(ctx context.Context, shard int) (*session, context.CancelFunc) {
+// rest is a time in which a shard is not asked. A data server that hangs would otherwise
+// hold up every pop and batch, and so the work on all the others.
+type rest struct {
+	until time.Time
+	cause error
+}
+
+// session starts out failed while the shard rests.
+func (s *Store) session(ctx context.Context, shard int) (_ *session, done func()) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
-	return &session{Store: s, ctx: ctx, shard: shard, on: s.db}, cancel
+	one, started := &session{Store: s, ctx: ctx, shard: shard, on: s.db}, time.Now()
+	if r := s.rests[shard].Load(); r != nil && started.Before(r.until) {
+		one.err = r.cause
+		return one, cancel
+	}
+	return one, func() {
+		cancel()
+		if took := time.Since(started); one.err != nil && !lostRace(one.err) && took >= slowFailure && s.shards > 1 {
+			s.rests[shard].Store(&rest{time.Now().Add(min(restFactor*took, maxRest)), one.err})
+		}
+	}
 }
 
 func (s *session) exec(statement []byte) {

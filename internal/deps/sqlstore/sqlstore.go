@@ -41,6 +41,8 @@ type Store struct {
 	db         *sql.DB
 	shards     int
 	statements atomic.Int64
+	// rests has, for each shard, the last failure that was slow in coming.
+	rests [store.MaxShards]atomic.Pointer[rest]
 }
 
 // Open connects to the store that a DSN names. In an empty database it creates one with a single shard.
@@ -54,8 +56,8 @@ func Open(ctx context.Context, dsn string) (*Store, error) {
 		return nil, fmt.Errorf("cannot open the dependency store in %s at %s: %w", config.DBName, config.Addr, err)
 	}
 	if found.spider {
-		// Spider would otherwise try a data server that is away a thousand times for each statement.
-		config.Params["spider_connect_retry_count"] = "0"
+		// For each statement, Spider would otherwise connect anew, and try again if the data server is away.
+		config.Params["spider_conn_recycle_mode"], config.Params["spider_connect_retry_count"] = "2", "0"
 	}
 	db := connect(config)
 	db.SetMaxOpenConns(maxConnections)
