@@ -75,7 +75,7 @@ func New(s store.Store, opts Options) *Engine {
 
 // use runs work in a pass. A caller that gives up does not cut it short: that would only leave
 // tasks behind, and the store bounds each step.
-func (e *Engine) use(ctx context.Context, work func(*pass) error) error {
+func (e *Engine) use(ctx context.Context, work func(*pass) error, expected ...store.ID) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -84,7 +84,7 @@ func (e *Engine) use(ctx context.Context, work func(*pass) error) error {
 	err := e.store.Use(ctx, func(tables store.Tables) error {
 		p = &pass{Engine: e, ctx: ctx, tables: tables, now: e.opts.Now().UnixNano(), failed: make([]error, e.store.Shards())}
 		return work(p)
-	})
+	}, expected...)
 	if p != nil {
 		e.readied.raiseIf(p.anyReady.Load())
 		e.tasked.raiseIf(p.anyTask.Load())

@@ -174,7 +174,7 @@ type mortalTables struct {
 	writes *atomic.Int64
 }
 
-func (m *mortal) Use(ctx context.Context, work func(store.Tables) error) error {
+func (m *mortal) Use(ctx context.Context, work func(store.Tables) error, _ ...store.ID) error {
 	return m.Store.Use(ctx, func(tables store.Tables) error { return work(mortalTables{tables, &m.writes}) })
 }
 

@@ -32,7 +32,7 @@ func (e *Engine) Update(ctx context.Context, updates []Update) []Result {
 	results := make([]Result, len(updates))
 	items, dependencies := make([]item, 0, min(len(updates), updatesAtOnce)), 0
 	flush := func() {
-		if err := e.use(ctx, func(p *pass) error { p.update(items); return nil }); err != nil {
+		if err := e.use(ctx, func(p *pass) error { p.update(items); return nil }, idsOfItems(items)...); err != nil {
 			for _, it := range items {
 				it.fail(err)
 			}
@@ -55,6 +55,14 @@ func (e *Engine) Update(ctx context.Context, updates []Update) []Result {
 		flush()
 	}
 	return results
+}
+
+func idsOfItems(items []item) []store.ID {
+	ids := make([]store.ID, len(items))
+	for i := range items {
+		ids[i] = items[i].id
+	}
+	return ids
 }
 
 func (it *item) fail(err error) {
@@ -106,10 +114,7 @@ func (p *pass) update(items []item) {
 // plan plays the items through in memory, which gives each its status and each resource its rank.
 func (p *pass) plan(items []item) *view {
 	v := newView(len(items), func(read func(*pass)) { read(p) })
-	ids := make([]store.ID, len(items))
-	for i := range items {
-		ids[i] = items[i].id
-	}
+	ids := idsOfItems(items)
 	v.loadContents(ids)
 	var added []string
 	for i := range items {

@@ -34,7 +34,7 @@ func main() {
 	flag.StringVar(&s.pids, "pids", "", "with -service, the processes whose CPU time and writes count, separated by commas")
 	flag.IntVar(&s.resources, "resources", 5_000_000, "the full size")
 	flag.IntVar(&s.batch, "batch", 500, "updates in a request")
-	flag.IntVar(&s.clients, "clients", 3, "requests at one time")
+	flag.IntVar(&s.clients, "clients", 4, "requests at one time")
 	flag.DurationVar(&s.period, "time", 30*time.Second, "how long to send updates to each store")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -72,12 +72,14 @@ func (s *settings) run(ctx context.Context) error {
 			}
 		}
 	}
+	rates := map[string]float64{}
 	for i := 1; i < len(subjects) && subjects[i].rate > 0; i += 2 {
 		small, full := subjects[i-1], subjects[i]
+		rates[full.kind] = full.rate
 		fmt.Fprintf(s.out, "%s: an update at the full size takes %.2f times as long as at a tenth\n", full.kind, small.rate/full.rate)
-		if i > 1 {
-			fmt.Fprintf(s.out, "%s does %.2f times the updates of %s\n", subjects[1], subjects[1].rate/full.rate, full)
-		}
+	}
+	if len(rates) == 2 {
+		fmt.Fprintf(s.out, "embedded does %.2f times the updates of sql\n", rates["embedded"]/rates["sql"])
 	}
 	return nil
 }

@@ -15,6 +15,8 @@ type headCache struct {
 	buckets    []bucket
 	maxBuckets int
 	used       int64
+	// sink keeps the compiler from dropping the reads of fetch.
+	sink byte
 }
 
 // A bucket's ids lie together, so that a search touches little memory. Zero is a free place.
@@ -24,7 +26,10 @@ type bucket struct {
 	times [ways]struct{ timestamp, asOf, changed, rank int64 }
 }
 
-const ways = 8
+const (
+	ways        = 8
+	fetchAtOnce = 128
+)
 
 func newHeadCache(bytes int64) headCache {
 	return headCache{buckets: make([]bucket, 1), maxBuckets: int(max(min(bytes, 1<<40)/int64(unsafe.Sizeof(bucket{})), 1))}
@@ -51,6 +56,14 @@ func (b *bucket) head(i int, h *store.Head) {
 	*h = store.Head{Known: flags.known, Dirty: flags.dirty, Timestamp: times.timestamp, AsOf: times.asOf, Changed: times.changed, Rank: times.rank}
 	if flags.used {
 		h.Users = store.SetOf(0)
+	}
+}
+
+// fetch reads a little of the ids' buckets. In so short a loop the processor waits for many at once.
+func (c *headCache) fetch(ids []store.ID) {
+	for i := range ids {
+		b := c.bucketOf(ids[i])
+		c.sink += b.ids[0][0] + b.ids[ways/2][0] + b.ids[ways-1][15] + byte(b.times[0].rank+b.times[2].rank)
 	}
 }
 
@@ -93,6 +106,7 @@ func (c *headCache) reserve(heads int64) {
 	}
 	old := c.buckets
 	c.buckets, c.used = make([]bucket, min(heads*4/ways+1, int64(c.maxBuckets))), 0
+	preferHugePages(unsafe.Slice((*byte)(unsafe.Pointer(&c.buckets[0])), len(c.buckets)*int(unsafe.Sizeof(bucket{}))))
 	var h store.Head
 	for k := range old {
 		for i, id := range &old[k].ids {

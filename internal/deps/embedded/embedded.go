@@ -38,15 +38,19 @@ type Options struct {
 type Store struct {
 	db *pebbledb.DB
 
-	mu     sync.Mutex
+	// open is shared by the uses, and guards closed.
+	open   sync.RWMutex
 	closed bool
+	// written and synced count batches: those committed, and those known to be on the disk.
+	written, synced atomic.Uint64
+
+	// mu is the turn.
+	mu     sync.Mutex
 	heads  headCache
 	fronts [store.Reorders + 1]front
 	counts store.Counts
-	// written and synced count batches: those committed, and those known to be on the disk.
-	written uint64
-	synced  atomic.Uint64
-	syncing sync.WaitGroup
+	// rewritten has, for the last batches by their numbers, the ids whose contents they wrote.
+	rewritten [64][]store.ID
 }
 
 // Open opens the store in dir, or creates it.
@@ -135,10 +139,14 @@ func (s *Store) create() error {
 func (*Store) Shards() int { return 1 }
 
 // Use returns only when all that work wrote, and all that it read, is on the disk.
-func (s *Store) Use(_ context.Context, work func(store.Tables) error) error {
-	written, err := s.turn(work)
-	if written > 0 {
-		defer s.syncing.Done()
+func (s *Store) Use(_ context.Context, work func(store.Tables) error, expected ...store.ID) error {
+	s.open.RLock()
+	defer s.open.RUnlock()
+	if s.closed {
+		return errors.New("the dependency store is closed")
+	}
+	written, err := s.turn(work, s.readAhead(expected))
+	if s.synced.Load() < written {
 		batch := s.db.NewBatch()
 		_ = batch.LogData(nil, nil)
 		s.db.Commit(batch, pebble.Sync)
@@ -149,27 +157,20 @@ func (s *Store) Use(_ context.Context, work func(store.Tables) error) error {
 	return err
 }
 
-// turn returns the number of the batch to wait for, or 0.
-func (s *Store) turn(work func(store.Tables) error) (written uint64, err error) {
+// turn returns the number of the batch to wait for.
+func (s *Store) turn(work func(store.Tables) error, early ahead) (written uint64, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed {
-		return 0, errors.New("the dependency store is closed")
-	}
-	t := newTables(s)
+	t := newTables(s, s.stillTrue(early))
 	err = work(t)
-	if t.commit(); s.written == s.synced.Load() {
-		return 0, err
-	}
-	s.syncing.Add(1)
-	return s.written, err
+	t.commit()
+	return s.written.Load(), err
 }
 
 // Close waits for the uses under way.
 func (s *Store) Close() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.open.Lock()
+	defer s.open.Unlock()
 	s.closed = true
-	s.syncing.Wait()
 	return s.db.Close()
 }

@@ -2,9 +2,7 @@ package embedded
 
 import (
 	"bytes"
-	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"slices"
 
@@ -14,12 +12,14 @@ import (
 )
 
 // tables is one turn at the store. Edges and contents go straight into the batch. Heads change
-// several times, so they wait for the end, and their queue entries with them.
+// several times, so they wait for the end, and their queue entries with them. What the turn has
+// written of heads and contents is in the maps, so those are never read from the batch.
 type tables struct {
 	*Store
 	batch    *pebble.Batch
 	changed  map[store.ID]*headChange
 	contents map[store.ID]store.Content
+	rewrites []store.ID
 	delta    store.Counts
 	key      []byte
 	value    []byte
@@ -27,35 +27,16 @@ type tables struct {
 
 type headChange struct{ stored, now store.Head }
 
-func newTables(s *Store) *tables {
-	return &tables{Store: s, batch: s.db.NewIndexedBatch(), changed: map[store.ID]*headChange{}, contents: map[store.ID]store.Content{}}
-}
-
-// lookUp reads the values of some of the ids, given by index. In order of keys, one iterator is quicker than single reads.
-func (t *tables) lookUp(prefix byte, ids []store.ID, indexes []int, found func(i int, value []byte) error) error {
-	if len(indexes) == 0 {
-		return nil
-	}
-	slices.SortFunc(indexes, func(a, b int) int { return store.CompareIDs(ids[a], ids[b]) })
-	// What the batch holds of heads and contents is in the maps too.
-	iter, err := t.db.NewIter(within(prefix))
-	if err != nil {
-		return err
-	}
-	for _, i := range indexes {
-		if t.key = idKey(t.key, prefix, ids[i]); iter.SeekPrefixGE(t.key) {
-			err = found(i, iter.Value())
-		}
-		if err = cmp.Or(err, iter.Error()); err != nil {
-			break
-		}
-	}
-	return errors.Join(err, iter.Close())
+func newTables(s *Store, contents map[store.ID]store.Content) *tables {
+	return &tables{Store: s, batch: s.db.NewIndexedBatch(), changed: make(map[store.ID]*headChange, 2*len(contents)), contents: contents}
 }
 
 func (t *tables) readHeads(ids []store.ID, into func(i int) *store.Head) error {
 	var missing []int
 	for i, id := range ids {
+		if i%fetchAtOnce == 0 {
+			t.heads.fetch(ids[i:min(i+fetchAtOnce, len(ids))])
+		}
 		if c := t.changed[id]; c != nil {
 			*into(i) = c.now
 		} else if !t.heads.get(id, into(i)) {
@@ -138,7 +119,7 @@ func keysBetween[T any](t *tables, after, before []byte, limit int, convert func
 func (t *tables) Queue(_ context.Context, _ int, after store.Entry, limit int) ([]store.Entry, error) {
 	if len(t.changed) > 0 {
 		t.commit()
-		*t = *newTables(t.Store)
+		*t = *newTables(t.Store, t.contents)
 	}
 	read := func(after store.Entry, limit int) ([]store.Entry, error) {
 		return keysBetween(t, entryKey(nil, after), []byte{queuePrefix, byte(after.Queue) + 1}, limit, entryOf)
@@ -188,6 +169,7 @@ func (t *tables) Change(_ context.Context, _ int, ids []store.ID, withContents b
 	// Sorted keys enter Pebble's skip lists much faster.
 	slices.SortFunc(d.Contents, func(a, b int) int { return store.CompareIDs(ids[a], ids[b]) })
 	for _, i := range d.Contents {
+		t.rewrites = append(t.rewrites, ids[i])
 		t.contents[ids[i]], t.key = rows[i].Content, idKey(t.key, contentPrefix, ids[i])
 		if t.value = rows[i].Content.Append(t.value[:0]); rows[i].Head.Known {
 			_ = t.batch.Set(t.key, t.value, nil)
@@ -246,5 +228,5 @@ func (t *tables) commit() {
 	t.counts.Add(t.delta)
 	_ = t.batch.Set(countsKey, t.counts.Append(t.value[:0]), nil)
 	t.db.Commit(t.batch, pebble.NoSync)
-	t.written++
+	t.rewritten[t.written.Add(1)%uint64(len(t.rewritten))] = t.rewrites
 }

@@ -97,7 +97,9 @@ func isError(err error, numbers ...uint16) bool {
 func (s *Store) Shards() int { return s.shards }
 
 // Use runs work at once: each change is a transaction of its own.
-func (s *Store) Use(_ context.Context, work func(store.Tables) error) error { return work(tables{s}) }
+func (s *Store) Use(_ context.Context, work func(store.Tables) error, _ ...store.ID) error {
+	return work(tables{s})
+}
 
 // Statements counts what has been sent, the start and end of each transaction included.
 func (s *Store) Statements() int64 { return s.statements.Load() }

@@ -89,7 +89,8 @@ type Store interface {
 	Shards() int
 	// Use runs work, which may use different shards at the same time. Every change that succeeded
 	// is durable if Use returns nil. A store may run one work at a time, so each must be short.
-	Use(ctx context.Context, work func(Tables) error) error
+	// It may read the contents of the expected ids ahead, while it waits.
+	Use(ctx context.Context, work func(Tables) error, expected ...ID) error
 	Close() error
 }
 
