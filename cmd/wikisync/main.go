@@ -42,6 +42,10 @@ type commandLine struct {
 	Resume     resumeCmd     `cmd:"" help:"Take a pause back."`
 	Resync     resyncCmd     `cmd:"" help:"Have a wiki's whole graph compared and repaired in place."`
 	Check      checkCmd      `cmd:"" help:"Try everything that the configuration names."`
+	Dispatch   dispatchCmd   `cmd:"" help:"Carry Wikibase changes to the client wikis."`
+	Prune      pruneCmd      `cmd:"" help:"Delete the Wikibase changes that every client has seen."`
+	Receive    receiveCmd    `cmd:"" help:"Take entity changes that another wikisync pushes."`
+	Deps       depsCmd       `cmd:"" help:"Track which resources are out of date."`
 	Graphserv  graphservCmd  `cmd:"" help:"Run the graph server alone."`
 	Chaos      chaosCmd      `cmd:"" help:"Inject faults into a scratch farm, and check that it ends exact."`
 	Completion completionCmd `cmd:"" help:"Print a script that lets a shell complete commands and flags."`

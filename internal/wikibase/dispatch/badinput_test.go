@@ -88,7 +88,7 @@ func TestAChangeWithoutAnEntityIsSetAsideAndRetried(t *testing.T) {
 func TestTheTablesOfFormat1AreRead(t *testing.T) {
 	f := newFarm(t)
 	c := f.queue("enwiki", "Q1")
-	fixture, err := os.ReadFile("../../../testdata/wikibase-format-1.sql")
+	fixture, err := os.ReadFile("../../../testdata/wikibase/format-1.sql")
 	require.NoError(t, err)
 	_, err = f.server.Root(t, f.repo.Database).Exec(string(fixture))
 	require.NoError(t, err)
