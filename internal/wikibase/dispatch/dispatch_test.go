@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/testenv"
 	"github.com/wikisync/wikisync/internal/trouble"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
@@ -170,4 +171,19 @@ func TestBadSettings(t *testing.T) {
 		_, err := New(Options{Config: wikibasetest.Config(t, text), Pool: (&farm{t: t}).pool()})
 		assert.ErrorContains(t, err, want)
 	}
+}
+
+func TestDispatchOutlastsARestartOfTheRepo(t *testing.T) {
+	server := testenv.StartMariaDB(t, "--skip-log-bin")
+	f := newFarmOn(t, server)
+	elsewhere := f.add(wikibasetest.NewClient(t, testenv.SharedMariaDB(t), "c"))
+	f.repo.Subscribe("c", "Q1")
+	f.repo.Add(label("Q1"))
+	d := f.start()
+	awaitNotified(t, elsewhere, 1)
+	server.Stop(t)
+	await(t, "the condition", func() bool { return d.Actors(d.LastReport())[0].Condition.Reason == trouble.DatabaseUnreachable })
+	server.Restart(t)
+	f.repo.Add(label("Q1"))
+	awaitNotified(t, elsewhere, 1, 2)
 }
