@@ -94,6 +94,23 @@ func TestAffectedPages(t *testing.T) {
 	}
 }
 
+func TestASliceReadsOnlyItsOwnRows(t *testing.T) {
+	c := newClient(t)
+	c.Exec("INSERT INTO {page} (page_id, page_namespace, page_title, page_latest, page_len) SELECT seq, 0, seq, 1, 1 FROM " + c.Database + ".seq_1_to_20000")
+	c.Exec("INSERT INTO {wbc_entity_usage} (eu_entity_id, eu_aspect, eu_page_id) SELECT 'Q1', 'O', page_id FROM {page}")
+	rowsRead := func() int {
+		return c.Number("SELECT VARIABLE_VALUE FROM information_schema.GLOBAL_STATUS WHERE VARIABLE_NAME = 'HANDLER_READ_NEXT'")
+	}
+	for _, everything := range []bool{false, true} {
+		changes, before := numbered(edit{}), rowsRead()
+		changes[0].Diff.Everything = everything
+		_, progress, err := open(t, c).Affected(t.Context(), changes, 10000)
+		require.NoError(t, err)
+		assert.Equal(t, Progress{AfterPage: 10000 + leastSlice}, progress)
+		assert.Less(t, rowsRead()-before, 2*leastSlice)
+	}
+}
+
 func TestBatches(t *testing.T) {
 	for which, rows := range map[string]int{"first": 3, "all": 5, "none": 0} {
 		c := newClient(t)

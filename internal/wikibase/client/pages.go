@@ -129,20 +129,20 @@ func (w *Wiki) affectedTogether(ctx context.Context, changes []*change.Change) (
 // affectedSlice returns the next pages of one change. It reads each aspect's rows in the order
 // of the index, so a slice costs the same wherever it starts.
 func (w *Wiki) affectedSlice(ctx context.Context, c *change.Change, after uint32) ([]Hit, Progress, error) {
-	used, err := w.UsedAspects(ctx, c.Entity)
-	if err != nil {
-		return nil, Progress{}, err
+	aspects := w.aspectsOf(c)
+	if aspects == nil {
+		var err error
+		if aspects, err = w.UsedAspects(ctx, c.Entity); err != nil {
+			return nil, Progress{}, err
+		}
 	}
 	linked, err := w.linkedPages(ctx, []*change.Change{c})
 	if err != nil {
 		return nil, Progress{}, err
 	}
 	pages := slices.DeleteFunc(linked[0], func(p Page) bool { return p.ID <= after })
-	size, aspects, upTo := w.sliceSize(), w.aspectsOf(c), uint32(math.MaxUint32)
-	for _, aspect := range used {
-		if !touches(aspects, aspect) {
-			continue
-		}
+	size, upTo := w.sliceSize(), uint32(math.MaxUint32)
+	for _, aspect := range aspects {
 		err := w.DB.Query(ctx, fmt.Sprintf(`SELECT STRAIGHT_JOIN %s FROM %s JOIN %s ON page_id = eu_page_id
 			WHERE eu_entity_id = %s AND eu_aspect = %s AND eu_page_id > %d AND eu_page_id <= %d ORDER BY eu_page_id LIMIT %d`,
 			pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), mediawiki.Literal(c.Entity), mediawiki.Literal(aspect), after, upTo, size),
@@ -169,11 +169,16 @@ func inOrder(pages []Page) []Page {
 	return slices.CompactFunc(pages, func(a, b Page) bool { return a.ID == b.ID })
 }
 
-// UsedAspects returns the aspects of an entity that any page uses.
+// UsedAspects returns the aspects of an entity that any page uses. It jumps from one to the next
+// in the index, where GROUP BY would read every use.
 func (w *Wiki) UsedAspects(ctx context.Context, entity string) (aspects []string, _ error) {
-	err := w.DB.Query(ctx, fmt.Sprintf("SELECT eu_aspect FROM %s WHERE eu_entity_id = %s GROUP BY eu_entity_id, eu_aspect",
-		w.DB.Table(UsageTable), mediawiki.Literal(entity)), func(r mediawiki.Row) { aspects = append(aspects, r.Text(0)) })
-	return aspects, err
+	for last := ""; ; aspects = append(aspects, last) {
+		err := w.DB.Query(ctx, fmt.Sprintf("SELECT MIN(eu_aspect) FROM %s WHERE eu_entity_id = %s AND eu_aspect > %s",
+			w.DB.Table(UsageTable), mediawiki.Literal(entity), mediawiki.Literal(last)), func(r mediawiki.Row) { last = r.Text(0) })
+		if err != nil || last == "" {
+			return aspects, err
+		}
+	}
 }
 
 // linkedPages returns, for each change, the pages that it links to or unlinks from its entity.
