@@ -90,7 +90,7 @@ func (d *Daemon) fromDispatchReport(answer func(*http.Request, status.Dispatch) 
 		var body any
 		switch report, err := d.lastDispatchReport(); {
 		case errors.Is(err, errNoRepo):
-			code, body = http.StatusNotFound, errorAnswer(err.Error())
+			code, body = answer(r, status.Dispatch{Clients: []status.Client{}, SetAside: []status.SetAside{}})
 		case err != nil:
 			code, body = http.StatusServiceUnavailable, errorAnswer(err.Error())
 		default:
