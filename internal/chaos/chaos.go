@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/parallel"
 )
 
 const (
@@ -84,7 +85,7 @@ func (f *scratchFarm) step(ctx context.Context) (string, error) {
 			return "", err
 		}
 	}
-	if err := pause(ctx, time.Duration(f.random.Int64N(int64(2*stepPause)))); err != nil {
+	if err := parallel.Sleep(ctx, time.Duration(f.random.Int64N(int64(2*stepPause)))); err != nil {
 		return "", err
 	}
 	if err := f.checkAlive(); err != nil || f.random.IntN(4) != 0 {
@@ -115,17 +116,8 @@ func (f *scratchFarm) heal(ctx context.Context) (arcs, differing int, err error)
 		if differing == 0 || time.Now().After(deadline) {
 			return arcs, differing, f.checkAlive()
 		}
-		if err := pause(ctx, 200*time.Millisecond); err != nil {
+		if err := parallel.Sleep(ctx, 200*time.Millisecond); err != nil {
 			return 0, 0, err
 		}
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
 	}
 }

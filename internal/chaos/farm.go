@@ -18,6 +18,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/arc"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/samplewiki"
 )
 
@@ -89,7 +90,7 @@ func (f *scratchFarm) startServer(ctx context.Context) error {
 		if err == nil || time.Now().After(deadline) {
 			return err
 		}
-		if err := cmp.Or(f.server.checkAlive(), pause(ctx, 10*time.Millisecond)); err != nil {
+		if err := cmp.Or(f.server.checkAlive(), parallel.Sleep(ctx, 10*time.Millisecond)); err != nil {
 			return err
 		}
 	}

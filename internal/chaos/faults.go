@@ -11,6 +11,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/arc"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
+	"github.com/wikisync/wikisync/internal/parallel"
 )
 
 // freezeTime is longer than the daemon's timeout in the scratch farm.
@@ -57,7 +58,7 @@ func restartServer(loseGraphs bool) injection {
 }
 
 func freezeServer(ctx context.Context, f *scratchFarm, _ *scratchWiki) error {
-	return cmp.Or(f.server.running.Signal(syscall.SIGSTOP), pause(ctx, freezeTime), f.server.running.Signal(syscall.SIGCONT))
+	return cmp.Or(f.server.running.Signal(syscall.SIGSTOP), parallel.Sleep(ctx, freezeTime), f.server.running.Signal(syscall.SIGCONT))
 }
 
 func runSQL(statement string) injection {
@@ -78,7 +79,7 @@ func tamper(change func(context.Context, *client.Graph, *scratchWiki, []arc.Arc)
 			} else if err != nil && !errors.Is(err, client.ErrNoGraph) {
 				return err
 			}
-			if err := cmp.Or(f.checkAlive(), pause(ctx, 20*time.Millisecond)); err != nil {
+			if err := cmp.Or(f.checkAlive(), parallel.Sleep(ctx, 20*time.Millisecond)); err != nil {
 				return err
 			}
 		}
@@ -100,7 +101,7 @@ func restoreDump(ctx context.Context, g *client.Graph, w *scratchWiki, arcs []ar
 			return err
 		}
 		w.dump, w.dumpMeta = arcs, info.Meta
-		if err := pause(ctx, 2*stepPause); err != nil {
+		if err := parallel.Sleep(ctx, 2*stepPause); err != nil {
 			return err
 		}
 	}

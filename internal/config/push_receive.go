@@ -31,7 +31,7 @@ type Receive struct {
 }
 
 func defaultReceive() Receive {
-	return Receive{Listen: "127.0.0.1:8090", EntityCache: CacheOwn, TTL: 24 * time.Hour, MaxPushBytes: 32 << 20, LanguageLinks: true}
+	return Receive{Listen: "127.0.0.1:8091", EntityCache: CacheOwn, TTL: 24 * time.Hour, MaxPushBytes: 32 << 20, LanguageLinks: true}
 }
 
 func receiveKeys(r *Receive) keys {

@@ -23,6 +23,7 @@ import (
 	"github.com/wikisync/wikisync/internal/control"
 	"github.com/wikisync/wikisync/internal/farm"
 	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/state"
 )
 
@@ -98,7 +99,7 @@ func Open(ctx context.Context, opts Options) (*Daemon, error) {
 		case time.Now().After(deadline):
 			return nil, fmt.Errorf("%w %s; stop it, or give this one another [state] dir", err, opts.Config.StateDir)
 		}
-		if err := sleep(ctx, lockRetry); err != nil {
+		if err := parallel.Sleep(ctx, lockRetry); err != nil {
 			return nil, err
 		}
 	}
@@ -120,13 +121,4 @@ func (d *Daemon) Close() error {
 	d.release(d.supervised()...)
 	d.databases.Close()
 	return errors.Join(d.graphs.close(), d.store.Close())
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/catsync"
 	"github.com/wikisync/wikisync/internal/farm"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/trouble"
 )
 
@@ -31,7 +32,7 @@ func (d *Daemon) RunOnce(ctx context.Context, plan Plan) error {
 	var running errgroup.Group
 	running.SetLimit(onceAtATime)
 	for i, m := range members {
-		if i > 0 && sleep(ctx, m.WikiDelay) != nil {
+		if i > 0 && parallel.Sleep(ctx, m.WikiDelay) != nil {
 			break
 		}
 		running.Go(func() error {

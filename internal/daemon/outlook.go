@@ -12,6 +12,7 @@ import (
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/farm"
 	"github.com/wikisync/wikisync/internal/metrics"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/query"
 	"github.com/wikisync/wikisync/internal/status"
 	"github.com/wikisync/wikisync/internal/web"
@@ -63,7 +64,7 @@ func (d *Daemon) Metrics() http.Handler {
 		var ctx context.Context
 		ctx, o.stopSampling = context.WithCancel(context.Background())
 		go func() {
-			for ok := true; ok; ok = sleep(ctx, metrics.SampleInterval) == nil {
+			for ok := true; ok; ok = parallel.Sleep(ctx, metrics.SampleInterval) == nil {
 				o.trail.Add(d.Statuses(), time.Now())
 				o.engine.Tidy()
 			}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/control"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/state"
 )
 
@@ -51,7 +52,7 @@ func (s *Session) Execute(ctx context.Context, request Request) (Response, error
 		} else if time.Since(lockedSince) > lockPatience {
 			return Response{}, fmt.Errorf("%w %s, but %w", err, s.Config.StateDir, silence)
 		}
-		if err := sleep(ctx, lockRetry); err != nil {
+		if err := parallel.Sleep(ctx, lockRetry); err != nil {
 			return Response{}, err
 		}
 	}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/samplewiki"
 )
 
@@ -107,10 +108,8 @@ func freeAddress(wanted string) string {
 
 func awaitImport(ctx context.Context, d *daemon.Daemon) bool {
 	for d.Statuses()[0].LagSeconds == nil {
-		select {
-		case <-ctx.Done():
+		if parallel.Sleep(ctx, 20*time.Millisecond) != nil {
 			return false
-		case <-time.After(20 * time.Millisecond):
 		}
 	}
 	return true
@@ -119,10 +118,8 @@ func awaitImport(ctx context.Context, d *daemon.Daemon) bool {
 func keepEditing(ctx context.Context, wiki *samplewiki.Wiki, log *slog.Logger) error {
 	random := rand.New(rand.NewPCG(1, 2))
 	for {
-		select {
-		case <-ctx.Done():
+		if parallel.Sleep(ctx, editInterval) != nil {
 			return nil
-		case <-time.After(editInterval):
 		}
 		edit, err := wiki.RandomEdit(ctx, random)
 		if err != nil && ctx.Err() == nil {

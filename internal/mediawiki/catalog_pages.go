@@ -64,7 +64,7 @@ func idConditions(ids []uint32) iter.Seq2[[]uint32, string] {
 			condition := fmt.Sprintf("BETWEEN %d AND %d", first, last)
 			if last-first > uint32(rangeWaste*len(part)) {
 				part = part[:min(len(part), listedIDs)]
-				condition = "IN (" + numberList(part) + ")"
+				condition = "IN (" + Numbers(part) + ")"
 			}
 			if ids = ids[len(part):]; !yield(part, condition) {
 				return

@@ -3,6 +3,7 @@ package mediawiki
 import (
 	"context"
 	"database/sql/driver"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"strconv"
@@ -172,19 +173,19 @@ func (r Row) Int(i int) int64 {
 func (r Row) Uint(i int) uint64 { return uint64(max(r.Int(i), 0)) }
 
 // Literal returns text as SQL.
-func Literal(text string) string { return binaryLiteral(text) }
+func Literal(text string) string { return "X'" + hex.EncodeToString([]byte(text)) + "'" }
 
 // Literals returns texts as SQL, with commas between them.
 func Literals(texts []string) string {
 	literals := make([]string, len(texts))
 	for i, text := range texts {
-		literals[i] = binaryLiteral(text)
+		literals[i] = Literal(text)
 	}
 	return strings.Join(literals, ",")
 }
 
 // Numbers returns numbers as SQL, with commas between them.
-func Numbers[N int32 | uint32 | uint64](numbers []N) string {
+func Numbers[N int | int32 | uint32 | uint64](numbers []N) string {
 	var list []byte
 	for _, n := range numbers {
 		list = append(strconv.AppendInt(list, int64(n), 10), ',')

@@ -16,7 +16,7 @@ func (s *Source) Parents(ctx context.Context, ids []uint32) (wiki.Parents, error
 	if len(ids) == 0 {
 		return wiki.Parents{}, nil
 	}
-	return s.parentsWhere(ctx, "child.page_id IN ("+numberList(ids)+")")
+	return s.parentsWhere(ctx, "child.page_id IN ("+Numbers(ids)+")")
 }
 
 // ParentsFrom reads the parents of the next count pages, from the id first on. It returns the

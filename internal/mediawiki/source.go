@@ -2,12 +2,10 @@ package mediawiki
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -111,12 +109,10 @@ func quoteName(name string) string { return "`" + strings.ReplaceAll(name, "`", 
 // literal returns text as SQL. On SQLite MediaWiki stores titles as text, which no blob equals.
 func (s *Source) literal(text string) string {
 	if s.settings.SQLite != "" {
-		return "CAST(" + binaryLiteral(text) + " AS TEXT)"
+		return "CAST(" + Literal(text) + " AS TEXT)"
 	}
-	return binaryLiteral(text)
+	return Literal(text)
 }
-
-func binaryLiteral(text string) string { return "X'" + hex.EncodeToString([]byte(text)) + "'" }
 
 // sameTitle compares two columns byte by byte, though an old table may have a text collation.
 func (s *Source) sameTitle(a, b string) string {
@@ -145,15 +141,7 @@ func (s *Source) tracked(alias string) string {
 	if s.settings.Namespaces == nil {
 		return "1 = 1"
 	}
-	return alias + ".page_namespace + 0 IN (" + numberList(s.settings.Namespaces) + ")"
-}
-
-func numberList[N int | uint32](numbers []N) string {
-	var list []byte
-	for _, n := range numbers {
-		list = append(strconv.AppendInt(list, int64(n), 10), ',')
-	}
-	return strings.TrimSuffix(string(list), ",")
+	return alias + ".page_namespace + 0 IN (" + Numbers(s.settings.Namespaces) + ")"
 }
 
 // union joins selects that may each have an order and a limit.

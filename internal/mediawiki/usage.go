@@ -30,7 +30,7 @@ func (s *Source) UsageOf(ctx context.Context, ids []uint32, titles []wiki.Title)
 	for i, page := range pages {
 		ids[i] = page.ID
 	}
-	return s.usage(ctx, "page_id IN ("+numberList(ids)+")")
+	return s.usage(ctx, "page_id IN ("+Numbers(ids)+")")
 }
 
 // UsageAfter reads the next pages above an id, ascending.
@@ -54,7 +54,7 @@ func (s *Source) usage(ctx context.Context, where string) (pages []Usage, err er
 		if err != nil || len(pages) == 0 {
 			return err
 		}
-		list := numberList(ids)
+		list := Numbers(ids)
 		if err := s.readTemplates(ctx, list, func(id uint32, title wiki.Title) {
 			pages[index[id]].Templates = append(pages[index[id]].Templates, title)
 		}); err != nil {

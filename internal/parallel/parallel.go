@@ -1,4 +1,5 @@
-// Package parallel runs parts of one step side by side, and keeps their panics within reach of its supervisor.
+// Package parallel has what concurrent work needs everywhere: running two parts of a step side
+// by side, with their panics in reach of its supervisor, and waiting until it is stopped.
 package parallel
 
 import "cmp"

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
@@ -52,7 +53,7 @@ func (d *diary) run(life context.Context) {
 		select {
 		case <-life.Done():
 		case <-d.wake:
-			if d.write(ctx) != nil && sleep(life, diaryRetry) == nil {
+			if d.write(ctx) != nil && parallel.Sleep(life, diaryRetry) == nil {
 				signal(d.wake)
 			}
 		}

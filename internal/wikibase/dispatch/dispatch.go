@@ -224,15 +224,6 @@ func listOf(names []string) string {
 	return strings.Join(names, ", ")
 }
 
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
-}
-
 // signal wakes the goroutine that reads a channel with room for one.
 func signal(wake chan struct{}) {
 	select {

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
 )
 
@@ -166,7 +167,7 @@ func (d *Dispatcher) keepQueued(ctx context.Context, readers []reader, upTo uint
 }
 
 func (d *Dispatcher) pruneRegularly(ctx context.Context) {
-	for sleep(ctx, d.settings.PrunePeriod) == nil {
+	for parallel.Sleep(ctx, d.settings.PrunePeriod) == nil {
 		switch result, err := d.Prune(ctx, d.settings.Keep, d.settings.Grace); {
 		case ctx.Err() != nil:
 		case err != nil:

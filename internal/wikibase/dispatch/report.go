@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/status"
 	"github.com/wikisync/wikisync/internal/trouble"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
@@ -37,7 +38,7 @@ type survey struct {
 // Watch keeps [Dispatcher.LastReport] fresh until Close.
 func (d *Dispatcher) Watch() {
 	d.background.Go(func() {
-		for ok := true; ok; ok = sleep(d.life, surveyInterval) == nil {
+		for ok := true; ok; ok = parallel.Sleep(d.life, surveyInterval) == nil {
 			report, err := d.Report(d.life)
 			d.lastSurvey.Store(&survey{report, err})
 		}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
@@ -93,7 +94,7 @@ func (d *Dispatcher) reopen(ctx context.Context, ids []uint64) error {
 	for _, site := range slices.Sorted(maps.Keys(marks)) {
 		err := d.reopenFor(ctx, site, ids)
 		for began := time.Now(); isContention(err) && time.Since(began) < patience; {
-			if err = sleep(ctx, leastInterval); err == nil {
+			if err = parallel.Sleep(ctx, leastInterval); err == nil {
 				err = d.reopenFor(ctx, site, ids)
 			}
 		}

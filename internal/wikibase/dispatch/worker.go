@@ -10,6 +10,7 @@ import (
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/parallel"
 	"github.com/wikisync/wikisync/internal/trouble"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/lock"
@@ -91,7 +92,7 @@ func (w *worker) Do(ctx context.Context, state fsm.State) fsm.Event {
 		case !resting && !isContention(err):
 			return fsm.Event{Kind: fsm.Failed, Reason: trouble.Reason(err), Message: err.Error()}
 		}
-		if err := sleep(ctx, w.untilRetry()); err != nil {
+		if err := parallel.Sleep(ctx, w.untilRetry()); err != nil {
 			return fsm.Event{Kind: fsm.Failed, Reason: trouble.Other, Message: err.Error()}
 		}
 	}
