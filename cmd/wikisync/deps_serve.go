@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -19,8 +20,12 @@ import (
 	"github.com/wikisync/wikisync/internal/deps/store"
 )
 
-// depsStopTimeout is how long requests under way may take after a signal.
-const depsStopTimeout = 10 * time.Second
+const (
+	// depsStopTimeout is how long requests under way may take after a signal.
+	depsStopTimeout = 10 * time.Second
+	// depsGCPercent keeps garbage small beside the embedded store's caches, which a collection need not read.
+	depsGCPercent = 20
+)
 
 // depsServeCmd runs the dependency service.
 type depsServeCmd struct {
@@ -50,6 +55,9 @@ func (c *depsServeCmd) Run(ctx context.Context, env *environment) (err error) {
 		return fmt.Errorf("--listen takes HOST:PORT: %w", err)
 	} else if !address.IP.IsLoopback() && opts.Token == "" {
 		return fmt.Errorf("%q is beyond loopback, which needs a token; give --token-file, or set WIKISYNC_DEPS_TOKEN", c.Listen)
+	}
+	if c.DSN == "" && os.Getenv("GOGC") == "" {
+		defer debug.SetGCPercent(debug.SetGCPercent(depsGCPercent))
 	}
 	kept, err := c.open(ctx, env, &opts)
 	if err != nil {

@@ -8,9 +8,10 @@ import (
 )
 
 const (
-	// MaxLease and MaxWait bound the times of a pop.
+	// MaxLease bounds a lease, and each extension.
 	MaxLease = 24 * time.Hour
-	MaxWait  = 5 * time.Minute
+	// MaxWait bounds a pop's wait for work.
+	MaxWait = 5 * time.Minute
 
 	// popShards is how many shards a pop compares. Up to that many, oldest-first is exact.
 	popShards = 16

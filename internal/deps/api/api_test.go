@@ -90,7 +90,7 @@ func TestBadInput(t *testing.T) {
 		{"POST /deps/update", "{\"url\":\"\xff\"," + when + "}", 400, "not UTF-8"},
 		{"POST /deps/update", `{"url":"a\n",` + when + "}", 400, "control character"},
 		{"POST /deps/update", `{"url":"` + strings.Repeat("x", deps.MaxURL+1) + `",` + when + "}", 400, "the limit is 2048"},
-		{"POST /deps/update", with(`"dependancies":[]`), 400, `unknown field "dependancies"`},
+		{"POST /deps/update", with(`"depends":[]`), 400, `unknown field "depends"`},
 		{"POST /deps/update", with(`"dependencies":"b"`), 400, "dependencies cannot take this string"},
 		{"POST /deps/update", with(`"dependencies":["b",""]`), 400, "dependency 2 is missing"},
 		{"POST /deps/update", with(`"dependencies":[` + strings.Repeat(`"b",`, deps.MaxDependencies) + `"b"]`), 400, "the limit is 20000"},

@@ -91,7 +91,7 @@ func (s *subject) sendFor(ctx context.Context, on *service, period time.Duration
 }
 
 func (s *subject) measureUpdates(ctx context.Context) error {
-	return s.withService(ctx, nil, func(on *service) error { return s.timeUpdates(ctx, on) })
+	return s.withService(ctx, []string{fmt.Sprint("--cache=", s.memory()>>20)}, func(on *service) error { return s.timeUpdates(ctx, on) })
 }
 
 func (s *subject) timeUpdates(ctx context.Context, on *service) error {

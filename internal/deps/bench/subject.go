@@ -37,6 +37,9 @@ func (s *subject) path(name string) string {
 
 func (s *subject) dsn() string { return "root@unix(" + s.path("socket") + ")/deps" }
 
+// memory is what either store gets for its caches. It holds all of the SQL store.
+func (s *subject) memory() int64 { return int64(s.graph)*1000 + 128<<20 }
+
 // server is a process that listens.
 type server struct {
 	*os.Process
@@ -112,7 +115,7 @@ func (s *subject) startMariaDB(ctx context.Context, extra ...string) (*server, e
 		}
 	}
 	return s.start(ctx, "unix", s.path("socket"), "/usr/sbin/mariadbd", slices.Concat(common, []string{
-		"--skip-networking", "--socket=" + s.path("socket"), fmt.Sprint("--innodb-buffer-pool-size=", int64(s.graph)*1000+128<<20),
+		"--skip-networking", "--socket=" + s.path("socket"), fmt.Sprint("--innodb-buffer-pool-size=", s.memory()),
 		"--innodb-buffer-pool-load-at-startup=0", "--innodb-buffer-pool-dump-at-shutdown=0",
 	}, extra)...)
 }

@@ -105,7 +105,7 @@ func (c *headCache) reserve(heads int64) {
 		return
 	}
 	old := c.buckets
-	c.buckets, c.used = make([]bucket, min(heads*4/ways+1, int64(c.maxBuckets))), 0
+	c.buckets, c.used = make([]bucket, min(heads*3/ways+1, int64(c.maxBuckets))), 0
 	preferHugePages(unsafe.Slice((*byte)(unsafe.Pointer(&c.buckets[0])), len(c.buckets)*int(unsafe.Sizeof(bucket{}))))
 	var h store.Head
 	for k := range old {

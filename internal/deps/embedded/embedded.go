@@ -16,6 +16,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/vfs"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/wikisync/wikisync/internal/deps/store"
 	"github.com/wikisync/wikisync/internal/pebbledb"
@@ -30,13 +31,14 @@ type Options struct {
 	FS vfs.FS
 	// Fatal is called when the store can no longer write. It must not return.
 	Fatal func(error)
-	// Cache is the most bytes to spend on caches: two thirds on heads, the rest on blocks of files.
+	// Cache is the most bytes to spend on caches: half on heads, and most of the rest on contents.
 	Cache int64
 }
 
 // Store is a [store.Store].
 type Store struct {
-	db *pebbledb.DB
+	db     *pebbledb.DB
+	cached *contentCache
 
 	// open is shared by the uses, and guards closed.
 	open   sync.RWMutex
@@ -62,7 +64,7 @@ func Open(dir string, opts Options) (*Store, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	s := &Store{db: db, heads: newHeadCache(cache / 3 * 2)}
+	s := &Store{db: db, heads: newHeadCache(cache / 2), cached: newContentCache(cache/2 - blockCache(cache))}
 	if err := s.load(); err != nil {
 		_ = db.Close()
 		return nil, fmt.Errorf("cannot read the dependency store in %s: %w", dir, err)
@@ -70,9 +72,12 @@ func Open(dir string, opts Options) (*Store, error) {
 	return s, nil
 }
 
+// blockCache is mostly for Pebble's indexes and filters, and its memtables. The system caches the files too.
+func blockCache(cache int64) int64 { return max(min(cache/3, 256<<20), cache/16) }
+
 func tuning(fs vfs.FS, cache int64) *pebble.Options {
 	o := &pebble.Options{
-		FS: fs, MemTableSize: uint64(min(max(cache/12, 1<<20), 64<<20)), CacheSize: cache / 3,
+		FS: fs, MemTableSize: uint64(min(max(cache/12, 1<<20), 64<<20)), CacheSize: blockCache(cache),
 		// Keys are hashes, so each compaction rewrites all of the level below: let much gather first.
 		L0CompactionThreshold: 6, L0StopWritesThreshold: 40, LBaseMaxBytes: 512 << 20,
 		MemTableStopWritesThreshold: 3,
@@ -85,7 +90,7 @@ func tuning(fs vfs.FS, cache int64) *pebble.Options {
 	return o
 }
 
-// load checks the format, and reads the counts and as many heads as the cache holds.
+// load checks the format, and reads the counts and as much as the caches hold.
 func (s *Store) load() error {
 	format, err := pebbledb.Get(s.db, formatKey)
 	if err != nil {
@@ -104,17 +109,33 @@ func (s *Store) load() error {
 		return err
 	}
 	s.heads.reserve(s.counts[store.Resources])
-	iter, err := s.db.NewIter(within(headPrefix))
+	var reads errgroup.Group
+	reads.Go(func() error {
+		room := s.heads.capacity()
+		return s.scan(headPrefix, func(id store.ID, value []byte) bool {
+			// A damaged head is reported when it is needed.
+			if head, err := store.DecodeHead(value); err == nil {
+				s.heads.put(id, &head)
+			}
+			room--
+			return room > 0
+		})
+	})
+	reads.Go(func() error {
+		return s.scan(contentPrefix, func(id store.ID, value []byte) bool { s.cached.put(id, value); return !s.cached.full() })
+	})
+	return reads.Wait()
+}
+
+func (s *Store) scan(prefix byte, visit func(id store.ID, value []byte) (more bool)) error {
+	iter, err := s.db.NewIter(within(prefix))
 	if err != nil {
 		return err
 	}
-	for ok, n := iter.First(), 0; ok && err == nil && n < s.heads.capacity(); ok, n = iter.Next(), n+1 {
-		var head store.Head
-		if head, err = store.DecodeHead(iter.Value()); err == nil {
-			s.heads.put(store.ID(iter.Key()[1:]), &head)
-		}
+	for ok := iter.First(); ok; {
+		ok = visit(store.ID(iter.Key()[1:]), iter.Value()) && iter.Next()
 	}
-	return errors.Join(err, iter.Close())
+	return iter.Close()
 }
 
 func (s *Store) create() error {

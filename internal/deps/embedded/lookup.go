@@ -33,7 +33,7 @@ func (s *Store) lookUp(prefix byte, ids []store.ID, indexes []int, found func(i 
 }
 
 // ahead is contents that were read before the turn, side by side with other uses.
-// That is the dearest part of an update, and the only one that may wait for the disk.
+// Where the cache misses, that is the dearest part of an update, and may wait for the disk.
 type ahead struct {
 	contents map[store.ID]store.Content
 	// written is the last batch that the read is sure to have seen.
@@ -42,9 +42,13 @@ type ahead struct {
 
 func (s *Store) readAhead(ids []store.ID) ahead {
 	early := ahead{make(map[store.ID]store.Content, len(ids)), s.written.Load()}
-	indexes := make([]int, len(ids))
-	for i := range indexes {
-		indexes[i] = i
+	var indexes []int
+	for i, id := range ids {
+		if content, found := s.cached.get(id); found {
+			early.contents[id] = content
+		} else {
+			indexes = append(indexes, i)
+		}
 	}
 	// What is absent or fails here is read again in the turn, if that needs it.
 	_ = s.lookUp(contentPrefix, ids, indexes, func(i int, value []byte) error {

@@ -1,6 +1,10 @@
 package embedded
 
 import (
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -32,4 +36,25 @@ func TestReadAheadIsNeverStale(t *testing.T) {
 		require.NotContains(t, contents, store.IDOf("changes"))
 		require.Len(t, contents, left)
 	}
+}
+
+// The cache may forget, but must never give an old content, nor outgrow its size.
+func TestContentCacheGivesOnlyTheLast(t *testing.T) {
+	const size = 4000
+	cache, last, random, hits := newContentCache(size), map[store.ID]store.Content{}, rand.New(rand.NewPCG(1, 2)), 0
+	for i := range 5000 {
+		id := store.ID{7: byte(random.IntN(20)), 15: byte(random.IntN(2))}
+		if content, found := cache.get(id); found {
+			require.Equal(t, last[id], content)
+			hits++
+		}
+		content := store.Content{URL: strconv.Itoa(i), Hash: strings.Repeat("x", random.IntN(1+random.IntN(size/5)))}
+		if last[id] = content; i%10 == 0 {
+			cache.put(id, nil)
+		} else {
+			cache.put(id, content.Append(nil))
+		}
+		require.LessOrEqual(t, len(slices.Concat(cache.segments...)), size)
+	}
+	require.Greater(t, hits, 500)
 }

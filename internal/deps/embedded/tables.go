@@ -61,7 +61,10 @@ func (t *tables) readContents(ids []store.ID, into func(i int) *store.Content) e
 	var missing []int
 	for i, id := range ids {
 		if content, seen := into(i), false; content != nil {
-			if *content, seen = t.contents[id]; !seen {
+			if *content, seen = t.contents[id]; seen {
+				continue
+			}
+			if *content, seen = t.cached.get(id); !seen {
 				missing = append(missing, i)
 			}
 		}
@@ -228,5 +231,13 @@ func (t *tables) commit() {
 	t.counts.Add(t.delta)
 	_ = t.batch.Set(countsKey, t.counts.Append(t.value[:0]), nil)
 	t.db.Commit(t.batch, pebble.NoSync)
+	for _, id := range t.rewrites {
+		if content := t.contents[id]; content.URL == "" {
+			t.cached.put(id, nil)
+		} else {
+			t.value = content.Append(t.value[:0])
+			t.cached.put(id, t.value)
+		}
+	}
 	t.rewritten[t.written.Add(1)%uint64(len(t.rewritten))] = t.rewrites
 }

@@ -3,6 +3,7 @@ package sqlstore
 import (
 	"context"
 	"database/sql"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -72,7 +73,7 @@ func readLayout(ctx context.Context, db *sql.DB, database string) (found layout,
 	var format int
 	from := " FROM " + quoteName(database) + ".deps_meta"
 	switch err := db.QueryRowContext(ctx, "SELECT format"+from).Scan(&format); {
-	case err == sql.ErrNoRows || isError(err, errNoDatabase, errNoTable): //nolint:errorlint // Scan returns it as it is
+	case errors.Is(err, sql.ErrNoRows) || isError(err, errNoDatabase, errNoTable):
 		return found, nil
 	case err != nil:
 		return found, err
