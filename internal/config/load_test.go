@@ -62,7 +62,7 @@ func TestDefaults(t *testing.T) {
 		assert.Equal(t, &Config{
 			StateDir: filepath.Join(dir, "wikisync-data"), HTTPListen: "127.0.0.1:8080", MySQL: mysql, GraphServ: graphServ,
 			Embedded: Embedded{Listen: "127.0.0.1:6666"}, Meta: Meta{MySQL: mysql}, ListPeriod: 15 * time.Second,
-			Wikibase: defaultWikibase(),
+			Wikibase: defaultWikibase(), Push: defaultPush(), Receive: defaultReceive(),
 		}, c)
 	}
 	_, err = Load("missing.ini")

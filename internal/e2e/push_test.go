@@ -86,7 +86,8 @@ func (n *badNetwork) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	this, fault := func() *http.Response { return pass(header, body) }, ""
-	if n.earlier = append(n.earlier, this); !n.mended && len(n.earlier)%2 == 0 && len(body) > 0 {
+	n.earlier = append(n.earlier, this) //nolint:bodyclose // whoever calls one closes its body
+	if !n.mended && len(n.earlier)%2 == 0 && len(body) > 0 {
 		fault = pushFaults[len(n.earlier)/2%len(pushFaults)]
 	}
 	n.faults[fault]++
