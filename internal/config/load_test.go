@@ -101,7 +101,7 @@ listen =
 	assert.Equal(t, "/home/tool/state", c.StateDir)
 	mysql := MySQL{
 		Host: "{wiki}.db.example", Port: 3307, User: "reader", TLS: "true", TLSCA: filepath.Join(dir, "etc/ca.pem"),
-		MaxConnections: 4, BackgroundShare: 0.125,
+		MaxConnections: 4, IdleTimeout: 5 * time.Second, BackgroundShare: 0.125,
 	}
 	assert.Equal(t, mysql, c.MySQL)
 	mysql.Host, mysql.User = "meta.db.example", "librarian"
