@@ -129,6 +129,10 @@ func (s *step) reconcile(ctx context.Context, want, have []arc.Arc, mayLoop []ui
 	r.Children = slices.Sorted(maps.Keys(affected))
 	r.Arcs = slices.DeleteFunc(slices.Clone(want), func(a arc.Arc) bool { return !affected[a.Child] })
 
+	if s.ScanPeriod > 0 {
+		// If this step is never saved and the wiki then changes back, nothing else recalls the write.
+		s.txn.DoubtAhead(r.Children)
+	}
 	s.p.Serial++
 	if err := s.writeStamp(ctx, max(before-int64(len(r.Remove)), 0), before+int64(len(r.Add)+len(d.removeLoops))); err != nil {
 		return 0, err

@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -66,6 +67,12 @@ func TestTheRoutesAreAsDescribed(t *testing.T) {
 	for path, item := range description.Paths.Map() {
 		assert.Contains(t, string(manual), "``"+path+"``", "the manual lists every route")
 		for method, operation := range item.Operations() {
+			if slices.Contains([]string{"/changes", "/websub", "/entities"}, path) { // they need a repo, as in the tests of push
+				r, err := fetchReply(s.newRequest(method, path, ""))
+				require.NoError(t, err)
+				assert.Contains(t, r.body, "set repo in [wikibase]")
+				continue
+			}
 			route := &routers.Route{Spec: description, Path: path, PathItem: item, Method: method, Operation: operation}
 			if check(route, w.name, http.StatusOK); strings.Contains(path, "{wiki}") {
 				check(route, "nowiki", http.StatusNotFound)

@@ -47,6 +47,15 @@ func (t *Txn) DropStatuses() { t.drop(statusSpace) }
 // Doubt marks a page whose arcs may stem from a status that the copy has never held.
 func (t *Txn) Doubt(page uint32) { t.check(t.batch.Set(t.doubtKey(page), nil, nil)) }
 
+// DoubtAhead marks pages durably now, whether or not the transaction is committed.
+func (t *Txn) DoubtAhead(pages []uint32) {
+	batch := t.store.db.NewBatch()
+	for _, page := range pages {
+		t.check(batch.Set(t.doubtKey(page), nil, nil))
+	}
+	t.store.commit(batch)
+}
+
 // TakeDoubts unmarks and returns the marked pages in a range.
 func (t *Txn) TakeDoubts(r arc.Range) (pages []uint32) {
 	t.check(scan(t.batch, t.key.in(statusSpace, doubtTag), binary.BigEndian.AppendUint32(nil, r.First), func(key, _ []byte) bool {
