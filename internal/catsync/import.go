@@ -140,9 +140,9 @@ func (s *step) finishImport(ctx context.Context) error {
 	p := s.p
 	p.Freshness.AsOf = p.Audit.Started
 	s.message = fmt.Sprintf("imported %d arcs", arcs)
-	// A slice that was sent twice may have changed in between, which the passes and the scan see to.
-	// Only on the original can the difference also be another client's doing.
-	if arcs != p.Import.Arcs && !s.extended {
+	// A slice that was sent twice may have left more arcs, which the passes and the scan see to.
+	// Fewer are another client's doing, and on the original so may more be.
+	if arcs < p.Import.Arcs || arcs > p.Import.Arcs && !s.extended {
 		s.message += fmt.Sprintf(" where %d were expected; repairing the graph in place", p.Import.Arcs)
 		s.oweRepair()
 	}

@@ -63,7 +63,6 @@ func (s *step) scanSlice(ctx context.Context) error {
 	var formerParents []uint32
 	differing := compareStatuses(copied, scan.Pages, func(id uint32, was, is wiki.Status) {
 		s.await(state.Dependent, id, 0)
-		s.visit(id).isNews = false // the copy is about to vouch for it
 		if was.Category == is.Category {
 			return
 		}

@@ -142,7 +142,7 @@ func TestErrorsNameLineCauseAndRemedy(t *testing.T) {
 		"[mysq]":                          "line 1: unknown section [mysq]; did you mean [mysql]?",
 		"[wikis.a]":                       "did you mean [wiki.NAME]?",
 		"[wiki a]":                        "did you mean [wiki.NAME]?",
-		"[zebra]":                          "unknown section [zebra]; use [state], [mysql]",
+		"[zebra]":                         "unknown section [zebra]; use [state], [mysql]",
 		"[wiki]":                          "write [wiki.NAME]",
 		"[mysql":                          "line 1: a broken section header",
 		"[sync]\n[SYNC]":                  "line 2: section [sync] is already on line 1",

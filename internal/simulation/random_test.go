@@ -59,7 +59,7 @@ var events = []event{
 	{"nuke", withScan, 3, false, onWiki((*editor).nuke)},
 	{"silent rename", withScan, 3, false, onWiki((*editor).renameSilently)},
 	{"prune", withScan, 1, false, onWiki((*editor).prune)},
-	{"restore", withScan, 2, false, onWiki((*editor).restore)},
+	{"restore", withScan, 2, false, (*run).restore},
 	{"swap parents", withAudit, 4, false, onWiki((*editor).swapParents)},
 	{"power cut", logsOnly, 3, false, func(r *run) { r.restartDaemon(r.afterPowerCut(r.disk)) }},
 	{"state lost", logsOnly, 1, true, func(r *run) { r.restartDaemon(vfs.NewCrashableMem()) }},
@@ -76,9 +76,12 @@ type run struct {
 	*world
 	troubled, sibling *simWiki
 	calm              atomic.Bool
-	tampered          bool
-	dump              []arc.Arc
-	dumpMeta          map[string]string
+	level             reach
+	// importedBy is when an import was last seen to be under way, or to have taken place.
+	importedBy time.Time
+	tampered   bool
+	dump       []arc.Arc
+	dumpMeta   map[string]string
 
 	traceMu sync.Mutex
 	// trace sums up the calls, so that two runs can be compared.
@@ -90,6 +93,15 @@ func (r *run) tamper(add, remove []arc.Arc) {
 	graph := r.admin.Graph(r.troubled.name)
 	_ = graph.AddArcs(r.t.Context(), add) // the graph may be missing just now
 	_ = graph.RemoveArcs(r.t.Context(), remove)
+}
+
+// restore can undo, without a trace, a change that an import has read after its copy of the page
+// table. Only the audit finds that, so without the audit it waits for the scan that follows the import.
+func (r *run) restore() {
+	scan := r.saved(r.troubled).Progress.Scan
+	if r.troubled.backup == nil || r.level == withAudit || !scan.Running && scan.Started.After(r.importedBy) {
+		r.troubled.do((*editor).restore)
+	}
 }
 
 func (r *run) addAndRemoveArcs() {
@@ -138,6 +150,7 @@ func (r *run) plan(share float64) fault.Plan {
 func simulate(t *testing.T, seed uint64) (trace uint64) {
 	r := &run{world: newWorld(t, seed, seed%2 == 0)}
 	level := reach(seed / 2 % 3)
+	r.level = level
 	size := func() int { return 2 + r.random.IntN([]int{4, 20, 200}[r.random.IntN(3)]) }
 	options := catsync.Options{
 		PassDelay: 2 * time.Second, Namespaces: [][]int{nil, nil, {wiki.CategoryNamespace}, {0}}[r.random.IntN(4)],
@@ -162,10 +175,13 @@ func simulate(t *testing.T, seed uint64) (trace uint64) {
 		}
 	}
 	r.startDaemon()
-	var generation string
+	var generation, lastSeen string
 	lastFresh := time.Now()
 	for step := range 60 {
 		r.pass(time.Duration(r.random.Int64N(int64(2 * time.Second))))
+		if p := r.saved(r.troubled).Progress; p.Import.Running || p.Generation != lastSeen || p.Generation == "" {
+			r.importedBy, lastSeen = time.Now(), p.Generation
+		}
 		e := urn[r.random.IntN(len(urn))]
 		if e.happen(r); *onlySeed != 0 {
 			t.Log(time.Now().Format("15:04:05.000"), e.name)

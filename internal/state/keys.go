@@ -16,7 +16,7 @@ type Key struct {
 //	p KEY r lane page             a Recheck
 //	p KEY t relation ns title     a Fanout
 //	s KEY b block                 the copy of up to 4096 pages' statuses
-//	s KEY d page                  the mark of a page that the copy cannot vouch for
+//	s KEY d page                  the mark of a page that the copy cannot vouch for; 1 until a scan meets it
 //	u name                        a subscriber to pushes; see internal/push/record.go
 const (
 	formatKey = "format"

@@ -61,6 +61,7 @@ func TestACommitSurvivesAPowerCutWhole(t *testing.T) {
 	assert.Equal(t, Recheck{Page: arc.MaxID, Awaited: 5, Queued: noon, Due: noon.Add(time.Second)}, recheck)
 	assert.Equal(t, []Fanout{{wiki.Users, wiki.Title{Namespace: -1, Text: "\xff\x00é"}, 6, 9}}, txn.Fanouts())
 	assert.Equal(t, []uint32{8}, txn.TakeDoubts(everything))
+	assert.Equal(t, []uint32{8}, txn.TakeDoubts(everything))
 	assert.Empty(t, txn.TakeDoubts(everything))
 	history, err := after.History(key)
 	require.NoError(t, err)

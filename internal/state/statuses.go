@@ -44,29 +44,38 @@ func (t *Txn) Statuses(r arc.Range, limit int) (pages []wiki.Status, last uint32
 // DropStatuses empties the copy.
 func (t *Txn) DropStatuses() { t.drop(statusSpace) }
 
-// Doubt marks a page whose arcs may stem from a status that the copy has never held.
-func (t *Txn) Doubt(page uint32) { t.check(t.batch.Set(t.doubtKey(page), nil, nil)) }
+// fresh is the value of a mark that no scan has met. The first scan empties it, and the second removes it.
+var fresh = []byte{1}
+
+// Doubt marks a page whose arcs may stem from a status that the copy has never held: its own or
+// a parent's. The mark lasts for two scans, since between those each parent is scanned too.
+func (t *Txn) Doubt(page uint32) { t.check(t.batch.Set(t.doubtKey(page), fresh, nil)) }
 
 // DoubtAhead marks pages durably now, whether or not the transaction is committed.
 func (t *Txn) DoubtAhead(pages []uint32) {
 	batch := t.store.db.NewBatch()
 	for _, page := range pages {
-		t.check(batch.Set(t.doubtKey(page), nil, nil))
+		t.check(batch.Set(t.doubtKey(page), fresh, nil))
 	}
 	t.store.commit(batch)
 }
 
-// TakeDoubts unmarks and returns the marked pages in a range.
+// TakeDoubts returns the marked pages in a range, and ages their marks.
 func (t *Txn) TakeDoubts(r arc.Range) (pages []uint32) {
-	t.check(scan(t.batch, t.key.in(statusSpace, doubtTag), binary.BigEndian.AppendUint32(nil, r.First), func(key, _ []byte) bool {
+	var isFresh []bool
+	t.check(scan(t.batch, t.key.in(statusSpace, doubtTag), binary.BigEndian.AppendUint32(nil, r.First), func(key, value []byte) bool {
 		page := binary.BigEndian.Uint32(key)
 		if page <= r.Last {
-			pages = append(pages, page)
+			pages, isFresh = append(pages, page), append(isFresh, len(value) > 0)
 		}
 		return page < r.Last
 	}))
-	for _, page := range pages {
-		t.check(t.batch.Delete(t.doubtKey(page), nil))
+	for i, page := range pages {
+		if isFresh[i] {
+			t.check(t.batch.Set(t.doubtKey(page), nil, nil))
+		} else {
+			t.check(t.batch.Delete(t.doubtKey(page), nil))
+		}
 	}
 	return pages
 }
