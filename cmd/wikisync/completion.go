@@ -26,15 +26,15 @@ func (c *completionCmd) Run(env *environment, parsed *kong.Context) error {
 // completionScript takes the commands' paths, and the cases for a flag's values and for a command's words.
 // Where it offers nothing, the shell offers files.
 const completionScript = `_wikisync_words() {
-	local word at= words= typed=${COMP_WORDS[COMP_CWORD]}
-	for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+	local word at= offered= typed=${COMP_WORDS[COMP_CWORD]}
+	for word in "${COMP_WORDS[@]:1:$((COMP_CWORD - 1))}"; do
 		case $at/$word in %s) at=$at/$word ;; esac
 	done
 	case "$at ${COMP_WORDS[COMP_CWORD-1]}" in
 %s	*) case $at in
 %s		esac ;;
 	esac
-	COMPREPLY=($(compgen -W "$words" -- "$typed"))
+	COMPREPLY=($(compgen -W "$offered" -- "$typed"))
 }
 complete -o default -F _wikisync_words wikisync
 `
@@ -59,10 +59,10 @@ func describeCommand(command *kong.Node, path string, words, values io.Writer) {
 			offered = append(offered, "--"+flag.Name)
 		}
 	}
-	fmt.Fprintf(words, "\t\t'%s') words='%s' ;;\n", path, strings.Join(offered, " "))
+	fmt.Fprintf(words, "\t\t'%s') offered='%s' ;;\n", path, strings.Join(offered, " "))
 	for _, flag := range command.Flags {
 		if !flag.IsBool() {
-			fmt.Fprintf(values, "\t'%s'*' --%s') words='%s' ;;\n", path, flag.Name, strings.ReplaceAll(flag.Enum, ",", " "))
+			fmt.Fprintf(values, "\t'%s'*' --%s') offered='%s' ;;\n", path, flag.Name, strings.ReplaceAll(flag.Enum, ",", " "))
 		}
 	}
 	for _, child := range command.Children {
