@@ -104,7 +104,7 @@ listen =
 		MaxConnections: 4, IdleTimeout: 5 * time.Second, BackgroundShare: 0.125,
 	}
 	assert.Equal(t, mysql, c.MySQL)
-	mysql.Host, mysql.User = "meta.db.example", "librarian"
+	mysql.Host, mysql.HostPerWiki, mysql.User = "meta.db.example", true, "librarian"
 	assert.Equal(t, Meta{Database: "meta_p", Table: "wiki", MySQL: mysql}, c.Meta)
 	assert.Equal(t, Embedded{Listen: "127.0.0.1:6666", HTTPListen: "[::1]:8090", PasswdFile: "/etc/gspasswd.conf"}, c.Embedded)
 	assert.Equal(t, []string{"b", "a", "My.Wiki"}, c.Wikis)
