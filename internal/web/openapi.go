@@ -106,7 +106,7 @@ func (s schemas) of(t reflect.Type) object {
 	case t.Kind() == reflect.Slice:
 		return object{"type": "array", "items": s.of(t.Elem())}
 	case t.Kind() == reflect.Struct:
-		name := strings.ToUpper(t.Name()[:1]) + t.Name()[1:]
+		name := t.String() // with its package, since several have a Listing or a Change
 		s[name] = s.ofStruct(t)
 		return object{"$ref": "#/components/schemas/" + name}
 	default:
