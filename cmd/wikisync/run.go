@@ -9,17 +9,23 @@ import (
 	"github.com/wikisync/wikisync/internal/farm"
 )
 
+// phpFlag belongs to every command that takes --local-settings.
+type phpFlag struct {
+	PHP string `name:"php" placeholder:"PROGRAM" help:"Ask MediaWiki for its settings through this PHP program. That runs the wiki's code."`
+}
+
 // selection is the arguments that say which wikis are meant.
 type selection struct {
 	Wikis         []string `arg:"" optional:"" name:"wiki" help:"The wikis (default: the configured ones)."`
 	WikiList      string   `placeholder:"FILE" help:"Also the wikis in this file, one a line, or a .dblist."`
 	WikisFrom     *string  `placeholder:"PLACE" enum:"graphs,databases,meta" help:"Also the wikis that a server knows of: ${enum}."`
 	LocalSettings string   `placeholder:"FILE" help:"The wiki of this LocalSettings.php."`
-	CreateGraph   bool     `help:"The daemon creates the graphs that do not exist."`
+	phpFlag
+	CreateGraph bool `help:"The daemon creates the graphs that do not exist."`
 }
 
 func (s selection) ofFarm() farm.Selection {
-	sel := farm.Selection{Names: s.Wikis, ListFile: s.WikiList, LocalSettings: s.LocalSettings, CreateGraphs: s.CreateGraph}
+	sel := farm.Selection{Names: s.Wikis, ListFile: s.WikiList, LocalSettings: s.LocalSettings, PHP: s.PHP, CreateGraphs: s.CreateGraph}
 	if s.WikisFrom != nil {
 		sel.From = *s.WikisFrom
 	}

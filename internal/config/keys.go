@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"time"
 )
 
 // key is a name in a section, with the way to store its value.
@@ -114,33 +113,6 @@ func (k key) then(consequence func()) key {
 	return k
 }
 
-// replicaIdleTimeout closes connections between passes, as the policy of Wikimedia's replicas asks.
-const replicaIdleTimeout = 200 * time.Millisecond
-
-func mysqlKeys(m *MySQL) keys {
-	useTCP := func() { m.Socket = "" }
-	return append(secret("password", &m.Password),
-		// The file is read apart, before the section is applied.
-		path("defaults_file", new(string)),
-		typed("port", &m.Port, parsePort).then(useTCP),
-		hostAndPort("host", &m.Host, &m.Port).required().then(useTCP),
-		path("socket", &m.Socket),
-		optional("user", &m.User, parseText),
-		path("tls_ca", &m.TLSCA).then(func() { m.TLS = "true" }),
-		typed("tls", &m.TLS, parseTLS),
-		optional("database_suffix", &m.DatabaseSuffix, parseText).then(func() {
-			if m.DatabaseSuffix == "_p" {
-				m.IdleTimeout = replicaIdleTimeout
-			}
-		}),
-		typed("idle_timeout", &m.IdleTimeout, parseDuration),
-		typed("max_connections", &m.MaxConnections, parseCount),
-		typed("max_lag", &m.MaxLag, parseDuration),
-		hostAndPort("links_host", &m.LinksHost, &m.LinksPort),
-		typed("background_share", &m.BackgroundShare, parseShare),
-	)
-}
-
 func graphServKeys(g *GraphServ) keys {
 	return append(secret("password", &g.Password),
 		typed("port", &g.Port, parsePort),
@@ -149,16 +121,6 @@ func graphServKeys(g *GraphServ) keys {
 		typed("colocated", &g.Colocated, parseBool),
 		typed("timeout", &g.Timeout, parsePositiveDuration),
 	)
-}
-
-func embeddedKeys(e *Embedded) keys {
-	return keys{
-		typed("listen", &e.Listen, parseListen),
-		optional("http_listen", &e.HTTPListen, parseListen),
-		path("passwd_file", &e.PasswdFile),
-		path("groups_file", &e.GroupsFile),
-		path("files_dir", &e.FilesDir),
-	}
 }
 
 func metaKeys(m *Meta) keys {
@@ -220,7 +182,7 @@ func (c *Config) keysOf(kind string) keys {
 			typed("wiki_delay", &c.WikiDelay, parseDuration),
 			typed("list_period", &c.ListPeriod, parsePositiveDuration))
 	case "http":
-		return keys{optional("listen", &c.HTTPListen, parseListen)}
+		return append(accessKeys(&c.Access), optional("listen", &c.HTTPListen, parseListen))
 	case "wikibase":
 		return wikibaseKeys(&c.Wikibase)
 	case "push":

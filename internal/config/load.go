@@ -50,7 +50,7 @@ func defaults(file string) (*Config, error) {
 			MaxConnections: 4, IdleTimeout: 5 * time.Second, MaxLag: 30 * time.Second, BackgroundShare: 0.05,
 		},
 		GraphServ:  GraphServ{Port: 6666, Timeout: 20 * time.Second},
-		Embedded:   Embedded{Listen: "127.0.0.1:6666"},
+		Embedded:   defaultEmbedded(),
 		ListPeriod: 15 * time.Second,
 		Wikibase:   defaultWikibase(),
 	}, err

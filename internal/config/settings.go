@@ -14,6 +14,7 @@ type Config struct {
 	StateDir string
 	// HTTPListen is empty if the HTTP interface is off.
 	HTTPListen string
+	Access     Access
 	// MySQL and GraphServ are the farm's servers, before any wiki's own keys apply.
 	MySQL     MySQL
 	GraphServ GraphServ
@@ -37,34 +38,6 @@ type Config struct {
 	noSecret error
 }
 
-// MySQL says how to reach a MySQL or MariaDB server.
-type MySQL struct {
-	// Host and LinksHost may hold {wiki} in [Config.MySQL], and nowhere else.
-	Host string
-	Port int
-	// HostPerWiki says that a host held {wiki}, so that other wikis may reach the same server by other names.
-	HostPerWiki bool
-	// Socket, if set, is used instead of Host and Port.
-	Socket   string
-	User     string
-	Password string
-	// TLS is "" (off), "true", "skip-verify" or "preferred".
-	TLS string
-	// TLSCA names a file of certificates to trust instead of the system's.
-	TLSCA          string
-	DatabaseSuffix string
-	MaxConnections int
-	// IdleTimeout is how long an unused connection stays open.
-	IdleTimeout time.Duration
-	// MaxLag is the replica lag above which scan and audit wait; 0 means never.
-	MaxLag time.Duration
-	// LinksHost, if set, serves the link tables, on LinksPort.
-	LinksHost string
-	LinksPort int
-	// BackgroundShare is the part of one connection's time that scans and audits may take, in (0, 1].
-	BackgroundShare float64
-}
-
 // GraphServ says how to reach a graph server.
 type GraphServ struct {
 	// Host is empty for the embedded server.
@@ -74,15 +47,6 @@ type GraphServ struct {
 	Password  string
 	Colocated bool
 	Timeout   time.Duration
-}
-
-// Embedded configures the graph server inside the daemon.
-type Embedded struct {
-	Listen     string
-	HTTPListen string
-	PasswdFile string
-	GroupsFile string
-	FilesDir   string
 }
 
 // Meta names the table that lists a farm's wikis.
@@ -115,6 +79,10 @@ type Wiki struct {
 	MaxBackoff  time.Duration
 	// WikiDelay is the farm's, unless the wiki has its own.
 	WikiDelay time.Duration
+	// Private says that the wiki's LocalSettings.php forbids anonymous reading.
+	Private bool
+	// Notes name what was not followed in the wiki's files and could change these settings.
+	Notes []string
 }
 
 // Origin is what the source of a wiki's name knows about it beyond the configuration file.
@@ -123,4 +91,6 @@ type Origin struct {
 	Host string
 	// LocalSettings is a LocalSettings.php named on the command line.
 	LocalSettings string
+	// PHP is a program named on the command line, which asks MediaWiki for its settings.
+	PHP string
 }

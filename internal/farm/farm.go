@@ -31,6 +31,8 @@ type Selection struct {
 	From     string
 	// LocalSettings describes the one wiki in Names, or else names a wiki itself.
 	LocalSettings string
+	// PHP, if set, is the program through which MediaWiki itself is asked for its settings.
+	PHP string
 	// CreateGraphs overrides the configuration if true, and the delays do if not nil.
 	CreateGraphs         bool
 	PassDelay, WikiDelay *time.Duration
