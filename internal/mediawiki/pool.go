@@ -12,22 +12,19 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"net"
-	"net/url"
 	"os"
 	"strconv"
 	"sync"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
-	sqlite "github.com/ncruces/go-sqlite3/driver"
 
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/trouble"
 )
 
 const (
-	connectTimeout    = 10 * time.Second
-	sqliteIdleTimeout = 5 * time.Second
+	connectTimeout = 10 * time.Second
 	// lockWaitSeconds keeps a locked table from holding on to the connections that other wikis need.
 	lockWaitSeconds = "1"
 )
@@ -124,14 +121,6 @@ func tlsConfig(m config.MySQL) (*tls.Config, error) {
 		err = fmt.Errorf("%s holds no certificate in PEM form; check tls_ca", m.TLSCA)
 	}
 	return c, err
-}
-
-func (p *Pool) sqlite(path string) (*server, error) {
-	return p.server(account{place: place{sqliteNetwork, path, 1}, idleTimeout: sqliteIdleTimeout}, func() (driver.Connector, error) {
-		// Naming a time format keeps the driver from turning titles that look like times into times.
-		name := url.URL{Scheme: "file", Path: path, RawQuery: "mode=ro&_timefmt=sqlite&_pragma=busy_timeout(10000)"}
-		return new(sqlite.SQLite).OpenConnector(name.String())
-	})
 }
 
 func (p *Pool) server(a account, newConnector func() (driver.Connector, error)) (*server, error) {

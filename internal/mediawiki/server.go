@@ -13,7 +13,6 @@ import (
 )
 
 const (
-	sqliteNetwork = "sqlite"
 	// queryTimeout ends the wait for a host that hangs. Every query but the data file's is far shorter.
 	queryTimeout = time.Minute
 )
@@ -96,20 +95,6 @@ func readRows(ctx context.Context, conn driver.Conn, statement string, visit fun
 		}
 	}
 	return columns, nil
-}
-
-// followFile drops the connection if the file was replaced, as by a restore from backup:
-// it would go on reading the old one.
-func (s *server) followFile() error {
-	file, err := os.Stat(s.address)
-	if err != nil {
-		return trouble.Errorf(trouble.DatabaseMissing, "cannot open the wiki's SQLite file: %w; check the wiki's sqlite key", err)
-	}
-	if s.file != nil && !os.SameFile(s.file, file) {
-		s.host.closeIdle(everyConnection)
-	}
-	s.file = file
-	return nil
 }
 
 // now reads the database's clock. An SQLite wiki runs on this host, so its clock is ours.
