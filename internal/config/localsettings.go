@@ -120,6 +120,7 @@ func (w *Wiki) applyLocalSettings(file string, own section) error {
 	if err != nil {
 		return err
 	}
+	w.Private = p.private()
 	if _, set := own.lookup("table_prefix"); !set {
 		w.TablePrefix = p.tablePrefix()
 	}
@@ -180,4 +181,11 @@ func (p *phpSettings) login(m *MySQL, own section) {
 	if !own.has("tls") && (phpvars.Value{Text: p.get("wgDBssl", "", "tls")}).True() && m.TLS != "true" {
 		m.TLS = "skip-verify"
 	}
+}
+
+// private reports whether anonymous reading is forbidden, or may be.
+func (p *phpSettings) private() bool {
+	granted, set := p.Variables["wgGroupPermissions[*][read]"]
+	revoked := p.Variables["wgRevokePermissions[*][read]"]
+	return set && !granted.True() || revoked.True() || revoked.Unknown != ""
 }

@@ -86,3 +86,19 @@ func TestOwnKeysLiftLocalSettingsErrors(t *testing.T) {
 		assert.NoError(t, err, c.php)
 	}
 }
+
+func TestPrivateWikis(t *testing.T) {
+	const forbid = `$wgGroupPermissions['*']['read'] = false;`
+	for php, want := range map[string]bool{
+		``:     false,
+		forbid: true,
+		forbid + `$wgGroupPermissions["*"]["read"] = true;`: false,
+		`if (pick()) { ` + forbid + ` }`:                    true,
+		`$wgGroupPermissions['*']['edit'] = false;`:         false,
+		`$wgRevokePermissions['*']['read'] = true;`:         true,
+	} {
+		w, err := wikiFrom(t, php, "")
+		require.NoError(t, err, php)
+		assert.Equal(t, want, w.Private, php)
+	}
+}

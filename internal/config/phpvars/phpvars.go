@@ -132,6 +132,10 @@ func (s *Script) runStatement(tokens []token) error {
 		err := s.doubt(operands)
 		s.Variables[first.text] = value
 		return err
+	case isRight(tokens):
+		err := s.doubt(tokens)
+		s.Variables[rightName(tokens)] = s.evaluate(first, tokens[8:])
+		return err
 	case isInclude(first):
 		return s.include(tokens, true)
 	case first.is("define") && second.is("(") && at(tokens, 3).is(",") && at(tokens, len(tokens)-1).is(")"):
@@ -180,6 +184,9 @@ func (s *Script) doubt(tokens []token) error {
 			targetsEnd = afterGroup(tokens, i)
 		case t.kind == variable && (i < targetsEnd || isAssigned(tokens, i)):
 			s.Variables[t.text] = s.unknown(t, "is set under a condition or by other code")
+			if isRight(tokens[i:]) {
+				s.Variables[rightName(tokens[i:])] = s.Variables[t.text]
+			}
 		}
 	}
 	return nil
@@ -234,4 +241,13 @@ func (s *Script) miss(keyword token, why string) {
 	if s.Missed == nil {
 		s.Missed = new(s.unknown(keyword, why))
 	}
+}
+
+// isRight recognizes $variable['group']['right'] = ...
+func isRight(tokens []token) bool {
+	return at(tokens, 0).kind == variable && at(tokens, 1).is("[") && at(tokens, 4).is("[") && at(tokens, 7).is("=")
+}
+
+func rightName(tokens []token) string {
+	return tokens[0].text + "[" + tokens[2].text + "][" + tokens[5].text + "]"
 }
