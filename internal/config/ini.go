@@ -95,7 +95,8 @@ func parseINI(file, text string) ([]section, error) {
 				return nil, at.errorf("%s is already set on line %d; remove one of the two", e.key, first.line)
 			}
 			// The password may have slipped to the next line, or lost its equals sign.
-			e.private = afterEmptyPassword || strings.Contains(e.key, "password") || strings.Contains(e.key, "secret")
+			e.private = afterEmptyPassword || strings.Contains(e.key, "password") || strings.Contains(e.key, "secret") ||
+				strings.Contains(e.key, "token")
 			afterEmptyPassword = isPasswordKey(e.key) && e.value == ""
 			s.entries = append(s.entries, e)
 		}
@@ -132,7 +133,8 @@ func parseEntry(at place, line string) (entry, error) {
 }
 
 func isPasswordKey(key string) bool {
-	return key == "password" || key == "graphserv_password" || key == "redis_password" || key == "secret" || key == "old_secret"
+	return key == "password" || key == "graphserv_password" || key == "redis_password" ||
+		key == "secret" || key == "old_secret" || key == "token"
 }
 
 // parseValue takes quotes and comment off what follows the equals sign.
