@@ -8,6 +8,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"gopkg.in/ini.v1"
+
 	"github.com/wikisync/wikisync/internal/textfile"
 )
 
@@ -53,83 +55,125 @@ func (s section) lookup(key string) (entry, bool) {
 }
 
 var (
-	headerLine  = regexp.MustCompile(`^\[([^\[\]]*)\]\s*([;#].*)?$`)
+	afterHeader = regexp.MustCompile(`^\]\s*([;#].*)?$`)
 	keyName     = regexp.MustCompile(`^[a-z_][a-z0-9_.-]*$`)
+	secretWord  = regexp.MustCompile(`password|secret|token`)
 	quotedValue = regexp.MustCompile(`^(?:"(.*?)"|'(.*?)')(?:\s+[;#].*|\s*)$`)
 	// plainComment ends any value but a password, where the mark needs a blank after it too.
 	plainComment    = regexp.MustCompile(`(^|[\s\p{Zs}])[;#].*`)
 	passwordComment = regexp.MustCompile(`(^|[\s\p{Zs}])[;#]([\s\p{Zs}].*)?$`)
 	doubtfulMark    = regexp.MustCompile(`[\s\p{Zs}][;#]`)
+
+	errBadHeader = errors.New("a broken section header; write it as [name], on a line of its own")
+	errBadEntry  = errors.New("expected key = value or [section]; start the line with ; if it is a comment")
+	errOpenQuote = errors.New(
+		"the value starts with a quote but does not end with one; close it, or wrap the whole value in quotes")
+	errDoubtfulMark = errors.New(
+		"a ; or # after a blank could be a comment or part of the password; put the password in quotes")
 )
 
+// iniOptions leave the comment after a value to [parseValue], because the library's rules would cut passwords short.
+var iniOptions = ini.LoadOptions{
+	InsensitiveKeys:     true,
+	KeyValueDelimiters:  "=",
+	IgnoreContinuation:  true,
+	IgnoreInlineComment: true,
+}
+
+// verbatim is put before a value or a section's name, so that the library hands it over as written.
+// No option keeps it from giving a meaning to leading blanks, backquotes, triple quotes and [DEFAULT].
+const verbatim = "|"
+
 // parseINI splits text into sections. It checks the syntax and for repeats, but knows no names.
+// The library gets one line at a time, because it keeps no line numbers.
 func parseINI(file, text string) ([]section, error) {
-	var sections []section
-	headers := map[string]int{}
-	afterEmptyPassword := false
+	list := sectionList{headerLines: map[string]int{}}
 	for i, line := range strings.Split(text, "\n") {
 		at := place{file, i + 1}
-		line = strings.TrimSpace(line)
-		switch {
-		case line == "" || line[0] == ';' || line[0] == '#':
-		case line[0] == '[':
-			s, err := parseHeader(at, line)
-			if err != nil {
-				return nil, err
-			}
-			if first, repeated := headers[s.String()]; repeated {
-				return nil, at.errorf("section %s is already on line %d; merge the two", s, first)
-			}
-			headers[s.String()] = at.line
-			sections, afterEmptyPassword = append(sections, s), false
-		default:
-			e, err := parseEntry(at, line)
-			if err != nil {
-				return nil, err
-			}
-			if len(sections) == 0 {
-				return nil, at.errorf("a key before any section; put a header such as [mysql] above it")
-			}
-			s := &sections[len(sections)-1]
-			if first, repeated := s.lookup(e.key); repeated {
-				return nil, at.errorf("%s is already set on line %d; remove one of the two", e.key, first.line)
-			}
-			// The password may have slipped to the next line, or lost its equals sign.
-			e.private = afterEmptyPassword || strings.Contains(e.key, "password") || strings.Contains(e.key, "secret") ||
-				strings.Contains(e.key, "token")
-			afterEmptyPassword = isPasswordKey(e.key) && e.value == ""
-			s.entries = append(s.entries, e)
+		if err := list.addLine(at, strings.TrimSpace(line)); err != nil {
+			return nil, at.errorf("%w", err)
 		}
 	}
-	return sections, nil
+	return list.sections, nil
 }
 
-func parseHeader(at place, line string) (section, error) {
-	match := headerLine.FindStringSubmatch(line)
-	if match == nil {
-		return section{}, at.errorf("a broken section header; write it as [name], on a line of its own")
-	}
-	if !utf8.ValidString(match[1]) {
-		return section{}, at.errorf("%w", textfile.ErrNotUTF8)
-	}
-	kind, name, _ := strings.Cut(match[1], ".")
-	return section{place: at, kind: strings.ToLower(strings.TrimSpace(kind)), name: strings.TrimSpace(name)}, nil
+// sectionList holds the sections that have been read so far.
+type sectionList struct {
+	sections    []section
+	headerLines map[string]int
 }
 
-func parseEntry(at place, line string) (entry, error) {
-	key, rest, found := strings.Cut(line, "=")
-	key = strings.ToLower(strings.TrimSpace(key))
-	if !found || !keyName.MatchString(key) {
-		return entry{}, at.errorf("expected key = value or [section]; start the line with ; if it is a comment")
+func (l *sectionList) addLine(at place, line string) error {
+	opener, malformed := "=", errBadEntry
+	if strings.HasPrefix(line, "[") {
+		opener, malformed = "[", errBadHeader
 	}
-	value, err := parseValue(rest, isPasswordKey(key))
+	// The blank keeps the library from dropping what looks like a byte-order mark.
+	marked := " " + strings.Replace(line, opener, opener+verbatim, 1)
+	parsed, err := ini.LoadSources(iniOptions, []byte(marked))
 	if err != nil {
-		return entry{}, at.errorf("%w", err)
+		// The library's own error quotes the line, which may hold a password.
+		return malformed
 	}
-	if !utf8.ValidString(value) {
-		return entry{}, at.errorf("%w", textfile.ErrNotUTF8)
+	if names := parsed.SectionStrings(); len(names) > 1 {
+		return l.addSection(at, line, strings.TrimPrefix(names[1], verbatim))
 	}
-	return entry{place: at, key: key, value: value}, nil
+	if found := parsed.Section("").Keys(); len(found) > 0 {
+		return l.addEntry(at, line, found[0])
+	}
+	return nil
+}
+
+func (l *sectionList) addSection(at place, line, title string) error {
+	// The library reads up to the last bracket, even in a comment, and ignores whatever follows.
+	title, _, _ = strings.Cut(title, "]")
+	if strings.Contains(title, "[") || !afterHeader.MatchString(strings.TrimPrefix(line, "["+title)) {
+		return errBadHeader
+	}
+	if !utf8.ValidString(title) {
+		return textfile.ErrNotUTF8
+	}
+	kind, name, _ := strings.Cut(title, ".")
+	s := section{place: at, kind: strings.ToLower(strings.TrimSpace(kind)), name: strings.TrimSpace(name)}
+	if first, repeated := l.headerLines[s.String()]; repeated {
+		return fmt.Errorf("section %s is already on line %d; merge the two", s, first)
+	}
+	l.headerLines[s.String()] = at.line
+	l.sections = append(l.sections, s)
+	return nil
+}
+
+func (l *sectionList) addEntry(at place, line string, found *ini.Key) error {
+	name := found.Name()
+	quoted := !strings.HasPrefix(strings.ToLower(line), name)
+	if quoted || !keyName.MatchString(name) {
+		return errBadEntry
+	}
+	value, err := parseValue(strings.TrimPrefix(found.Value(), verbatim), isPasswordKey(name))
+	switch {
+	case err != nil:
+		return err
+	case !utf8.ValidString(value):
+		return textfile.ErrNotUTF8
+	case len(l.sections) == 0:
+		return errors.New("a key before any section; put a header such as [mysql] above it")
+	}
+	s := &l.sections[len(l.sections)-1]
+	if first, repeated := s.lookup(name); repeated {
+		return fmt.Errorf("%s is already set on line %d; remove one of the two", name, first.line)
+	}
+	// The password may have slipped to the next line, or lost its equals sign.
+	private := s.endsInEmptyPassword() || secretWord.MatchString(name)
+	s.entries = append(s.entries, entry{place: at, key: name, value: value, private: private})
+	return nil
+}
+
+func (s section) endsInEmptyPassword() bool {
+	if len(s.entries) == 0 {
+		return false
+	}
+	last := s.entries[len(s.entries)-1]
+	return isPasswordKey(last.key) && last.value == ""
 }
 
 func isPasswordKey(key string) bool {
@@ -144,14 +188,14 @@ func parseValue(rest string, password bool) (string, error) {
 		return match[1] + match[2], nil
 	}
 	if strings.HasPrefix(trimmed, `"`) || strings.HasPrefix(trimmed, "'") {
-		return "", errors.New("the value starts with a quote but does not end with one; close it, or wrap the whole value in quotes")
+		return "", errOpenQuote
 	}
 	if !password {
 		return strings.TrimSpace(plainComment.ReplaceAllString(rest, "")), nil
 	}
 	value := passwordComment.ReplaceAllString(strings.TrimPrefix(rest, " "), "")
 	if doubtfulMark.MatchString(value) {
-		return "", errors.New("a ; or # after a blank could be a comment or part of the password; put the password in quotes")
+		return "", errDoubtfulMark
 	}
 	return strings.TrimSpace(value), nil
 }

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"regexp"
 	"testing"
 	"time"
 
@@ -123,6 +124,11 @@ func TestPasswordsSurvive(t *testing.T) {
 		` #;#`:                  "#;#",
 		`   two words  `:        "two words",
 		` a=b\n\`:               `a=b\n\`,
+		" `a`b":                 "`a`b",
+		" `open":                "`open",
+		` """a"""`:              `""a""`,
+		` %(user)s`:             "%(user)s",
+		` |a`:                   "|a",
 		` it's`:                 "it's",
 		` " a ;b " ; "comment"`: " a ;b ",
 		` 'say "a" # b'`:        `say "a" # b`,
@@ -145,6 +151,9 @@ func TestErrorsNameLineCauseAndRemedy(t *testing.T) {
 		"[zebra]":                         "unknown section [zebra]; use [state], [mysql]",
 		"[wiki]":                          "write [wiki.NAME]",
 		"[mysql":                          "line 1: a broken section header",
+		"[mysql] port = 1":                "line 1: a broken section header",
+		"[sync] ; [a]\n[DEFAULT]":         "line 2: unknown section [default]",
+		"[mysql]\n\"port\" = 1":           "line 2: expected key = value",
 		"[sync]\n[SYNC]":                  "line 2: section [sync] is already on line 1",
 		"password = hunter2":              "line 1: a key before any section",
 		"[mysql]\npasword = hunter2":      `line 2: unknown key "pasword" in [mysql]; did you mean password?`,
@@ -232,7 +241,8 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 	reference = append(reference, ofPush...)
 	for _, kind := range sectionKinds {
 		for _, name := range keyNames(kind) {
-			assert.Regexp(t, "[` ]"+name+"``", string(reference))
+			documented := regexp.MustCompile("[` ]" + name + "``").Match(reference)
+			assert.True(t, documented, "the manual lacks the key %s of %s", name, header(kind))
 		}
 	}
 }

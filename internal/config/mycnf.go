@@ -21,6 +21,7 @@ var (
 	sslModes = map[string]string{
 		"disabled": "false", "preferred": "preferred", "required": "skip-verify", "verify_ca": "true", "verify_identity": "true",
 	}
+	headerLine    = regexp.MustCompile(`^\[([^\[\]]*)\]\s*([;#].*)?$`)
 	includeLine   = regexp.MustCompile(`^!(include|includedir)\s+(.+)$`)
 	quotedOption  = regexp.MustCompile(`^(?:"((?:\\.|[^\\])*?)"|'((?:\\.|[^\\])*?)')\s*(?:#.*)?$`)
 	optionComment = regexp.MustCompile(`^#(\s.*)?$|\s#.*`)
