@@ -26,7 +26,7 @@ func resolveInstalled(t *testing.T, installed *testenv.MediaWiki) config.Wiki {
 func TestSettingsFromTheInstallerForMariaDB(t *testing.T) {
 	const password = `#a;b "c" 'd' $e {$f} \n\ ?> /* ä`
 	server := testenv.SharedMariaDB(t)
-	installed := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{MariaDB: server, Prefix: "mw_", Password: password})
+	installed := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: server, Prefix: "mw_", Password: password})
 	w := resolveInstalled(t, installed)
 	assert.Equal(t, installed.Eval(t, `echo WikiMap::getCurrentWikiId(), ' ', $wgDBuser;`), w.Name+" "+w.MySQL.User)
 	assert.Equal(t,

@@ -73,7 +73,7 @@ func TestManyShards(t *testing.T) {
 
 var databases atomic.Int64
 
-func onSQL(server *testenv.MariaDB, dataServers []string, shards int) deployment {
+func onSQL(server *testenv.SQLServer, dataServers []string, shards int) deployment {
 	return func(t *testing.T) func() store.Store {
 		dsn := server.DSN(fmt.Sprint("deps", databases.Add(1)))
 		_, err := sqlstore.Create(t.Context(), dsn, dataServers, shards)

@@ -92,7 +92,7 @@ func TestDepsSurviveKills(t *testing.T) {
 
 // depsSurviveKills changes a hub three times while workers rebuild two levels beneath it, and kills
 // the services and the database in the middle. In the end each must be newer than its dependency.
-func depsSurviveKills(t *testing.T, database *testenv.MariaDB, services ...*depsService) {
+func depsSurviveKills(t *testing.T, database *testenv.SQLServer, services ...*depsService) {
 	d, pages := services[0], make([]string, deps.DefaultInlineDependents+100)
 	for i := range pages {
 		pages[i] = fmt.Sprint("page", i)
@@ -222,7 +222,7 @@ func TestDepsRefusals(t *testing.T) {
 func TestDepsFollowMediaWiki(t *testing.T) {
 	t.Parallel()
 	d := newSite(t, embedded).serveDeps()
-	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{MariaDB: testenv.SharedMariaDB(t)})
+	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: testenv.SharedMariaDB(t)})
 	mw.Edit(t, "Template:Box", "{{Inner}}")
 	mw.Edit(t, "Äpfel", "{{Box}}")
 	loader := d.background(d.args("wiki", mw.Database, "--local-settings", mw.LocalSettings)...)

@@ -19,7 +19,7 @@ const readerPassword = "s3cret;pass#word"
 type wiki struct {
 	*samplewiki.Wiki
 	t      testing.TB
-	server *testenv.MariaDB
+	server *testenv.SQLServer
 	// name is also that of its database and its graph.
 	name, reader string
 	db           *sql.DB
@@ -27,7 +27,7 @@ type wiki struct {
 }
 
 // emptyWiki creates a wiki with no pages.
-func emptyWiki(t testing.TB, server *testenv.MariaDB, layout samplewiki.Layout) *wiki {
+func emptyWiki(t testing.TB, server *testenv.SQLServer, layout samplewiki.Layout) *wiki {
 	t.Helper()
 	w := &wiki{t: t, server: server}
 	w.name, w.Wiki = server.SampleWiki(t, layout, "")
@@ -50,7 +50,7 @@ func syntheticWiki(t testing.TB, pages int) *wiki {
 }
 
 // farmWiki is a synthetic wiki with no account of its own, whose only connections are those of db.
-func farmWiki(t testing.TB, server *testenv.MariaDB, pages int, seed uint64) *wiki {
+func farmWiki(t testing.TB, server *testenv.SQLServer, pages int, seed uint64) *wiki {
 	t.Helper()
 	w := &wiki{t: t, server: server, name: server.NewDatabase(t)}
 	w.db = server.Root(t, w.name)

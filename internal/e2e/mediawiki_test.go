@@ -14,7 +14,7 @@ func TestMediaWikiOnMariaDB(t *testing.T) {
 	onEach(t, func(t *testing.T, s *site) {
 		const password = `a#b;c $d"e\f'g`
 		server := testenv.SharedMariaDB(t)
-		mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{MariaDB: server, Prefix: "mw_"})
+		mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: server, Prefix: "mw_"})
 		// The daemon gets the installer's file, but with an account that may only read.
 		settings, err := os.ReadFile(mw.LocalSettings)
 		require.NoError(t, err)

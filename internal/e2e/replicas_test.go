@@ -25,7 +25,7 @@ func publish(w *wiki) {
 	w.exec(statements)
 }
 
-func connectionsOf(t *testing.T, server *testenv.MariaDB, user string) int {
+func connectionsOf(t *testing.T, server *testenv.SQLServer, user string) int {
 	db := server.Root(t, "")
 	defer db.Close()
 	return column[int](t, db, "SELECT COUNT(*) FROM information_schema.processlist WHERE user = '"+user+"'")[0]
@@ -46,7 +46,7 @@ func TestWikimediasReplicas(t *testing.T) {
 	beat := func(offset int) { small.exec("UPDATE beats SET at = UNIX_TIMESTAMP() + ?", offset) }
 	beat(3600)
 	section, linksHost := testenv.StartReplica(t, primary), testenv.StartReplica(t, primary)
-	replication := func(server *testenv.MariaDB, statements string) {
+	replication := func(server *testenv.SQLServer, statements string) {
 		_, err := server.Root(t, "").Exec(statements)
 		require.NoError(t, err)
 	}
@@ -88,7 +88,7 @@ func TestWikimediasReplicas(t *testing.T) {
 	replication(linksHost, "START SLAVE")
 	s.awaitExact(commons)
 
-	for _, server := range []*testenv.MariaDB{primary, section, linksHost} {
+	for _, server := range []*testenv.SQLServer{primary, section, linksHost} {
 		testenv.Eventually(t, "no idle connection between passes", func() error {
 			return unless(connectionsOf(t, server, user) == 0, "there is one")
 		})

@@ -68,7 +68,7 @@ type stage struct {
 // namespaces and one only categories, on different kinds of server.
 func playAll(t *testing.T, situations []situation, scanPeriods ...string) {
 	t.Parallel()
-	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{MariaDB: testenv.SharedMariaDB(t), Settings: stageSettings})
+	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: testenv.SharedMariaDB(t), Settings: stageSettings})
 	stages := make([]*stage, len(situations))
 	all := pages{}
 	for i, situation := range situations {

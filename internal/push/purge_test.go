@@ -54,7 +54,7 @@ if ( file_exists( "$switches/usage" ) ) {
 
 func TestMediaWikiTakesTheLoginAndThePurges(t *testing.T) {
 	s, switches := newStation(t), t.TempDir()
-	wiki := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{MariaDB: s.repo.Server, Settings: "$switches = '" + switches + "';" + switchedSettings})
+	wiki := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: s.repo.Server, Settings: "$switches = '" + switches + "';" + switchedSettings})
 	client := wikibasetest.AsClient(t, s.repo.Server, wiki, "enwiki")
 	wiki.Run(t, "createBotPassword.php", "", "--appid", "purge", "--grants", "basic", "Admin", botPassword)
 	for _, page := range [][2]string{{"Mühle", ""}, {"Label", "L.en"}, {"Talk:All", "X"}, {"Statement", "C.P1"}} {

@@ -57,7 +57,7 @@ func (w *MediaWiki) serve(t testing.TB) {
 	require.NoError(t, err)
 	w.web.url = "http://" + addr + "/api.php"
 	w.web.client = &http.Client{Jar: jar, Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}
-	w.web.process, err = startServer(w.php(t, "-S", addr, "-t", mediaWikiDir), filepath.Join(w.dir, "web.log"), func() error {
+	w.web.process, err = startServer(w.php(t, "-S", addr, "-t", w.Source), filepath.Join(w.dir, "web.log"), func() error {
 		conn, err := net.Dial("tcp", addr)
 		if err != nil {
 			return err

@@ -19,7 +19,6 @@ import (
 )
 
 const (
-	mediaWikiDir  = "/usr/share/mediawiki"
 	adminName     = "Admin"
 	adminPassword = "test-password-123"
 )
@@ -39,9 +38,10 @@ if ( PHP_SAPI === 'cli-server' ) {
 
 // MediaWikiOptions says how to install a wiki.
 type MediaWikiOptions struct {
-	// MariaDB is nil for a wiki on SQLite.
-	MariaDB *MariaDB
-	// Prefix is for the tables, and Password for the wiki's database account. Both need MariaDB.
+	// Server is nil for a wiki on SQLite.
+	Server  *SQLServer
+	Release Release
+	// Prefix is for the tables, and Password for the wiki's database account. Both need a server.
 	Prefix, Password string
 	// Settings is PHP to append to LocalSettings.php.
 	Settings string
@@ -49,13 +49,17 @@ type MediaWikiOptions struct {
 
 // MediaWiki is a real wiki with ParserFunctions and Scribunto. Its jobs run only in [MediaWiki.RunJobs].
 type MediaWiki struct {
-	// LocalSettings is the path of that file.
+	// LocalSettings, the path of that file, and Database are what to give to wikisync.
+	// For [Imitated145], they lead to the views.
 	LocalSettings string
 	Database      string
-	// SQLiteFile is empty on MariaDB.
+	// SQLiteFile is empty on a server.
 	SQLiteFile string
-	// DB may also write.
-	DB *sql.DB
+	// DB has MediaWiki's own tables, and may also write. OwnDatabase is its name.
+	DB          *sql.DB
+	OwnDatabase string
+	// Source is the folder of MediaWiki's code.
+	Source string
 
 	dir, prefix string
 	web         webServer
@@ -65,17 +69,18 @@ type MediaWiki struct {
 func InstallMediaWiki(t testing.TB, o MediaWikiOptions) *MediaWiki {
 	t.Helper()
 	SkipIfShort(t)
-	require.DirExists(t, mediaWikiDir, installHint)
 	program(t, "lua5.1")
 	dir := t.TempDir()
-	w := &MediaWiki{LocalSettings: filepath.Join(dir, "LocalSettings.php"), Database: "wiki", dir: dir, prefix: o.Prefix}
+	w := &MediaWiki{Database: "wiki", Source: o.Release.source(t), dir: dir, prefix: o.Prefix}
+	w.LocalSettings = w.ownSettings()
 	t.Cleanup(func() { w.web.process.stop(os.Kill) })
 
 	args := []string{"--dbtype", "sqlite", "--dbpath", filepath.Join(dir, "data")}
-	if m := o.MariaDB; m != nil {
+	var user string
+	if m := o.Server; m != nil {
 		w.Database = m.NewDatabase(t)
 		password := cmp.Or(o.Password, "wiki#pass;word")
-		user := m.NewUser(t, password, "ALL ON "+w.Database+".*")
+		user = m.NewUser(t, password, "ALL ON "+w.Database+".*")
 		args = []string{"--dbtype", "mysql", "--dbserver", m.Addr(), "--dbuser", user, "--dbpass", password, "--dbprefix", o.Prefix}
 	} else {
 		require.Empty(t, o.Prefix, "MediaWiki's installer has no table prefix for SQLite")
@@ -87,10 +92,15 @@ func InstallMediaWiki(t testing.TB, o MediaWikiOptions) *MediaWiki {
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(w.LocalSettings, fmt.Appendln(settings, testSettings+o.Settings), 0o600))
 
-	if o.MariaDB != nil {
-		w.DB = o.MariaDB.Root(t, w.Database)
+	w.OwnDatabase = w.Database
+	if o.Server != nil {
+		w.DB = o.Server.Root(t, w.Database)
+		if o.Release == Imitated145 {
+			w.imitate145(t, o.Server, user)
+		}
 		return w
 	}
+	require.NotEqual(t, Imitated145, o.Release, "the imitation needs a server")
 	w.SQLiteFile = filepath.Join(dir, "data", w.Database+".sqlite")
 	w.DB, err = samplewiki.OpenSQLite(w.SQLiteFile)
 	require.NoError(t, err)
@@ -98,20 +108,23 @@ func InstallMediaWiki(t testing.TB, o MediaWikiOptions) *MediaWiki {
 	return w
 }
 
+// ownSettings is the file that MediaWiki itself reads.
+func (w *MediaWiki) ownSettings() string { return filepath.Join(w.dir, "LocalSettings.php") }
+
 // php keeps compiled code between runs, which saves much of each script's time.
 func (w *MediaWiki) php(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
 	cache := []string{"-d", "opcache.enable_cli=1", "-d", "opcache.file_cache_only=1", "-d", "opcache.file_cache=" + w.dir}
 	cmd := exec.Command(program(t, "php"), slices.Concat(cache, args)...)
 	cmd.Dir = w.dir
-	cmd.Env = append(os.Environ(), "MW_CONFIG_FILE="+w.LocalSettings, "TMPDIR="+w.dir)
+	cmd.Env = append(os.Environ(), "MW_CONFIG_FILE="+w.ownSettings(), "TMPDIR="+w.dir)
 	return cmd
 }
 
 // Run runs a maintenance script, such as "moveBatch.php" or "moveBatch", and returns its standard output.
 func (w *MediaWiki) Run(t testing.TB, script, stdin string, args ...string) string {
 	t.Helper()
-	file := filepath.Join(mediaWikiDir, "maintenance", strings.TrimSuffix(script, ".php")+".php")
+	file := filepath.Join(w.Source, "maintenance", strings.TrimSuffix(script, ".php")+".php")
 	cmd := w.php(t, append([]string{file}, args...)...)
 	var stderr strings.Builder
 	cmd.Stdin, cmd.Stderr = strings.NewReader(stdin), &stderr

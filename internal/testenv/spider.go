@@ -1,18 +1,14 @@
 package testenv
 
-import (
-	"fmt"
-	"os"
-	"testing"
-)
+import "testing"
 
-// Durable is the argument with which a server keeps its commits through [MariaDB.Kill].
+// Durable is the argument with which a server keeps its commits through [SQLServer.Kill].
 const Durable = "--innodb-flush-log-at-trx-commit=1"
 
 // Spider is a head with the Spider engine, and data servers for it.
 type Spider struct {
-	Head *MariaDB
-	Data []*MariaDB
+	Head *SQLServer
+	Data []*SQLServer
 }
 
 // StartSpider starts a cluster without tables, for this test alone.
@@ -32,11 +28,3 @@ func (s *Spider) DataDSNs() (dsns []string) {
 	}
 	return dsns
 }
-
-// DSN is for root, over TCP. The database may be "".
-func (m *MariaDB) DSN(database string) string {
-	return fmt.Sprintf("root@tcp(%s)/%s", m.Addr(), database)
-}
-
-// Kill ends the server as a crash does. [MariaDB.Restart] brings it back.
-func (m *MariaDB) Kill() { m.process.stop(os.Kill) }

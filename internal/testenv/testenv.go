@@ -1,13 +1,17 @@
-// Package testenv gives tests real servers: MariaDB, and MediaWiki on MariaDB or SQLite.
+// Package testenv gives tests real servers: MariaDB, MySQL, and MediaWiki on either or on SQLite.
 //
 // Servers listen on loopback and keep their files in temporary folders. A program that is missing
 // fails the test; .ci/test installs them all. Under -short, a test that asks for a server is skipped.
-// A package that uses [SharedMariaDB] must run its tests through [Main].
+// A package that uses a shared server must run its tests through [Main].
 package testenv
 
 import (
 	"net"
+	"os"
 	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -24,8 +28,8 @@ const (
 // Main runs the tests, stops what they shared, and returns the exit status.
 func Main(m *testing.M) int {
 	defer func() {
-		if shared.server != nil {
-			shared.server.remove()
+		for _, server := range shared.servers {
+			server.remove()
 		}
 	}()
 	return m.Run()
@@ -78,4 +82,24 @@ func program(t testing.TB, name string) string {
 	}
 	t.Fatalf("%s is not installed; %s", name, installHint)
 	return ""
+}
+
+// cached finds a file of a server that .ci/test installs outside the system's packages.
+// It skips the test if .ci/test has said that it leaves that server out.
+func cached(t testing.TB, server, file string) string {
+	t.Helper()
+	if slices.Contains(strings.Fields(os.Getenv("WIKISYNC_TEST_WITHOUT")), server) {
+		t.Skipf("%s is left out on this machine", server)
+	}
+	folder := os.Getenv("WIKISYNC_TEST_SERVERS")
+	if folder == "" {
+		cache, err := os.UserCacheDir()
+		require.NoError(t, err)
+		folder = filepath.Join(cache, "wikisync-tests")
+	}
+	path := filepath.Join(folder, server, file)
+	if _, err := os.Stat(path); err != nil {
+		t.Fatalf("%s is not installed (%v); %s", server, err, installHint)
+	}
+	return path
 }

@@ -78,7 +78,7 @@ type Repo struct {
 }
 
 // NewRepo creates the repo "repowiki" in a new database.
-func NewRepo(t testing.TB, server *testenv.MariaDB) *Repo {
+func NewRepo(t testing.TB, server *testenv.SQLServer) *Repo {
 	t.Helper()
 	return &Repo{Repo: wikibasetest.NewRepo(t, server), t: t, items: map[string]Item{}, truths: map[string]string{}, deleted: map[string]string{}}
 }
@@ -208,7 +208,7 @@ func (r *Repo) Differs(w wikibasetest.Wiki) error {
 }
 
 // NewClient creates a client that also has the tables for language links. Its site is in one group with frwiki and zh_yuewiki.
-func NewClient(t testing.TB, server *testenv.MariaDB, name string) wikibasetest.Client {
+func NewClient(t testing.TB, server *testenv.SQLServer, name string) wikibasetest.Client {
 	t.Helper()
 	c := wikibasetest.NewClient(t, server, name)
 	c.Exec(`CREATE TABLE {langlinks} (ll_from INT UNSIGNED, ll_lang VARBINARY(35), ll_title VARBINARY(255) NOT NULL, PRIMARY KEY (ll_from, ll_lang));

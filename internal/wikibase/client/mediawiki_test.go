@@ -23,7 +23,7 @@ $wgHooks['ParserBeforeInternalParse'][] = static function ( $parser, &$text ) {
 
 func TestMediaWikiTakesWhatWeWrite(t *testing.T) {
 	server := testenv.SharedMariaDB(t)
-	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{MariaDB: server, Settings: entityData})
+	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: server, Settings: entityData})
 	c := wikibasetest.AsClient(t, server, mw, "own")
 	titles := []string{"Café 'n' 𠮷", "Template:A/B"}
 	for _, title := range titles {

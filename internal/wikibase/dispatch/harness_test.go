@@ -28,7 +28,7 @@ type edit = wikibasetest.Edit
 // farm is a repo, its clients and their configuration.
 type farm struct {
 	t      testing.TB
-	server *testenv.MariaDB
+	server *testenv.SQLServer
 	repo   wikibasetest.Repo
 	// keys go into [wikibase].
 	keys     map[string]string
@@ -42,7 +42,7 @@ func newFarm(t testing.TB, keys ...string) *farm {
 	return newFarmOn(t, testenv.SharedMariaDB(t), keys...)
 }
 
-func newFarmOn(t testing.TB, server *testenv.MariaDB, keys ...string) *farm {
+func newFarmOn(t testing.TB, server *testenv.SQLServer, keys ...string) *farm {
 	f := &farm{t: t, server: server, repo: wikibasetest.NewRepo(t, server), keys: map[string]string{}}
 	f.sections = f.repo.Section()
 	return f.set("repo=repowiki", "interwiki=d", "dispatch_interval=20ms", "max_backoff=50ms").set(keys...)

@@ -12,19 +12,19 @@ import (
 type Client struct{ Wiki }
 
 // NewClient creates a client with all tables that wikisync uses, in a new database.
-func NewClient(t testing.TB, server *testenv.MariaDB, name string) Client {
+func NewClient(t testing.TB, server *testenv.SQLServer, name string) Client {
 	t.Helper()
 	return Client{open(t, server, name, server.NewDatabase(t), "", jobTable+usageTable+pageTables+logTables)}
 }
 
 // NewQueue creates a client that has only a job table, under a prefix in a database that exists.
-func NewQueue(t testing.TB, server *testenv.MariaDB, database, name string) Client {
+func NewQueue(t testing.TB, server *testenv.SQLServer, database, name string) Client {
 	t.Helper()
 	return Client{open(t, server, name, database, name+"_", jobTable)}
 }
 
 // AsClient adds Wikibase's table to a real wiki that has no table prefix.
-func AsClient(t testing.TB, server *testenv.MariaDB, w *testenv.MediaWiki, name string) Client {
+func AsClient(t testing.TB, server *testenv.SQLServer, w *testenv.MediaWiki, name string) Client {
 	t.Helper()
 	return Client{open(t, server, name, w.Database, "", usageTable)}
 }

@@ -24,7 +24,7 @@ const ItemNamespace = 120
 type Repo struct{ Wiki }
 
 // NewRepo creates the repo "repowiki" in a new database.
-func NewRepo(t testing.TB, server *testenv.MariaDB) Repo {
+func NewRepo(t testing.TB, server *testenv.SQLServer) Repo {
 	t.Helper()
 	return Repo{open(t, server, "repowiki", server.NewDatabase(t), "", changeTables+pageTables+textTables+jobTable)}
 }

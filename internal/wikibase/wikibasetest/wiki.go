@@ -21,7 +21,7 @@ import (
 type Wiki struct {
 	// Name is the wiki's name and site id.
 	Name             string
-	Server           *testenv.MariaDB
+	Server           *testenv.SQLServer
 	Database, Prefix string
 	DB               *sql.DB
 
@@ -31,7 +31,7 @@ type Wiki struct {
 // roots lets a test's wikis on one server share their connections, since there may be hundreds.
 var roots sync.Map
 
-func open(t testing.TB, server *testenv.MariaDB, name, database, prefix, tables string) Wiki {
+func open(t testing.TB, server *testenv.SQLServer, name, database, prefix, tables string) Wiki {
 	t.Helper()
 	key := [2]any{t, server}
 	db, known := roots.Load(key)
