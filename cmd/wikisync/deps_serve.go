@@ -46,7 +46,7 @@ func (c *depsServeCmd) Run(ctx context.Context, env *environment) (err error) {
 	case c.MaxAttempts == 0 || c.Cache == 0:
 		return errors.New("--max-attempts and --cache must be at least 1")
 	}
-	var opts api.Options
+	opts := api.Options{Log: env.log}
 	if opts.Token, err = c.token(); err != nil {
 		return err
 	}

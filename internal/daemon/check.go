@@ -83,7 +83,7 @@ func Check(ctx context.Context, opts Options, sel farm.Selection, report func(Fi
 		})
 	}
 	_ = checking.Wait()
-	findings = append(findings, c.checkPlaces(members), d.checkReceiver(ctx))
+	findings = append(findings, c.checkPlaces(members), c.checkAccess(members), d.checkReceiver(ctx))
 	for _, s := range d.allServices() {
 		findings = append(findings, s.Check(ctx))
 	}

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/wikisync/wikisync/internal/access"
 	"github.com/wikisync/wikisync/internal/metrics"
 	"github.com/wikisync/wikisync/internal/status"
 	"github.com/wikisync/wikisync/internal/web"
@@ -92,9 +93,11 @@ func (d *Daemon) fromDispatchReport(answer func(*http.Request, status.Dispatch) 
 		case errors.Is(err, errNoRepo):
 			code, body = answer(r, status.Dispatch{Clients: []status.Client{}, SetAside: []status.SetAside{}})
 		case err != nil:
-			code, body = http.StatusServiceUnavailable, errorAnswer(err.Error())
-		default:
+			code, body = http.StatusServiceUnavailable, errorAnswer(access.Explain(r.Context(), err))
+		case access.Trusted(r.Context()):
 			code, body = answer(r, report)
+		default:
+			code, body = answer(r, report.Public())
 		}
 		if code == http.StatusServiceUnavailable {
 			w.Header().Set("Retry-After", "5")

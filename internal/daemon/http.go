@@ -6,8 +6,6 @@ import (
 	"net"
 	"net/http"
 	"time"
-
-	"github.com/wikisync/wikisync/internal/web"
 )
 
 // listenHTTP returns nil if the HTTP interface is off.
@@ -25,7 +23,7 @@ func (d *Daemon) listenHTTP() (net.Listener, error) {
 func (d *Daemon) serveHTTP(listener net.Listener) (stop func()) {
 	d.Log.Info("the HTTP interface is up", "listen", listener.Addr().String())
 	server := &http.Server{
-		Handler: web.Handler(d), ErrorLog: slog.NewLogLogger(d.Log.Handler(), slog.LevelWarn),
+		Handler: d.httpHandler(), ErrorLog: slog.NewLogLogger(d.Log.Handler(), slog.LevelWarn),
 		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute,
 	}
 	go func() { _ = server.Serve(listener) }()

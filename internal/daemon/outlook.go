@@ -7,9 +7,11 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/farm"
 	"github.com/wikisync/wikisync/internal/metrics"
 	"github.com/wikisync/wikisync/internal/parallel"
@@ -24,6 +26,11 @@ type outlook struct {
 	engine   *query.Engine
 	registry *metrics.Registry
 	trail    metrics.Trail
+
+	// access has the [http] keys in force, once the daemon runs.
+	access atomic.Pointer[config.Access]
+	// exposure is the last warning of a private wiki that is left open. Only the roster uses it.
+	exposure string
 
 	// mu is shared by those who read the store, which must not be closed under them.
 	mu           sync.RWMutex

@@ -144,7 +144,7 @@ func (d *Daemon) showPush() {
 			if sender := d.sender(); sender != nil {
 				serve(sender, w, r)
 			} else {
-				wire.ReplyError(w, wire.Refuse(http.StatusNotFound, "there is no feed; its operator can set repo in [wikibase]"))
+				wire.ReplyError(w, r, wire.Refuse(http.StatusNotFound, "there is no feed; its operator can set repo in [wikibase]"))
 			}
 		}
 	}
@@ -159,8 +159,10 @@ func (d *Daemon) showPush() {
 	}, web.Route{
 		Method: http.MethodPost, Path: topic.HubPath, Name: "subscribe", Summary: "The WebSub hub, whose topic is /changes.",
 		Body: map[string]any{websub.FormType: ""}, Success: http.StatusAccepted, Handler: via((*push.Sender).ServeHub),
+		Writes: true,
 	}, web.Route{
 		Method: http.MethodPost, Path: wire.FetchPath, Name: "fetchEntities", Summary: "Entities as they are now, for a subscriber that signs its request.",
 		Body: map[string]any{wire.JSONType: wire.Fetch{}}, Answers: map[string]any{wire.JSONType: wire.Fetched{}}, Handler: via((*push.Sender).ServeEntities),
+		SignatureHeader: wire.SignatureHeader,
 	})
 }

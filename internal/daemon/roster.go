@@ -114,6 +114,7 @@ func (r *roster) follow(list []farm.Member) {
 	r.mu.Lock()
 	r.members, r.byName = wanted, byName
 	r.mu.Unlock()
+	r.followAccess(byName)
 	r.crowd.Set(len(wanted))
 	for name, old := range before {
 		if m, stays := wanted[name]; !stays || placeOf(m.Wiki) != placeOf(old.Wiki) {

@@ -19,7 +19,7 @@ func (s *Sender) ServeChanges(w http.ResponseWriter, r *http.Request) { s.topic.
 // ServeHub answers POST /websub.
 func (s *Sender) ServeHub(w http.ResponseWriter, r *http.Request) {
 	if !s.Config.Push.WebSub {
-		wire.ReplyError(w, wire.Refuse(http.StatusNotFound, "the hub is off; its operator can set websub = true in [push]"))
+		wire.ReplyError(w, r, wire.Refuse(http.StatusNotFound, "the hub is off; its operator can set websub = true in [push]"))
 		return
 	}
 	s.hub.ServeHTTP(w, r)
@@ -29,7 +29,7 @@ func (s *Sender) ServeHub(w http.ResponseWriter, r *http.Request) {
 func (s *Sender) ServeEntities(w http.ResponseWriter, r *http.Request) {
 	states, err := s.fetch(w, r)
 	if err != nil {
-		wire.ReplyError(w, err)
+		wire.ReplyError(w, r, err)
 		return
 	}
 	if states == nil {

@@ -187,7 +187,7 @@ func (w *Wiki) ask(ctx context.Context, question string, about *About, answer fu
 		outcome = string(TooSlow)
 		err = Refuse(TooSlow, "the query took longer than its limit of %v; ask for less depth or fewer pages", allowed.Round(time.Millisecond*10))
 	default:
-		outcome, err = string(Unavailable), Refuse(Unavailable, "%v", err)
+		outcome = string(Unavailable) // it stays a plain error, since its text is not for everyone
 	}
 	if e.Observe != nil {
 		e.Observe(question, outcome, time.Since(began))

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/access"
 	"github.com/wikisync/wikisync/internal/metrics"
 	"github.com/wikisync/wikisync/internal/query"
 	"github.com/wikisync/wikisync/internal/status"
@@ -29,11 +30,12 @@ func (s *server) healthRoutes() []route {
 	scrape := s.farm.Metrics()
 	return []route{{
 		path: "/healthz", name: "getHealth", summary: "Whether the daemon is alive.", answers: jsonOf(health{}),
+		open:   true,
 		handle: asJSON(func(*request) (any, error) { return health{"ok"}, nil }),
 	}, {
 		path: "/readyz", name: "getReadiness", summary: "Whether the daemon can answer queries.", answers: jsonOf(health{}),
 		parameters: []parameter{{name: "wiki", help: "Ask about this wiki alone."}}, lenient: true,
-		handle: asJSON(func(r *request) (any, error) { return health{"ready"}, s.readiness(r.text("wiki", "")) }),
+		open: true, handle: asJSON(s.ready),
 	}, {
 		path: "/metrics", name: "getMetrics", summary: "Metrics for Prometheus.", answers: map[string]any{textType: ""},
 		handle: func(w http.ResponseWriter, r *request) error {
@@ -41,6 +43,16 @@ func (s *server) healthRoutes() []route {
 			return nil
 		},
 	}}
+}
+
+// ready keeps the wikis' names and troubles from those who lack a token that is set.
+// To them, a wiki that does not exist is just not ready.
+func (s *server) ready(r *request) (any, error) {
+	err := s.readiness(r.text("wiki", ""))
+	if err != nil && s.gate.access().Token != "" && !access.Trusted(r.Context()) {
+		err = query.Refuse(query.Unavailable, "not ready; ask with the token to learn why")
+	}
+	return health{"ready"}, err
 }
 
 // readiness waits for the imports due at the start. After that one sound wiki is enough, so that
@@ -83,7 +95,7 @@ func notReady(w status.Wiki) error {
 func (s *server) wikiRoutes() []route {
 	aboutWiki := func(answer func(*request, status.Wiki) (any, error)) func(http.ResponseWriter, *request) error {
 		return asJSON(func(r *request) (any, error) {
-			w, err := s.statusOf(r.PathValue("wiki"))
+			w, err := statusIn(s.farmFor(r), r.PathValue("wiki"))
 			if err != nil {
 				return nil, err
 			}
@@ -92,24 +104,26 @@ func (s *server) wikiRoutes() []route {
 	}
 	return []route{{
 		path: "/api/wikis", name: "listWikis", summary: "The status of every wiki, by name.", answers: jsonOf([]status.Wiki{}), compressed: true,
-		handle: asJSON(func(*request) (any, error) { return s.farm.Statuses(), nil }),
+		handle: asJSON(func(r *request) (any, error) { return s.farmFor(r).Statuses(), nil }),
 	}, {
 		path: "/api/actors", name: "listActors", summary: "The status of every actor that syncs no graph.", answers: jsonOf([]status.Actor{}),
-		handle: asJSON(func(*request) (any, error) { return s.farm.Actors(), nil }),
+		handle: asJSON(func(r *request) (any, error) { return s.farmFor(r).Actors(), nil }),
 	}, {
 		path: "/api/wikis/{wiki}", name: "getWiki", summary: "The status of one wiki.", answers: jsonOf(status.Wiki{}),
 		handle: aboutWiki(func(_ *request, w status.Wiki) (any, error) { return w, nil }),
 	}, {
 		path: "/api/wikis/{wiki}/history", name: "getHistory", summary: "A wiki's latest transitions and errors, oldest first.", answers: jsonOf([]fsm.Note{}),
-		handle: aboutWiki(func(_ *request, w status.Wiki) (any, error) { return s.farm.HistoryOf(w.Wiki) }),
+		handle: aboutWiki(func(r *request, w status.Wiki) (any, error) { return s.farmFor(r).HistoryOf(w.Wiki) }),
 	}, {
 		path: "/api/wikis/{wiki}/activity", name: "getActivity", summary: "A wiki's lag and throughput in the last quarter of an hour.", answers: jsonOf(activity{}), compressed: true,
 		handle: aboutWiki(func(r *request, w status.Wiki) (any, error) { return s.activityOf(r.Context(), w), nil }),
 	}}
 }
 
-func (s *server) statusOf(name string) (status.Wiki, error) {
-	w, supervised := s.farm.StatusOf(name)
+func (s *server) statusOf(name string) (status.Wiki, error) { return statusIn(s.farm, name) }
+
+func statusIn(farm Farm, name string) (status.Wiki, error) {
+	w, supervised := farm.StatusOf(name)
 	if !supervised {
 		return w, query.Refuse(query.NotFound, "unknown wiki %q; /api/wikis lists them", name)
 	}

@@ -19,6 +19,11 @@ type Route struct {
 	Body, Answers map[string]any
 	// Success is the status of an answer, if not 200.
 	Success int
+	// Writes says that it changes something, so that pages of other sites are refused.
+	Writes bool
+	// SignatureHeader, if set, lets a request with that header in without the token. Handler must verify it.
+	SignatureHeader string
+	// Handler must pass failures through access.Explain.
 	Handler http.Handler
 }
 
@@ -27,6 +32,7 @@ func adopt(guests []Route) (routes []route) {
 		r := route{
 			method: guest.Method, path: guest.Path, name: guest.Name, summary: guest.Summary,
 			body: guest.Body, answers: guest.Answers, success: guest.Success, guest: guest.Handler,
+			writes: guest.Writes, signatureHeader: guest.SignatureHeader,
 		}
 		for _, name := range slices.Sorted(maps.Keys(guest.Parameters)) {
 			r.parameters = append(r.parameters, parameter{name: name, help: guest.Parameters[name]})

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding"
 	"encoding/json"
+	"maps"
 	"net/http"
 	"reflect"
 	"regexp"
@@ -16,12 +17,15 @@ import (
 
 const descriptionPath = "/api/openapi.json"
 
+// tokenScheme names the token in the description.
+const tokenScheme = "token"
+
 type object = map[string]any
 
 var pathParameter = regexp.MustCompile(`\{(\w+)\}`)
 
 // descriptionRoute serves the OpenAPI description of the routes and of itself.
-func descriptionRoute(routes []route) route {
+func descriptionRoute(gate Gate, routes []route) route {
 	self := route{path: descriptionPath, name: "getOpenAPI", summary: "This description.", answers: jsonOf(object{})}
 	paths, types := map[string]object{}, schemas{}
 	for _, r := range append([]route{self}, routes...) {
@@ -31,11 +35,20 @@ func descriptionRoute(routes []route) route {
 		paths[r.path][strings.ToLower(r.verb())] = r.describe(types)
 	}
 	description := object{
-		"openapi": "3.0.3", "paths": paths, "components": object{"schemas": types}, "servers": []object{{"url": ".."}},
+		"openapi": "3.0.3", "paths": paths, "servers": []object{{"url": ".."}},
+		"components": object{"schemas": types, "securitySchemes": object{tokenScheme: object{
+			"type": "http", "scheme": "bearer", "description": "The token in [http], if the operator has set one.",
+		}}},
 		"info": object{"title": "wikisync", "version": "1", "description": "Deep category search, and the status of a farm of wikis."},
 	}
+	withToken := maps.Clone(description)
+	withToken["security"] = []object{{tokenScheme: []string{}}}
 	self.handle = func(w http.ResponseWriter, _ *request) error {
-		writeJSON(w, http.StatusOK, description)
+		if gate.access().Token == "" {
+			writeJSON(w, http.StatusOK, description)
+		} else {
+			writeJSON(w, http.StatusOK, withToken)
+		}
 		return nil
 	}
 	return self
@@ -53,6 +66,9 @@ func (r route) describe(types schemas) object {
 		strconv.Itoa(cmp.Or(r.success, http.StatusOK)): object{"description": "The answer.", "content": types.content(r.answers)},
 		"default": object{"description": "A refusal, with its cause and remedy.", "content": types.content(jsonOf(query.Error{}))},
 	}}
+	if r.open || r.signatureHeader != "" {
+		operation["security"] = []object{}
+	}
 	if r.body != nil {
 		operation["requestBody"] = object{"required": true, "content": types.content(r.body)}
 	}

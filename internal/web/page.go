@@ -28,8 +28,17 @@ func pageRoutes() []route {
 		handle: func(w http.ResponseWriter, r *request) error { return servePageFile(w, r, "index.html") },
 	}, {
 		path: "/page/{file}", name: "getPageFile", summary: "A script, style sheet or image of the web page.", answers: parts,
+		open:   true, // they hold no data, and the page needs them to ask for the token
 		handle: func(w http.ResponseWriter, r *request) error { return servePageFile(w, r, r.PathValue("file")) },
 	}}
+}
+
+// writePageFrame sends the page, which holds no data, with any status.
+func writePageFrame(w http.ResponseWriter, code int) {
+	content, _ := pageFiles.ReadFile("page/index.html") // it is embedded
+	w.Header().Set("Content-Type", pageTypes[".html"]+"; charset=utf-8")
+	w.WriteHeader(code)
+	_, _ = w.Write(content) // it fails only if the client has gone
 }
 
 func servePageFile(w http.ResponseWriter, r *request, name string) error {

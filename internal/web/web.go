@@ -1,5 +1,5 @@
 // Package web is the daemon's HTTP interface: the API, the SPARQL endpoint and the page.
-// It only reads, and is open to everyone who can reach it.
+// A [Gate] says who may use it. Readers without its token are told no details of a failure.
 //
 // Each route is an entry in a table, from which come the dispatch, the check of its parameters
 // and the OpenAPI description. Other packages add theirs as a [Route].
@@ -36,7 +36,8 @@ type Farm interface {
 
 // server is what the routes share.
 type server struct {
-	farm Farm
+	farm publicFarm
+	gate Gate
 	// started says that the imports due at the start have ended.
 	started atomic.Bool
 	// large has a place for each large answer, from its query until the client has taken it.
@@ -56,6 +57,11 @@ type route struct {
 	body, answers map[string]any
 	// compressed is for the long answers that the page asks for again and again.
 	compressed bool
+	// open says that it needs no token.
+	open bool
+	// writes and signatureHeader are as in [Route].
+	writes          bool
+	signatureHeader string
 	// success is the status of an answer, if not 200.
 	success int
 	// handle returns an error only if it has written nothing.
@@ -66,9 +72,12 @@ type route struct {
 
 func jsonOf(value any) map[string]any { return map[string]any{jsonType: value} }
 
-// Handler serves all routes.
-func Handler(farm Farm) http.Handler {
-	s := &server{farm: farm, large: make(chan struct{}, maxLargeAnswers)}
+// Handler serves all routes to everyone.
+func Handler(farm Farm) http.Handler { return Gate{}.Handler(farm) }
+
+// Handler serves all routes to those whom the gate lets in.
+func (g Gate) Handler(farm Farm) http.Handler {
+	s := &server{farm: publicFarm{farm}, gate: g, large: make(chan struct{}, maxLargeAnswers)}
 	routes := slices.Concat(
 		pageRoutes(),
 		s.healthRoutes(),
@@ -77,16 +86,18 @@ func Handler(farm Farm) http.Handler {
 		s.sparqlRoutes(),
 		adopt(farm.Routes()),
 	)
-	return dispatch(append(routes, descriptionRoute(routes)))
+	return dispatch(g, append(routes, descriptionRoute(g, routes)))
 }
 
-func dispatch(routes []route) http.Handler {
+func dispatch(gate Gate, routes []route) http.Handler {
 	mux, allowed := http.NewServeMux(), map[string][]string{}
+	byPattern := map[string]route{}
 	for _, r := range routes {
 		pattern := r.path
 		if pattern == "/" {
 			pattern += "{$}"
 		}
+		byPattern[r.verb()+" "+pattern] = r
 		if r.compressed {
 			mux.Handle(r.verb()+" "+pattern, gzhttp.GzipHandler(r))
 		} else {
@@ -105,11 +116,12 @@ func dispatch(routes []route) http.Handler {
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		writeError(w, query.Refuse(query.NotFound, "no such route; %s lists them", descriptionPath))
 	})
+	guarded := gate.guard(mux, byPattern)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-cache")
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; base-uri 'none'; form-action 'none'")
-		mux.ServeHTTP(w, r)
+		guarded.ServeHTTP(w, r)
 	})
 }
 
@@ -130,6 +142,6 @@ func (r route) ServeHTTP(w http.ResponseWriter, raw *http.Request) {
 		err = r.handle(w, request)
 	}
 	if err != nil {
-		writeError(w, err)
+		writeError(w, refusalFor(raw.Context(), err))
 	}
 }

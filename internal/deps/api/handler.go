@@ -3,15 +3,15 @@
 package api
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
+	"log/slog"
 	"maps"
 	"net/http"
 	"slices"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/access"
 	"github.com/wikisync/wikisync/internal/deps"
 )
 
@@ -21,6 +21,8 @@ type Options struct {
 	Token string
 	// Statements, if set, counts the store's SQL statements.
 	Statements func() int64
+	// Log gets the failures of the store, whose details only those with the token are told.
+	Log *slog.Logger
 }
 
 type server struct {
@@ -55,29 +57,10 @@ func Handler(engine *deps.Engine, opts Options) http.Handler {
 		mux.Handle(path, s.metrics.timed(path, routes))
 	}
 	mux.Handle("GET /metrics", s.metrics.handler())
-	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		writeError(w, &Error{http.StatusNotFound, "no such route; try /deps/stats"})
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		writeError(w, r, &Error{http.StatusNotFound, "no such route; try /deps/stats"})
 	})
-	return guard(mux, opts.Token)
-}
-
-// guard asks for the token. It also keeps a web page from writing to a service on loopback, which may have none.
-func guard(next http.Handler, token string) http.Handler {
-	wanted, origins := sha256.Sum256([]byte(token)), http.NewCrossOriginProtection()
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		scheme, text, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		given := sha256.Sum256([]byte(strings.TrimSpace(text)))
-		switch {
-		case token != "" && strings.HasPrefix(r.URL.Path, "/deps") &&
-			(!strings.EqualFold(scheme, "Bearer") || subtle.ConstantTimeCompare(given[:], wanted[:]) != 1):
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			writeError(w, &Error{http.StatusUnauthorized, "the token is missing or wrong; send it as Authorization: Bearer TOKEN, or set WIKISYNC_DEPS_TOKEN"})
-		case origins.Check(r) != nil:
-			writeError(w, &Error{http.StatusForbidden, "a page of another origin may not write here"})
-		default:
-			next.ServeHTTP(w, r)
-		}
-	})
+	return guard(mux, opts)
 }
 
 func (m methods) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -85,9 +68,9 @@ func (m methods) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if serve == nil {
 		allowed := strings.Join(slices.Sorted(maps.Keys(m)), ", ")
 		w.Header().Set("Allow", allowed)
-		writeError(w, &Error{http.StatusMethodNotAllowed, "this route takes only " + allowed})
+		writeError(w, r, &Error{http.StatusMethodNotAllowed, "this route takes only " + allowed})
 	} else if answer, err := serve(w, r); err != nil {
-		writeError(w, err)
+		writeError(w, r, err)
 	} else if answer != nil {
 		writeJSON(w, http.StatusOK, answer)
 	}
@@ -108,17 +91,21 @@ var statuses = map[error]int{
 	deps.ErrInvalid: http.StatusBadRequest, deps.ErrUnknown: http.StatusNotFound, deps.ErrNoLease: http.StatusConflict,
 }
 
-func writeError(w http.ResponseWriter, err error) {
-	refusal, ok := errors.AsType[*Error](err)
-	if !ok {
-		refusal = &Error{http.StatusServiceUnavailable, "the store is unavailable; try again: " + err.Error()}
-		for kind, status := range statuses {
-			if errors.Is(err, kind) {
-				refusal = &Error{status, err.Error()}
-			}
+func writeError(w http.ResponseWriter, r *http.Request, err error) {
+	refusal := refusalFor(r, err)
+	writeJSON(w, refusal.Status, refusal)
+}
+
+func refusalFor(r *http.Request, err error) *Error {
+	if refusal, ok := errors.AsType[*Error](err); ok {
+		return refusal
+	}
+	for kind, status := range statuses {
+		if errors.Is(err, kind) {
+			return &Error{status, err.Error()}
 		}
 	}
-	writeJSON(w, refusal.Status, refusal)
+	return &Error{http.StatusServiceUnavailable, "the store is unavailable; try again: " + access.Explain(r.Context(), err)}
 }
 
 func writeJSON(w http.ResponseWriter, status int, value any) {

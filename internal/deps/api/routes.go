@@ -2,11 +2,13 @@ package api
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"net/http"
 	"strconv"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/access"
 	"github.com/wikisync/wikisync/internal/deps"
 )
 
@@ -90,6 +92,9 @@ func (s *server) update(w http.ResponseWriter, r *http.Request) (any, error) {
 		result := &answer.Results[i]
 		if faults[i] != nil {
 			result.Error = faults[i].Error()
+		}
+		if result.Status == deps.Unavailable {
+			result.Error = access.Explain(r.Context(), errors.New(result.Error))
 		}
 		if failure := failureStatuses[result.Status]; failure != 0 {
 			answer.Failed, status = answer.Failed+1, max(status, failure)
@@ -178,9 +183,6 @@ func (s *server) stats(_ http.ResponseWriter, r *http.Request) (any, error) {
 
 // ready holds while any shard answers: another process would do no better.
 func (s *server) ready(_ http.ResponseWriter, r *http.Request) (any, error) {
-	if _, err := s.engine.Stats(r.Context()); err != nil {
-		// This route needs no token, so it does not pass on what the database says.
-		return nil, &Error{http.StatusServiceUnavailable, "the store is unavailable; /deps/stats says why"}
-	}
-	return done, nil
+	_, err := s.engine.Stats(r.Context())
+	return done, err
 }

@@ -35,7 +35,7 @@ func (r *Receiver) Handler(ctx context.Context) http.Handler {
 				return
 			}
 			w.Header().Set("Allow", http.MethodPost)
-			wire.ReplyError(w, wire.Refuse(http.StatusMethodNotAllowed, "this is a wikisync receiver, which takes only POST"))
+			wire.ReplyError(w, request, wire.Refuse(http.StatusMethodNotAllowed, "this is a wikisync receiver, which takes only POST"))
 			return
 		}
 		counted := &countedBody{ReadCloser: request.Body, receiver: r}
@@ -46,7 +46,7 @@ func (r *Receiver) Handler(ctx context.Context) http.Handler {
 			if now := time.Now().Unix(); r.lastRefusal.Swap(now) != now {
 				r.log.Warn("did not take a push", "from", request.RemoteAddr, "error", err)
 			}
-			wire.ReplyError(w, err)
+			wire.ReplyError(w, request, err)
 		}
 	})
 }

@@ -138,13 +138,13 @@ func (f *Feed) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	t := Topic{Base: Base(f.PublicURL, r)}
 	p, err := f.answer(r, &t)
 	if err != nil {
-		wire.ReplyError(w, err)
+		wire.ReplyError(w, r, err)
 		return
 	}
 	for key, values := range t.Header(f.Hub) {
 		w.Header()[key] = values
 	}
-	w.Header().Set("Vary", "Accept")
+	w.Header().Add("Vary", "Accept")
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Minute))
 	_, _ = w.Write(f.render(t, p)) // it fails only if the client has gone
 }

@@ -99,7 +99,7 @@ func (h *Hub) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Retry-After", "60")
 	}
 	if strings.Contains(r.Header.Get("Accept"), wire.JSONType) {
-		wire.ReplyError(w, refusal)
+		wire.ReplyError(w, r, refusal)
 	} else { // as the Recommendation asks
 		http.Error(w, refusal.Error(), refusal.Code)
 	}

@@ -6,6 +6,8 @@ import (
 	"io"
 	"net/http"
 	"time"
+
+	"github.com/wikisync/wikisync/internal/access"
 )
 
 // Reply writes a value of this package.
@@ -29,16 +31,17 @@ func Refuse(code int, format string, args ...any) error {
 	return &Refusal{code, fmt.Errorf(format, args...)}
 }
 
-// ReplyError writes an error. One that is no [Refusal] is taken for passing trouble.
-func ReplyError(w http.ResponseWriter, err error) {
-	code := http.StatusServiceUnavailable
-	if refusal, ok := errors.AsType[*Refusal](err); ok {
-		code = refusal.Code
+// ReplyError writes an error. One that is no [Refusal] is taken for passing trouble,
+// whose details are only for those who have the token.
+func ReplyError(w http.ResponseWriter, r *http.Request, err error) {
+	refusal, ok := errors.AsType[*Refusal](err)
+	if !ok {
+		refusal = &Refusal{http.StatusServiceUnavailable, errors.New(access.Explain(r.Context(), err))}
 	}
-	if code == http.StatusUnauthorized {
+	if refusal.Code == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", SignatureHeader)
 	}
-	Reply(w, code, Answer{Error: err.Error()})
+	Reply(w, refusal.Code, Answer{Error: refusal.Error()})
 }
 
 // ReadSigned returns the body of a request that is signed with one of the keys and no longer than limit.
