@@ -155,7 +155,7 @@ func (c *call) checkChannels() *refusal {
 }
 
 func (c *call) dataSet() dataSet {
-	return dataSet{shape: c.command.takes, node: c.numbers[0], limit: c.server.options.MaxDataSet}
+	return dataSet{shape: c.command.takes, node: c.numbers[0], limit: c.server.options.MaxDataSet, inFile: c.redirect == '<'}
 }
 
 // refuseDataSet skips the rest of a data set and refuses it: at its end, or as soon as it passes

@@ -9,13 +9,18 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 
 	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/runes"
+	"golang.org/x/text/transform"
 )
 
 const byteOrderMark = "\ufeff"
+
+var loneCR = regexp.MustCompile(`\r[^\r\n]`)
 
 // filesDir is the folder to which clients' files are confined.
 type filesDir struct {
@@ -91,7 +96,8 @@ func (c *call) readFile(path string, read func(*input) error) error {
 		return err
 	}
 	defer file.Close()
-	return read(&input{source: io.MultiReader(asUTF8(stoppable{c.ctx, file}), strings.NewReader("\n\n"))})
+	text := withLineFeeds(asUTF8(stoppable{c.ctx, file}))
+	return read(&input{source: io.MultiReader(text, strings.NewReader("\n\n"))})
 }
 
 // asUTF8 heeds a byte-order mark, and drops it. Windows PowerShell writes UTF-16 by default.
@@ -104,6 +110,22 @@ func asUTF8(file io.Reader) io.Reader {
 		return unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Reader(text)
 	}
 	return text
+}
+
+// withLineFeeds ends the lines of a file that has CR alone for that, as Excel on a Mac may write.
+// The protocol drops every CR, and so would run its rows together.
+func withLineFeeds(file io.Reader) io.Reader {
+	text := bufio.NewReader(file)
+	start, _ := text.Peek(text.Size())
+	if bytes.IndexByte(bytes.TrimRight(start, "\r\n"), '\n') >= 0 || !loneCR.Match(start) {
+		return text
+	}
+	return transform.NewReader(text, runes.Map(func(r rune) rune {
+		if r == '\r' {
+			return '\n'
+		}
+		return r
+	}))
 }
 
 // readRows takes the data set from a file. The protocol ends it at an empty line, which in

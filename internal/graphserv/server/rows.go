@@ -41,32 +41,48 @@ type dataSet struct {
 	shape rowShape
 	node  uint32 // the other end of the arcs, for parentRows and childRows
 	limit int
+	// inFile allows the spellings of spreadsheets.
+	inFile bool
 }
 
 // read takes rows up to a blank line.
 func (d dataSet) read(in *input) (*graph.List, error) {
 	list := &graph.List{}
+	linesBefore := in.lines
 	for {
 		if d.shape == arcRows || d.shape == arcOrLoneRows {
 			readPlainArcs(in, list, d.limit)
 		}
+		row := int(in.lines-linesBefore) + 1
 		line, err := in.line()
 		switch {
 		case errors.Is(err, errLongLine):
-			return nil, &badRow{row: list.Len() + 1, cause: err}
+			return nil, &badRow{row: row, cause: err}
 		case err != nil:
 			return nil, err
 		case len(line) == 0:
 			return list, nil
 		case list.Len() == d.limit:
-			return nil, &badRow{row: list.Len() + 1, cause: fmt.Errorf("the limit is %d rows", d.limit)}
+			return nil, &badRow{row: row, cause: fmt.Errorf("the limit is %d rows", d.limit)}
 		}
-		a, err := d.parse(line)
+		if d.inFile {
+			line, err = fromSpreadsheet(line, list.Len() == 0)
+		}
+		if err == nil && line != nil {
+			err = d.addRow(list, line)
+		}
 		if err != nil {
-			return nil, &badRow{row: list.Len() + 1, cause: err}
+			return nil, &badRow{row: row, cause: err}
 		}
+	}
+}
+
+func (d dataSet) addRow(list *graph.List, line []byte) error {
+	a, err := d.parse(line)
+	if err == nil {
 		list.Add(a)
 	}
+	return err
 }
 
 func (d dataSet) parse(line []byte) (arc.Arc, error) {
