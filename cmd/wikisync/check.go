@@ -11,6 +11,11 @@ type checkCmd struct{ selection }
 
 // Run prints a line for each thing that it has tried.
 func (c *checkCmd) Run(ctx context.Context, env *environment) error {
+	if c.isEmpty() {
+		if err := env.findConfiguration(); err != nil {
+			return err
+		}
+	}
 	opts, err := env.daemonOptions()
 	if err != nil {
 		return err

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -8,7 +9,6 @@ import (
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/deps/api"
 	"github.com/wikisync/wikisync/internal/deps/wikiload"
-	"github.com/wikisync/wikisync/internal/farm"
 	"github.com/wikisync/wikisync/internal/mediawiki"
 )
 
@@ -18,11 +18,11 @@ const depsLeastPassDelay = 50 * time.Millisecond
 // depsWikiCmd feeds the dependency service from a wiki.
 type depsWikiCmd struct {
 	depsService
-	Wiki          string        `arg:"" help:"The wiki's name."`
-	LocalSettings string        `placeholder:"FILE" help:"Take the wiki's database connection from this LocalSettings.php."`
-	Once          bool          `help:"End when the service has caught up with the wiki."`
-	ScanPeriod    time.Duration `default:"10m" placeholder:"TIME" help:"Least rest between two readings of all pages; 0 for one only (default: ${default})."`
-	EntityPrefix  string        `default:"wikibase:" placeholder:"TEXT" help:"What goes before an entity's id in its URL (default: ${default})."`
+	Wiki string `arg:"" optional:"" help:"The wiki's name."`
+	settingsFlags
+	Once         bool          `help:"End when the service has caught up with the wiki."`
+	ScanPeriod   time.Duration `default:"10m" placeholder:"TIME" help:"Least rest between two readings of all pages; 0 for one only (default: ${default})."`
+	EntityPrefix string        `default:"wikibase:" placeholder:"TEXT" help:"What goes before an entity's id in its URL (default: ${default})."`
 }
 
 // Run follows the wiki until ctx ends.
@@ -34,18 +34,16 @@ func (c *depsWikiCmd) Run(ctx context.Context, env *environment) error {
 	if err != nil {
 		return err
 	}
+	member, err := c.member(ctx, env, cfg, c.Wiki)
+	if err := cmp.Or(err, member.Err); err != nil {
+		return err
+	}
+	settings := member.Wiki
 	var pool mediawiki.Pool
 	defer pool.Close()
-	members, err := farm.Farm{Config: cfg, Pool: &pool}.List(ctx, farm.Selection{Names: []string{c.Wiki}, LocalSettings: c.LocalSettings})
-	if err != nil {
-		return err
-	} else if members[0].Err != nil {
-		return members[0].Err
-	}
-	settings := members[0].Wiki
 	return c.with(func(client *api.Client) error {
 		loader := &wikiload.Loader{
-			Source: pool.Source(settings), Client: client, Wiki: c.Wiki, EntityPrefix: c.EntityPrefix,
+			Source: pool.Source(settings), Client: client, Wiki: settings.Name, EntityPrefix: c.EntityPrefix,
 			PassDelay: max(settings.PassDelay, depsLeastPassDelay), ScanPeriod: c.ScanPeriod, Log: env.log,
 		}
 		return loader.Run(ctx, c.Once)

@@ -38,10 +38,14 @@ func (l *timeLimit) UnmarshalText(text []byte) error {
 
 // withDispatcher leaves the state folder alone, so that any number of these commands can run beside the daemon.
 func (env *environment) withDispatcher(use func(*dispatch.Dispatcher, config.Wikibase) error) error {
+	if err := env.findConfiguration(); err != nil {
+		return err
+	}
 	opts, err := env.daemonOptions()
 	if err != nil {
 		return err
 	}
+	env.warnOf(opts.Config.ServiceNotes())
 	var pool mediawiki.Pool
 	defer pool.Close()
 	dispatcher, err := dispatch.New(daemon.DispatchOptions(opts.Config, &pool, env.log))

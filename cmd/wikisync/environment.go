@@ -9,8 +9,6 @@ import (
 
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon"
-	"github.com/wikisync/wikisync/internal/farm"
-	"github.com/wikisync/wikisync/internal/mediawiki"
 	"github.com/wikisync/wikisync/internal/state"
 )
 
@@ -61,12 +59,12 @@ func (env *environment) withSession(use func(*daemon.Session) error) (err error)
 
 // ask runs a command that needs no wiki's settings.
 func (env *environment) ask(ctx context.Context, request daemon.Request) (response daemon.Response, err error) {
+	if err := env.findConfiguration(); err != nil {
+		return response, err
+	}
 	err = env.withSession(func(session *daemon.Session) error {
 		for _, name := range session.Config.Wikis {
-			key := state.Key{Wiki: name, Graph: config.GraphName(name)}
-			if w, err := session.Config.Wiki(name, config.Origin{}); err == nil {
-				key.Graph = w.Graph
-			}
+			key := state.Key{Wiki: name, Graph: session.Config.GraphOf(name)}
 			request.Expected = append(request.Expected, key)
 		}
 		response, err = session.Execute(ctx, request)
@@ -75,34 +73,9 @@ func (env *environment) ask(ctx context.Context, request daemon.Request) (respon
 	return response, err
 }
 
-// target is the arguments of a command that works on one wiki's graph.
-type target struct {
-	Wiki          string `arg:"" help:"The wiki's name."`
-	Graph         string `arg:"" optional:"" help:"The graph (default: the configured one, or the wiki's name)."`
-	LocalSettings string `placeholder:"FILE" help:"Take the wiki's database connection from this LocalSettings.php."`
-}
-
-// work runs a command on the target, with a progress bar while it imports.
-func (t target) work(ctx context.Context, env *environment, request daemon.Request) (response daemon.Response, err error) {
-	err = env.withSession(func(session *daemon.Session) error {
-		var pool mediawiki.Pool
-		members, err := farm.Farm{Config: session.Config, Pool: &pool}.List(ctx, farm.Selection{Names: []string{t.Wiki}, LocalSettings: t.LocalSettings})
-		if pool.Close(); err == nil {
-			err = members[0].Err
-		} else if !errors.Is(err, config.ErrNoSecret) {
-			return err
-		}
-		request.Wiki, request.Graph = t.Wiki, t.Graph
-		// An operator need not have the secrets of a running daemon.
-		request.Configured = (t.LocalSettings != "" || session.Config.Configured(t.Wiki)) && !errors.Is(err, config.ErrNoSecret)
-		if err == nil {
-			request.Settings = &members[0].Wiki
-		} else {
-			request.NoSettings = err.Error()
-		}
-		defer showProgress(ctx, env.stderr, session, t)()
-		response, err = session.Execute(ctx, request)
-		return err
-	})
-	return response, err
+// warnOf logs what was not followed in the user's files.
+func (env *environment) warnOf(notes []string) {
+	for _, note := range notes {
+		env.log.Warn(daemon.SettingsNote, "note", note)
+	}
 }

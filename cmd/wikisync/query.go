@@ -12,7 +12,7 @@ import (
 )
 
 type queryCmd struct {
-	Wiki       string   `arg:"" help:"The wiki's name."`
+	Wiki       string   `arg:"" optional:"" help:"The wiki's name. With --local-settings, it may be left out."`
 	Categories []string `arg:"" optional:"" name:"category" sep:"none" help:"List the pages that are under all of these."`
 
 	Any       bool     `help:"List the pages under any of the categories."`
@@ -28,19 +28,30 @@ type queryCmd struct {
 	Parents *string `xor:"question" placeholder:"PAGE" help:"List the categories above this page."`
 	Cycles  bool    `xor:"question" help:"List the wiki's category cycles."`
 
-	Format        query.Format  `enum:"titles,json,csv,wikitext" default:"titles" help:"One of ${enum}."`
-	Timeout       time.Duration `default:"10m" placeholder:"TIME" help:"Give up after this long (default: ${default})."`
-	Graph         string        `placeholder:"NAME" help:"The graph (default: the configured one, or the wiki's name)."`
-	LocalSettings string        `placeholder:"FILE" help:"Take the wiki's database connection from this LocalSettings.php."`
+	Format  query.Format  `enum:"titles,json,csv,wikitext" default:"titles" help:"One of ${enum}."`
+	Timeout time.Duration `default:"10m" placeholder:"TIME" help:"Give up after this long (default: ${default})."`
+	Graph   string        `placeholder:"NAME" help:"The graph (default: the configured one, or the wiki's name)."`
+	settingsFlags
 }
 
 // Run prints the answer, and on standard error what it says of itself.
 func (c *queryCmd) Run(ctx context.Context, env *environment) error {
-	question, err := c.question()
-	if err != nil {
+	if err := env.findConfiguration(); err != nil {
 		return err
 	}
-	response, err := target{c.Wiki, c.Graph, c.LocalSettings}.work(ctx, env, daemon.Request{Command: daemon.Query, Question: question})
+	var response daemon.Response
+	err := env.withSession(func(session *daemon.Session) error {
+		if c.startsWithCategory(ctx, session) {
+			c.Wiki, c.Categories = "", append([]string{c.Wiki}, c.Categories...)
+		}
+		question, err := c.question()
+		if err != nil {
+			return err
+		}
+		request := daemon.Request{Command: daemon.Query, Question: question}
+		response, err = target{c.Wiki, c.Graph, c.settingsFlags}.workIn(ctx, env, session, request)
+		return err
+	})
 	if err != nil {
 		return err
 	}
@@ -64,6 +75,27 @@ func (c *queryCmd) Run(ctx context.Context, env *environment) error {
 		fmt.Fprintf(env.stderr, "%s: %s\n", label, printable(warning))
 	}
 	return err
+}
+
+// startsWithCategory reports whether the wiki's name was left out, so that a category stands in its place.
+// Where the number of arguments does not tell, the first is a wiki if one of that name is known.
+func (c *queryCmd) startsWithCategory(ctx context.Context, session *daemon.Session) bool {
+	switch {
+	case c.LocalSettings == "", c.Wiki == "", c.Parents != nil, c.Cycles:
+		return false
+	case len(c.Categories) == 0:
+		return true
+	case c.Why != nil, session.Config.Configured(c.Wiki), session.HasSynced(ctx, c.Wiki):
+		return false
+	}
+	own, err := session.Config.ReadLocalSettings(c.LocalSettings, c.PHP)
+	if err != nil {
+		return session.Config.WikiWithLocalSettings(c.LocalSettings) != ""
+	}
+	if c.Graph != "" { // the graph may have been loaded by another tool, under any name
+		return c.Wiki != own.Name && c.Wiki != c.Graph
+	}
+	return c.Wiki != own.Name
 }
 
 func (c *queryCmd) question() (*daemon.Question, error) {

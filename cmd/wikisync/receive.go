@@ -29,10 +29,14 @@ func (c *receiveCmd) Run(ctx context.Context, env *environment) error {
 			return fmt.Errorf("%q is no entity id; use one such as Q42, or --refetch-all", id)
 		}
 	}
+	if err := env.findConfiguration(); err != nil {
+		return err
+	}
 	cfg, err := config.Load(env.configFile)
 	if err != nil {
 		return err
 	}
+	env.warnOf(cfg.ServiceNotes())
 	var pool mediawiki.Pool
 	defer pool.Close()
 	receiver, err := receive.New(cfg, &pool, env.log)

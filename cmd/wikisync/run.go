@@ -9,19 +9,18 @@ import (
 	"github.com/wikisync/wikisync/internal/farm"
 )
 
-// phpFlag belongs to every command that takes --local-settings.
-type phpFlag struct {
-	PHP string `name:"php" placeholder:"PROGRAM" help:"Ask MediaWiki for its settings through this PHP program. That runs the wiki's code."`
-}
-
 // selection is the arguments that say which wikis are meant.
 type selection struct {
-	Wikis         []string `arg:"" optional:"" name:"wiki" help:"The wikis (default: the configured ones)."`
-	WikiList      string   `placeholder:"FILE" help:"Also the wikis in this file, one a line, or a .dblist."`
-	WikisFrom     *string  `placeholder:"PLACE" enum:"graphs,databases,meta" help:"Also the wikis that a server knows of: ${enum}."`
-	LocalSettings string   `placeholder:"FILE" help:"The wiki of this LocalSettings.php."`
-	phpFlag
+	Wikis     []string `arg:"" optional:"" name:"wiki" help:"The wikis (default: the configured ones)."`
+	WikiList  string   `placeholder:"FILE" help:"Also the wikis in this file, one a line, or a .dblist."`
+	WikisFrom *string  `placeholder:"PLACE" enum:"graphs,databases,meta" help:"Also the wikis that a server knows of: ${enum}."`
+	settingsFlags
 	CreateGraph bool `help:"The daemon creates the graphs that do not exist."`
+}
+
+// isEmpty reports whether the configured wikis are meant.
+func (s selection) isEmpty() bool {
+	return len(s.Wikis) == 0 && s.WikiList == "" && s.WikisFrom == nil && s.LocalSettings == ""
 }
 
 func (s selection) ofFarm() farm.Selection {

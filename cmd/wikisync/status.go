@@ -40,6 +40,9 @@ func (c *statusCmd) Run(ctx context.Context, env *environment) error {
 	case c.JSON && c.Actors:
 		return printJSON(env.stdout, response.Actors)
 	case c.JSON:
+		if len(response.Statuses) == 0 {
+			fmt.Fprint(env.stderr, env.hintAtConfiguration())
+		}
 		return printJSON(env.stdout, response.Statuses)
 	case len(response.Statuses) > 0:
 		if err := printStatuses(env.stdout, response.Statuses, time.Now()); err != nil || len(response.Actors) == 0 {
@@ -52,6 +55,7 @@ func (c *statusCmd) Run(ctx context.Context, env *environment) error {
 		return nil
 	default:
 		fmt.Fprintln(env.stdout, "No wiki is configured or has been synced yet.")
+		fmt.Fprint(env.stdout, env.hintAtConfiguration())
 		return nil
 	}
 	err = printActors(env.stdout, response.Actors, time.Now())

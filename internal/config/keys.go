@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 )
 
 // key is a name in a section, with the way to store its value.
@@ -88,6 +89,20 @@ func path(name string, field *string) key {
 	return k
 }
 
+// program is a key for a command: a name to look for on the PATH, or a path.
+func program(name string, field *string) key {
+	k := path(name, field)
+	setPath := k.set
+	k.set = func(e entry) error {
+		if strings.Contains(e.value, "/") {
+			return setPath(e)
+		}
+		*field = e.value
+		return nil
+	}
+	return k
+}
+
 // hostAndPort is an optional key for a host, which changes the port too if it has one.
 func hostAndPort(name string, host *string, port *int) key {
 	return optional(name, host, func(s string) (string, error) {
@@ -151,8 +166,9 @@ func syncKeys(w *Wiki) keys {
 func wikiKeys(w *Wiki) keys {
 	return slices.Concat(
 		keys{
-			// This file too is read apart.
+			// These two are read apart.
 			path("local_settings", new(string)),
+			program("php", new(string)),
 			typed("database", &w.Database, parseText),
 			typed("graph", &w.Graph, parseGraphName),
 			optional("table_prefix", &w.TablePrefix, parseTablePrefix),
@@ -200,6 +216,12 @@ func (c *Config) keysOf(kind string) keys {
 func (s section) has(key string) bool {
 	e, _ := s.lookup(key)
 	return e.value != ""
+}
+
+// sets reports whether the section has the key, even with an empty value.
+func (s section) sets(key string) bool {
+	_, found := s.lookup(key)
+	return found
 }
 
 // pathOf returns the file that a key names, or "".

@@ -13,8 +13,12 @@ import (
 	"github.com/wikisync/wikisync/internal/textfile"
 )
 
-// DefaultFile is read from the working directory if no other file is named.
-const DefaultFile = "wikisync.ini"
+const (
+	// DefaultFile is read from the working directory if no other file is named.
+	DefaultFile = "wikisync.ini"
+	// DefaultStateDir lies beside the configuration file.
+	DefaultStateDir = "wikisync-data"
+)
 
 const defaultMySQLPort = 3306
 
@@ -40,7 +44,7 @@ func Load(path string) (*Config, error) {
 }
 
 func defaults(file string) (*Config, error) {
-	stateDir, err := resolvePath(filepath.Dir(file), "wikisync-data")
+	stateDir, err := resolvePath(filepath.Dir(file), DefaultStateDir)
 	return &Config{
 		File:       file,
 		StateDir:   stateDir,
@@ -53,6 +57,7 @@ func defaults(file string) (*Config, error) {
 		Embedded:   defaultEmbedded(),
 		ListPeriod: 15 * time.Second,
 		Wikibase:   defaultWikibase(),
+		answers:    new(phpAnswers),
 	}, err
 }
 
@@ -129,9 +134,10 @@ func (c *Config) applyConnection(s section, m *MySQL) error {
 	if err != nil {
 		return err
 	}
-	if err := mysqlKeys(m).apply(options); err != nil {
+	if err := options.applyTo(m); err != nil {
 		return err
 	}
+	c.notes = append(c.notes, options.notes...)
 	s.entries = slices.DeleteFunc(slices.Clone(s.entries), func(e entry) bool { return e.value == "" })
 	return c.deferSecret(c.keysOf(s.kind).apply(s))
 }

@@ -59,7 +59,7 @@ func TestDefaults(t *testing.T) {
 		}, mustResolve(t, c, "NAME", Origin{}))
 		assert.Equal(t, file != "", c.Configured("NAME"))
 		assert.Equal(t, file != "", c.File != "")
-		c.File, c.Wikis, c.sync, c.wikiSections = "", nil, section{}, nil
+		c.File, c.Wikis, c.sync, c.wikiSections, c.answers = "", nil, section{}, nil, nil
 		assert.Equal(t, &Config{
 			StateDir: filepath.Join(dir, "wikisync-data"), HTTPListen: "127.0.0.1:8080", MySQL: mysql, GraphServ: graphServ,
 			Embedded: Embedded{Listen: "127.0.0.1:6666"}, Meta: Meta{MySQL: mysql}, ListPeriod: 15 * time.Second,
@@ -172,7 +172,7 @@ func TestErrorsNameLineCauseAndRemedy(t *testing.T) {
 		"[mysql]\npassword = hunter2\xe4": "line 2: the text is not UTF-8",
 		"[mysql]\nhost = u:hunter2@db":    "line 2: bad value for host: use a host name",
 		"[mysql]\nport = 65536":           `bad value "65536" for port: use a port number`,
-		"[mysql]\ntls = maybe":            "use true, false, skip-verify or preferred",
+		"[mysql]\ntls = maybe":            "use true, false, verify-ca, skip-verify or preferred",
 		"[mysql]\nmax_connections = 0":    "1 or more",
 		"[mysql]\nbackground_share = 5":   "such as 5% or 0.05",
 		"[mysql]\nbackground_share = NaN": "such as 5% or 0.05",

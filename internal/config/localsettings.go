@@ -2,14 +2,10 @@ package config
 
 import (
 	"cmp"
-	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/wikisync/wikisync/internal/config/phpvars"
-	"github.com/wikisync/wikisync/internal/textfile"
 )
 
 // LocalSettings identifies the wiki that a LocalSettings.php belongs to.
@@ -21,147 +17,133 @@ type LocalSettings struct {
 	Database, TablePrefix string
 }
 
-// ReadLocalSettings finds out which wiki a LocalSettings.php is for, without running PHP.
+// ReadLocalSettings finds out which wiki a LocalSettings.php is for. It runs no PHP unless it is given a program.
 // The connection is read by [Config.Wiki], where the wiki's own keys can stand in for
 // values that only PHP could tell.
-func ReadLocalSettings(path string) (LocalSettings, error) {
-	php, err := readPHPSettings(path, "give the wiki a section [wiki.NAME] with local_settings and ", "")
+func (c *Config) ReadLocalSettings(path, php string) (LocalSettings, error) {
+	p, err := c.readPHPSettings(path, php, "")
 	if err != nil {
 		return LocalSettings{}, err
 	}
-	s := LocalSettings{File: php.file, Database: php.database(), TablePrefix: php.tablePrefix()}
-	if s.Name = s.Database; s.TablePrefix != "" {
+	s := LocalSettings{File: p.file, Database: p.database(), TablePrefix: p.tablePrefix()}
+	s.Name = s.Database
+	if s.TablePrefix != "" {
 		s.Name += "-" + s.TablePrefix
 	}
-	return s, php.err
+	if len(p.problems) > 0 {
+		p.connection(&Wiki{Database: s.Database}, section{}) // so that all missing keys are named at once
+	}
+	return s, p.failure("give the wiki a section [wiki.NAME] with local_settings and %s")
 }
 
-// phpSettings hands out MediaWiki's settings, and keeps the first error about one that was asked for.
-type phpSettings struct {
-	*phpvars.Script
-	file, installDir string
-	// A remedy is a key's name between these two.
-	remedyStart, remedyEnd string
-	err                    error
-}
-
-func readPHPSettings(path, remedyStart, remedyEnd string) (*phpSettings, error) {
-	file, err := resolvePath("", path)
+// applyLocalSettings takes from the file what the wiki's own keys leave open.
+func (c *Config) applyLocalSettings(w *Wiki, o Origin, own section) error {
+	database, _ := own.lookup("database")
+	wikiID := cmp.Or(database.value, w.Name)
+	if o.NamedByFile {
+		wikiID = ""
+	}
+	p, err := c.readPHPSettings(o.LocalSettings, o.PHP, wikiID)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	p := &phpSettings{
-		file: file, installDir: cmp.Or(os.Getenv("MW_INSTALL_PATH"), filepath.Dir(file)),
-		remedyStart: remedyStart, remedyEnd: remedyEnd,
+	w.Private = p.private()
+	if !own.sets("table_prefix") {
+		w.TablePrefix = p.tablePrefix()
 	}
-	if p.Script, err = phpvars.Read(file, map[string]string{"IP": p.installDir}); err != nil {
-		return nil, err
+	if !own.has("sqlite") {
+		w.Database = database.value
+		if w.Database == "" {
+			w.Database = p.database()
+		}
+		p.connection(w, own)
 	}
-	if v := p.Variables["wgDBtype"]; v.Text != "" && v.Text != "mysql" && v.Text != "sqlite" {
-		return nil, place{v.File, v.Line}.errorf("$wgDBtype is %q, but wikisync reads only MySQL, MariaDB and SQLite wikis", v.Text)
+	if !own.has("links_host") && w.MySQL.LinksHost == "" {
+		p.noteSplitLinks()
 	}
-	return p, nil
+	if !overridesAll(own) {
+		p.noteGaps()
+	}
+	w.Notes = append(w.Notes, p.notes...)
+	return p.failure("set %s in [wiki." + strings.ReplaceAll(w.Name, "%", "%%") + "]")
 }
 
-// fail records a problem with a variable, which setting key would get around.
-func (p *phpSettings) fail(variable, problem, key string) {
-	if p.err != nil {
-		return
-	}
-	message := fmt.Sprintf("$%s %s; %s%s%s", variable, problem, p.remedyStart, key, p.remedyEnd)
-	if v, set := p.Variables[variable]; set {
-		p.err = place{v.File, v.Line}.errorf("%s", message)
-	} else {
-		p.err = fmt.Errorf("%s: %s", p.file, message)
-	}
+// overridesAll reports whether a wiki's own keys leave nothing to its LocalSettings.php.
+func overridesAll(own section) bool {
+	hasLogin := own.sets("user") && own.sets("password")
+	hasDatabase := own.has("sqlite") || ownsServer(own) && own.has("database") && hasLogin
+	return hasDatabase && own.sets("table_prefix")
 }
 
-// get returns a variable, or else MediaWiki's default for it.
-func (p *phpSettings) get(variable, fallback, key string) string {
-	v, set := p.Variables[variable]
-	switch {
-	case !set:
-		return fallback
-	case v.Unknown != "":
-		p.fail(variable, v.Unknown+", and wikisync does not run PHP", key)
-	case !utf8.ValidString(v.Text) && p.err == nil:
-		p.err = place{v.File, v.Line}.errorf("$%s: %w", variable, textfile.ErrNotUTF8)
-	}
-	return v.Text
-}
-
-// need is get for a variable that the installer always writes: if it is absent, a missed include is the suspect.
-func (p *phpSettings) need(variable, fallback, key string) string {
-	if _, set := p.Variables[variable]; !set && p.Missed != nil {
-		p.Variables[variable] = *p.Missed
-	}
-	return p.get(variable, fallback, key)
-}
+func ownsServer(own section) bool { return own.has("host") || own.has("socket") }
 
 func (p *phpSettings) database() string {
 	name := p.need("wgDBname", "", "database")
 	if name == "" {
-		p.fail("wgDBname", "is not set, so this may be no LocalSettings.php", "database")
+		p.fail(p.variable("wgDBname"), "is not set, so this may be no LocalSettings.php", "database")
 	}
 	return name
 }
 
 func (p *phpSettings) tablePrefix() string {
-	prefix, err := parseTablePrefix(p.get("wgDBprefix", "", "table_prefix"))
+	variable := p.variable("wgDBprefix")
+	prefix, err := parseTablePrefix(p.text(variable, "", "table_prefix"))
 	if err != nil {
-		p.fail("wgDBprefix", "has other characters than ASCII letters, digits, _ and -", "table_prefix")
+		p.fail(variable, "has other characters than ASCII letters, digits, _ and -", "table_prefix")
 	}
 	return prefix
 }
 
-// applyLocalSettings takes from the file what the wiki's own keys leave open.
-func (w *Wiki) applyLocalSettings(file string, own section) error {
-	p, err := readPHPSettings(file, "set ", " in [wiki."+w.Name+"]")
-	if err != nil {
-		return err
-	}
-	w.Private = p.private()
-	if _, set := own.lookup("table_prefix"); !set {
-		w.TablePrefix = p.tablePrefix()
-	}
-	if own.has("sqlite") {
-		return p.err
-	}
-	if database, _ := own.lookup("database"); database.value != "" {
-		w.Database = database.value
-	} else {
-		w.Database = p.database()
-	}
-	ownServer := own.has("host") || own.has("socket")
-	if !ownServer && p.get("wgDBtype", "mysql", "host or sqlite") == "sqlite" {
-		dir := p.need("wgSQLiteDataDir", "", "sqlite")
-		if dir == "" {
-			p.fail("wgSQLiteDataDir", "is not set", "sqlite")
+// connection sets the way to the wiki's database, but for what its own keys say.
+func (p *phpSettings) connection(w *Wiki, own section) {
+	server := p.primaryServer(w.Database, own)
+	if !ownsServer(own) {
+		switch kind := p.text(server.kind, "mysql", "host or sqlite"); kind {
+		case "sqlite":
+			w.SQLite = p.sqliteFile(server, w.Database)
+			return
+		case "mysql", "":
+			p.address(server.host, &w.MySQL)
+		default:
+			p.fail(server.kind, "is neither mysql nor sqlite", "host or sqlite")
 		}
-		if w.SQLite = filepath.Join(dir, w.Database+".sqlite"); !filepath.IsAbs(dir) {
-			w.SQLite = filepath.Join(p.installDir, w.SQLite)
-		}
-		return p.err
 	}
-	if !ownServer {
-		p.server(&w.MySQL)
+	if !own.sets("user") {
+		w.MySQL.User = p.text(server.user, "wikiuser", "user")
 	}
-	p.login(&w.MySQL, own)
-	return p.err
+	if !own.sets("password") {
+		w.MySQL.Password = p.text(server.password, "", "password")
+	}
+	// MediaWiki encrypts without checking the certificate; [mysql] may ask for more.
+	if !own.has("tls") && (phpvars.Value{Text: p.text(server.ssl, "", "tls")}).True() && !w.MySQL.checksCertificate() {
+		w.MySQL.TLS = TLSSkipVerify
+	}
 }
 
-func (p *phpSettings) server(m *MySQL) {
-	if servers := p.Variables["wgDBservers"]; servers.Unknown != "" {
-		p.fail("wgDBservers", "lists several servers", "host")
+func (p *phpSettings) sqliteFile(server phpServer, database string) string {
+	file := p.text(server.file, "", "sqlite")
+	if file == "" {
+		dir := p.text(server.folder, "", "sqlite")
+		if dir == "" {
+			p.fail(server.folder, "is not set", "sqlite")
+		}
+		file = filepath.Join(dir, database+".sqlite")
 	}
-	server := cmp.Or(p.need("wgDBserver", "", "host"), "localhost")
+	if !filepath.IsAbs(file) {
+		file = filepath.Join(p.installDir, file)
+	}
+	return file
+}
+
+func (p *phpSettings) address(setting phpSetting, m *MySQL) {
+	server := cmp.Or(p.text(setting, "", "host"), "localhost")
 	if _, socket, found := strings.Cut(server, ":/"); found {
 		m.Host, m.Socket = "localhost", "/"+socket
 		return
 	}
 	host, port, err := parseHost(server)
 	if err != nil {
-		p.fail("wgDBserver", "is not host, host:port or localhost:/socket", "host")
+		p.fail(setting, "is not host, host:port or localhost:/socket", "host")
 	}
 	// To PHP, a bare localhost is the default socket, whose path only [mysql] can tell us.
 	if server != "localhost" {
@@ -170,22 +152,19 @@ func (p *phpSettings) server(m *MySQL) {
 	m.Host, m.Port = host, cmp.Or(port, defaultMySQLPort)
 }
 
-func (p *phpSettings) login(m *MySQL, own section) {
-	if _, set := own.lookup("user"); !set {
-		m.User = p.need("wgDBuser", "wikiuser", "user")
-	}
-	if _, set := own.lookup("password"); !set {
-		m.Password = p.need("wgDBpassword", "", "password")
-	}
-	// MediaWiki encrypts without checking the certificate; [mysql] may ask for more.
-	if !own.has("tls") && (phpvars.Value{Text: p.get("wgDBssl", "", "tls")}).True() && m.TLS != "true" {
-		m.TLS = "skip-verify"
-	}
-}
-
 // private reports whether anonymous reading is forbidden, or may be.
 func (p *phpSettings) private() bool {
-	granted, set := p.Variables["wgGroupPermissions[*][read]"]
-	revoked := p.Variables["wgRevokePermissions[*][read]"]
+	granted, set := p.Variables["wgGroupPermissions"].Get("*", "read")
+	revoked, _ := p.Variables["wgRevokePermissions"].Get("*", "read")
 	return set && !granted.True() || revoked.True() || revoked.Unknown != ""
+}
+
+// noteSplitLinks notes link tables that MediaWiki keeps in a database of their own.
+func (p *phpSettings) noteSplitLinks() {
+	for _, domain := range []string{"virtual-links", "virtual-categorylinks", "virtual-templatelinks"} {
+		if mapping, found := p.Variables["wgVirtualDomainsMapping"].Get(domain); found {
+			p.note(mapping, "$wgVirtualDomainsMapping moves the link tables; if they are on another server, set links_host")
+			return
+		}
+	}
 }

@@ -14,13 +14,9 @@ import (
 
 var (
 	clientGroups = []string{"client", "client-server", "client-mariadb"}
-	// clientOptions gives the key of [mysql] for each option that has one.
-	clientOptions = map[string]string{
-		"host": "host", "port": "port", "socket": "socket", "user": "user", "password": "password", "ssl-ca": "tls_ca",
-	}
-	sslModes = map[string]string{
-		"disabled": "false", "preferred": "preferred", "required": "skip-verify", "verify_ca": "true", "verify_identity": "true",
-	}
+	// commandLineGroups are read by the command-line client alone.
+	commandLineGroups = []string{"mysql", "mariadb-client"}
+
 	headerLine    = regexp.MustCompile(`^\[([^\[\]]*)\]\s*([;#].*)?$`)
 	includeLine   = regexp.MustCompile(`^!(include|includedir)\s+(.+)$`)
 	quotedOption  = regexp.MustCompile(`^(?:"((?:\\.|[^\\])*?)"|'((?:\\.|[^\\])*?)')\s*(?:#.*)?$`)
@@ -30,47 +26,47 @@ var (
 
 // myCnf collects the client's options from a file and those it includes. The last value wins.
 type myCnf struct {
-	options   map[string]entry
+	// options are by their keys in [mysql]. Those that have none follow.
+	options             map[string]entry
+	protocol, ssl, mode entry
+	verify              bool
+
+	notes     []string
 	hasClient bool
 	// seen ends circles of includes.
 	seen map[string]bool
 }
 
 // defaultsFile returns the options of the my.cnf that the section names, if any, with their values checked.
-func (s section) defaultsFile() (section, error) {
+func (s section) defaultsFile() (myCnfKeys, error) {
 	file, err := s.pathOf("defaults_file")
 	if file == "" || err != nil {
-		return section{}, err
+		return myCnfKeys{}, err
 	}
 	options, err := readMyCnf(file)
 	if err == nil {
-		err = mysqlKeys(new(MySQL)).apply(options)
+		err = options.applyTo(new(MySQL))
 	}
 	if err != nil {
 		e, _ := s.lookup("defaults_file")
-		return section{}, e.errorf("defaults_file: %w", err)
+		return myCnfKeys{}, e.errorf("defaults_file: %w", err)
 	}
 	return options, nil
 }
 
-// readMyCnf returns the client's options as keys of [mysql].
-func readMyCnf(file string) (section, error) {
+func readMyCnf(file string) (myCnfKeys, error) {
 	m := myCnf{options: map[string]entry{}, seen: map[string]bool{}}
 	if err := m.read(file); err != nil {
-		return section{}, err
+		return myCnfKeys{}, err
 	}
 	if !m.hasClient {
-		return section{}, fmt.Errorf("%s has no [client] section; put user and password under one", file)
+		return myCnfKeys{}, fmt.Errorf("%s has no [client] section; put user and password under one", file)
 	}
-	// As in MySQL's own client, the socket serves only the host "localhost".
-	if host := m.options["host"].value; host != "" && host != "localhost" {
-		delete(m.options, "socket")
-	}
-	var s section
-	for _, e := range m.options {
-		s.entries = append(s.entries, e)
-	}
-	return s, nil
+	return m.asSection()
+}
+
+func (m *myCnf) note(at place, text string) {
+	m.notes = append(m.notes, at.errorf("%s", text).Error())
 }
 
 func (m *myCnf) read(file string) error {
@@ -82,17 +78,19 @@ func (m *myCnf) read(file string) error {
 	if err != nil {
 		return err
 	}
-	inClient := false
+	var group string
 	for i, line := range strings.Split(text, "\n") {
 		at := place{file, i + 1}
 		line = strings.TrimSpace(line)
 		if match := includeLine.FindStringSubmatch(line); match != nil {
 			err = m.include(at, match[2], match[1] == "includedir")
 		} else if match := headerLine.FindStringSubmatch(line); match != nil {
-			inClient = slices.Contains(clientGroups, strings.ToLower(strings.TrimSpace(match[1])))
-			m.hasClient = m.hasClient || inClient
-		} else if inClient {
+			group = strings.ToLower(strings.TrimSpace(match[1]))
+			m.hasClient = m.hasClient || slices.Contains(clientGroups, group)
+		} else if slices.Contains(clientGroups, group) {
 			err = m.option(at, line)
+		} else if name, _, _ := parseOption(line); name != "" && slices.Contains(commandLineGroups, group) {
+			m.note(at, name+" is not used, since it is under ["+group+"]; move it to [client] if it is meant for wikisync")
 		}
 		if err != nil {
 			return err
@@ -101,7 +99,7 @@ func (m *myCnf) read(file string) error {
 	return nil
 }
 
-// include passes over files that are missing or closed to us, as MySQL's own client does.
+// include passes over files that are missing or closed to us, as MySQL's own client does, and notes them.
 func (m *myCnf) include(at place, target string, folder bool) error {
 	target, err := resolvePath(filepath.Dir(at.file), target)
 	if err != nil {
@@ -110,7 +108,10 @@ func (m *myCnf) include(at place, target string, folder bool) error {
 	files := []string{target}
 	if folder {
 		files = nil
-		entries, _ := os.ReadDir(target)
+		entries, err := os.ReadDir(target)
+		if err != nil {
+			m.note(at, "not followed: the folder "+target+" cannot be read")
+		}
 		for _, e := range entries {
 			if strings.HasSuffix(e.Name(), ".cnf") {
 				files = append(files, filepath.Join(target, e.Name()))
@@ -119,9 +120,10 @@ func (m *myCnf) include(at place, target string, folder bool) error {
 	}
 	for _, file := range files {
 		if !isRegularFile(file) {
-			continue
-		}
-		if err := m.read(file); err != nil && !os.IsPermission(err) {
+			m.note(at, "not followed: there is no file "+file)
+		} else if err := m.read(file); os.IsPermission(err) {
+			m.note(at, "not followed: this user may not read "+file)
+		} else if err != nil {
 			return err
 		}
 	}
@@ -134,29 +136,28 @@ func isRegularFile(path string) bool {
 }
 
 func (m *myCnf) option(at place, line string) error {
-	name, value, _ := strings.Cut(line, "=")
-	name = strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "_", "-")
-	name = strings.TrimPrefix(name, "loose-")
+	name, value, negated := parseOption(line)
+	if name == "" {
+		return nil
+	}
+	if !utf8.ValidString(value) {
+		return at.errorf("%w", textfile.ErrNotUTF8)
+	}
+	return m.use(at, name, value, negated)
+}
+
+// parseOption gives the name "" for a comment, and for an option that is not ours.
+func parseOption(line string) (name, value string, negated bool) {
+	name, value, _ = strings.Cut(line, "=")
+	if before, _, hasComment := strings.Cut(name, "#"); hasComment {
+		name, value = before, ""
+	}
 	value = strings.TrimSpace(value)
 	if match := quotedOption.FindStringSubmatch(value); match != nil {
 		value = match[1] + match[2]
 	} else {
 		value = strings.TrimSpace(optionComment.ReplaceAllString(value, ""))
 	}
-	value = optionEscapes.Replace(value)
-
-	key := clientOptions[name]
-	if name == "ssl-mode" {
-		if key, value = "tls", sslModes[strings.ToLower(value)]; value == "" {
-			return at.errorf("bad value for ssl-mode: use DISABLED, PREFERRED, REQUIRED, VERIFY_CA or VERIFY_IDENTITY")
-		}
-	}
-	if key == "" || value == "" {
-		return nil
-	}
-	if !utf8.ValidString(value) {
-		return at.errorf("%w", textfile.ErrNotUTF8)
-	}
-	m.options[key] = entry{place: at, key: key, value: value}
-	return nil
+	name, negated = optionName(strings.TrimSpace(name))
+	return name, optionEscapes.Replace(value), negated
 }

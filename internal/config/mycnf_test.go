@@ -1,6 +1,7 @@
 package config
 
 import (
+	"crypto/tls"
 	"strings"
 	"testing"
 
@@ -28,8 +29,74 @@ password = after
 	assert.Equal(t, []any{"db.example", 3307, "", "u123", "after", "skip-verify"}, []any{m.Host, m.Port, m.Socket, m.User, m.Password, m.TLS})
 }
 
+func TestMyCnfTLS(t *testing.T) {
+	for options, want := range map[string]string{
+		"":                                       "",
+		"ssl":                                    TLSSkipVerify,
+		"ssl = 1 # on":                           TLSSkipVerify,
+		"loose_enable_ssl # on = yes":            TLSSkipVerify,
+		"skip-ssl = 0":                           TLSSkipVerify,
+		"ssl\nssl-verify-server-cert":            TLSVerify,
+		"ssl_verify_server_cert = ON":            TLSVerify,
+		"ssl-verify-server-cert = false":         "",
+		"ssl\ndisable-ssl-verify-server-cert":    TLSSkipVerify,
+		"ssl\nskip-ssl":                          "",
+		"ssl-ca = ca.pem\nssl = false":           "",
+		"ssl-ca = ca.pem":                        TLSVerifyCA,
+		"ssl-capath = ca\nssl-verify":            TLSVerify,
+		"ssl-cert = c.pem\nssl-key = k.pem":      TLSSkipVerify,
+		"ssl-cipher = X":                         TLSSkipVerify,
+		"ssl-mode = VERIFY_CA":                   TLSVerifyCA,
+		"ssl-ca = ca.pem\nssl-mode = required":   TLSSkipVerify,
+		"ssl-cert = c.pem\nssl-mode = DISABLED":  "",
+		"ssl-mode = PREFERRED\nssl-verify = yes": TLSVerify,
+	} {
+		c := mustLoad(t, "[mysql]\ndefaults_file = my.cnf", "my.cnf", "[client]\n"+options)
+		assert.Equal(t, want, c.MySQL.TLS, options)
+	}
+
+	c := mustLoad(t, "[mysql]\ntls = true\n[wiki.w]\ndefaults_file = my.cnf", "my.cnf", "[client]\nssl\ntls-version = TLSv1.3,TLSv1.2")
+	w, err := c.Wiki("w", Origin{})
+	require.NoError(t, err)
+	assert.Equal(t, TLSVerify, w.MySQL.TLS, "a bare ssl has weakened the farm's setting")
+	assert.Equal(t, [2]uint16{tls.VersionTLS12, tls.VersionTLS13}, w.MySQL.TLSVersions)
+}
+
+func TestMyCnfProtocol(t *testing.T) {
+	for options, want := range map[string]string{
+		"":                                   "/farm.sock",
+		"protocol = TCP":                     "",
+		"socket = /own.sock\nprotocol = tcp": "",
+		"host = localhost\nsock = /own.sock\nport = 0":     "/own.sock",
+		"host = db\nsocket = /own.sock":                    "",
+		"host = db\nsocket = /own.sock\nprotocol = socket": "/own.sock",
+	} {
+		c := mustLoad(t, "[mysql]\nsocket = /farm.sock\n[wiki.w]\ndefaults_file = my.cnf", "my.cnf", "[client]\n"+options)
+		w, err := c.Wiki("w", Origin{})
+		require.NoError(t, err, options)
+		assert.Equal(t, want, w.MySQL.Socket, options)
+	}
+}
+
+func TestMyCnfNotes(t *testing.T) {
+	for options, want := range map[string]string{
+		"ssl-crl = crl.pem":    "line 2: wikisync does not support ssl-crl",
+		"bind-address = ::1":   "line 2: wikisync does not support bind-address",
+		"!include gone.cnf":    "line 2: not followed: there is no file",
+		"[mysql]\nssl":         "line 3: ssl is not used",
+		"protocol = pipe":      "line 2: protocol pipe exists on Windows only",
+		"[mysql]\npager = cat": "",
+	} {
+		w, err := mustLoad(t, "[mysql]\ndefaults_file = my.cnf", "my.cnf", "[client]\n"+options).Wiki("w", Origin{})
+		require.NoError(t, err, options)
+		assert.Equal(t, want != "", len(w.Notes) == 1, options)
+		assert.Contains(t, strings.Join(w.Notes, ""), want)
+	}
+}
+
 func TestMyCnfPasswords(t *testing.T) {
 	for written, want := range map[string]string{
+		`pass = short`:           "short",
 		`password`:               "",
 		`password=pass#word;`:    "pass#word;",
 		`password = #start # c`:  "#start",

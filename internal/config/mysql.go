@@ -1,6 +1,12 @@
 package config
 
-import "time"
+import (
+	"cmp"
+	"crypto/tls"
+	"errors"
+	"strings"
+	"time"
+)
 
 // MySQL says how to reach a MySQL or MariaDB server.
 type MySQL struct {
@@ -13,10 +19,14 @@ type MySQL struct {
 	Socket   string
 	User     string
 	Password string
-	// TLS is "" (off), "true", "skip-verify" or "preferred".
+	// TLS is "" for off, or one of the constants below.
 	TLS string
-	// TLSCA names a file of certificates to trust instead of the system's.
-	TLSCA          string
+	// TLSCA names a file or folder of certificates to trust instead of the system's.
+	TLSCA string
+	// TLSCert and TLSKey name the files of our own certificate, for an account that needs one.
+	TLSCert, TLSKey string
+	// TLSVersions are the lowest and the highest that may be used, as crypto/tls numbers them; 0 is its default.
+	TLSVersions    [2]uint16
 	DatabaseSuffix string
 	MaxConnections int
 	// IdleTimeout is how long an unused connection stays open.
@@ -30,6 +40,18 @@ type MySQL struct {
 	BackgroundShare float64
 }
 
+// The ways to use TLS.
+const (
+	// TLSVerify checks the certificate's issuer and host name, TLSVerifyCA only its issuer, and TLSSkipVerify neither.
+	TLSVerify     = "true"
+	TLSVerifyCA   = "verify-ca"
+	TLSSkipVerify = "skip-verify"
+	// TLSPreferred also accepts a server without TLS.
+	TLSPreferred = "preferred"
+)
+
+func (m *MySQL) checksCertificate() bool { return m.TLS == TLSVerify || m.TLS == TLSVerifyCA }
+
 // replicaIdleTimeout closes connections between passes, as the policy of Wikimedia's replicas asks.
 const replicaIdleTimeout = 200 * time.Millisecond
 
@@ -42,7 +64,10 @@ func mysqlKeys(m *MySQL) keys {
 		hostAndPort("host", &m.Host, &m.Port).required().then(useTCP),
 		path("socket", &m.Socket),
 		optional("user", &m.User, parseText),
-		path("tls_ca", &m.TLSCA).then(func() { m.TLS = "true" }),
+		path("tls_cert", &m.TLSCert).then(func() { m.TLS = cmp.Or(m.TLS, TLSVerify) }),
+		path("tls_key", &m.TLSKey),
+		path("tls_ca", &m.TLSCA).then(func() { m.TLS = TLSVerify }),
+		typed("tls_versions", &m.TLSVersions, parseTLSVersions),
 		typed("tls", &m.TLS, parseTLS),
 		optional("database_suffix", &m.DatabaseSuffix, parseText).then(func() {
 			if m.DatabaseSuffix == "_p" {
@@ -55,4 +80,34 @@ func mysqlKeys(m *MySQL) keys {
 		hostAndPort("links_host", &m.LinksHost, &m.LinksPort),
 		typed("background_share", &m.BackgroundShare, parseShare),
 	)
+}
+
+func parseTLS(s string) (string, error) {
+	s = strings.ToLower(s)
+	if s == TLSVerifyCA || s == TLSSkipVerify || s == TLSPreferred {
+		return s, nil
+	}
+	switch on, err := parseBool(s); {
+	case err != nil:
+		return "", errors.New("use true, false, verify-ca, skip-verify or preferred")
+	case on:
+		return TLSVerify, nil
+	}
+	return "", nil
+}
+
+var tlsVersions = map[string]uint16{
+	"tlsv1": tls.VersionTLS10, "tlsv1.0": tls.VersionTLS10, "tlsv1.1": tls.VersionTLS11,
+	"tlsv1.2": tls.VersionTLS12, "tlsv1.3": tls.VersionTLS13,
+}
+
+func parseTLSVersions(list string) (span [2]uint16, err error) {
+	for _, name := range lowerCaseItems(list) {
+		version, known := tlsVersions[name]
+		if !known {
+			return span, errors.New("use versions such as TLSv1.2,TLSv1.3")
+		}
+		span = [2]uint16{min(cmp.Or(span[0], version), version), max(span[1], version)}
+	}
+	return span, nil
 }

@@ -36,6 +36,10 @@ type Config struct {
 	wikiSections map[string]section
 	// noSecret says which of the farm's secrets could not be read.
 	noSecret error
+	// notes are about the farm's my.cnf, and so go with every wiki. listNotes are about its wiki lists.
+	notes     []string
+	listNotes []string
+	answers   *phpAnswers
 }
 
 // GraphServ says how to reach a graph server.
@@ -93,4 +97,6 @@ type Origin struct {
 	LocalSettings string
 	// PHP is a program named on the command line, which asks MediaWiki for its settings.
 	PHP string
+	// NamedByFile says that the wiki's name comes from LocalSettings, so that it cannot choose among a farm's wikis.
+	NamedByFile bool
 }

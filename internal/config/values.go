@@ -92,19 +92,6 @@ func parseShare(s string) (float64, error) {
 	return 0, errors.New("use a share above 0 and up to 100%, such as 5% or 0.05")
 }
 
-func parseTLS(s string) (string, error) {
-	if s = strings.ToLower(s); s == "skip-verify" || s == "preferred" {
-		return s, nil
-	}
-	switch on, err := parseBool(s); {
-	case err != nil:
-		return "", errors.New("use true, false, skip-verify or preferred")
-	case on:
-		return "true", nil
-	}
-	return "", nil
-}
-
 // parseHost reads host, host:port, an IPv6 address or [address]:port. The port is 0 if there is none.
 func parseHost(s string) (host string, port int, err error) {
 	host = s

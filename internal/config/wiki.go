@@ -24,7 +24,7 @@ func (c *Config) Wiki(name string, o Origin) (Wiki, error) {
 	}
 	w.WikiDelay = c.WikiDelay
 	own := c.wikiSections[name]
-	if err := w.applyOwn(own, o); err != nil {
+	if err := c.applyOwn(&w, own, o); err != nil {
 		return Wiki{}, err
 	}
 
@@ -38,8 +38,14 @@ func (c *Config) Wiki(name string, o Origin) (Wiki, error) {
 	return w, nil
 }
 
+// GraphOf returns the name of a wiki's graph. Unlike [Config.Wiki], it reads no file and runs no program.
+func (c *Config) GraphOf(name string) string {
+	graph, _ := c.wikiSections[name].lookup("graph")
+	return cmp.Or(graph.value, GraphName(name))
+}
+
 // applyOwn applies all that is about this wiki alone.
-func (w *Wiki) applyOwn(own section, o Origin) error {
+func (c *Config) applyOwn(w *Wiki, own section, o Origin) error {
 	if o.Host != "" && !own.has("host") {
 		host, port, err := parseHost(o.Host)
 		if err != nil {
@@ -55,13 +61,22 @@ func (w *Wiki) applyOwn(own section, o Origin) error {
 	if err != nil {
 		return err
 	}
-	if file = cmp.Or(file, o.LocalSettings); file != "" {
+	var php string
+	if err := (keys{program("php", &php)}).apply(own); err != nil {
+		return err
+	}
+	o.LocalSettings, o.PHP = cmp.Or(file, o.LocalSettings), cmp.Or(o.PHP, php)
+	if php != "" && o.LocalSettings == "" {
+		return own.errorf("php needs a file to ask about; set local_settings in %s too", own)
+	}
+	w.Notes = slices.Concat(c.notes, options.notes)
+	if o.LocalSettings != "" {
 		stronger := section{entries: slices.Concat(own.entries, options.entries)}
-		if err := w.applyLocalSettings(file, stronger); err != nil {
+		if err := c.applyLocalSettings(w, o, stronger); err != nil {
 			return err
 		}
 	}
-	if err := mysqlKeys(&w.MySQL).apply(options); err != nil {
+	if err := options.applyTo(&w.MySQL); err != nil {
 		return err
 	}
 	return wikiKeys(w).apply(own)

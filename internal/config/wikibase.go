@@ -155,6 +155,9 @@ func (c *Config) applyWikibase(s section) error {
 		var listed []string
 		listed, err = ReadWikiList(file)
 		c.Wikibase.Clients = append(c.Wikibase.Clients, listed...)
+		if len(listed) == 0 {
+			c.listNotes = append(c.listNotes, EmptyListNote(file))
+		}
 	}
 	c.Wikibase.Clients = withoutRepeats(c.Wikibase.Clients)
 	return err

@@ -12,7 +12,7 @@ import (
 
 // ReadWikiList reads a file with one wiki name on each line, and returns the names in its order,
 // without repeats. As in Wikimedia's .dblist files, a line such as "%% all.dblist - closed"
-// stands for the lists beside the file, combined from left to right by +, - and &.
+// stands for the lists beside the file, combined from left to right by +, - and &. The %% may be left out.
 func ReadWikiList(path string) ([]string, error) {
 	path, err := resolvePath("", path)
 	if err != nil {
@@ -34,8 +34,9 @@ func readWikiList(file string, outer []string) ([]string, error) {
 		// Spreadsheets leave separators for empty cells.
 		line = strings.TrimRight(strings.TrimSpace(plainComment.ReplaceAllString(line, "")), ",; \t")
 		var more []string
-		if expression, found := strings.CutPrefix(line, "%%"); found {
-			more, err = evaluateLists(at, strings.Fields(expression), append(slices.Clip(outer), file))
+		expression, marked := strings.CutPrefix(line, "%%")
+		if words := strings.Fields(expression); marked || isExpression(file, words) {
+			more, err = evaluateLists(at, words, append(slices.Clip(outer), file))
 		} else if line != "" {
 			more, err = listedName(at, line)
 		}
@@ -45,6 +46,29 @@ func readWikiList(file string, outer []string) ([]string, error) {
 		names = append(names, more...)
 	}
 	return withoutRepeats(names), nil
+}
+
+// isExpression reports whether the words of a line without %% name lists, and not a wiki.
+func isExpression(file string, words []string) bool {
+	if len(words) == 1 {
+		list := listFile(file, words[0])
+		isMeant := filepath.Ext(file) == ".dbexpr" || filepath.Ext(words[0]) == ".dblist"
+		return isMeant && list != file && isRegularFile(list)
+	}
+	return len(words) > 1 && isOperator(words[1]) && !strings.ContainsAny(words[0], `"'`)
+}
+
+func isOperator(word string) bool { return word == "+" || word == "-" || word == "&" }
+
+// listFile finds a list that an expression in the given file names.
+func listFile(beside, list string) string {
+	file := filepath.Join(filepath.Dir(beside), filepath.Base(list))
+	for _, ending := range []string{".dblist", "", ".dbexpr"} {
+		if isRegularFile(file + ending) {
+			return file + ending
+		}
+	}
+	return strings.TrimSuffix(file, ".dblist") + ".dblist"
 }
 
 func listedName(at place, line string) ([]string, error) {
@@ -73,13 +97,10 @@ func evaluateLists(at place, words, outer []string) ([]string, error) {
 	var names []string
 	for pair := range slices.Chunk(append([]string{"+"}, words...), 2) {
 		operator, list := pair[0], pair[1]
-		if operator != "+" && operator != "-" && operator != "&" {
+		if !isOperator(operator) {
 			return nil, malformed
 		}
-		file := filepath.Join(filepath.Dir(at.file), filepath.Base(list))
-		if !strings.HasSuffix(file, ".dblist") && (isRegularFile(file+".dblist") || !isRegularFile(file)) {
-			file += ".dblist"
-		}
+		file := listFile(at.file, list)
 		if slices.Contains(outer, file) {
 			return nil, at.errorf("%s is defined through itself; take it out of the expression", list)
 		}

@@ -22,6 +22,9 @@ func TestWikiLists(t *testing.T) {
 		"\"my wiki\"\nb,,\n\"\"":                   {"my wiki", "b"},
 		"# none":                                   nil,
 		"%% all.dblist + new-ones - closed # note": {"a", "c", "d"},
+		"all - closed":                             {"a", "c"},
+		"closed.dblist":                            {"b"},
+		"closed":                                   {"closed"},
 		"%% all - closed + new-ones":               {"a", "c", "d", "b"},
 		"z\n%% open & all.dblist":                  {"z", "a", "c"},
 	} {

@@ -71,6 +71,10 @@ func Check(ctx context.Context, opts Options, sel farm.Selection, report func(Fi
 	}
 	if listErr != nil {
 		report(finding("list of wikis", "", listErr))
+		sel = farm.Selection{}
+	}
+	for _, note := range settingsNotes(opts.Config, sel, members) {
+		report(note)
 	}
 
 	findings := make([][]Finding, len(members))

@@ -27,6 +27,7 @@ func (d *Daemon) RunOnce(ctx context.Context, plan Plan) error {
 	if err != nil {
 		return err
 	}
+	d.logNotes(settingsNotes(d.Config, plan.Selection, members), nil)
 	awaitServices := d.runServicesOnce(ctx)
 	failures := make([]error, len(members))
 	var running errgroup.Group

@@ -27,6 +27,8 @@ type roster struct {
 	known map[string]bool
 	// warned says when each recent warning was logged.
 	warned map[string]time.Time
+	// noted holds the notes on the settings that have been logged.
+	noted map[string]bool
 }
 
 // refresh reads the list of wikis anew.
@@ -115,6 +117,7 @@ func (r *roster) follow(list []farm.Member) {
 	r.members, r.byName = wanted, byName
 	r.mu.Unlock()
 	r.followAccess(byName)
+	r.noted = r.logNotes(settingsNotes(r.config, r.plan.Selection, byName), r.noted)
 	r.crowd.Set(len(wanted))
 	for name, old := range before {
 		if m, stays := wanted[name]; !stays || placeOf(m.Wiki) != placeOf(old.Wiki) {

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -65,6 +66,28 @@ func (s *Session) Glance(ctx context.Context, request Request) (Response, error)
 		return d.execute(ctx, request)
 	}
 	return control.Call[Response](ctx, s.Config.StateDir, request)
+}
+
+// HasSynced reports whether the state knows a wiki, or the farm's own graph server has its graph.
+// It must be called before Execute.
+func (s *Session) HasSynced(ctx context.Context, wiki string) bool {
+	// A session of its own, since this one would keep the folder without serving other commands.
+	asking := &Session{Options: s.Options}
+	_, err := asking.Execute(ctx, Request{Command: Status, Wiki: wiki})
+	if errors.Join(err, asking.Close()) == nil {
+		return true
+	}
+	if s.Config.GraphServ.Host == "" {
+		return false
+	}
+	servers := graphServers{config: s.Config, log: s.Log}
+	defer func() { _ = servers.close() }()
+	graphs, err := servers.client(s.Config.GraphServ)
+	if err != nil {
+		return false
+	}
+	names, _ := graphs.Graphs(ctx)
+	return slices.Contains(names, s.Config.GraphOf(wiki))
 }
 
 func (s *Session) daemon() *Daemon {

@@ -62,7 +62,7 @@ type sighting struct {
 
 // List returns the selected wikis, each once. It reads files and asks servers anew on each call.
 func (f Farm) List(ctx context.Context, sel Selection) ([]Member, error) {
-	names, origins, err := namesIn(sel)
+	names, origins, err := f.namesIn(sel)
 	if err := cmp.Or(err, f.Config.Secrets()); err != nil {
 		return nil, err
 	}
@@ -102,20 +102,33 @@ func (f Farm) List(ctx context.Context, sel Selection) ([]Member, error) {
 	return members, nil
 }
 
-func namesIn(sel Selection) (names []string, origins map[string]config.Origin, err error) {
+// ListNotes names the parts of a selection that have led to no wiki.
+func ListNotes(sel Selection, members []Member) (notes []string) {
+	if sel.ListFile != "" {
+		if listed, err := config.ReadWikiList(sel.ListFile); err == nil && len(listed) == 0 {
+			notes = append(notes, config.EmptyListNote(sel.ListFile))
+		}
+	}
+	if sel.From != "" && len(members) == 0 {
+		notes = append(notes, "--wikis-from "+sel.From+" finds no wiki; check the server, and what the account may see")
+	}
+	return notes
+}
+
+func (f Farm) namesIn(sel Selection) (names []string, origins map[string]config.Origin, err error) {
 	names, origins = slices.Clone(sel.Names), map[string]config.Origin{}
 	if sel.LocalSettings != "" {
 		if len(names) > 1 {
 			return nil, nil, errors.New("--local-settings describes one wiki; for several, set local_settings in each [wiki.NAME]")
 		}
 		if len(names) == 0 {
-			local, err := config.ReadLocalSettings(sel.LocalSettings)
+			local, err := f.Config.ReadLocalSettings(sel.LocalSettings, sel.PHP)
 			if err != nil {
 				return nil, nil, err
 			}
 			names = []string{local.Name}
 		}
-		origins[names[0]] = config.Origin{LocalSettings: sel.LocalSettings}
+		origins[names[0]] = config.Origin{LocalSettings: sel.LocalSettings, NamedByFile: len(sel.Names) == 0}
 	}
 	if sel.ListFile != "" {
 		listed, err := config.ReadWikiList(sel.ListFile)
@@ -128,6 +141,7 @@ func namesIn(sel Selection) (names []string, origins map[string]config.Origin, e
 }
 
 func (f Farm) resolve(s sighting, origin config.Origin, sel Selection) Member {
+	origin.PHP = sel.PHP
 	w, err := f.Config.Wiki(s.name, origin)
 	if err == nil && w.SQLite == "" && w.MySQL.User == "" && origin.LocalSettings == "" && !f.Config.Configured(s.name) {
 		err = fmt.Errorf("unknown wiki %s: the configuration has no [wiki.%[1]s], and no [mysql] user to look for it with", s.name)

@@ -77,7 +77,7 @@ func (s *server) explain(err error) error {
 	case hasCode(err, codeStatementTimeout, codeQueryTimeout):
 		return trouble.Errorf(trouble.DatabaseError, "the database at %s says: %w; raise the account's time limit to some seconds", s.address, err)
 	case errors.Is(err, mysql.ErrNoTLS):
-		return trouble.Errorf(trouble.DatabaseUnreachable, "the database at %s offers no TLS; turn it on there, or change [mysql] tls", s.address)
+		return trouble.Errorf(trouble.DatabaseUnreachable, "the database at %s offers no TLS; turn it on there, or change [mysql] tls or the ssl options of its defaults_file", s.address)
 	case untrusted:
 		return trouble.Errorf(trouble.DatabaseUnreachable, "the database at %s is not trusted: %w; name its issuer in [mysql] tls_ca, and use a host name that its certificate has", s.address, err)
 	case answered && !hasCode(err, codeServerShutdown, codeConnectionKilled):

@@ -7,12 +7,8 @@ package mediawiki
 
 import (
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"database/sql/driver"
-	"fmt"
 	"net"
-	"os"
 	"strconv"
 	"sync"
 	"time"
@@ -47,8 +43,9 @@ type place struct {
 // account is what two wikis must have in common to share connections.
 type account struct {
 	place
-	user, password, tls, tlsCA string
-	idleTimeout                time.Duration
+	user, password string
+	tls            tlsSettings
+	idleTimeout    time.Duration
 }
 
 // Close closes all connections.
@@ -73,7 +70,7 @@ func accountOf(m config.MySQL) account {
 	if m.Socket != "" {
 		at.network, at.address = "unix", m.Socket
 	}
-	return account{at, m.User, m.Password, m.TLS, m.TLSCA, m.IdleTimeout}
+	return account{at, m.User, m.Password, tlsSettingsOf(m), m.IdleTimeout}
 }
 
 func (p *Pool) mysql(ctx context.Context, m config.MySQL) (*server, error) {
@@ -99,28 +96,12 @@ func (p *Pool) mysql(ctx context.Context, m config.MySQL) (*server, error) {
 				return dialAny(ctx, network, a.address)
 			}
 		}
-		c.AllowFallbackToPlaintext = m.TLS == "preferred"
-		if c.TLS, err = tlsConfig(m); err != nil {
+		c.AllowFallbackToPlaintext = m.TLS == config.TLSPreferred
+		if c.TLS, err = a.tls.config(m.Host); err != nil {
 			return nil, err
 		}
 		return mysql.NewConnector(c)
 	})
-}
-
-// tlsConfig returns nil if TLS is off.
-func tlsConfig(m config.MySQL) (*tls.Config, error) {
-	if m.TLS == "" {
-		return nil, nil
-	}
-	c := &tls.Config{ServerName: m.Host, InsecureSkipVerify: m.TLS != "true"}
-	if m.TLSCA == "" {
-		return c, nil
-	}
-	certificates, err := os.ReadFile(m.TLSCA)
-	if c.RootCAs = x509.NewCertPool(); err == nil && !c.RootCAs.AppendCertsFromPEM(certificates) {
-		err = fmt.Errorf("%s holds no certificate in PEM form; check tls_ca", m.TLSCA)
-	}
-	return c, err
 }
 
 func (p *Pool) server(a account, newConnector func() (driver.Connector, error)) (*server, error) {

@@ -1,10 +1,9 @@
 package phpvars
 
 import (
-	"os"
+	"cmp"
 	"path/filepath"
 	"regexp"
-	"strconv"
 	"strings"
 )
 
@@ -14,78 +13,144 @@ const (
 	maxLength = 1 << 16
 )
 
-var (
-	singleQuoteEscapes = strings.NewReplacer(`\\`, `\`, `\'`, `'`)
-	simpleEscapes      = map[byte]string{'n': "\n", 'r': "\r", 't': "\t", 'v': "\v", 'e': "\x1b", 'f': "\f", '\\': `\`, '$': "$", '"': `"`}
-	// stringPart matches all that is special between double quotes: escapes, variables, and the start of anything harder.
-	stringPart = regexp.MustCompile(`\\(?:[nrtvef\\$"]|[0-7]{1,3}|x[[:xdigit:]]{1,2}|u\{[[:xdigit:]]{1,6}\})` +
-		`|\{\$\w+\}|\$\{\w+\}|\$[A-Za-z_\x{80}-\x{10FFFF}][\w\x{80}-\x{10FFFF}]*(?:\[|->[A-Za-z_])?|\{\$|\$\{`)
-	decimal = regexp.MustCompile(`^(0|[1-9]\d{0,17})$`)
-)
+var decimal = regexp.MustCompile(`^(0|[1-9]\d{0,17})$`)
 
 // evaluate returns the value of an expression; start gives the line of its statement.
 func (s *Script) evaluate(start token, tokens []token) Value {
-	for i := 0; i < len(tokens); i = afterGroup(tokens, i) {
-		if !tokens[i].is("?") {
-			continue
-		}
-		if !at(tokens, i+1).is(":") {
-			return s.unknown(start, "depends on a condition")
-		}
-		left := s.evaluate(start, tokens[:i])
-		if left.True() || left.Unknown != "" && !isCallOf("getenv", tokens[:i]) || left.Unknown == computed {
-			return left
-		}
-		return s.evaluate(start, tokens[i+2:])
+	if condition, branches, found := cut(tokens, "?"); found {
+		return s.choose(start, condition, branches)
+	}
+	if left, right, found := cut(tokens, "??"); found {
+		return s.coalesce(start, left, right)
 	}
 	return s.concatenate(start, tokens)
 }
 
-func isCallOf(function string, tokens []token) bool {
-	return len(tokens) > 3 && tokens[0].is(function) && tokens[1].is("(") && afterGroup(tokens, 1) == len(tokens)
+// choose evaluates condition ? a : b, and condition ?: b.
+func (s *Script) choose(start token, condition, branches []token) Value {
+	ifTrue, ifFalse, found := cut(branches, ":")
+	tested := s.evaluate(start, condition)
+	var result Value
+	switch {
+	case !found, tested.Unknown != "" && !tested.absent && len(ifTrue) > 0:
+		return s.unknown(start, "depends on a condition")
+	case tested.Unknown != "" && !tested.absent, tested.True() && len(ifTrue) == 0:
+		return tested
+	case tested.True():
+		result = s.evaluate(start, ifTrue)
+	default:
+		result = s.evaluate(start, ifFalse)
+	}
+	result.Assumed = cmp.Or(result.Assumed, tested.Assumed)
+	return result
 }
 
+// coalesce evaluates left ?? right.
+func (s *Script) coalesce(start token, left, right []token) Value {
+	value := s.evaluateIfSet(start, left)
+	if value.Kind != Null {
+		return value
+	}
+	fallback := s.evaluate(start, right)
+	fallback.Assumed = cmp.Or(fallback.Assumed, value.Assumed)
+	return fallback
+}
+
+// evaluateIfSet gives null for a variable or element that is not set, as ?? and isset() see it.
+func (s *Script) evaluateIfSet(start token, tokens []token) Value {
+	first := at(tokens, 0)
+	_, set := s.Variables[first.text]
+	isVariable := first.kind == variable && afterSubscripts(tokens, 0) == len(tokens)
+	if isVariable && !set && !isEnvironment(first) && !hasDefault(first) {
+		return Value{Kind: Null}
+	}
+	value := s.evaluate(start, tokens)
+	if isVariable && value.absent && len(tokens) > 1 {
+		return Value{Kind: Null, Assumed: value.Assumed}
+	}
+	return value
+}
+
+// hasDefault reports whether MediaWiki may have set the variable before it reads the file.
+func hasDefault(t token) bool { return strings.HasPrefix(t.text, "wg") || t.text == "GLOBALS" }
+
 func (s *Script) concatenate(start token, tokens []token) Value {
-	result := Value{File: s.file(), Line: start.line}
-	for {
-		end := 0
-		for end < len(tokens) && !tokens[end].is(".") {
-			end = afterGroup(tokens, end)
+	terms := split(tokens, ".")
+	if len(terms) == 1 {
+		value := s.term(start, tokens)
+		if value.Unknown == "" {
+			value.File, value.Line = s.file(), start.line
 		}
-		term := s.term(start, tokens[:end])
+		return value
+	}
+	result := Value{File: s.file(), Line: start.line}
+	for _, tokens := range terms {
+		term := s.asText(start, s.term(start, tokens))
 		if term.Unknown != "" {
 			return term
 		}
-		if result.Text += term.Text; len(result.Text) > maxLength {
+		result.Text += term.Text
+		result.Assumed = cmp.Or(result.Assumed, term.Assumed)
+		if len(result.Text) > maxLength {
 			return s.unknown(start, "is too long")
 		}
-		if end == len(tokens) {
-			return result
-		}
-		tokens = tokens[end+1:]
 	}
+	return result
+}
+
+// asText is a value as a part of a string.
+func (s *Script) asText(start token, value Value) Value {
+	if value.Kind == Array || len(value.Text) > maxLength {
+		return s.unknown(start, computed)
+	}
+	value.absent = false
+	return value
 }
 
 func (s *Script) term(start token, tokens []token) Value {
+	first := at(tokens, 0)
+	isGroup := len(tokens) > 1 && afterGroup(tokens, 0) == len(tokens)
 	switch {
+	case first.kind == variable && afterSubscripts(tokens, 0) == len(tokens):
+		return s.lookup(tokens)
 	case len(tokens) == 1:
-		return s.atom(tokens[0])
-	case len(tokens) > 2 && tokens[0].is("(") && afterGroup(tokens, 0) == len(tokens):
+		return s.atom(first)
+	case first.is("@", `\`):
+		return s.term(start, tokens[1:])
+	case isGroup && first.is("("):
 		return s.evaluate(start, tokens[1:len(tokens)-1])
-	case isCallOf("getenv", tokens), isCallOf("dirname", tokens):
-		argument := s.term(start, tokens[1:])
-		if argument.Unknown != "" {
-			break
-		}
-		if tokens[0].is("dirname") {
-			return Value{Text: filepath.Dir(filepath.Clean(argument.Text))}
-		}
-		if text, set := os.LookupEnv(argument.Text); set {
-			return Value{Text: text}
-		}
-		return s.unknown(start, "comes from the environment variable "+strconv.Quote(argument.Text)+", which is not set here")
+	case isGroup && first.is("["):
+		return s.array(start, tokens[1:len(tokens)-1])
+	case isCall(tokens) && first.is("array"):
+		return s.array(start, tokens[2:len(tokens)-1])
+	case isCall(tokens):
+		return s.call(start, first, split(tokens[2:len(tokens)-1], ","))
 	}
 	return s.unknown(start, computed)
+}
+
+// array is given what stands between the brackets. Elements may be unknown while the array is known.
+func (s *Script) array(start token, tokens []token) Value {
+	result := Value{Kind: Array}
+	for _, element := range split(tokens, ",") {
+		if len(element) == 0 {
+			continue
+		}
+		keyTokens, valueTokens, hasKey := cut(element, "=>")
+		var key Value
+		if hasKey {
+			key = s.evaluate(element[0], keyTokens)
+		} else {
+			key.Text, valueTokens = result.nextKey(), element
+		}
+		if key.Unknown != "" || element[0].is(".") { // the dots of a spread
+			return s.unknown(start, computed)
+		}
+		value := s.evaluate(element[0], valueTokens)
+		value.absent = false
+		result.set(key.Text, value)
+	}
+	return result
 }
 
 func (s *Script) atom(t token) Value {
@@ -94,16 +159,16 @@ func (s *Script) atom(t token) Value {
 		return Value{Text: singleQuoteEscapes.Replace(t.text)}
 	case t.kind == doubleQuoted:
 		return s.interpolate(t)
-	case t.kind == variable:
-		return s.lookup(t, t.text)
-	case t.is("true"):
-		return Value{Text: "1"}
-	case t.is("false", "null"):
-		return Value{}
+	case t.is("true", "false"):
+		return boolean(t.is("true"))
+	case t.is("null"):
+		return Value{Kind: Null}
 	case t.is("__DIR__"):
 		return Value{Text: filepath.Dir(s.realFile())}
 	case t.is("__FILE__"):
 		return Value{Text: s.realFile()}
+	case t.is("DIRECTORY_SEPARATOR"):
+		return Value{Text: "/"}
 	case t.kind == word && decimal.MatchString(t.text):
 		return Value{Text: t.text}
 	}
@@ -121,47 +186,33 @@ func (s *Script) realFile() string {
 	return s.file()
 }
 
-// lookup does not name a missing variable, as it may be a piece of a password in double quotes.
-func (s *Script) lookup(t token, name string) Value {
-	if value, set := s.Variables[name]; set {
-		return value
+// lookup evaluates $variable[key]... It does not name a missing variable, which may be a piece of a password
+// in double quotes.
+func (s *Script) lookup(tokens []token) Value {
+	name := tokens[0]
+	value, set := s.Variables[name.text]
+	if !set && isEnvironment(name) {
+		value.Kind = Array
+	} else if !set {
+		return s.unknown(name, "uses a variable that is not set before")
 	}
-	return s.unknown(t, "uses a variable that is not set before")
+	for i := 1; i < len(tokens) && value.Unknown == ""; i = afterGroup(tokens, i) {
+		key := s.evaluate(name, tokens[i+1:max(afterGroup(tokens, i)-1, i+1)])
+		element, found := value.Get(key.Text)
+		switch {
+		case key.Unknown != "" || value.Kind != Array:
+			return s.unknown(name, computed)
+		case found:
+			value = element
+		case i == 1 && isEnvironment(name):
+			value = s.environment(name, key.Text)
+		default:
+			value = s.unknown(name, "uses an element that is not set before")
+			value.absent = !hasDefault(name)
+		}
+		value.Assumed = cmp.Or(value.Assumed, key.Assumed)
+	}
+	return value
 }
 
-func (s *Script) interpolate(t token) Value {
-	var failure Value
-	text := stringPart.ReplaceAllStringFunc(t.text, func(part string) string {
-		if part[0] == '\\' {
-			return unescape(part[1:])
-		}
-		value := s.unknown(t, computed)
-		if name := strings.Trim(part, "${}"); name != "" && nameLength(name) == len(name) {
-			value = s.lookup(t, name)
-		}
-		if value.Unknown != "" {
-			failure = value
-		}
-		return value.Text
-	})
-	if failure.Unknown != "" {
-		return failure
-	}
-	return Value{Text: text}
-}
-
-// unescape is given what follows the backslash.
-func unescape(escape string) string {
-	if text, simple := simpleEscapes[escape[0]]; simple {
-		return text
-	}
-	digits, base := escape, 8
-	if escape[0] == 'x' || escape[0] == 'u' {
-		digits, base = strings.Trim(escape[1:], "{}"), 16
-	}
-	code, _ := strconv.ParseInt(digits, base, 32)
-	if escape[0] == 'u' {
-		return string(rune(code))
-	}
-	return string([]byte{byte(code)})
-}
+func isEnvironment(t token) bool { return t.text == "_ENV" || t.text == "_SERVER" }

@@ -1,50 +1,43 @@
-// Package phpvars works out the global variables that a PHP settings file sets, without running it.
+// Package phpvars works out the global variables that a MediaWiki settings file sets, without running it.
 //
 // It follows plain assignments and includes at the top level. Whatever else may change a variable
-// makes that variable unknown, with the line to blame. Messages never quote the source.
+// makes that variable unknown, with the line to blame. What may change any variable is a [Gap].
+// Messages never quote the source, but for the names of files and environment variables.
 package phpvars
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 
 	"github.com/wikisync/wikisync/internal/textfile"
 )
 
-// Value is what a variable holds when the file ends.
-type Value struct {
-	// Text is the value as PHP would print it: true is "1", false and null are "".
-	Text string
-	// Unknown, if set, says why the value can't be told, as in "is set under a condition".
-	Unknown string
-	// File and Line are where the value, or the doubt, comes from.
-	File string
-	Line int
-}
-
-// True reports whether PHP takes a known value as true.
-func (v Value) True() bool { return v.Text != "" && v.Text != "0" }
-
 // Script is the outcome of reading a file.
 type Script struct {
 	// Variables are named without the dollar sign.
 	Variables map[string]Value
-	// Missed is the first include that could not be followed, if any. It might set anything.
+	// Gaps are in the order of reading, at most one for a line.
+	Gaps []Gap
+	// Missed is the first include that PHP would run and that could not be followed, if any.
 	Missed *Value
 
 	constants map[string]Value
 	// included holds each file that was entered; open holds those not yet left.
 	included map[string]bool
 	open     []string
+	// returned says that the file being read has ended early.
+	returned bool
 }
 
-// libraryFile matches MediaWiki's own code and that of extensions, which is not where settings are.
-var libraryFile = regexp.MustCompile(`/((extensions|skins|vendor)/[^/]+/.*|vendor/autoload\.php|includes/DefaultSettings\.php)$`)
+// Gap is code that was not followed and may set any variable.
+type Gap struct {
+	File string
+	Line int
+	// What is a clause such as "the name of the file included here is computed".
+	What string
+}
 
 // Read follows the file at an absolute path, starting with the given variables.
 func Read(path string, preset map[string]string) (*Script, error) {
@@ -62,6 +55,13 @@ func (s *Script) unknown(t token, why string) Value {
 	return Value{Unknown: why, File: s.file(), Line: t.line}
 }
 
+func (s *Script) gap(t token, what string) {
+	onThisLine := func(g Gap) bool { return g.File == s.file() && g.Line == t.line }
+	if !slices.ContainsFunc(s.Gaps, onThisLine) {
+		s.Gaps = append(s.Gaps, Gap{s.file(), t.line, what})
+	}
+}
+
 // runFile is told whether it is certain that PHP would run the file.
 func (s *Script) runFile(path string, certain bool) error {
 	source, err := textfile.ReadLenient(path)
@@ -74,7 +74,10 @@ func (s *Script) runFile(path string, certain bool) error {
 	}
 	s.included[path] = true
 	s.open = append(s.open, path)
-	defer func() { s.open = s.open[:len(s.open)-1] }()
+	defer func() {
+		s.open = s.open[:len(s.open)-1]
+		s.returned = false
+	}()
 	if !certain {
 		return s.doubt(tokens)
 	}
@@ -82,14 +85,12 @@ func (s *Script) runFile(path string, certain bool) error {
 }
 
 func (s *Script) run(tokens []token) error {
-	for len(tokens) > 0 {
+	for len(tokens) > 0 && !s.returned {
 		n := statementLength(tokens)
 		statement := tokens[:n]
-		if tokens = tokens[n:]; statement[n-1].is(";") {
+		tokens = tokens[n:]
+		if statement[n-1].is(";") {
 			statement = statement[:n-1]
-		}
-		if at(statement, 0).is("return") {
-			return nil
 		}
 		if err := s.runStatement(statement); err != nil {
 			return err
@@ -121,38 +122,94 @@ func (s *Script) runStatement(tokens []token) error {
 	if at(tokens, 0).is("@") {
 		tokens = tokens[1:]
 	}
-	first, second := at(tokens, 0), at(tokens, 1)
+	first := at(tokens, 0)
 	switch {
-	case first.kind == variable && second.is("=", ".="):
-		operands := tokens[2:]
-		if second.is(".=") {
-			operands = slices.Concat([]token{first, {text: "."}, {text: "("}}, operands, []token{{text: ")"}})
-		}
-		value := s.evaluate(first, operands)
-		err := s.doubt(operands)
-		s.Variables[first.text] = value
+	case first.is("return"):
+		err := s.doubt(tokens[1:])
+		s.returned = true
 		return err
-	case isRight(tokens):
-		err := s.doubt(tokens)
-		s.Variables[rightName(tokens)] = s.evaluate(first, tokens[8:])
-		return err
+	case first.kind == variable && at(tokens, afterSubscripts(tokens, 0)).is("=", ".=", "??="):
+		return s.assign(tokens)
 	case isInclude(first):
 		return s.include(tokens, true)
-	case first.is("define") && second.is("(") && at(tokens, 3).is(",") && at(tokens, len(tokens)-1).is(")"):
-		s.constants[tokens[2].text] = s.evaluate(first, tokens[4:len(tokens)-1])
+	case isCall(tokens) && first.is("define") && at(tokens, 3).is(","):
+		s.define(tokens[2], split(tokens[4:len(tokens)-1], ",")[0])
+		return nil
+	case first.is("const") && at(tokens, 2).is("="):
+		s.define(tokens[1], tokens[3:])
 		return nil
 	case first.is("if") && s.testsForExistingFile(tokens[1:afterGroup(tokens, 1)]):
 		body := tokens[afterGroup(tokens, 1):]
 		if at(body, 0).is("{") && len(body) > 1 {
 			return s.run(body[1 : len(body)-1])
-		} else if isInclude(at(body, 0)) {
-			return s.include(body, true)
+		}
+		if !at(body, 0).is(":") {
+			return s.runStatement(body)
 		}
 	}
+	s.noteEarlyReturn(tokens)
 	return s.doubt(tokens)
 }
 
-func isInclude(t token) bool { return t.is("include", "include_once", "require", "require_once") }
+// assign runs $variable[key]... = value, or the same with .= or ??=.
+func (s *Script) assign(statement []token) error {
+	n := afterSubscripts(statement, 0)
+	target, operator, operands := statement[:n], statement[n], statement[n+1:]
+	expression := operands
+	if !operator.is("=") {
+		binary := token{text: operator.text[:len(operator.text)-1]}
+		expression = slices.Concat(target, []token{binary, {text: "("}}, operands, []token{{text: ")"}})
+	}
+	value := s.evaluate(target[0], expression)
+	err := s.doubt(statement[n:])
+	s.store(target, value)
+	return err
+}
+
+// store puts a value into $variable[key]...
+func (s *Script) store(target []token, value Value) {
+	name := target[0].text
+	s.noteBulkSetting(target, 0)
+	value.absent = value.absent && len(target) == 1
+	old, set := s.Variables[name]
+	if !set {
+		old = Value{Kind: Null}
+	}
+	s.Variables[name] = s.withElement(target[0], old, target[1:], value)
+}
+
+// withElement returns an array in which the subscripts lead to the value.
+func (s *Script) withElement(start token, array Value, subscripts []token, value Value) Value {
+	if len(subscripts) == 0 {
+		return value
+	}
+	if array.Kind == Null {
+		array = Value{Kind: Array, File: s.file(), Line: start.line}
+	}
+	end := afterGroup(subscripts, 0)
+	key := Value{Text: array.nextKey()}
+	if end > 2 {
+		key = s.evaluate(start, subscripts[1:end-1])
+	}
+	if key.Unknown != "" || array.Kind != Array && array.Unknown == "" {
+		changed := s.unknown(start, setByOtherCode)
+		changed.Entries = array.Entries
+		return changed
+	}
+	old, found := array.Get(key.Text)
+	if !found {
+		old = Value{Kind: Null}
+	}
+	array.absent = false
+	return array.With(key.Text, s.withElement(start, old, subscripts[end:], value))
+}
+
+// define keeps a constant's first value, as PHP does.
+func (s *Script) define(name token, expression []token) {
+	if _, defined := s.constants[name.text]; !defined {
+		s.constants[name.text] = s.evaluate(name, expression)
+	}
+}
 
 // testsForExistingFile recognizes the usual guard of an include, (file_exists(PATH)), when it holds.
 func (s *Script) testsForExistingFile(condition []token) bool {
@@ -162,92 +219,4 @@ func (s *Script) testsForExistingFile(condition []token) bool {
 	path := s.evaluate(condition[1], condition[2:len(condition)-1])
 	_, err := os.Stat(path.Text)
 	return path.Unknown == "" && filepath.IsAbs(path.Text) && err == nil
-}
-
-// doubt makes unknown every variable that the tokens may change.
-func (s *Script) doubt(tokens []token) error {
-	// Variables before this index are targets of list(), unset() or the like.
-	targetsEnd := 0
-	for i, t := range tokens {
-		switch {
-		case isInclude(t):
-			end := i + 1
-			for end < len(tokens) && !tokens[end].is(";", ")", "}") {
-				end = afterGroup(tokens, end)
-			}
-			if err := s.include(tokens[i:end], false); err != nil {
-				return err
-			}
-		case t.is("list", "unset"):
-			targetsEnd = afterGroup(tokens, i+1)
-		case t.is("[") && (i == 0 || tokens[i-1].is(";", "{", "}")) && at(tokens, afterGroup(tokens, i)).is("="):
-			targetsEnd = afterGroup(tokens, i)
-		case t.kind == variable && (i < targetsEnd || isAssigned(tokens, i)):
-			s.Variables[t.text] = s.unknown(t, "is set under a condition or by other code")
-			if isRight(tokens[i:]) {
-				s.Variables[rightName(tokens[i:])] = s.Variables[t.text]
-			}
-		}
-	}
-	return nil
-}
-
-func isAssigned(tokens []token, i int) bool {
-	if at(tokens, i-1).is("as", "&") || at(tokens, i-1).is("=>") && at(tokens, i-3).is("as") {
-		return true
-	}
-	for i++; at(tokens, i).is("["); {
-		i = afterGroup(tokens, i)
-	}
-	return at(tokens, i).is("=", ".=", "??=", "+=", "-=", "*=", "/=", "|=", "&=")
-}
-
-// include follows an include statement if it can, and else notes that it was missed.
-func (s *Script) include(statement []token, certain bool) error {
-	keyword := statement[0]
-	target := s.evaluate(keyword, statement[1:])
-	if target.Unknown != "" {
-		s.miss(keyword, "may be set in the file included here, whose name is computed")
-		return nil
-	}
-	path := filepath.Clean(target.Text)
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(filepath.Dir(s.file()), path)
-	}
-	repeat := s.included[path] && (!certain || keyword.is("include_once", "require_once"))
-	if repeat || slices.Contains(s.open, path) || libraryFile.MatchString(filepath.ToSlash(path)) {
-		return nil
-	}
-	info, err := os.Stat(path)
-	switch {
-	case err == nil && info.Mode().IsRegular():
-		err = s.runFile(path, certain)
-	case errors.Is(err, fs.ErrPermission):
-	case certain && keyword.is("require", "require_once"):
-		s.miss(keyword, "may be set in the file required here, which does not exist")
-		return nil
-	default:
-		// PHP goes on without it too.
-		return nil
-	}
-	if errors.Is(err, fs.ErrPermission) {
-		s.miss(keyword, "may be set in the file included here, which this user may not read")
-		return nil
-	}
-	return err
-}
-
-func (s *Script) miss(keyword token, why string) {
-	if s.Missed == nil {
-		s.Missed = new(s.unknown(keyword, why))
-	}
-}
-
-// isRight recognizes $variable['group']['right'] = ...
-func isRight(tokens []token) bool {
-	return at(tokens, 0).kind == variable && at(tokens, 1).is("[") && at(tokens, 4).is("[") && at(tokens, 7).is("=")
-}
-
-func rightName(tokens []token) string {
-	return tokens[0].text + "[" + tokens[2].text + "][" + tokens[5].text + "]"
 }

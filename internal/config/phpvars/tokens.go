@@ -42,7 +42,7 @@ var (
 	lineComment  = regexp.MustCompile(`^(?:#|//).*?(\?>|\n|$)`)
 	heredocStart = regexp.MustCompile(`^<<<[ \t]*["']?(\w+)["']?\n`)
 	globalsEntry = regexp.MustCompile(`^\$GLOBALS\s*\[\s*["'](\w+)["']\s*\]`)
-	longSymbol   = regexp.MustCompile(`^(?:[=!]==?|=>|\?\?=?|->|::|[-+*/.|&<>]=)`)
+	longSymbol   = regexp.MustCompile(`^(?:&&|[=!]==?|=>|\?\?=?|->|::|[-+*/.|&<>]=)`)
 )
 
 // scanner cuts PHP source into tokens, dropping blanks, comments and text outside the PHP tags.
@@ -131,6 +131,11 @@ func (s *scanner) quoted(k kind) (unclosed string) {
 		switch s.rest[i] {
 		case '\\':
 			i++
+		case '{', '$':
+			// The key of an element may stand in the same quotes as the string.
+			if k == doubleQuoted {
+				i += max(len(bracedVariable.FindString(s.rest[i:]))-1, 0)
+			}
 		case s.rest[0]:
 			s.emit(k, s.rest[1:i], i+1)
 			return ""
@@ -144,28 +149,4 @@ func nameLength(s string) int {
 	return len(s) - len(strings.TrimLeftFunc(s, func(r rune) bool {
 		return r >= 0x80 || r == '_' || r >= '0' && r <= '9' || r|0x20 >= 'a' && r|0x20 <= 'z'
 	}))
-}
-
-// afterGroup returns the index after the bracket that closes the one at tokens[open].
-func afterGroup(tokens []token, open int) int {
-	depth := 0
-	for i := open; i < len(tokens); i++ {
-		if tokens[i].is("(", "[", "{") {
-			depth++
-		} else if tokens[i].is(")", "]", "}") {
-			depth--
-		}
-		if depth <= 0 {
-			return i + 1
-		}
-	}
-	return len(tokens)
-}
-
-// at returns tokens[i], or a token that matches nothing.
-func at(tokens []token, i int) token {
-	if i < 0 || i >= len(tokens) {
-		return token{kind: opaque}
-	}
-	return tokens[i]
 }

@@ -1,0 +1,97 @@
+package phpvars
+
+import (
+	"regexp"
+	"slices"
+)
+
+const setByOtherCode = "is set under a condition or by other code"
+
+// databaseVariable matches the settings that say where a wiki's tables are.
+var databaseVariable = regexp.MustCompile(
+	`^wg(DB(name|prefix|type|servers?|user|password|ssl)|LBFactoryConf|SQLiteDataDir)$`)
+
+// doubt makes unknown every variable that the tokens may change, and notes the gaps among them.
+func (s *Script) doubt(tokens []token) error {
+	// Variables before targetsEnd are targets of list(), unset() or the like.
+	// Those before functionEnd are in a function, which may be called at any later time.
+	targetsEnd, functionEnd := 0, 0
+	for i, t := range tokens {
+		s.noteBulkSetting(tokens, i)
+		switch {
+		case isInclude(t) && !at(tokens, i-1).is("->", "::", "function"):
+			end := i + 1
+			for end < len(tokens) && !tokens[end].is(";", ")", "}") {
+				end = afterGroup(tokens, end)
+			}
+			if err := s.include(tokens[i:end], false); err != nil {
+				return err
+			}
+		case t.is("function"):
+			functionEnd = max(functionEnd, afterFunction(tokens, i))
+		case t.is("list", "unset"):
+			targetsEnd = afterGroup(tokens, i+1)
+		case t.is("[") && (i == 0 || tokens[i-1].is(";", "{", "}")) && at(tokens, afterGroup(tokens, i)).is("="):
+			targetsEnd = afterGroup(tokens, i)
+		case t.kind == variable && (i < targetsEnd || isAssigned(tokens, i)):
+			s.store(tokens[i:afterSubscripts(tokens, i)], s.unknown(t, setByOtherCode))
+			if (i < functionEnd || isReference(tokens, i)) && databaseVariable.MatchString(t.text) {
+				s.gap(t, "$"+t.text+" may be changed later through the function or reference here")
+			}
+		}
+	}
+	return nil
+}
+
+func isAssigned(tokens []token, i int) bool {
+	isLoopVariable := at(tokens, i-1).is("as") || at(tokens, i-1).is("=>") && at(tokens, i-3).is("as")
+	return isLoopVariable || isReference(tokens, i) || isAssignment(at(tokens, afterSubscripts(tokens, i)))
+}
+
+func isAssignment(t token) bool {
+	return t.is("=", ".=", "??=", "+=", "-=", "*=", "/=", "|=", "&=")
+}
+
+// isReference tells &$variable from the bitwise and.
+func isReference(tokens []token, i int) bool {
+	return at(tokens, i-1).is("&") && at(tokens, i-2).is("=", "=>", "(", "[", ",", "as")
+}
+
+// afterFunction returns the index after the body of the function that starts at tokens[i].
+func afterFunction(tokens []token, i int) int {
+	for i < len(tokens) && !tokens[i].is("{", ";") {
+		i = afterGroup(tokens, i)
+	}
+	return afterGroup(tokens, i)
+}
+
+// noteBulkSetting notes the code at tokens[i] if it sets variables without naming them.
+func (s *Script) noteBulkSetting(tokens []token, i int) {
+	t, next := tokens[i], at(tokens, i+1)
+	switch {
+	case t.kind == variable && (t.text == "wgConf" || t.text == "wgSettings") && next.is("->"):
+		s.gap(t, "$"+t.text+" is used here")
+	case t.is("extract", "eval") && next.is("(") && !at(tokens, i-1).is("->", "::", "function"):
+		s.gap(t, t.text+"() is called here")
+	case t.is("$") && next.kind == variable && isAssignment(at(tokens, afterSubscripts(tokens, i+1))),
+		t.is("$") && next.is("{") && isAssignment(at(tokens, afterGroup(tokens, i+1))),
+		t.kind == variable && t.text == "GLOBALS" && (afterSubscripts(tokens, i) == len(tokens) || isAssigned(tokens, i)):
+		s.gap(t, "the name of the variable set here is computed")
+	}
+}
+
+// noteEarlyReturn notes a return under a condition, on which all that follows depends.
+// The guard against being run outside MediaWiki is no such condition.
+func (s *Script) noteEarlyReturn(statement []token) {
+	if slices.ContainsFunc(statement, func(t token) bool { return t.text == "MEDIAWIKI" }) {
+		return
+	}
+	for i := 0; i < len(statement); i++ {
+		switch t := statement[i]; {
+		case t.is("function"):
+			i = afterFunction(statement, i) - 1
+		case t.is("return"):
+			s.gap(t, "the file ends here under a condition")
+		}
+	}
+}
