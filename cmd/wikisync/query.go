@@ -66,6 +66,9 @@ func (c *queryCmd) Run(ctx context.Context, env *environment) error {
 	if lag := about.Freshness.LagSeconds; lag != nil {
 		age = "as of " + brief(time.Duration(*lag*float64(time.Second))) + " ago"
 	}
+	if about.Freshness.ReplicaLagUnknown {
+		age += " plus the replica's lag, which is unknown"
+	}
 	fmt.Fprintf(env.stderr, "%s; %.0f ms, from the %s, %s\n", summary, about.TookMilliseconds, about.Freshness.Source, age)
 	label := "note"
 	if about.Partial {

@@ -86,6 +86,10 @@ func printStatuses(out io.Writer, statuses []status.Wiki, now time.Time) error {
 		if s.LagSeconds != nil {
 			lag = brief(time.Duration(*s.LagSeconds * float64(time.Second)))
 		}
+		if s.ReplicaLagUnknown {
+			lag += " + unknown"
+			remarks = append(remarks, s.Wiki+": its database is a replica whose lag is unknown; `wikisync check` says what to grant")
+		}
 		if s.Fanouts > 0 {
 			pending += fmt.Sprintf(" +%d fan-outs", s.Fanouts)
 		}

@@ -86,7 +86,7 @@ func (s *step) readNews(ctx context.Context) (n *news, err error) {
 	if s.lag, err = s.source.Lag(ctx); err != nil {
 		return nil, err
 	}
-	s.p.Freshness.ReplicaLag = s.lag.Behind
+	s.p.Freshness.ReplicaLag, s.p.Freshness.LagUnknown = s.lag.Behind, s.lag.Unknown
 	n = &news{asOf: time.Now().UTC().Add(-s.lag.Behind)}
 	from := s.p.Cursor
 	if s.Since.pending() {

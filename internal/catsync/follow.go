@@ -69,88 +69,15 @@ func (s *step) follow(ctx context.Context, changes []wiki.Change) error {
 	if err := s.visitDependents(ctx, wiki.Users, templates); err != nil {
 		return err
 	}
-	return s.visitMembers(ctx, categories, formerParents)
+	return s.visitMembers(ctx, categories, formerParents, true)
 }
 
 // visitMembers handles categories that came, went or were renamed. That changes the arcs out of
 // them with no trace on the members: those that the wiki has under the titles, and those that
 // the graph has under the ids.
-func (s *step) visitMembers(ctx context.Context, titles titleSet, ids []uint32) error {
-	slices.Sort(ids)
-	ids = slices.DeleteFunc(slices.Compact(ids), func(id uint32) bool { return id == 0 })
-	for _, id := range ids {
-		s.visit(id).mayLoop = true
-	}
-	arcs, err := s.Graph.Successors(ctx, ids)
-	if err != nil {
+func (s *step) visitMembers(ctx context.Context, titles titleSet, ids []uint32, logged bool) error {
+	if err := s.visitSuccessors(ctx, ids, logged); err != nil {
 		return err
-	}
-	for i, a := range arcs {
-		if i < s.Sizes.Dependents {
-			s.await(state.Dependent, a.Child, 0)
-		} else {
-			s.postpone(a.Child)
-		}
 	}
 	return s.visitDependents(ctx, wiki.Members, titles)
-}
-
-// visitDependents visits the dependents of the titles. Where they are too many for one step,
-// it leaves fan-outs instead.
-func (s *step) visitDependents(ctx context.Context, relation wiki.Relation, titles titleSet) error {
-	for len(titles) > 0 {
-		found, err := s.source.Dependents(ctx, relation, titles.sorted(), s.Sizes.Dependents)
-		if err != nil {
-			return err
-		}
-		if len(found) < s.Sizes.Dependents {
-			for _, dependent := range found {
-				s.await(state.Dependent, dependent.Page, titles[dependent.On])
-			}
-			return nil
-		}
-		for _, title := range crowdedTitles(found, titles) {
-			s.txn.PutFanout(state.Fanout{Relation: relation, Title: title, Awaited: titles[title]})
-			delete(titles, title)
-		}
-	}
-	return nil
-}
-
-// crowdedTitles picks the titles to take out of a query that found too much: at least one.
-func crowdedTitles(found []wiki.Dependent, asked titleSet) []wiki.Title {
-	met := titleSet{}
-	for _, dependent := range found {
-		if _, ok := asked[dependent.On]; ok {
-			met.add(dependent.On, 0)
-		}
-	}
-	if len(met) == 0 {
-		return asked.sorted()
-	}
-	return met.sorted()
-}
-
-// advanceFanout visits the next slice of one fan-out. They take turns, so a huge one holds up no other.
-func (s *step) advanceFanout(ctx context.Context) error {
-	if s.p.Fanouts == 0 {
-		return nil
-	}
-	all := s.txn.Fanouts()
-	if len(all) == 0 {
-		return s.txn.Err()
-	}
-	s.fanoutTurn++
-	f := all[s.fanoutTurn%len(all)]
-	pages, err := s.source.DependentsAfter(ctx, f.Relation, f.Title, f.Done, s.Sizes.Dependents)
-	if err != nil || len(pages) == 0 {
-		s.txn.DeleteFanout(f)
-		return err
-	}
-	for _, page := range pages {
-		s.await(state.Dependent, page, f.Awaited)
-	}
-	f.Done = pages[len(pages)-1]
-	s.txn.PutFanout(f)
-	return nil
 }

@@ -1,6 +1,7 @@
 package catsync
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -111,22 +112,42 @@ func (s *step) sendSlice(ctx context.Context, slice linkSlice) error {
 
 // loadFile loads all arcs at once, from a file that the database writes.
 func (s *step) loadFile(ctx context.Context) (err error) {
-	path, err := s.DataFile(ctx)
+	path, err := s.DataFile(ctx, false)
 	if err != nil {
 		return err
 	}
 	if err := s.Graph.CheckFile(ctx, path); err != nil {
 		return err
 	}
+	if err := s.sendFile(ctx, path); err != nil {
+		return err
+	}
+	s.p.Import.Done = arc.MaxID
+	s.p.Import.Arcs, err = s.Graph.Loaded(ctx)
+	return err
+}
+
+func (s *step) sendFile(ctx context.Context, path string) error {
 	if err := s.Graph.BeginLoad(ctx); err != nil {
 		return err
 	}
 	if err := s.Graph.LoadFile(ctx, path); err != nil {
 		return fmt.Errorf("%w; the data file must be in a folder that GraphServ may read, which --data-dir names", err)
 	}
-	s.p.Import.Done = arc.MaxID
-	s.p.Import.Arcs, err = s.Graph.Loaded(ctx)
-	return err
+	return nil
+}
+
+// tryDataFile takes an empty file as far as it can go without touching the graph, or an import under way.
+func (s *step) tryDataFile(ctx context.Context) error {
+	path, err := s.DataFile(ctx, true)
+	if err != nil {
+		return err
+	}
+	if err := s.Graph.CheckFile(ctx, path); err != nil || !s.extended || s.p.Import.Running {
+		return err
+	}
+	err = s.sendFile(ctx, path)
+	return cmp.Or(err, s.Graph.AbandonLoad(ctx))
 }
 
 func (s *step) finishImport(ctx context.Context) error {

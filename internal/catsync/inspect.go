@@ -10,12 +10,15 @@ import (
 )
 
 // Check finds out, without changing the state or any arc, whether the work can begin: the wiki
-// is readable, the graph exists or has now been created, and nobody else has it unless forced.
+// is readable, the graph exists or has now been created, nobody else has it unless forced, and
+// a data file can get from the database to the graph.
 func (s *Syncer) Check(ctx context.Context, force bool) error {
 	st := s.begin()
 	st.p.Seize = st.p.Seize || force
-	_, _, err := st.approach(ctx)
-	return err
+	if _, _, err := st.approach(ctx); err != nil || s.DataFile == nil {
+		return err
+	}
+	return st.tryDataFile(ctx)
 }
 
 func (s *step) approach(ctx context.Context) (found *stamp, arcs int64, err error) {

@@ -119,7 +119,7 @@ func (s *step) reconcile(ctx context.Context, want, have []arc.Arc, mayLoop []ui
 	}
 	before := s.p.Arcs
 	expected := before + int64(len(d.add)-len(d.remove))
-	if err := s.guard(ctx, expected); err != nil {
+	if err := s.guard(ctx, expected, d.remove); err != nil {
 		return 0, err
 	}
 	affected := map[uint32]bool{}

@@ -34,8 +34,8 @@ type Options struct {
 	// Since, if not nil, moves the cursor for the first pass.
 	Since *Since
 	// DataFile, if not nil, has an import load all arcs from the file that it writes.
-	// The caller removes the file.
-	DataFile func(context.Context) (path string, _ error)
+	// For a trial, it writes one without arcs. The caller removes the files.
+	DataFile func(_ context.Context, trial bool) (path string, _ error)
 	// Sizes is zero for [DefaultSizes].
 	Sizes Sizes
 }

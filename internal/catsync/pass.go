@@ -65,6 +65,13 @@ func (s *step) update(ctx context.Context) (_ fsm.Event, err error) {
 	if err := s.checkGraph(ctx); err != nil {
 		return fsm.Event{}, err
 	}
+	progressed := fsm.Event{Kind: fsm.Progressed}
+	if s.count != nil {
+		// The count's result is saved by itself, so that no later write of this step can undo it.
+		if err := s.countSlice(ctx); err != nil || s.count == nil {
+			return progressed, err
+		}
+	}
 	n := s.news
 	if s.news = nil; n == nil {
 		if n, err = s.readNews(ctx); err != nil {
@@ -75,9 +82,10 @@ func (s *step) update(ctx context.Context) (_ fsm.Event, err error) {
 	if err != nil {
 		return fsm.Event{}, err
 	}
-	progressed := fsm.Event{Kind: fsm.Progressed}
 	repairing := s.p.Repairs > 0 && (s.Mode != UpdateOnly || s.Since == nil)
 	switch sweepAt, canSweep := s.nextSweep(); {
+	case s.count != nil:
+		return progressed, nil
 	case repairing && (!s.lag.TooHigh || s.Mode == RepairNow):
 		return progressed, s.repair(ctx)
 	case more:
@@ -102,10 +110,13 @@ func (s *step) workOff(ctx context.Context, n *news) (more bool, err error) {
 		s.message = n.broken + "; repairing the graph in place"
 		s.oweRepair()
 	}
-	if err := s.follow(ctx, n.changes); err != nil {
-		return false, err
+	// A new fan-out starts in the next step, so that answers say that they are partial before they are.
+	if s.count == nil {
+		if err := s.advanceFanout(ctx); err != nil {
+			return false, err
+		}
 	}
-	if err := s.advanceFanout(ctx); err != nil {
+	if err := s.follow(ctx, n.changes); err != nil {
 		return false, err
 	}
 	moreRechecks := s.collectRechecks()

@@ -24,7 +24,7 @@ type Source interface {
 	Parents(ctx context.Context, ids []uint32) (wiki.Parents, error)
 	ParentsFrom(ctx context.Context, first uint32, count int) (_ wiki.Parents, last uint32, _ error)
 	Dependents(ctx context.Context, relation wiki.Relation, titles []wiki.Title, limit int) ([]wiki.Dependent, error)
-	DependentsAfter(ctx context.Context, relation wiki.Relation, title wiki.Title, after uint32, limit int) ([]uint32, error)
+	DependentsAfter(ctx context.Context, relation wiki.Relation, title wiki.Title, after wiki.Bookmark, limit int) (wiki.DependentSlice, error)
 
 	Export(ctx context.Context) (wiki.LinkReader, error)
 }
@@ -36,7 +36,7 @@ type Graph interface {
 	SetMeta(ctx context.Context, name, value string) error
 
 	Predecessors(ctx context.Context, nodes []uint32) ([]arc.Arc, error)
-	Successors(ctx context.Context, nodes []uint32) ([]arc.Arc, error)
+	Successors(ctx context.Context, nodes []uint32, enough int) ([][]uint32, error)
 	Checksum(ctx context.Context, children arc.Range) (arc.Checksum, error)
 	Arcs(ctx context.Context, children arc.Range) ([]arc.Arc, error)
 	Nodes(ctx context.Context, probeTo uint32) (all, inner []uint32, _ error)

@@ -52,14 +52,6 @@ func (s *step) await(lane state.Lane, page uint32, awaited wiki.Time) {
 	r.Awaited, r.Queued, r.CaughtUp, v.isNews = max(r.Awaited, awaited), s.now, time.Time{}, true
 }
 
-// postpone leaves a page to the next lap.
-func (s *step) postpone(page uint32) {
-	r, _ := s.txn.Recheck(state.Dependent, page)
-	r.Queued, r.CaughtUp, r.Due = s.now, time.Time{}, time.Time{}
-	s.putRecheck(state.Dependent, r)
-	s.laps[state.Dependent].notBefore = time.Time{}
-}
-
 func (s *step) putRecheck(lane state.Lane, r state.Recheck) {
 	s.txn.PutRecheck(lane, r)
 	s.laps[lane].soonest = earlier(s.laps[lane].soonest, r.Due)
@@ -68,6 +60,9 @@ func (s *step) putRecheck(lane state.Lane, r state.Recheck) {
 // collectRechecks visits a bounded number of the rechecks that are due, and reports whether there may be more.
 func (s *step) collectRechecks() (more bool) {
 	for _, lane := range state.Lanes {
+		if lane == state.Dependent && s.count != nil {
+			continue
+		}
 		l := &s.laps[lane]
 		if !l.running && (s.p.Rechecks == 0 || later(l.soonest, l.notBefore).After(s.now)) {
 			continue

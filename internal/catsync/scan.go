@@ -51,7 +51,8 @@ func (s *step) scanSlice(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// The copy may have far more pages in this range than the wiki has left.
+	// The copy, and the doubts, may have far more pages in this range than the wiki has left.
+	scan.Range.Last = s.txn.LastOfDoubts(scan.Range, 2*s.Sizes.Scan)
 	copied, last := s.txn.Statuses(scan.Range, 2*s.Sizes.Scan)
 	scan.Range.Last = last
 	scan.Pages = slices.DeleteFunc(scan.Pages, func(p wiki.Status) bool { return p.ID > last })
@@ -74,7 +75,7 @@ func (s *step) scanSlice(ctx context.Context) error {
 	if differing {
 		s.txn.SetStatuses(scan.Range, scan.Pages)
 	}
-	if err := s.visitMembers(ctx, titles, formerParents); err != nil {
+	if err := s.visitMembers(ctx, titles, formerParents, false); err != nil {
 		return err
 	}
 	repaired, err := s.look(ctx)

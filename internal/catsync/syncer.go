@@ -41,8 +41,12 @@ type memory struct {
 	laps [len(state.Lanes)]lap
 	// fanoutTurn rotates among the fan-outs.
 	fanoutTurn int
-	loader     *loader
-	hunt       *hunt
+	// successors are the children of the parents that have fan-outs, ascending.
+	successors map[uint32][]uint32
+	// count is nil unless the guard is counting. Work that can wait does so meanwhile.
+	count  *arcCount
+	loader *loader
+	hunt   *hunt
 }
 
 // step is one call of Do.
@@ -58,6 +62,8 @@ type step struct {
 	leaseEnd time.Time
 	// visits are the pages to look at.
 	visits map[uint32]*visit
+	// rebound holds the parents that the logs say were deleted, restored or moved.
+	rebound map[uint32]bool
 	// message goes into the history; movedCursor says that Since was applied.
 	message     string
 	movedCursor bool
@@ -84,7 +90,7 @@ func (s *Syncer) begin() *step {
 	txn := s.Store.Begin(s.Key)
 	return &step{
 		Syncer: s, txn: txn, p: &txn.Progress, now: time.Now().UTC(),
-		source: &meteredSource{Source: s.Source}, visits: map[uint32]*visit{},
+		source: &meteredSource{Source: s.Source}, visits: map[uint32]*visit{}, rebound: map[uint32]bool{},
 	}
 }
 
@@ -108,6 +114,13 @@ func (s *Syncer) Do(ctx context.Context, in fsm.State) fsm.Event {
 	if err == nil {
 		s.last, event.Message = st, st.message
 		return event
+	}
+	if errors.Is(err, errUncounted) {
+		s.memory = memory{count: s.count, successors: s.successors, lag: s.lag}
+		if in == fsm.Synced {
+			return fsm.Event{Kind: fsm.UpdateNeeded}
+		}
+		return fsm.Event{Kind: fsm.Progressed}
 	}
 	s.memory = memory{}
 	if _, ok := errors.AsType[diverged](err); ok {

@@ -60,8 +60,8 @@ func (d *Daemon) importWiki(ctx context.Context, m farm.Member, r Request) (warn
 	t := task{mode: catsync.ImportOnly}
 	var removals []func() error
 	if r.DataFile {
-		t.dataFile = func(ctx context.Context) (string, error) {
-			path, remove, err := d.databases.Source(m.Wiki).WriteDataFile(ctx, r.DataDir)
+		t.dataFile = func(ctx context.Context, trial bool) (string, error) {
+			path, remove, err := d.databases.Source(m.Wiki).WriteDataFile(ctx, r.DataDir, trial)
 			removals = append(removals, remove)
 			return path, err
 		}

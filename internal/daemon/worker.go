@@ -30,7 +30,7 @@ const (
 type task struct {
 	mode     catsync.Mode
 	since    *catsync.Since
-	dataFile func(context.Context) (path string, _ error)
+	dataFile func(_ context.Context, trial bool) (path string, _ error)
 }
 
 // worker adds to a Syncer what only the daemon can know.

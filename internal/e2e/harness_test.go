@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -78,6 +79,10 @@ type site struct {
 	double       *original.Server
 	standalone   *process
 	graphAddress string
+
+	// shellPrefix is a shell command to run before each of ours, such as ulimit. Attributes may name another user.
+	shellPrefix string
+	attributes  *syscall.SysProcAttr
 }
 
 func newSite(t testing.TB, server serverKind) *site {
@@ -131,6 +136,12 @@ func (s *site) set(section string, settings keys) *site {
 // command prepares a command, which keeps its temporary files in the site's folder too.
 func (s *site) command(args ...string) *exec.Cmd {
 	cmd := exec.Command(binary, append([]string{"--config", s.path("wikisync.ini")}, args...)...)
+	if s.shellPrefix != "" {
+		cmd = exec.Command("sh", append([]string{"-c", s.shellPrefix + ` && exec "$@"`, "sh"}, cmd.Args...)...)
+	}
+	if s.attributes != nil {
+		cmd.SysProcAttr = new(*s.attributes)
+	}
 	cmd.Dir, cmd.Env = s.dir, append(os.Environ(), "TMPDIR="+s.dir)
 	return cmd
 }

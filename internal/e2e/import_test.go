@@ -268,3 +268,17 @@ func TestDataFileWithSecureFilePriv(t *testing.T) {
 	s.requireExact(w)
 	requireNoScratchFiles(t, s.dir, s.path("files"), allowed)
 }
+
+func TestARefusedDataFileLeavesTheWikiAsItWas(t *testing.T) {
+	t.Parallel()
+	s, w := newSite(t, embedded), emptyWiki(t, testenv.FlavorMySQL.Shared(t), samplewiki.MW139).seed()
+	w.reader = w.server.NewUser(t, readerPassword, "SELECT ON "+w.name+".*", "FILE ON *.*")
+	s.add(w).ok("run", "--once")
+	before := s.status(w.name)
+	require.Contains(t, s.fails("import", w.name, "--data-file"), "secure_file_priv is NULL")
+	after := s.status(w.name)
+	after.LagSeconds = before.LagSeconds
+	require.Equal(t, before, after)
+	s.ok("update", w.name)
+	s.ok("verify", w.name)
+}

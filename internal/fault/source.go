@@ -67,8 +67,10 @@ func (s source) Dependents(ctx context.Context, relation wiki.Relation, titles [
 	return call(ctx, s.plan, "Dependents", func() ([]wiki.Dependent, error) { return s.inner.Dependents(ctx, relation, titles, limit) })
 }
 
-func (s source) DependentsAfter(ctx context.Context, relation wiki.Relation, title wiki.Title, after uint32, limit int) ([]uint32, error) {
-	return call(ctx, s.plan, "DependentsAfter", func() ([]uint32, error) { return s.inner.DependentsAfter(ctx, relation, title, after, limit) })
+func (s source) DependentsAfter(ctx context.Context, relation wiki.Relation, title wiki.Title, after wiki.Bookmark, limit int) (wiki.DependentSlice, error) {
+	return call(ctx, s.plan, "DependentsAfter", func() (wiki.DependentSlice, error) {
+		return s.inner.DependentsAfter(ctx, relation, title, after, limit)
+	})
 }
 
 func (s source) ParentsFrom(ctx context.Context, first uint32, count int) (wiki.Parents, uint32, error) {

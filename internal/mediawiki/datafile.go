@@ -16,8 +16,8 @@ const dataFileTimeout = 24 * time.Hour
 
 // WriteDataFile has the database server write all arcs to a new file on this host, a line
 // "parent,child" each. The file goes into dir if given, else where the server allows it.
-// The caller must call remove, which is never nil, even after an error.
-func (s *Source) WriteDataFile(ctx context.Context, dir string) (path string, remove func() error, err error) {
+// For a trial, it stays empty. The caller must call remove, which is never nil, even after an error.
+func (s *Source) WriteDataFile(ctx context.Context, dir string, trial bool) (path string, remove func() error, err error) {
 	var scratch string
 	remove = func() error {
 		if err := os.Remove(path); path != "" && err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -56,6 +56,9 @@ func (s *Source) WriteDataFile(ctx context.Context, dir string) (path string, re
 	path = filepath.Join(dir, "wikisync-"+strings.ToLower(rand.Text())+".csv")
 	statement := fmt.Sprintf("SELECT parent.page_id, child.page_id INTO OUTFILE '%s' FIELDS TERMINATED BY ',' FROM %s WHERE parent.page_id > 0 AND child.page_id > 0 AND %s",
 		path, s.arcJoin(), s.tracked("child"))
+	if trial {
+		statement += " AND 1 = 0"
+	}
 	_, err = s.links.queryWithin(ctx, dataFileTimeout, statement, nil)
 	return path, remove, s.explainDataFile(err, path, allowed)
 }
@@ -65,6 +68,8 @@ func (s *Source) explainDataFile(err error, path, allowed string) error {
 	switch {
 	case hasCode(err, codeLoginDenied, codePrivilegeDenied):
 		return fmt.Errorf("--data-file needs the FILE privilege, which user %q lacks; run GRANT FILE ON *.* for it, %s", s.links.user, otherwise)
+	case hasCode(err, codePreventedByOption) && !filepath.IsAbs(allowed):
+		return fmt.Errorf("the database may write no file, because its secure_file_priv is NULL; start it with a folder there which GraphServ can read, %s", otherwise)
 	case hasCode(err, codePreventedByOption):
 		return fmt.Errorf("the database may not write %s, because its secure_file_priv is %q; set that to a folder which GraphServ can read, %s", path, allowed, otherwise)
 	case err != nil:

@@ -45,7 +45,17 @@ func (s *Source) Examine(ctx context.Context) (e Examination, err error) {
 	note(s.schema.logging == nil, "the table logging cannot be read, so unlisted deletions wait for the scan; grant SELECT on it")
 	note(s.schema.templatelinks == nil, "there is no table templatelinks, so changes through templates wait for the scan")
 	note(!s.schema.page.has("page_links_updated"), "there is no page_links_updated, so unlogged changes may wait for the audit; MediaWiki 1.23 adds it")
-	note(lag.TooHigh, "the replica has stopped or is %v behind, so scans and audits wait; mend replication, or raise [mysql] max_lag", lag.Behind.Round(time.Second))
+	const grant = "grant the account REPLICATION CLIENT (SLAVE MONITOR on MariaDB) on *.*"
+	note(lag.Stopped && lag.TooHigh, "the replica has stopped, so scans and audits wait; mend replication, or set [mysql] max_lag to 0")
+	note(lag.Stopped && !lag.TooHigh, "the replica has stopped, so the graph stands still; mend replication")
+	note(!lag.Stopped && lag.TooHigh, "the replica is %v behind, so scans and audits wait; mend replication, or raise [mysql] max_lag", lag.Behind.Round(time.Second))
+	note(lag.Unknown && !lag.Stopped, "the server seems to be a replica, but its lag is unknown, so it may be far behind or have stopped; "+grant)
+	if !lag.Unknown && !s.core.lag.seesStatus.Load() && s.core.lag.blind.Load() {
+		e.Summary += "; taken for a primary, which cannot be proved unless you " + grant
+	}
+	if s.settings.SQLite != "" {
+		e.Notes = append(e.Notes, closedWALFiles(s.settings.SQLite)...)
+	}
 	return e, nil
 }
 

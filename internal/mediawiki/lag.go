@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
@@ -14,7 +15,7 @@ import (
 
 const (
 	// A host's lag is read at most once in lagInterval, for all its wikis. One that shows no sign
-	// of being a replica gets one probe in each probeInterval.
+	// of being a replica gets one probe in each probeInterval, and one whose lag is unknown gets all.
 	lagInterval   = time.Second
 	probeInterval = 3 * time.Second
 )
@@ -32,6 +33,8 @@ func (s *Source) Lag(ctx context.Context) (lag wiki.Lag, err error) {
 		}
 		limit := s.settings.MySQL.MaxLag
 		lag.Behind = max(lag.Behind, reading.behind)
+		lag.Unknown = lag.Unknown || reading.unknown
+		lag.Stopped = lag.Stopped || reading.stopped
 		lag.TooHigh = lag.TooHigh || limit > 0 && (reading.stopped || reading.behind > limit)
 	}
 	return lag, nil
@@ -40,13 +43,9 @@ func (s *Source) Lag(ctx context.Context) (lag wiki.Lag, err error) {
 type lagReading struct {
 	behind  time.Duration
 	stopped bool
+	// unknown says that the server is a replica, and may be further behind.
+	unknown bool
 }
-
-// lagProbe is one way to ask for the lag. Found is false if it says nothing about this server.
-type lagProbe func(context.Context, *server) (_ lagReading, found bool, _ error)
-
-// lagProbes are tried in order, the most telling first.
-var lagProbes = []lagProbe{probeHeartbeat, probeReplicaStatus, probeStoppedReplica}
 
 // lagMeter remembers a server's last reading, and which probe gave it.
 type lagMeter struct {
@@ -57,6 +56,11 @@ type lagMeter struct {
 	takenAt time.Time
 	// currentAt is the latest moment that the replica is known to have caught up with.
 	currentAt time.Time
+
+	// statement is the first of statusStatements that the server may know.
+	statement atomic.Int32
+	// seesStatus says that the account may run it, and blind that no sign proves the server to be no replica.
+	seesStatus, blind atomic.Bool
 }
 
 func (m *lagMeter) read(ctx context.Context, on *server) (lagReading, error) {
@@ -83,8 +87,10 @@ func (m *lagMeter) read(ctx context.Context, on *server) (lagReading, error) {
 
 func (m *lagMeter) dueProbes() []lagProbe {
 	switch age := time.Since(m.takenAt); {
-	case m.takenAt.IsZero():
+	case m.takenAt.IsZero(), m.last.unknown && age >= probeInterval:
 		return lagProbes
+	case m.last.unknown:
+		return nil
 	case m.probe != nil && age >= lagInterval:
 		return append([]lagProbe{m.probe}, lagProbes...)
 	case m.probe == nil && age >= probeInterval:
@@ -105,46 +111,4 @@ func (m *lagMeter) record(probe lagProbe, reading lagReading) lagReading {
 	reading.behind = now.Sub(m.currentAt)
 	m.probe, m.last, m.takenAt = probe, reading, now
 	return reading
-}
-
-// probeHeartbeat reads the view that Wikimedia's replicas offer to every account.
-func probeHeartbeat(ctx context.Context, on *server) (reading lagReading, found bool, err error) {
-	_, err = on.query(ctx, "SELECT MAX(`lag`) FROM heartbeat_p.heartbeat", func(r row) {
-		reading.behind, found = time.Duration(max(r.number(0), 0))*time.Second, r[0] != nil
-	})
-	return reading, found, err
-}
-
-// probeReplicaStatus needs the privilege REPLICATION CLIENT, or on MariaDB SLAVE MONITOR.
-func probeReplicaStatus(ctx context.Context, on *server) (reading lagReading, found bool, err error) {
-	var rows [][]string
-	collect := func(r row) {
-		texts := make([]string, len(r))
-		for i := range r {
-			texts[i] = r.text(i)
-		}
-		rows = append(rows, texts)
-	}
-	names, err := on.query(ctx, "SHOW REPLICA STATUS", collect)
-	if hasCode(err, codeSyntax) {
-		names, err = on.query(ctx, "SHOW SLAVE STATUS", collect)
-	}
-	at := slices.IndexFunc(names, func(name string) bool { return name == "Seconds_Behind_Master" || name == "Seconds_Behind_Source" })
-	if at < 0 {
-		return reading, false, err
-	}
-	for _, texts := range rows {
-		behind, err := time.ParseDuration(texts[at] + "s")
-		reading = lagReading{behind: max(reading.behind, behind), stopped: reading.stopped || err != nil}
-	}
-	return reading, len(rows) > 0, nil
-}
-
-// probeStoppedReplica needs no privilege, but only tells whether a read-only MariaDB replica has stopped.
-func probeStoppedReplica(ctx context.Context, on *server) (reading lagReading, found bool, err error) {
-	_, err = on.query(ctx, "SELECT variable_value = 'OFF' FROM information_schema.global_status "+
-		"WHERE variable_name = 'SLAVE_RUNNING' AND @@read_only AND @@gtid_slave_pos <> ''", func(r row) {
-		reading.stopped, found = r.number(0) != 0, true
-	})
-	return reading, found, err
 }

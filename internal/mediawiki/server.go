@@ -68,6 +68,9 @@ func (s *server) within(ctx context.Context, timeout time.Duration, exchange fun
 
 // readRows uses the driver's own rows, which cost a third of what database/sql's do.
 func readRows(ctx context.Context, conn driver.Conn, statement string, visit func(row)) (columns []string, err error) {
+	if guest, ok := conn.(*sqliteConn); ok {
+		return guest.readRows(ctx, statement, visit)
+	}
 	var rows driver.Rows
 	if direct, ok := conn.(driver.QueryerContext); ok {
 		rows, err = direct.QueryContext(ctx, statement, nil)

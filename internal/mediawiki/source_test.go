@@ -48,8 +48,23 @@ func onSQLite(t *testing.T, layout samplewiki.Layout) *fixture {
 	return &fixture{w, t, db, sourceFor(t, config.Wiki{Name: "w", SQLite: path})}
 }
 
+// inWALMode is how MediaWiki's installer leaves a database. Between two requests, nobody has it open.
+func inWALMode(t *testing.T, layout samplewiki.Layout) *fixture {
+	f := onSQLite(t, layout)
+	f.exec("PRAGMA journal_mode = WAL")
+	f.db.SetMaxIdleConns(0)
+	return f
+}
+
 func onMariaDB(t *testing.T, layout samplewiki.Layout) *fixture {
-	server := testenv.SharedMariaDB(t)
+	return onServer(t, testenv.SharedMariaDB(t), layout)
+}
+
+func onMySQL(t *testing.T, layout samplewiki.Layout) *fixture {
+	return onServer(t, testenv.FlavorMySQL.Shared(t), layout)
+}
+
+func onServer(t *testing.T, server *testenv.SQLServer, layout samplewiki.Layout) *fixture {
 	database, w := server.SampleWiki(t, layout, "")
 	user := server.NewUser(t, "pw", "SELECT ON "+database+".*")
 	account := config.MySQL{Host: server.Host, Port: server.Port, User: user, Password: "pw", MaxConnections: 2, IdleTimeout: time.Second}
@@ -57,7 +72,9 @@ func onMariaDB(t *testing.T, layout samplewiki.Layout) *fixture {
 }
 
 func everySchema(t *testing.T, test func(*testing.T, *fixture)) {
-	for name, create := range map[string]func(*testing.T, samplewiki.Layout) *fixture{"SQLite": onSQLite, "MariaDB": onMariaDB} {
+	for name, create := range map[string]func(*testing.T, samplewiki.Layout) *fixture{
+		"SQLite": onSQLite, "MariaDB": onMariaDB, "MySQL": onMySQL,
+	} {
 		for _, layout := range samplewiki.Layouts {
 			t.Run(fmt.Sprint(name, "/", layout), func(t *testing.T) { test(t, create(t, layout)) })
 		}
@@ -180,20 +197,45 @@ func TestTheGreatestPageIDAndNamespacesAreHonoured(t *testing.T) {
 
 func TestTemplateUsersComeInSlices(t *testing.T) {
 	everySchema(t, func(t *testing.T, f *fixture) {
-		var want, got []uint32
+		var want []uint32
 		for i := range 20 {
 			id, err := f.Save(t.Context(), samplewiki.Article(fmt.Sprint("U", i)), samplewiki.Content{Templates: []string{"Stub", fmt.Sprint("T", i)}})
 			require.NoError(t, err)
 			want = append(want, id)
 		}
-		for done := uint32(0); ; done = got[len(got)-1] {
-			pages, err := f.source.DependentsAfter(t.Context(), wiki.Users, wiki.Title{Namespace: 10, Text: "Stub"}, done, 3)
-			if require.NoError(t, err); len(pages) == 0 {
-				break
-			}
-			got = append(got, pages...)
+		assert.Equal(t, want, f.allDependents(wiki.Users, wiki.Title{Namespace: 10, Text: "Stub"}))
+	})
+}
+
+// allDependents reads slices of three, and returns each page once.
+func (f *fixture) allDependents(relation wiki.Relation, title wiki.Title) (pages []uint32) {
+	var slice wiki.DependentSlice
+	for !slice.End {
+		var err error
+		slice, err = f.source.DependentsAfter(f.t.Context(), relation, title, slice.Next, 3)
+		require.NoError(f.t, err)
+		require.LessOrEqual(f.t, len(slice.Pages), 3)
+		pages = append(pages, slice.Pages...)
+		require.Less(f.t, len(pages), 1000, "the slices do not move on")
+	}
+	slices.Sort(pages)
+	return slices.Compact(pages)
+}
+
+func TestMembersComeInSlicesWhateverTheirSortKeys(t *testing.T) {
+	everySchema(t, func(t *testing.T, f *fixture) {
+		sortKeys := []string{"''", "'B'", "X'00ff'", "'A'", "'7'", "X''", "'2020-01-01T00:00:00Z'"}
+		var want []uint32
+		for i := range 60 {
+			id := f.save(samplewiki.Article(fmt.Sprint("M", i)), "Big", "Other")
+			f.exec(fmt.Sprintf("UPDATE categorylinks SET cl_sortkey = %s, cl_type = '%s' WHERE cl_from = %d",
+				sortKeys[i%len(sortKeys)], memberTypes[i/25], id))
+			want = append(want, id)
 		}
-		assert.Equal(t, want, got)
+		subcategory := f.save(samplewiki.Category("Sub"), "Big")
+		assert.Equal(t, append(want, subcategory), f.allDependents(wiki.Members, wiki.Category("Big")))
+		f.source.settings.Namespaces = []int{wiki.CategoryNamespace}
+		assert.Equal(t, []uint32{subcategory}, f.allDependents(wiki.Members, wiki.Category("Big")))
 	})
 }
 

@@ -8,6 +8,7 @@ import (
 var Wikis = Kind[status.Wiki]{Name: "wiki", Labels: []string{"wiki"}, LabelsOf: func(w status.Wiki) []string { return []string{w.Wiki} }, Figures: append(
 	vitalFigures(func(w status.Wiki) vitals { return vitals{w.State, w.Condition, w.LagSeconds, w.Restarts} }),
 	Plain("replica_lag_seconds", "How far the database is behind its primary.", func(w status.Wiki) float64 { return w.ReplicaLagSeconds }),
+	Plain("replica_lag_unknown", "1 if the database is a replica that may be further behind.", func(w status.Wiki) float64 { return oneIf(w.ReplicaLagUnknown) }),
 	Plain("arcs", "Arcs in the graph.", func(w status.Wiki) float64 { return float64(w.Arcs) }),
 	Plain("pending_pages", "Pages that are to be looked at again.", func(w status.Wiki) float64 { return float64(w.Pending) }),
 	Plain("changes_total", "Log rows worked off since the last import.", func(w status.Wiki) float64 { return float64(w.Changes) }),

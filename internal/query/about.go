@@ -52,17 +52,21 @@ type Freshness struct {
 	// Both are nil for a graph that someone else keeps.
 	AsOf       *time.Time `json:"as_of"`
 	LagSeconds *float64   `json:"lag_seconds"`
+	// ReplicaLagUnknown says that the database is a replica, and the answer may be older by its lag.
+	ReplicaLagUnknown bool `json:"replica_lag_unknown,omitempty"`
 }
 
-func freshness(source string, lagSeconds *float64) Freshness {
-	f := Freshness{Source: source, LagSeconds: lagSeconds}
+func freshness(source string, lagSeconds *float64, s status.Wiki) Freshness {
+	f := Freshness{Source: source, LagSeconds: lagSeconds, ReplicaLagUnknown: s.ReplicaLagUnknown}
 	if lagSeconds != nil {
 		f.AsOf = new(time.Now().Add(-time.Duration(*lagSeconds * float64(time.Second))).UTC().Truncate(time.Millisecond))
 	}
 	return f
 }
 
-func databaseFreshness(s status.Wiki) Freshness { return freshness("database", &s.ReplicaLagSeconds) }
+func databaseFreshness(s status.Wiki) Freshness {
+	return freshness("database", &s.ReplicaLagSeconds, s)
+}
 
 // openGraph refuses a graph that does not hold the wiki. It reports whether the graph has
 // the categories and all pages of the given namespaces, where nil means all. If so, the answer
@@ -91,7 +95,7 @@ func (in *inquiry) openGraph(ctx context.Context, namespaces []int) (usable bool
 	if !in.graphHolds(namespaces) {
 		return false, nil
 	}
-	in.about.Freshness = freshness("graph", s.LagSeconds)
+	in.about.Freshness = freshness("graph", s.LagSeconds, s)
 	switch {
 	case !contents.Stamped:
 		in.about.doubt("the graph %s was not written by wikisync, so it may differ from the wiki", s.Graph)
@@ -102,7 +106,8 @@ func (in *inquiry) openGraph(ctx context.Context, namespaces []int) (usable bool
 	}
 	if s.Condition != nil {
 		in.about.warn("the graph is not following the wiki: %s", s.Condition.Reason)
-	} else if s.Fanouts > 0 {
+	}
+	if s.Fanouts > 0 {
 		in.about.doubt("a change to a large category or template is still being applied")
 	}
 	return true, nil

@@ -55,6 +55,16 @@ func (d descent) under(ctx context.Context, category Page, depth uint32) (*idSet
 	return pages, nil
 }
 
+// awaitsMembers reports whether a category that is empty in the graph has members in the wiki,
+// as it has between the creation of its page and the next pass.
+func (d descent) awaitsMembers(ctx context.Context, category Page) (bool, error) {
+	if !d.useGraph || d.held != nil || category.ID == 0 {
+		return false, nil
+	}
+	members, err := d.catalog.Members(ctx, []wiki.Title{category.title()}, 1)
+	return len(members) > 0, err
+}
+
 // leftToServer reports whether the graph server can do the whole descent in one command.
 func (d descent) leftToServer(category Page) bool {
 	return d.useGraph && category.ID != 0 && d.stops.count() == 0

@@ -83,8 +83,15 @@ func (in *inquiry) selectPages(ctx context.Context, search Search, wanted, exclu
 	for i, category := range categories {
 		descents.Go(func() error {
 			pages, err := d.under(descending, category, depth)
+			var awaitsMembers bool
+			if err == nil && pages.count() == 0 {
+				awaitsMembers, err = d.awaitsMembers(descending, category)
+			}
 			mu.Lock()
 			defer mu.Unlock()
+			if awaitsMembers {
+				in.about.doubt("%s has members that have yet to reach the graph", category)
+			}
 			switch {
 			case err != nil:
 			case i >= len(wanted):

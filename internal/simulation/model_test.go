@@ -197,11 +197,13 @@ func (m *model) Dependents(_ context.Context, relation wiki.Relation, titles []w
 	return m.dependents(relation, titles, 0, limit), nil
 }
 
-func (m *model) DependentsAfter(_ context.Context, relation wiki.Relation, title wiki.Title, after uint32, limit int) (pages []uint32, _ error) {
-	for _, dependent := range m.dependents(relation, []wiki.Title{title}, after, limit) {
-		pages = append(pages, dependent.Page)
+func (m *model) DependentsAfter(_ context.Context, relation wiki.Relation, title wiki.Title, after wiki.Bookmark, limit int) (slice wiki.DependentSlice, _ error) {
+	for _, dependent := range m.dependents(relation, []wiki.Title{title}, after.Page, limit) {
+		slice.Pages = append(slice.Pages, dependent.Page)
+		slice.Next.Page = dependent.Page
 	}
-	return pages, nil
+	slice.End = len(slice.Pages) < limit
+	return slice, nil
 }
 
 // Export joins to the categories as they are now, however late the links are read, as the real one does.

@@ -24,7 +24,7 @@ var formatOne = Wiki{
 		Cursor: wiki.Cursor{{Last: 100, AnchorPage: 3, Gaps: []wiki.Gap{{First: 90, Last: 91}}}, {Last: 50}},
 		Import: Import{true, true, 14, 15, 16, 17}, Copied: true, Repairs: 1, Seize: true,
 		Scan: Sweep{true, 18, 19, noon, noon, 20, 21}, Audit: Sweep{false, 22, 23, noon, noon, 24, 25},
-		Tally: Tally{26, true, 27, 28}, Guard: Guard{29, noon, 30, true}, Freshness: Freshness{noon, time.Second},
+		Tally: Tally{26, true, 27, 28}, Guard: Guard{29, noon, 30, true}, Freshness: Freshness{AsOf: noon, ReplicaLag: time.Second},
 	},
 }
 
@@ -39,7 +39,9 @@ func TestFormatOneOpensWhole(t *testing.T) {
 	txn := s.Begin(key)
 	recheck, _ := txn.Recheck(Dependent, arc.MaxID)
 	assert.Equal(t, Recheck{Page: arc.MaxID, Awaited: 5, Queued: noon, Due: noon.Add(time.Second)}, recheck)
-	assert.Equal(t, []Fanout{{wiki.Users, wiki.Title{Namespace: -1, Text: "\xff\x00é"}, 6, 9}}, txn.Fanouts())
+	assert.Equal(t, []Fanout{{
+		Relation: wiki.Users, Title: wiki.Title{Namespace: -1, Text: "\xff\x00é"}, Awaited: 6, Done: wiki.Bookmark{Page: 9},
+	}}, txn.Fanouts())
 	pages, _ := txn.Statuses(everything, 10)
 	assert.Equal(t, []wiki.Status{{ID: 3, Linked: 4, Category: 5, Tracked: true}}, pages)
 	assert.Equal(t, []uint32{8}, txn.TakeDoubts(everything))

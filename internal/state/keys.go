@@ -8,13 +8,14 @@ type Key struct {
 	Graph string `json:"graph"`
 }
 
-// The keys of format 1. Numbers are big-endian, and KEY is the wiki, NUL, the graph, NUL.
+// The keys of formats 1 and 2. Numbers are big-endian, and KEY is the wiki, NUL, the graph, NUL.
 //
 //	format, id                    the store's own
 //	w KEY                         Wiki, as JSON
 //	h KEY 0|1                     notable and routine history, as JSON
 //	p KEY r lane page             a Recheck
 //	p KEY t relation ns title     a Fanout
+//	p KEY t 3 parent              a Fanout over the graph's arcs, from format 2 on
 //	s KEY b block                 the copy of up to 4096 pages' statuses
 //	s KEY d page                  the mark of a page that the copy cannot vouch for; 1 until a scan meets it
 //	u name                        a subscriber to pushes; see internal/push/record.go

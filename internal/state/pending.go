@@ -77,48 +77,6 @@ func (t *Txn) decodeRecheck(page uint32, value []byte) Recheck {
 	return Recheck{page, wiki.Time(binary.BigEndian.Uint32(value)), moment(4), moment(12), moment(20)}
 }
 
-// Fanout is a title with too many dependents to look at in one go.
-type Fanout struct {
-	Relation wiki.Relation
-	Title    wiki.Title
-	// Awaited is passed on to the dependents' rechecks.
-	Awaited wiki.Time
-	// Done is the last dependent that has been looked at.
-	Done uint32
-}
-
-func (t *Txn) fanoutKey(f Fanout) []byte {
-	key := t.key.in(pendingSpace, fanoutTag, byte(f.Relation))
-	return append(binary.BigEndian.AppendUint32(key, uint32(f.Title.Namespace)), f.Title.Text...)
-}
-
-// PutFanout adds a fan-out, or replaces the one with the same relation and title.
-func (t *Txn) PutFanout(f Fanout) {
-	value := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, uint32(f.Awaited)), f.Done)
-	t.putCounted(t.fanoutKey(f), value, &t.Progress.Fanouts)
-}
-
-// DeleteFanout removes a fan-out.
-func (t *Txn) DeleteFanout(f Fanout) { t.putCounted(t.fanoutKey(f), nil, &t.Progress.Fanouts) }
-
-// Fanouts returns all fan-outs. They are few, since each stands for thousands of pages.
-func (t *Txn) Fanouts() (all []Fanout) {
-	t.check(scan(t.batch, t.key.in(pendingSpace, fanoutTag), nil, func(key, value []byte) bool {
-		if len(key) < 5 || len(value) != 8 {
-			t.damaged("pending work")
-			return false
-		}
-		all = append(all, Fanout{
-			Relation: wiki.Relation(key[0]),
-			Title:    wiki.Title{Namespace: int(int32(binary.BigEndian.Uint32(key[1:]))), Text: string(key[5:])},
-			Awaited:  wiki.Time(binary.BigEndian.Uint32(value)),
-			Done:     binary.BigEndian.Uint32(value[4:]),
-		})
-		return true
-	}))
-	return all
-}
-
 // putCounted sets a key, or deletes it if value is nil, and keeps count in step.
 func (t *Txn) putCounted(key, value []byte, count *int64) {
 	old, err := get(t.batch, key)

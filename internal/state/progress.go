@@ -91,4 +91,6 @@ type Freshness struct {
 	// AsOf is the moment up to which the graph holds every logged change.
 	AsOf       time.Time     `json:"as_of,omitzero"`
 	ReplicaLag time.Duration `json:"replica_lag"`
+	// LagUnknown says that the database is a replica which may be further behind.
+	LagUnknown bool `json:"lag_unknown,omitempty"`
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -35,7 +36,7 @@ func open(t *testing.T, fs vfs.FS) *Store {
 func fill(txn *Txn) {
 	txn.Progress.Arcs = 7
 	txn.PutRecheck(Dependent, Recheck{Page: arc.MaxID, Awaited: 5, Queued: noon, Due: noon.Add(time.Second)})
-	txn.PutFanout(Fanout{Relation: wiki.Users, Title: wiki.Title{Namespace: -1, Text: "\xff\x00é"}, Awaited: 6, Done: 9})
+	txn.PutFanout(Fanout{Relation: wiki.Users, Title: wiki.Title{Namespace: -1, Text: "\xff\x00é"}, Awaited: 6, Done: wiki.Bookmark{Page: 9}})
 	txn.SetStatuses(everything, []wiki.Status{{ID: 3, Linked: 4, Category: 5, Tracked: true}})
 	txn.Doubt(8)
 }
@@ -59,7 +60,9 @@ func TestACommitSurvivesAPowerCutWhole(t *testing.T) {
 	txn = after.Begin(key)
 	recheck, _ := txn.Recheck(Dependent, arc.MaxID)
 	assert.Equal(t, Recheck{Page: arc.MaxID, Awaited: 5, Queued: noon, Due: noon.Add(time.Second)}, recheck)
-	assert.Equal(t, []Fanout{{wiki.Users, wiki.Title{Namespace: -1, Text: "\xff\x00é"}, 6, 9}}, txn.Fanouts())
+	assert.Equal(t, []Fanout{{
+		Relation: wiki.Users, Title: wiki.Title{Namespace: -1, Text: "\xff\x00é"}, Awaited: 6, Done: wiki.Bookmark{Page: 9},
+	}}, txn.Fanouts())
 	assert.Equal(t, []uint32{8}, txn.TakeDoubts(everything))
 	assert.Equal(t, []uint32{8}, txn.TakeDoubts(everything))
 	assert.Empty(t, txn.TakeDoubts(everything))
@@ -140,10 +143,10 @@ func TestANewerFormatIsRefused(t *testing.T) {
 	disk := vfs.NewMem()
 	s, err := Open("state", Options{FS: disk})
 	require.NoError(t, err)
-	require.NoError(t, s.db.Set([]byte(formatKey), []byte("2"), pebble.Sync))
+	require.NoError(t, s.db.Set([]byte(formatKey), []byte(strconv.Itoa(Format+1)), pebble.Sync))
 	require.NoError(t, s.Close())
 	_, err = Open("state", Options{FS: disk})
-	assert.ErrorContains(t, err, `it has format "2", and this release reads format 1`)
+	assert.ErrorContains(t, err, `it has format "3", and this release reads format 1`)
 }
 
 func TestASecondOpenIsLockedOut(t *testing.T) {
@@ -165,4 +168,18 @@ func FuzzDecodeBlock(f *testing.F) {
 			require.Equal(t, []wiki.Status{page}, again)
 		}
 	})
+}
+
+func TestFanoutsKeepTheirBookmarks(t *testing.T) {
+	txn := open(t, vfs.NewMem()).Begin(key)
+	want := []Fanout{
+		{Relation: wiki.Members, Title: wiki.Category("Big"), Done: wiki.Bookmark{Page: 7, Key: "\x03b\x00\xff"}},
+		{Relation: wiki.Successors, Parent: arc.MaxID, Done: wiki.Bookmark{Page: 8}, Logged: true},
+	}
+	for _, f := range want {
+		txn.PutFanout(f)
+	}
+	assert.Equal(t, want, txn.Fanouts())
+	found, _ := txn.Fanout(Fanout{Relation: wiki.Successors, Parent: arc.MaxID})
+	assert.Equal(t, want[1], found)
 }

@@ -60,6 +60,20 @@ func (t *Txn) DoubtAhead(pages []uint32) {
 	t.store.commit(batch)
 }
 
+// LastOfDoubts returns the end of the longest start of a range that has at most limit marked pages.
+func (t *Txn) LastOfDoubts(r arc.Range, limit int) (last uint32) {
+	last = r.Last
+	t.check(scan(t.batch, t.key.in(statusSpace, doubtTag), binary.BigEndian.AppendUint32(nil, r.First), func(key, _ []byte) bool {
+		page := binary.BigEndian.Uint32(key)
+		limit--
+		if limit == 0 {
+			last = min(page, last)
+		}
+		return page < last
+	}))
+	return last
+}
+
 // TakeDoubts returns the marked pages in a range, and ages their marks.
 func (t *Txn) TakeDoubts(r arc.Range) (pages []uint32) {
 	var isFresh []bool

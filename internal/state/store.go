@@ -20,7 +20,8 @@ import (
 )
 
 // Format is the version of the keys and values that this release writes.
-const Format = 1
+// Format 2 only adds to format 1, so a store in that is migrated by changing its number.
+const Format = 2
 
 // ErrLocked means that another process has the store open.
 var ErrLocked = errors.New("another wikisync process is using the state folder")
@@ -75,7 +76,11 @@ func (s *Store) checkFormat() error {
 		s.commit(batch)
 		return nil
 	}
-	if string(format) != strconv.Itoa(Format) {
+	if string(format) == "1" {
+		batch := s.db.NewBatch()
+		_ = batch.Set([]byte(formatKey), []byte(strconv.Itoa(Format)), nil)
+		s.commit(batch)
+	} else if string(format) != strconv.Itoa(Format) {
 		return fmt.Errorf("it has format %q, and this release reads format %d; use the release that wrote it, or a later one", format, Format)
 	}
 	id, err := get(s.db, []byte(idKey))

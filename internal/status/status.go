@@ -20,6 +20,7 @@ type Wiki struct {
 	Supervised        bool           `json:"supervised"`
 	LagSeconds        *float64       `json:"lag_seconds"`
 	ReplicaLagSeconds float64        `json:"replica_lag_seconds"`
+	ReplicaLagUnknown bool           `json:"replica_lag_unknown"`
 	Cursor            uint64         `json:"cursor"`
 	LogCursor         uint64         `json:"log_cursor"`
 	Arcs              int64          `json:"arcs"`
@@ -57,8 +58,8 @@ func Of(w state.Wiki, supervised bool, now time.Time) Wiki {
 	p := w.Progress
 	s := Wiki{
 		Wiki: w.Wiki, Graph: w.Graph, State: w.Record.State, Condition: w.Record.Trouble(), Supervised: supervised,
-		ReplicaLagSeconds: seconds(p.Freshness.ReplicaLag),
-		Cursor:            p.Cursor[wiki.RecentChanges].Last, LogCursor: p.Cursor[wiki.Logging].Last,
+		ReplicaLagSeconds: seconds(p.Freshness.ReplicaLag), ReplicaLagUnknown: p.Freshness.LagUnknown,
+		Cursor: p.Cursor[wiki.RecentChanges].Last, LogCursor: p.Cursor[wiki.Logging].Last,
 		Arcs: p.Arcs, Pending: p.Rechecks, Fanouts: p.Fanouts, Repairing: p.Repairs > 0, Restarts: w.Record.Restarts,
 		Changes: p.Changes, ArcsChanged: p.ArcsChanged,
 		Scan: sweepOf(p.Scan), Audit: sweepOf(p.Audit),

@@ -32,7 +32,7 @@ func startProcess(cmd *exec.Cmd, logFile string) (*process, error) {
 	}
 	defer log.Close()
 	cmd.Stdout, cmd.Stderr = cmp.Or[io.Writer](cmd.Stdout, log), cmp.Or[io.Writer](cmd.Stderr, log)
-	cmd.SysProcAttr = dieWithParent()
+	dieWithParent(cmd)
 
 	p := &process{cmd, logFile, make(chan struct{})}
 	started := make(chan error)

@@ -2,7 +2,7 @@
 
 package testenv
 
-import "syscall"
+import "os/exec"
 
 // dieWithParent has no means here: a test that panics leaves its servers running.
-func dieWithParent() *syscall.SysProcAttr { return nil }
+func dieWithParent(*exec.Cmd) {}

@@ -118,9 +118,26 @@ const (
 	Users Relation = 1
 	// Members are in the category of that title.
 	Members Relation = 2
+	// Successors are under a page in the graph. The wiki knows nothing of this relation.
+	Successors Relation = 3
 )
 
-// Dependent is a page that stands in some [Relation] to a title.
+// Bookmark is a place in the list of a title's dependents. The zero value is its start.
+type Bookmark struct {
+	Page uint32
+	// Key is whatever else the source needs to go on from there. It is stored.
+	Key string
+}
+
+// DependentSlice is a part of the list of a title's dependents. It may be empty before the end.
+type DependentSlice struct {
+	Pages []uint32
+	// Next is where to go on, unless this is the End.
+	Next Bookmark
+	End  bool
+}
+
+// Dependent is a page that stands in some [Relation] to a title. The page is 0 if it is not tracked.
 type Dependent struct {
 	On   Title
 	Page uint32
@@ -131,6 +148,8 @@ type Lag struct {
 	Behind time.Duration
 	// TooHigh says that work which can wait should wait.
 	TooHigh bool
+	// Stopped says that replication stands still. Unknown says that a replica may be further behind.
+	Stopped, Unknown bool
 }
 
 // LinkReader reads about limit links of the pages from first on, for an import. It returns

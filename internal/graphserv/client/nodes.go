@@ -37,7 +37,11 @@ func (g *Graph) Nodes(ctx context.Context, probeTo uint32) (all, inner []uint32,
 				}
 			}
 			starts = nil
-			if err := c.forEachNode("traverse-successors ", unknown, " 0", func(node, _ uint32) { starts = append(starts, node) }); err != nil {
+			err = c.forEachNode("traverse-successors ", unknown, " 0", func(node, _ uint32) error {
+				starts = append(starts, node)
+				return nil
+			})
+			if err != nil {
 				return err
 			}
 			return c.explore(starts, found)
@@ -74,7 +78,11 @@ func (c *conn) explore(starts []uint32, found map[uint32]bool) error {
 		if found[start] {
 			continue
 		}
-		if err := c.forEachNode("traverse-neighbors ", []uint32{start}, anyDepth, func(_, node uint32) { found[node] = true }); err != nil {
+		err := c.forEachNode("traverse-neighbors ", []uint32{start}, anyDepth, func(_, node uint32) error {
+			found[node] = true
+			return nil
+		})
+		if err != nil {
 			return err
 		}
 	}

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -12,33 +13,56 @@ import (
 // pipelineDepth is how many commands are sent before their replies are awaited.
 const pipelineDepth = 2000
 
+// errEnough breaks off a listing, and with it the connection.
+var errEnough = errors.New("enough rows have been read")
+
 // Predecessors returns the arcs into the given nodes, normalized. The original omits loops.
 func (g *Graph) Predecessors(ctx context.Context, nodes []uint32) ([]arc.Arc, error) {
-	return g.neighbours(ctx, "list-predecessors ", nodes, func(node, other uint32) arc.Arc {
-		return arc.Arc{Parent: other, Child: node}
-	})
-}
-
-// Successors returns the arcs out of the given nodes, normalized. The original omits loops.
-func (g *Graph) Successors(ctx context.Context, nodes []uint32) ([]arc.Arc, error) {
-	return g.neighbours(ctx, "list-successors ", nodes, func(node, other uint32) arc.Arc {
-		return arc.Arc{Parent: node, Child: other}
-	})
-}
-
-func (g *Graph) neighbours(ctx context.Context, command string, nodes []uint32, join func(node, other uint32) arc.Arc) ([]arc.Arc, error) {
 	if len(nodes) == 0 {
 		return nil, nil
 	}
 	var arcs []arc.Arc
 	err := g.with(ctx, func(c *conn) error {
-		return c.forEachNode(command, nodes, "", func(node, other uint32) { arcs = append(arcs, join(node, other)) })
+		return c.forEachNode("list-predecessors ", nodes, "", func(node, parent uint32) error {
+			arcs = append(arcs, arc.Arc{Parent: parent, Child: node})
+			return nil
+		})
 	})
 	return arc.Normalize(arcs), err
 }
 
+// Successors returns the children of each node, ascending. Once it has more than enough of them,
+// it leaves out the nodes that remain. The original omits loops.
+func (g *Graph) Successors(ctx context.Context, nodes []uint32, enough int) ([][]uint32, error) {
+	if len(nodes) == 0 {
+		return nil, nil
+	}
+	lists := make([][]uint32, len(nodes))
+	at, total := 0, 0
+	err := g.with(ctx, func(c *conn) error {
+		return c.forEachNode("list-successors ", nodes, "", func(node, child uint32) error {
+			if nodes[at] != node {
+				at += slices.Index(nodes[at:], node)
+				if total > enough {
+					return errEnough
+				}
+			}
+			lists[at] = append(lists[at], child)
+			total++
+			return nil
+		})
+	})
+	if errors.Is(err, errEnough) {
+		lists, err = lists[:at], nil
+	}
+	for _, children := range lists {
+		slices.Sort(children)
+	}
+	return lists, err
+}
+
 // forEachNode runs a command on each of the nodes, and visits the nodes that it lists.
-func (c *conn) forEachNode(before string, nodes []uint32, after string, visit func(node, listed uint32)) error {
+func (c *conn) forEachNode(before string, nodes []uint32, after string, visit func(node, listed uint32) error) error {
 	if slices.Contains(nodes, 0) {
 		return errZeroID
 	}
@@ -49,10 +73,10 @@ func (c *conn) forEachNode(before string, nodes []uint32, after string, visit fu
 		}
 		err := c.pipeline(lines, func(i int, row []byte) error {
 			listed, err := parseNode(row)
-			if err == nil {
-				visit(chunk[i], listed)
+			if err != nil {
+				return err
 			}
-			return err
+			return visit(chunk[i], listed)
 		})
 		if err != nil {
 			return err

@@ -51,6 +51,9 @@ func scanNodes(nodes []uint32, text []byte) (_ []uint32, used int) {
 // Children visits the successors of the nodes, with repeats. The original omits loops.
 func (g *Graph) Children(ctx context.Context, nodes []uint32, visit func(node uint32)) error {
 	return g.with(ctx, func(c *conn) error {
-		return c.forEachNode("list-successors ", nodes, "", func(_, node uint32) { visit(node) })
+		return c.forEachNode("list-successors ", nodes, "", func(_, node uint32) error {
+			visit(node)
+			return nil
+		})
 	})
 }
