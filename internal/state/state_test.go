@@ -146,7 +146,7 @@ func TestANewerFormatIsRefused(t *testing.T) {
 	require.NoError(t, s.db.Set([]byte(formatKey), []byte(strconv.Itoa(Format+1)), pebble.Sync))
 	require.NoError(t, s.Close())
 	_, err = Open("state", Options{FS: disk})
-	assert.ErrorContains(t, err, `it has format "3", and this release reads format 1`)
+	assert.ErrorContains(t, err, `it has format "3", and this release reads format 2`)
 }
 
 func TestASecondOpenIsLockedOut(t *testing.T) {

@@ -26,12 +26,18 @@ const Format = 2
 // ErrLocked means that another process has the store open.
 var ErrLocked = errors.New("another wikisync process is using the state folder")
 
+var kind = pebbledb.Kind{
+	Name: "state",
+	IfLost: "With an empty one, the graphs are brought up to date from the wikis. " +
+		"What is lost is the pauses, the history, the positions of pushes, and the WebSub subscriptions.",
+}
+
 // Options say how to open a store.
 type Options struct {
 	// FS is nil for the real disk.
 	FS vfs.FS
-	// Fatal is called when the store can no longer write, as on a full disk. It must not return:
-	// Pebble would take the failed write for a success.
+	// Fatal is called when the store can no longer write, as on a full disk, or when a read meets damage.
+	// It must not return: Pebble would take a failed write for a success.
 	Fatal func(error)
 }
 
@@ -46,7 +52,7 @@ type Store struct {
 
 // Open opens the store in dir, or creates it.
 func Open(dir string, opts Options) (*Store, error) {
-	db, err := pebbledb.Open(dir, "state", &pebble.Options{FS: opts.FS}, opts.Fatal)
+	db, err := pebbledb.Open(dir, kind, &pebble.Options{FS: opts.FS}, opts.Fatal)
 	if errors.Is(err, pebbledb.ErrLocked) {
 		return nil, ErrLocked
 	} else if err != nil {

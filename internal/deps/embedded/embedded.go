@@ -25,11 +25,17 @@ import (
 // DefaultCache is the default of [Options.Cache].
 const DefaultCache = 768 << 20
 
+var kind = pebbledb.Kind{
+	Name: "dependency store",
+	IfLost: "An empty one has lost every resource and lease. " +
+		"Fill it with `wikisync deps import` from the last export, and send the updates since then again.",
+}
+
 // Options say how to open a store.
 type Options struct {
 	// FS is nil for the real disk.
 	FS vfs.FS
-	// Fatal is called when the store can no longer write. It must not return.
+	// Fatal is called when the store can no longer write, or when a read meets damage. It must not return.
 	Fatal func(error)
 	// Cache is the most bytes to spend on caches: half on heads, and most of the rest on contents.
 	Cache int64
@@ -58,7 +64,7 @@ type Store struct {
 // Open opens the store in dir, or creates it.
 func Open(dir string, opts Options) (*Store, error) {
 	cache := cmp.Or(opts.Cache, DefaultCache)
-	db, err := pebbledb.Open(dir, "dependency store", tuning(opts.FS, cache), opts.Fatal)
+	db, err := pebbledb.Open(dir, kind, tuning(opts.FS, cache), opts.Fatal)
 	if errors.Is(err, pebbledb.ErrLocked) {
 		return nil, fmt.Errorf("%w %s; give another --dir, or share an SQL store with --dsn", err, dir)
 	} else if err != nil {
