@@ -5,9 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
-	"net/http"
 	"os"
 	"runtime/debug"
 	"sync"
@@ -18,9 +16,12 @@ import (
 	"github.com/wikisync/wikisync/internal/deps/embedded"
 	"github.com/wikisync/wikisync/internal/deps/sqlstore"
 	"github.com/wikisync/wikisync/internal/deps/store"
+	"github.com/wikisync/wikisync/internal/web/httpserver"
 )
 
 const (
+	// depsRequestTimeout is how long a client may take to send a request.
+	depsRequestTimeout = time.Minute
 	// depsStopTimeout is how long requests under way may take after a signal.
 	depsStopTimeout = 10 * time.Second
 	// depsGCPercent keeps garbage small beside the embedded store's caches, which a collection need not read.
@@ -72,25 +73,16 @@ func (c *depsServeCmd) Run(ctx context.Context, env *environment) (err error) {
 
 	engine := deps.New(kept, deps.Options{SkipUnchanged: c.SkipUnchanged, MaxAttempts: int(c.MaxAttempts), Log: env.log})
 	ctx, stop := context.WithCancel(ctx)
-	server := &http.Server{
-		Handler: api.Handler(engine, opts), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
-		ErrorLog: slog.NewLogLogger(env.log.Handler(), slog.LevelWarn),
-		// This ends the pops that wait.
-		BaseContext: func(net.Listener) context.Context { return ctx },
-	}
 	var running sync.WaitGroup
 	defer running.Wait()
 	defer stop()
-	running.Go(func() {
-		engine.Run(ctx)
-		limited, cancel := context.WithTimeout(context.Background(), depsStopTimeout)
-		defer cancel()
-		_ = server.Shutdown(limited) // what is cut off was not acknowledged
+	running.Go(func() { engine.Run(ctx) })
+	return httpserver.Serve(ctx, listener, api.Handler(engine, opts), httpserver.Options{
+		Log:            env.log,
+		RequestTimeout: depsRequestTimeout,
+		RequestMemory:  api.MaxRequest,
+		StopTimeout:    depsStopTimeout,
 	})
-	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
 }
 
 func (c *depsServeCmd) open(ctx context.Context, env *environment, opts *api.Options) (store.Store, error) {

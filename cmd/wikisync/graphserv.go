@@ -37,6 +37,7 @@ type graphservCmd struct {
 	MaxDataSet     int           `placeholder:"ROWS" group:"Limits" help:"Rows in one data set (default: 500000000)."`
 	QueryMemory    uint16        `placeholder:"MIB" group:"Limits" help:"Memory for all queries together (default: 2048)."`
 	StallTimeout   time.Duration `placeholder:"TIME" group:"Limits" help:"How long a client may leave a reply unread (default: 2m)."`
+	IdleTimeout    time.Duration `placeholder:"TIME" group:"Limits" help:"How long a client may take to send its next line (default: 10m)."`
 }
 
 // Run serves until ctx ends.
@@ -52,7 +53,7 @@ func (c *graphservCmd) Run(ctx context.Context, env *environment) (err error) {
 	started := time.Now()
 	graphs, err := server.Open(server.Options{
 		Dir: c.Dir, PasswdFile: c.Passwd, GroupsFile: c.Groups, FilesDir: c.FilesDir, Logger: env.log,
-		MaxConnections: c.MaxConnections, MaxDataSet: c.MaxDataSet, StallTimeout: c.StallTimeout,
+		MaxConnections: c.MaxConnections, MaxDataSet: c.MaxDataSet, StallTimeout: c.StallTimeout, IdleTimeout: c.IdleTimeout,
 		QueryMemory: int(min(int64(c.QueryMemory)<<20, math.MaxInt)),
 	})
 	if err != nil {

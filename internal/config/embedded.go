@@ -1,5 +1,10 @@
 package config
 
+import (
+	"math"
+	"time"
+)
+
 // Embedded configures the graph server inside the daemon.
 type Embedded struct {
 	Listen     string
@@ -7,6 +12,13 @@ type Embedded struct {
 	PasswdFile string
 	GroupsFile string
 	FilesDir   string
+
+	// The limits on its clients. 0 leaves the server's default.
+	MaxConnections int
+	MaxDataSet     int
+	QueryMemory    int // in bytes
+	StallTimeout   time.Duration
+	IdleTimeout    time.Duration
 }
 
 func defaultEmbedded() Embedded {
@@ -20,5 +32,15 @@ func embeddedKeys(e *Embedded) keys {
 		path("passwd_file", &e.PasswdFile),
 		path("groups_file", &e.GroupsFile),
 		path("files_dir", &e.FilesDir),
+		typed("max_connections", &e.MaxConnections, parseCount),
+		typed("max_data_set", &e.MaxDataSet, parseCount),
+		typed("query_memory", &e.QueryMemory, parseMebibytes),
+		typed("stall_timeout", &e.StallTimeout, parsePositiveDuration),
+		typed("idle_timeout", &e.IdleTimeout, parsePositiveDuration),
 	}
+}
+
+func parseMebibytes(s string) (bytes int, err error) {
+	mebibytes, err := parseCount(s)
+	return min(mebibytes, math.MaxInt>>20) << 20, err
 }

@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"time"
 )
 
 const (
@@ -20,6 +21,8 @@ const (
 	SocketName = "control.sock"
 	// maxSocketPath is what every platform's socket address holds.
 	maxSocketPath = 100
+	// acceptRetry is the wait after a connection could not be taken, as when files are short.
+	acceptRetry = 100 * time.Millisecond
 )
 
 // ErrNoAnswer means that no process has answered: none listens, or it stopped meanwhile.
@@ -90,10 +93,13 @@ func Listen[Request, Response any](ctx context.Context, dir string, handle func(
 	serving.Go(func() {
 		for {
 			conn, err := listener.Accept()
-			if errors.Is(err, net.ErrClosed) {
-				return
-			} else if err == nil {
+			switch {
+			case err == nil:
 				serving.Go(func() { serve(ctx, conn, handle) })
+			case errors.Is(err, net.ErrClosed):
+				return
+			default:
+				time.Sleep(acceptRetry)
 			}
 		}
 	})

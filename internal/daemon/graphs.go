@@ -79,6 +79,8 @@ func (g *graphServers) openEmbedded() (err error) {
 	g.embedded, err = server.Open(server.Options{
 		Dir: filepath.Join(g.config.StateDir, graphsFolder), Logger: g.log, OwnerPassword: g.password,
 		PasswdFile: e.PasswdFile, GroupsFile: e.GroupsFile, FilesDir: e.FilesDir,
+		MaxConnections: e.MaxConnections, MaxDataSet: e.MaxDataSet, QueryMemory: e.QueryMemory,
+		StallTimeout: e.StallTimeout, IdleTimeout: e.IdleTimeout,
 	})
 	return err
 }

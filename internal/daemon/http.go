@@ -1,11 +1,11 @@
 package daemon
 
 import (
+	"context"
 	"fmt"
-	"log/slog"
 	"net"
-	"net/http"
-	"time"
+
+	"github.com/wikisync/wikisync/internal/web/httpserver"
 )
 
 // listenHTTP returns nil if the HTTP interface is off.
@@ -22,10 +22,17 @@ func (d *Daemon) listenHTTP() (net.Listener, error) {
 
 func (d *Daemon) serveHTTP(listener net.Listener) (stop func()) {
 	d.Log.Info("the HTTP interface is up", "listen", listener.Addr().String())
-	server := &http.Server{
-		Handler: d.httpHandler(), ErrorLog: slog.NewLogLogger(d.Log.Handler(), slog.LevelWarn),
-		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute,
+	handler := d.httpHandler()
+	ctx, cancel := context.WithCancel(context.Background())
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		if err := httpserver.Serve(ctx, listener, handler, httpserver.Options{Log: d.Log}); err != nil {
+			d.Log.Error("the HTTP interface has stopped listening", "error", err)
+		}
+	}()
+	return func() {
+		cancel()
+		<-ended
 	}
-	go func() { _ = server.Serve(listener) }()
-	return func() { _ = server.Close() }
 }

@@ -41,7 +41,7 @@ func TestEmbeddedFormat(t *testing.T) {
 	require.ErrorContains(t, err, "another wikisync process")
 	checkFixture(t, s)
 
-	db, err := pebbledb.Open(dir, "fixture", &pebble.Options{}, nil)
+	db, err := pebbledb.Open(dir, pebbledb.Kind{Name: "fixture"}, &pebble.Options{}, nil)
 	require.NoError(t, err)
 	require.NoError(t, db.Set([]byte("\x00deps format"), []byte("2"), pebble.Sync))
 	require.NoError(t, db.Close())

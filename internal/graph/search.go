@@ -44,6 +44,9 @@ func (g *Graph) NewSearch(pulse Pulse) *Search {
 	return s
 }
 
+// Shed lets go of the memory that earlier searches have left. It must come before the question.
+func (s *Search) Shed() { *s = Search{g: s.g, pulse: s.pulse} }
+
 // Close gives the search's memory, answers included, to later searches.
 func (s *Search) Close() {
 	s.g, s.pulse = nil, nil

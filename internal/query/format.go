@@ -57,6 +57,15 @@ func (c Cycles) table() table {
 	return table{len(c.Cycles), func(i int) []Page { return c.Cycles[i] }, "cycle", func(i int) int { return i + 1 }}
 }
 
+// PagesIn returns how many pages an answer lists.
+func PagesIn(answer Answer) (pages int) {
+	t := answer.table()
+	for line := range t.lines {
+		pages += len(t.chain(line))
+	}
+	return pages
+}
+
 // Write writes an answer.
 func Write(out io.Writer, format Format, answer Answer) error {
 	switch format {

@@ -99,10 +99,16 @@ func (s *server) asking(ask func(*query.Wiki, *request) (query.Answer, error)) f
 			return err
 		}
 		answer, err := ask(wiki, r)
-		if err == nil {
-			send(w, r, answer)
+		if err != nil {
+			return err
 		}
-		return err
+		leave, err := s.admit(query.PagesIn(answer))
+		if err != nil {
+			return err
+		}
+		defer leave()
+		send(w, r, answer)
+		return nil
 	}
 }
 
@@ -137,9 +143,8 @@ func (s *server) pages(w http.ResponseWriter, r *request) error {
 	search.Admit = func(remaining int) (err error) {
 		if whole && remaining > limit {
 			return query.Refuse(query.TooLarge, "the answer has %d pages, and the limit is %d; take it in parts, with limit and after", remaining, limit)
-		} else if min(remaining, limit) > usualPages {
-			leave, err = s.admitLarge()
 		}
+		leave, err = s.admit(min(remaining, limit))
 		return err
 	}
 	listing, err := wiki.Pages(r.Context(), search)
@@ -156,8 +161,11 @@ func (s *server) pages(w http.ResponseWriter, r *request) error {
 	return nil
 }
 
-// admitLarge bounds the memory that slow readers can hold. Leave is never nil.
-func (s *server) admitLarge() (leave func(), err error) {
+// admit bounds the memory that slow readers can hold, given the pages in an answer. Leave is never nil.
+func (s *server) admit(pages int) (leave func(), err error) {
+	if pages <= usualPages {
+		return func() {}, nil
+	}
 	select {
 	case s.large <- struct{}{}:
 		return func() { <-s.large }, nil

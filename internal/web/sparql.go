@@ -1,7 +1,9 @@
 package web
 
 import (
+	"bufio"
 	"encoding/json"
+	"fmt"
 	"io"
 	"maps"
 	"mime"
@@ -9,7 +11,6 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/wikisync/wikisync/internal/query"
 	"github.com/wikisync/wikisync/internal/web/deepcat"
@@ -23,8 +24,6 @@ const (
 	maxSPARQLBytes = 512 << 10
 	// maxSPARQLRows is above Elasticsearch's default limit of 65,536 terms in one query.
 	maxSPARQLRows = 100_000
-	// receiveTimeout is how long a client may take to send a body.
-	receiveTimeout = 10 * time.Second
 )
 
 // sparqlResults and its parts are the W3C's SPARQL 1.1 Query Results JSON Format.
@@ -75,12 +74,10 @@ func (s *server) sparqlRoutes() []route {
 }
 
 func postedQuery(w http.ResponseWriter, r *request) (string, error) {
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(receiveTimeout))
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxSPARQLBytes))
 	if err != nil {
 		return "", query.Refuse(query.Invalid, "cannot read the query, which may have %d bytes: %v", maxSPARQLBytes, err)
 	}
-	_ = http.NewResponseController(w).SetReadDeadline(time.Time{})
 	if mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); mediaType == sparqlType {
 		return string(body), nil
 	}
@@ -108,17 +105,48 @@ func (s *server) sparql(w http.ResponseWriter, r *request, text string) error {
 	if len(family.Categories) > maxSPARQLRows {
 		return query.Refuse(query.TooLarge, "the answer has more than %d categories; lower the LIMIT or the depth", maxSPARQLRows)
 	}
-	results := sparqlResults{sparqlHead{q.Variables}, sparqlBindings{make([]sparqlRow, len(family.Categories))}}
-	for i, category := range family.Categories {
-		row := &results.Results.Bindings[i]
-		if slices.Contains(q.Variables, deepcat.Out) {
-			row.Out = sparqlTerm{Type: "uri", Value: q.Address(category.Title)}
+	leave, err := s.admit(len(family.Categories))
+	if err != nil {
+		return err
+	}
+	defer leave()
+	describeInHeaders(w.Header(), family.About)
+	stream(w, resultsType, func(out io.Writer) error { return writeSPARQL(out, q, family.Categories) })
+	return nil
+}
+
+// writeSPARQL writes [sparqlResults] row by row. Each repeats an address that the client chose,
+// so the whole may be far larger than the titles.
+func writeSPARQL(out io.Writer, q deepcat.Query, categories []query.Relative) error {
+	head, err := json.Marshal(sparqlHead{Vars: q.Variables})
+	if err != nil {
+		return err
+	}
+	buffered := bufio.NewWriter(out)
+	_, _ = fmt.Fprintf(buffered, `{"head":%s,"results":{"bindings":[`, head)
+	for i, category := range categories {
+		if i > 0 {
+			_ = buffered.WriteByte(',')
 		}
-		if slices.Contains(q.Variables, deepcat.Depth) {
-			row.Depth = sparqlTerm{"literal", strconv.FormatUint(uint64(category.Depth), 10), "http://www.w3.org/2001/XMLSchema#int"}
+		row, err := json.Marshal(sparqlRowOf(q, category))
+		if err != nil {
+			return err
+		}
+		if _, err := buffered.Write(row); err != nil {
+			return err
 		}
 	}
-	describeInHeaders(w.Header(), family.About)
-	stream(w, resultsType, func(out io.Writer) error { return json.NewEncoder(out).Encode(results) })
-	return nil
+	_, _ = buffered.WriteString("]}}\n")
+	return buffered.Flush() // it reports the first error of any write
+}
+
+func sparqlRowOf(q deepcat.Query, category query.Relative) (row sparqlRow) {
+	if slices.Contains(q.Variables, deepcat.Out) {
+		row.Out = sparqlTerm{Type: "uri", Value: q.Address(category.Title)}
+	}
+	if slices.Contains(q.Variables, deepcat.Depth) {
+		depth := strconv.FormatUint(uint64(category.Depth), 10)
+		row.Depth = sparqlTerm{Type: "literal", Value: depth, Datatype: "http://www.w3.org/2001/XMLSchema#int"}
+	}
+	return row
 }

@@ -97,14 +97,14 @@ func TestOtherPackagesAddRoutes(t *testing.T) {
 
 func TestLargeAnswersTakeTurns(t *testing.T) {
 	s := &server{large: make(chan struct{}, 1)}
-	leave, err := s.admitLarge()
+	leave, err := s.admit(usualPages + 1)
 	require.NoError(t, err)
-	_, err = s.admitLarge()
+	_, err = s.admit(usualPages + 1)
 	response := httptest.NewRecorder()
 	writeError(response, err)
 	require.Equal(t, http.StatusTooManyRequests, response.Code)
 	require.NotEmpty(t, response.Header().Get("Retry-After"))
 	leave()
-	_, err = s.admitLarge()
+	_, err = s.admit(usualPages + 1)
 	require.NoError(t, err)
 }

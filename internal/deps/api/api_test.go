@@ -3,10 +3,12 @@ package api
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -180,17 +182,50 @@ func TestImport(t *testing.T) {
 
 // A batch must be read as the standard decoder reads it, whatever single items hold.
 func FuzzDecodeBatch(f *testing.F) {
-	for _, seed := range []string{`[]`, `[{"url":"a",` + when + `},5,{"x":[]}]`, `[{},]`, `[{}}`, `[{} {}]`, `[[`} {
+	for _, seed := range []string{`[]`, `[{"url":"a",` + when + `},5,{"x":[]}]`, `[{},]`, `[{}}`, `[{} {}]`, `[[`, `["\u005d\"],", {"a":"}"}] `} {
 		f.Add([]byte(seed[1:]))
 	}
 	f.Fuzz(func(t *testing.T, rest []byte) {
 		body := append([]byte("["), rest...)
 		var items []json.RawMessage
-		updates, _, err := decodeBatch(body)
-		if require.Equal(t, json.Unmarshal(body, &items) == nil, err == nil); err == nil {
-			require.Len(t, updates, len(items))
+		split, err := splitBatch(body)
+		require.Equal(t, json.Unmarshal(body, &items) == nil, err == nil)
+		if err != nil {
+			return
+		}
+		require.Len(t, split, len(items))
+		for i, it := range split {
+			require.Equal(t, string(items[i]), string(bytes.Trim(it.json, jsonBlanks)))
+			var text string
+			if json.Unmarshal(it.json, &text) == nil {
+				require.LessOrEqual(t, it.textBytes, len(text))
+			}
 		}
 	})
+}
+
+func TestTheLargestUpdateIsTakenHoweverItIsEscaped(t *testing.T) {
+	const urlLength = deps.MaxDependencyBytes / deps.MaxDependencies
+	var body bytes.Buffer
+	body.WriteString(`{"url":"a",` + when + `,"dependencies":[`)
+	for i := range deps.MaxDependencies {
+		fmt.Fprintf(&body, `"%05d%s",`, i, strings.Repeat(`\u002c`, urlLength-5))
+	}
+	body.Truncate(body.Len() - 1)
+	body.WriteString("]}")
+	update, err := wholeItem(body.Bytes()).decode()
+	require.NoError(t, err)
+	assert.Len(t, update.Dependencies, deps.MaxDependencies)
+}
+
+func TestEachItemOfALongBatchIsInOneGroup(t *testing.T) {
+	items := make([]item, 25)
+	for i := range items {
+		items[i] = item{commas: commasAtOnce / 10, textBytes: i}
+	}
+	groups := slices.Collect(groupsOf(items))
+	assert.Len(t, groups, 3)
+	assert.Equal(t, items, slices.Concat(groups...))
 }
 
 func TestRequestWithoutLength(t *testing.T) {

@@ -18,30 +18,24 @@ import (
 const (
 	MaxRequest = 32 << 20
 	MaxBatch   = 10_000
-	// bodyTimeout ends the wait for a client that stalls.
-	bodyTimeout = time.Minute
 )
 
 const byteOrderMark = "\ufeff"
 
-var errBatchTooLong = &Error{http.StatusRequestEntityTooLarge, fmt.Sprintf("the batch has more than %d updates; send it in parts", MaxBatch)}
+var errMoreFollows = deps.Invalidf("more follows the JSON value; put several updates in an array")
 
 func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	tooLarge := &Error{http.StatusRequestEntityTooLarge, fmt.Sprintf("the request has more than %d bytes; send it in parts", MaxRequest)}
 	if r.ContentLength > MaxRequest {
 		return nil, tooLarge
 	}
-	control := http.NewResponseController(w)
-	_ = control.SetReadDeadline(time.Now().Add(bodyTimeout))
-	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), 1<<20)+bytes.MinRead))
-	_, err := body.ReadFrom(http.MaxBytesReader(w, r.Body, MaxRequest))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, MaxRequest))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, tooLarge
 	} else if err != nil {
 		return nil, deps.Invalidf("the request was cut short: %v", err)
 	}
-	_ = control.SetReadDeadline(time.Time{})
-	return bytes.TrimSpace(bytes.TrimPrefix(body.Bytes(), []byte(byteOrderMark))), nil
+	return bytes.TrimSpace(bytes.TrimPrefix(body, []byte(byteOrderMark))), nil
 }
 
 // readRequest leaves the value as it is if the body is empty.
@@ -74,7 +68,7 @@ func Decode(text []byte, into any) error {
 
 func checkEnd(decoder *json.Decoder) error {
 	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
-		return deps.Invalidf("more follows the JSON value; put several updates in an array")
+		return errMoreFollows
 	}
 	return nil
 }
@@ -98,33 +92,4 @@ func explain(err error) error {
 		return deps.Invalidf("a timestamp is not a string in RFC 3339, such as 2026-01-31T12:00:00Z")
 	}
 	return deps.Invalidf("%.200s", strings.TrimPrefix(err.Error(), "json: "))
-}
-
-// decodeBatch reads an array. An item that is JSON, but no update, has its error in faults.
-func decodeBatch(body []byte) (updates []deps.Update, faults map[int]error, err error) {
-	decoder, faults := strictDecoder(body), map[int]error{}
-	if _, err := decoder.Token(); err != nil {
-		return nil, nil, explain(err)
-	}
-	for decoder.More() {
-		if len(updates) == MaxBatch {
-			return nil, nil, errBatchTooLong
-		}
-		var u deps.Update
-		start := decoder.InputOffset()
-		err := decoder.Decode(&u)
-		switch {
-		case isSyntaxError(err) || decoder.InputOffset() == start:
-			return nil, nil, deps.Invalidf("item %d is not complete JSON: %v", len(updates)+1, err)
-		case err != nil:
-			faults[len(updates)] = explain(err)
-		case !utf8.Valid(body[start:decoder.InputOffset()]):
-			faults[len(updates)] = deps.Invalidf("the JSON is not UTF-8")
-		}
-		updates = append(updates, u)
-	}
-	if _, err := decoder.Token(); err != nil {
-		return nil, nil, explain(err)
-	}
-	return updates, faults, checkEnd(decoder)
 }

@@ -2,6 +2,7 @@ package api
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -76,33 +77,25 @@ func (s *server) update(w http.ResponseWriter, r *http.Request) (any, error) {
 		return nil, err
 	}
 	isBatch := bytes.HasPrefix(body, []byte("["))
-	updates, faults := make([]deps.Update, 1), map[int]error{}
-	if !isBatch {
-		faults[0] = Decode(body, &updates[0])
-	} else if updates, faults, err = decodeBatch(body); err != nil {
-		return nil, err
-	}
-	for i, fault := range faults {
-		if fault != nil {
-			updates[i] = deps.Update{URL: updates[i].URL} // which the engine refuses in its place
+	items := []item{wholeItem(body)}
+	if isBatch {
+		items, err = splitBatch(body)
+		if err != nil {
+			return nil, err
 		}
 	}
-	answer, status := batchAnswer{Results: s.engine.Update(r.Context(), updates)}, http.StatusOK
-	for i := range answer.Results {
-		result := &answer.Results[i]
-		if faults[i] != nil {
-			result.Error = faults[i].Error()
-		}
-		if result.Status == deps.Unavailable {
-			result.Error = access.Explain(r.Context(), errors.New(result.Error))
-		}
+	answer, status := batchAnswer{Results: make([]deps.Result, 0, len(items))}, http.StatusOK
+	for group := range groupsOf(items) {
+		answer.Results = append(answer.Results, s.apply(r.Context(), group)...)
+	}
+	for _, result := range answer.Results {
 		if failure := failureStatuses[result.Status]; failure != 0 {
 			answer.Failed, status = answer.Failed+1, max(status, failure)
 		}
 	}
 	s.metrics.countUpdates(answer.Results)
 	if answer.Failed > 0 {
-		answer.Error = fmt.Sprintf("%d of %d updates failed; see results", answer.Failed, len(updates))
+		answer.Error = fmt.Sprintf("%d of %d updates failed; see results", answer.Failed, len(items))
 	}
 	if isBatch {
 		writeJSON(w, status, answer)
@@ -110,6 +103,26 @@ func (s *server) update(w http.ResponseWriter, r *http.Request) (any, error) {
 		writeJSON(w, status, answer.Results[0])
 	}
 	return nil, nil
+}
+
+// apply returns a result for each item, also for those that are no updates.
+func (s *server) apply(ctx context.Context, items []item) []deps.Result {
+	updates, faults := make([]deps.Update, len(items)), make([]error, len(items))
+	for i, it := range items {
+		updates[i], faults[i] = it.decode()
+		if faults[i] != nil {
+			updates[i] = deps.Update{URL: updates[i].URL} // which the engine refuses in its place
+		}
+	}
+	results := s.engine.Update(ctx, updates)
+	for i := range results {
+		if faults[i] != nil {
+			results[i].Error = faults[i].Error()
+		} else if results[i].Status == deps.Unavailable {
+			results[i].Error = access.Explain(ctx, errors.New(results[i].Error))
+		}
+	}
+	return results
 }
 
 func (s *server) pop(w http.ResponseWriter, r *http.Request) (any, error) {

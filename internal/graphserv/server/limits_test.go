@@ -113,6 +113,12 @@ func TestStalledQueriesUseUpOnlyTheirBudget(t *testing.T) {
 			require.NoError(t, err)
 			stalled, head = append(stalled, c), strings.Fields(status)[0]
 		}
+		for range 20 { // each takes over the memory of the search that was refused before it
+			c := connect(t, s)
+			c.ok("use-graph g")
+			c.expect(everything, "FAILED!")
+		}
+		require.LessOrEqual(t, s.budget.used.Load(), s.budget.limit)
 		refused := stalled[len(stalled)-1]
 		refused.expect("list-successors 1", "OK.: 2")
 		owner.ok("add-arcs:\n7,1\n", everything)
@@ -122,6 +128,27 @@ func TestStalledQueriesUseUpOnlyTheirBudget(t *testing.T) {
 			<-c.ended
 		}
 		refused.ok(everything)
+	})
+}
+
+func TestAnIdleClientIsDropped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := start(t, Options{IdleTimeout: time.Minute})
+		owner := connect(t, s).withGraph()
+		near, far := net.Pipe()
+		go s.admit(far, true).run((*session).serveTCP)
+		stranger := newClient(t, near)
+		for range 3 {
+			time.Sleep(50 * time.Second)
+			stranger.ok("use-graph g")
+		}
+		began := time.Now()
+		time.Sleep(40 * time.Second)
+		stranger.send("sta") // part of a line buys no time
+		_, err := stranger.in.ReadByte()
+		require.ErrorIs(t, err, io.EOF)
+		require.Equal(t, time.Minute, time.Since(began))
+		owner.ok("stats")
 	})
 }
 

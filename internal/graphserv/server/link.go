@@ -73,6 +73,7 @@ func (l *link) writeWithin(p []byte, limit time.Duration) (int, error) {
 
 // readAhead fills the backlog until stop is called.
 func (l *link) readAhead() (stop func()) {
+	_ = l.conn.SetReadDeadline(time.Time{}) // a client is not idle while its reply is being sent
 	done := make(chan struct{})
 	go func() {
 		defer close(done)

@@ -12,10 +12,9 @@ const smallSearch = 64 << 10
 // and stops when the client or the server is gone.
 type search struct {
 	*graph.Search
-	call      *call
-	willGive  func() bool // whether the reply is sure to be OK with rows
-	memory    share
-	inherited int // bytes that it came with, from an earlier search
+	call     *call
+	willGive func() bool // whether the reply is sure to be OK with rows
+	memory   share
 }
 
 func always() bool { return true }
@@ -25,7 +24,11 @@ func never() bool { return false }
 func (c *call) beginSearch(willGiveRows func() bool) *search {
 	s := &search{call: c, willGive: willGiveRows, memory: share{budget: &c.server.budget}}
 	s.Search = c.state.Arcs.NewSearch(s.pulse)
-	s.inherited = s.Bytes()
+	// What an earlier search has left counts too, but a small search must not be refused for it.
+	if s.charge(s.Bytes()) != nil {
+		s.Shed()
+		s.memory.resize(0)
+	}
 	return s
 }
 
@@ -44,7 +47,7 @@ func (s *search) settle(err error) error {
 
 // charge spares clients that may write, lest strangers keep the updater from its work.
 func (s *search) charge(bytes int) error {
-	if s.memory.resize(bytes) || bytes <= max(s.inherited, smallSearch) || s.call.accessLevel() > accounts.Read {
+	if s.memory.resize(bytes) || bytes <= smallSearch || s.call.accessLevel() > accounts.Read {
 		return nil
 	}
 	return errBusy

@@ -23,6 +23,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/wikisync/wikisync/internal/capacity"
 	"github.com/wikisync/wikisync/internal/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/accounts"
 	"github.com/wikisync/wikisync/internal/graphserv/store"
@@ -31,12 +32,13 @@ import (
 // OwnerUser is the user name that goes with [Options.OwnerPassword].
 const OwnerUser = "wikisync-owner"
 
-// The defaults of the limits in [Options].
+// The defaults of the limits in [Options]. A process with few files or little memory gets less.
 const (
 	DefaultMaxConnections = 4096
 	DefaultMaxDataSet     = min(500_000_000, graph.MaxArcs)
 	DefaultQueryMemory    = 512 << 20 << (bits.UintSize / 64 * 2) // 2 GiB, or 512 MiB with 32-bit addresses
 	DefaultStallTimeout   = 2 * time.Minute
+	DefaultIdleTimeout    = 10 * time.Minute
 )
 
 // Options configures a server. Only Dir is required.
@@ -56,6 +58,7 @@ type Options struct {
 	MaxDataSet     int           // rows in one data set
 	QueryMemory    int           // bytes that all queries and unanswered commands may hold together
 	StallTimeout   time.Duration // how long a client may leave a reply unread
+	IdleTimeout    time.Duration // how long a client of a listener may take to send its next line
 }
 
 // Server serves a folder of graphs. It is safe for concurrent use.
@@ -87,19 +90,27 @@ func Open(o Options) (*Server, error) {
 		return nil, errors.New("the graph server needs a folder for its graphs")
 	case strings.ContainsAny(o.OwnerPassword, " \t\r\n<>:"):
 		return nil, errors.New("the owner's password must not hold blanks, colons, < or >")
-	case min(o.MaxConnections, o.MaxDataSet, o.QueryMemory) < 0 || o.StallTimeout < 0:
+	case min(o.MaxConnections, o.MaxDataSet, o.QueryMemory) < 0 || min(o.StallTimeout, o.IdleTimeout) < 0:
 		return nil, errors.New("the graph server's limits must not be negative")
 	}
 	if o.FS == nil {
 		o.FS = vfs.Default
 	}
-	o.MaxConnections = cmp.Or(o.MaxConnections, DefaultMaxConnections)
+	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	connections := capacity.Connections(cmp.Or(o.MaxConnections, DefaultMaxConnections))
+	if connections < o.MaxConnections {
+		o.Logger.Warn("the graph server takes fewer connections than asked; raise the process's limits on files and memory",
+			"asked", o.MaxConnections, "limit", connections)
+	}
+	o.MaxConnections = connections
+	o.QueryMemory = cmp.Or(o.QueryMemory, capacity.Memory(DefaultQueryMemory))
+	o.IdleTimeout = cmp.Or(o.IdleTimeout, DefaultIdleTimeout)
 	o.MaxDataSet = cmp.Or(o.MaxDataSet, DefaultMaxDataSet)
 	o.StallTimeout = cmp.Or(o.StallTimeout, DefaultStallTimeout)
 	s := &Server{
 		options:  o,
-		log:      cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
-		budget:   budget{limit: int64(cmp.Or(o.QueryMemory, DefaultQueryMemory))},
+		log:      o.Logger,
+		budget:   budget{limit: int64(o.QueryMemory)},
 		logins:   make(chan struct{}, 1),
 		open:     map[*io.Closer]struct{}{},
 		sessions: map[*session]struct{}{},
@@ -130,7 +141,7 @@ func (s *Server) ServeHTTPOn(l net.Listener) error {
 }
 
 // ServeConn speaks the TCP protocol on one connection until it ends, and closes it.
-// It is not subject to MaxConnections, so strangers cannot crowd out the embedding program.
+// It is not subject to MaxConnections or IdleTimeout, so strangers cannot crowd out the embedding program.
 func (s *Server) ServeConn(conn net.Conn) {
 	if admitted := s.admit(conn, false); admitted != nil {
 		admitted.run((*session).serveTCP)
@@ -223,6 +234,9 @@ func (s *Server) track(c io.Closer) (release func(), ok bool) {
 // admit returns a session for the connection, or nil if the server is full or closed.
 func (s *Server) admit(conn net.Conn, limited bool) *session {
 	admitted := newSession(s, conn)
+	if limited {
+		admitted.idleTimeout = s.options.IdleTimeout
+	}
 	s.mu.Lock()
 	full := limited && len(s.sessions) >= s.options.MaxConnections
 	if !full {

@@ -27,6 +27,12 @@ type session struct {
 	isHTTP  bool
 	replied bool // the HTTP head has been written
 
+	// The wait for a line may take idleTimeout, unless that is 0. It ends at lineDue,
+	// which was set when linesAtWait lines had been read.
+	idleTimeout time.Duration
+	lineDue     time.Time
+	linesAtWait int64
+
 	lastLook     time.Time
 	countedLines int64
 
@@ -49,9 +55,24 @@ func (s *session) Read(p []byte) (int, error) {
 	if err := s.out.flush(); err != nil {
 		return 0, err
 	}
+	if err := s.limitWait(); err != nil {
+		return 0, err
+	}
 	n, err := s.link.Read(p)
 	s.lastLook = time.Now()
 	return n, err
+}
+
+// limitWait sets one deadline for a whole line, so that a trickle of bytes does not keep a connection.
+func (s *session) limitWait() error {
+	if s.idleTimeout == 0 || s.isHTTP {
+		return nil
+	}
+	if s.lineDue.IsZero() || s.in.lines != s.linesAtWait {
+		s.lineDue = time.Now().Add(s.idleTimeout)
+		s.linesAtWait = s.in.lines
+	}
+	return s.link.conn.SetReadDeadline(s.lineDue)
 }
 
 func (s *session) accessLevel() accounts.Level { return accounts.Level(s.level.Load()) }

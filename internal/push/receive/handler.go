@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
 	"time"
 
@@ -13,9 +12,6 @@ import (
 	"github.com/wikisync/wikisync/internal/push/entity"
 	"github.com/wikisync/wikisync/internal/push/wire"
 )
-
-// bufferedPushes bounds the memory of bodies, in pushes of the largest size. Nobody knows who sent one until it is read.
-const bufferedPushes = 4
 
 // position is the last push taken.
 type position struct {
@@ -38,11 +34,7 @@ func (r *Receiver) Handler(ctx context.Context) http.Handler {
 			wire.ReplyError(w, request, wire.Refuse(http.StatusMethodNotAllowed, "this is a wikisync receiver, which takes only POST"))
 			return
 		}
-		counted := &countedBody{ReadCloser: request.Body, receiver: r}
-		defer func() { r.buffered.Add(-counted.bytes) }()
-		limited := *request
-		limited.Body = counted
-		if err := r.serve(ctx, w, &limited); err != nil {
+		if err := r.serve(ctx, w, request); err != nil {
 			if now := time.Now().Unix(); r.lastRefusal.Swap(now) != now {
 				r.log.Warn("did not take a push", "from", request.RemoteAddr, "error", err)
 			}
@@ -124,19 +116,4 @@ func (r *Receiver) readNote(ctx context.Context, kind string, value any) (string
 		err = fmt.Errorf("the row %s of %s is damaged; delete it", kind+r.name, r.notes.DB.Table(cache.NotesTable))
 	}
 	return text, err
-}
-
-// countedBody fails when all bodies together are too much.
-type countedBody struct {
-	io.ReadCloser
-	receiver *Receiver
-	bytes    int64
-}
-
-func (b *countedBody) Read(into []byte) (int, error) {
-	n, err := b.ReadCloser.Read(into)
-	if b.bytes += int64(n); b.receiver.buffered.Add(int64(n)) > bufferedPushes*b.receiver.settings.MaxPushBytes {
-		return n, wire.Refuse(http.StatusServiceUnavailable, "too many pushes at once; try again")
-	}
-	return n, err
 }

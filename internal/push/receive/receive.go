@@ -9,7 +9,6 @@ import (
 	"errors"
 	"log/slog"
 	"net"
-	"net/http"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,8 +17,12 @@ import (
 	"github.com/wikisync/wikisync/internal/mediawiki"
 	"github.com/wikisync/wikisync/internal/push/cache"
 	"github.com/wikisync/wikisync/internal/push/entity"
+	"github.com/wikisync/wikisync/internal/web/httpserver"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
 )
+
+// pushTimeout is how long a sender may take to send a push.
+const pushTimeout = 2 * time.Minute
 
 // Receiver takes the pushes of one subscription. It is safe for concurrent use.
 type Receiver struct {
@@ -29,9 +32,8 @@ type Receiver struct {
 	keepers  []*cache.Keeper
 	notes    cache.Table
 
-	// turn is held by the push being taken, and buffered counts the bytes of all bodies in memory.
-	turn     chan struct{}
-	buffered atomic.Int64
+	// turn is held by the push being taken.
+	turn chan struct{}
 	// lastRefusal keeps a sender with the wrong secret from filling the log.
 	lastRefusal atomic.Int64
 }
@@ -122,13 +124,10 @@ func (r *Receiver) Serve(ctx context.Context, listener net.Listener) error {
 	background.Go(func() {
 		cache.Repeat(ctx, r.log, "cannot fetch everything anew yet", func() error { return r.sweep(ctx) })
 	})
-	server := &http.Server{
-		Handler: r.Handler(ctx), ErrorLog: slog.NewLogLogger(r.log.Handler(), slog.LevelWarn),
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
-	}
-	context.AfterFunc(ctx, func() { _ = server.Close() })
-	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
+	return httpserver.Serve(ctx, listener, r.Handler(ctx), httpserver.Options{
+		Log:            r.log,
+		RequestTimeout: pushTimeout,
+		// Nobody knows who sent a body until all of it is read.
+		RequestMemory: r.settings.MaxPushBytes,
+	})
 }

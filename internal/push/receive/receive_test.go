@@ -177,7 +177,6 @@ func TestBadPushesWriteNothing(t *testing.T) {
 	}
 	assert.Equal(t, tables, b.en.Lines("SHOW TABLES FROM "+b.en.Database))
 	assert.Empty(t, b.en.Refreshed())
-	assert.Zero(t, b.buffered.Load())
 
 	header := sign("key", 0, good)
 	code, _ := b.post(header, bytes.NewReader(good))

@@ -57,7 +57,6 @@ func readForm(w http.ResponseWriter, r *http.Request) (map[string]string, error)
 	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != FormType {
 		return nil, wire.Refuse(http.StatusUnsupportedMediaType, "send the request as %s", FormType)
 	}
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(callTimeout))
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
 	if err != nil {
 		return nil, wire.Refuse(http.StatusRequestEntityTooLarge, "the request must arrive whole, in at most %d bytes", maxRequest)

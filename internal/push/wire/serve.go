@@ -57,8 +57,6 @@ func ReadSigned(w http.ResponseWriter, r *http.Request, keys []string, limit int
 	body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return 0, nil, tooLarge
-	} else if refusal, ok := errors.AsType[*Refusal](err); ok {
-		return 0, nil, refusal
 	} else if err != nil {
 		return 0, nil, Refuse(http.StatusBadRequest, "the body was cut short")
 	}
