@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/wikisync/wikisync/internal/capacity"
 )
 
 // The exit statuses.
@@ -52,6 +54,7 @@ type commandLine struct {
 }
 
 func main() {
+	capacity.TellCollector()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	os.Exit(execute(ctx, os.Args[1:], os.Stdout, os.Stderr))

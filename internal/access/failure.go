@@ -18,7 +18,7 @@ const (
 // Explain returns what a request is told of a failure that is not its own fault.
 //
 // The text of such an error comes from drivers, servers and the system, and may name any host, user or file.
-// So a stranger gets no part of it, only its [trouble.Reason], and the text goes to the context's [FailureLog].
+// So a stranger gets only its [trouble.Public] form, and the whole goes to the context's [FailureLog].
 func Explain(ctx context.Context, err error) string {
 	if Trusted(ctx) {
 		return err.Error()
@@ -27,7 +27,7 @@ func Explain(ctx context.Context, err error) string {
 	if failures != nil && ctx.Err() == nil && failures.isNew(err.Error(), time.Now()) {
 		failures.log.Warn("a request failed", "error", err)
 	}
-	return trouble.Summary(trouble.Reason(err))
+	return trouble.Public(trouble.Reason(err), err.Error())
 }
 
 // FailureLog keeps for the operator what [Explain] withholds, without letting readers fill the disk.

@@ -16,6 +16,8 @@ const (
 	portShare = 4
 	// connectionMemory is the most that a connection holds outside any budget: its buffers and its stack.
 	connectionMemory = 256 << 10
+	// heapPercent leaves room for the program itself, and for gaps in the heap.
+	heapPercent = 75
 
 	unlimited = math.MaxInt64
 )
@@ -30,6 +32,15 @@ func Connections(wanted int) int {
 // Memory returns how many of the wanted bytes one server may hold for its clients.
 func Memory(wanted int) int {
 	return int(min(int64(wanted), memoryLimit()/portShare))
+}
+
+// TellCollector makes the garbage collector keep within the process's limit on memory, which it cannot
+// see by itself. GOMEMLIMIT overrides that.
+func TellCollector() {
+	limit := memoryLimit()
+	if os.Getenv("GOMEMLIMIT") == "" && limit < unlimited {
+		debug.SetMemoryLimit(limit / 100 * heapPercent)
+	}
 }
 
 // memoryLimit is the lowest of the limits that ulimit, the control group and GOMEMLIMIT set.

@@ -49,8 +49,10 @@ func TestEmbeddedFormat(t *testing.T) {
 	require.ErrorContains(t, err, `it has format "2"`)
 }
 
-func TestSQLFormat(t *testing.T) {
-	server := testenv.SharedMariaDB(t)
+func TestSQLFormat(t *testing.T) { testenv.OnEachFlavor(t, testSQLFormat) }
+
+func testSQLFormat(t *testing.T, flavor testenv.Flavor) {
+	server := flavor.Shared(t)
 	database := server.NewDatabase(t)
 	dump, err := os.ReadFile(fixtures + "format-1.sql")
 	require.NoError(t, err)

@@ -64,11 +64,15 @@ func inMemory(t *testing.T) func() store.Store {
 	return func() store.Store { return s }
 }
 
-func TestSQL(t *testing.T) { runSuite(t, onSQL(testenv.SharedMariaDB(t), nil, 1)) }
+func TestSQL(t *testing.T) {
+	testenv.OnEachFlavor(t, func(t *testing.T, flavor testenv.Flavor) { runSuite(t, onSQL(flavor.Shared(t), nil, 1)) })
+}
 
 // With more shards than one pop compares, the order is loose, but nothing may be left behind.
 func TestManyShards(t *testing.T) {
-	testParallelPops(t, onSQL(testenv.SharedMariaDB(t), nil, store.MaxShards))
+	testenv.OnEachFlavor(t, func(t *testing.T, flavor testenv.Flavor) {
+		testParallelPops(t, onSQL(flavor.Shared(t), nil, store.MaxShards))
+	})
 }
 
 var databases atomic.Int64

@@ -71,7 +71,7 @@ func TestBadCommandLines(t *testing.T) {
 	s := newSite(t, embedded)
 	for want, args := range map[string][]string{
 		`imprt.*import`:         {"imprt"},
-		`<wiki>`:                {"import"},
+		`name the wiki`:         {"import"},
 		`yesterday.*ISO 8601`:   {"update", "w", "--since", "yesterday"},
 		`--since.*--since-rc-i`: {"update", "w", "--since", "20200101000000", "--since-rc-id", "1"},
 		`--wikis-from.*moon`:    {"run", "--wikis-from", "moon"},

@@ -22,8 +22,8 @@ var bigCategory = samplewiki.Category("Big")
 // withBigCategory adds members whose sort keys are in another order than their ids.
 func (w *wiki) withBigCategory(members int) *wiki {
 	w.save(bigCategory, "Life")
-	w.exec(fmt.Sprintf(`INSERT INTO page (page_id, page_namespace, page_title, page_touched, page_latest, page_len, page_random)
-			SELECT 100 + seq, 0, CONCAT('Member_', seq), '20200101000000', 1, 1, 0 FROM seq_1_to_%d;
+	w.exec(fmt.Sprintf(`INSERT INTO page (page_id, page_namespace, page_title, page_touched, page_latest)
+			SELECT 100 + seq, 0, CONCAT('Member_', seq), '20200101000000', 1 FROM seq_1_to_%d;
 		INSERT INTO categorylinks (cl_from, cl_to, cl_sortkey) SELECT 100 + seq, 'Big', MD5(seq) FROM seq_1_to_%[1]d`, members))
 	return w.age()
 }

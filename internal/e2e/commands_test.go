@@ -1,9 +1,12 @@
 package e2e
 
 import (
+	"os"
+	"os/exec"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/fsm"
@@ -11,6 +14,7 @@ import (
 	"github.com/wikisync/wikisync/internal/graphserv/client"
 	"github.com/wikisync/wikisync/internal/samplewiki"
 	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/testenv"
 )
 
 // withAndWithoutDaemon runs a test twice, on a wiki that has been imported. The daemon makes no
@@ -165,4 +169,35 @@ func TestChaos(t *testing.T) {
 	s := newSite(t, embedded)
 	require.Regexp(t, `(?s)seed 7: 30 steps.*faults injected: [1-9]\d*\narcs differing: 0 \(of [1-9]`, s.ok("chaos", "--seed", "7", "--steps", "30"))
 	requireNoScratchFiles(t, s.dir)
+}
+
+func TestCommandsTakeTheWikiFromLocalSettings(t *testing.T) {
+	t.Parallel()
+	s, w := newSite(t, embedded), smallWiki(t)
+	settings := "--local-settings=" + s.localSettings(w, "")
+	s.ok("import", settings)
+	w.edit()
+	s.ok("update", settings)
+	s.ok("verify", settings)
+	assert.Equal(t, "Cat\nBeetle_1\n", s.ok("query", settings, "Animals", "--depth=1", "--namespace=0", "--format=titles"))
+
+	s.start(settings)
+	s.awaitPass(w.name)
+	s.ok("verify", settings)
+	assert.Contains(t, s.ok("query", "Plants", settings), "Oak")
+	assert.Contains(t, s.ok("query", w.name, "Plants", settings), "Oak", "a name is still taken")
+	assert.Contains(t, s.fails("verify"), "name the wiki, or give its --local-settings")
+}
+
+func TestABareStatusSaysHowToReachTheDaemon(t *testing.T) {
+	t.Parallel()
+	testenv.SkipIfShort(t)
+	cmd := exec.Command(binary, "status")
+	cmd.Dir = t.TempDir()
+	output, _ := cmd.CombinedOutput()
+	if _, err := os.Stat("/etc/wikisync"); err == nil {
+		assert.NotContains(t, string(output), "no wiki is configured")
+	} else {
+		assert.Contains(t, string(output), "sudo -u wikisync wikisync --config /etc/wikisync/wikisync.ini status")
+	}
 }

@@ -41,12 +41,16 @@ foreach ( $cases as [ $query, $start, $depth, $most ] ) {
 
 func TestMediaWikisSPARQLClient(t *testing.T) {
 	t.Parallel()
+	testenv.OnEachRelease(t, testMediaWikisSPARQLClient)
+}
+
+func testMediaWikisSPARQLClient(t *testing.T, release testenv.Release) {
 	s := newSite(t, embedded)
-	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Settings: `$wgLanguageCode = 'de';`})
+	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Release: release, Settings: `$wgLanguageCode = 'de';`})
 	mw.Eval(t, `$user = User::newFromName( 'Admin' );
 		foreach ( [ 'Category:C++' => 'Café 𠮷', 'Category:AT&T' => 'C++', 'Category:A/B? 100%' => 'C++', 'Article' => 'C++',
 			'Category:Star Trek: Voyager' => 'AT&T', 'Category:Café 𠮷' => 'Star Trek: Voyager', "Category:Rock 'n' (roll)" => 'Wanted' ] as $name => $parent ) {
-			WikiPage::factory( Title::newFromText( $name ) )->doUserEditContent( new WikitextContent( "[[Category:$parent]]" ), $user, '' );
+			MediaWiki\MediaWikiServices::getInstance()->getWikiPageFactory()->newFromTitle( Title::newFromText( $name ) )->doUserEditContent( new WikitextContent( "[[Category:$parent]]" ), $user, '' );
 			DeferredUpdates::doUpdates();
 		}`)
 	mw.RunJobs(t)

@@ -221,8 +221,12 @@ func TestDepsRefusals(t *testing.T) {
 
 func TestDepsFollowMediaWiki(t *testing.T) {
 	t.Parallel()
+	testenv.OnEachMediaWiki(t, testDepsFollowMediaWiki)
+}
+
+func testDepsFollowMediaWiki(t *testing.T, o testenv.MediaWikiOptions) {
 	d := newSite(t, embedded).serveDeps()
-	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: testenv.SharedMariaDB(t)})
+	mw := testenv.InstallMediaWiki(t, o)
 	mw.Edit(t, "Template:Box", "{{Inner}}")
 	mw.Edit(t, "Äpfel", "{{Box}}")
 	loader := d.background(d.args("wiki", mw.Database, "--local-settings", mw.LocalSettings)...)

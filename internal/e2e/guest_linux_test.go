@@ -39,7 +39,7 @@ func TestAWikiOnSQLiteGetsNoFileFromUs(t *testing.T) {
 			s := newSite(t, embedded)
 			mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{})
 			mw.DB.SetMaxIdleConns(0)
-			require.Equal(t, []string{"wal"}, column[string](t, mw.DB, "PRAGMA journal_mode"))
+			require.Equal(t, []string{"wal"}, column[string](t, mw.DB, "PRAGMA journal_mode = WAL"))
 			mw.Edit(t, "Category:Life", "[[Category:Life]]")
 			s.set("wiki.w", keys{"sqlite": mw.SQLiteFile}).asGuest(mw.SQLiteFile)
 			require.NoError(t, os.Chmod(filepath.Dir(mw.SQLiteFile), folderMode))

@@ -3,7 +3,6 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
 	"os"
 	"regexp"
@@ -90,13 +89,9 @@ func unless(ok bool, format string, args ...any) error {
 // get returns the body of one of the daemon's HTTP routes.
 func (s *site) get(route string) string {
 	s.t.Helper()
-	response, err := (&http.Client{Timeout: time.Minute}).Get("http://" + s.httpAddress + route)
-	require.NoError(s.t, err)
-	defer response.Body.Close()
-	body, err := io.ReadAll(response.Body)
-	require.NoError(s.t, err)
-	require.Equal(s.t, http.StatusOK, response.StatusCode, "%s", body)
-	return string(body)
+	r := s.try(route)
+	require.Equal(s.t, http.StatusOK, r.code, r.body)
+	return r.body
 }
 
 func decode[T any](t testing.TB, text string) (value T) {
@@ -144,12 +139,18 @@ func (s *site) awaitPassSince(name string, began time.Time) status.Wiki {
 	})
 }
 
-// awaitCondition waits for trouble of one kind, and returns its message.
-func (s *site) awaitCondition(name, reason string) string {
+// awaitCondition waits for trouble of one kind, and returns its whole message, which HTTP would not give.
+func (s *site) awaitCondition(name, reason string) (message string) {
 	s.t.Helper()
-	return s.await(name, "the condition "+reason, func(w status.Wiki) bool {
-		return w.Condition != nil && w.Condition.Reason == reason
-	}).Condition.Message
+	testenv.Eventually(s.t, "the condition "+reason, func() error {
+		condition := s.status(name).Condition
+		if condition == nil || condition.Reason != reason {
+			return fmt.Errorf("the condition is %+v", condition)
+		}
+		message = condition.Message
+		return nil
+	})
+	return message
 }
 
 // imports counts the imports that a wiki's history shows as begun, less those that were resumed.

@@ -29,13 +29,16 @@ func fetchReply(request *http.Request) (reply, error) {
 	return reply{response.StatusCode, response.Header, string(body)}, err
 }
 
-// newRequest prepares a request to the daemon. The body is a form.
+// newRequest prepares a request to the daemon, with its token if it has one. The body is a form.
 func (s *site) newRequest(method, route, body string) *http.Request {
 	s.t.Helper()
 	request, err := http.NewRequest(method, "http://"+s.httpAddress+route, strings.NewReader(body))
 	require.NoError(s.t, err)
 	if body != "" {
 		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	}
+	if token, isSet := s.sections["http"]["token"].(string); isSet {
+		request.Header.Set("Authorization", "Bearer "+token)
 	}
 	return request
 }

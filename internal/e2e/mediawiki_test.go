@@ -10,15 +10,20 @@ import (
 	"github.com/wikisync/wikisync/internal/testenv"
 )
 
-func TestMediaWikiOnMariaDB(t *testing.T) {
+func TestMediaWikiOnAServer(t *testing.T) {
+	t.Parallel()
+	testenv.OnEachMediaWiki(t, testMediaWikiOnAServer)
+}
+
+func testMediaWikiOnAServer(t *testing.T, o testenv.MediaWikiOptions) {
+	o.Prefix = "mw_"
 	onEach(t, func(t *testing.T, s *site) {
 		const password = `a#b;c $d"e\f'g`
-		server := testenv.SharedMariaDB(t)
-		mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: server, Prefix: "mw_"})
+		mw := testenv.InstallMediaWiki(t, o)
 		// The daemon gets the installer's file, but with an account that may only read.
 		settings, err := os.ReadFile(mw.LocalSettings)
 		require.NoError(t, err)
-		reader := server.NewUser(t, password, "SELECT ON "+mw.Database+".*")
+		reader := o.Server.NewUser(t, password, "SELECT ON "+mw.Database+".*")
 		settings = regexp.MustCompile(`(?m)^\$wgDBuser = .*`).ReplaceAllLiteral(settings, []byte(`$wgDBuser = "`+reader+`";`))
 		settings = regexp.MustCompile(`(?m)^\$wgDBpassword = .*`).ReplaceAllLiteral(settings, []byte(`$wgDBpassword = "a#b;c \$d\"e\\f'g";`))
 
@@ -28,10 +33,13 @@ func TestMediaWikiOnMariaDB(t *testing.T) {
 }
 
 func TestMediaWikiOnSQLite(t *testing.T) {
-	onEach(t, func(t *testing.T, s *site) {
-		mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{})
-		followMediaWiki(t, s, mw, mw.Database, mw.LocalSettings)
-	}, embedded, double)
+	t.Parallel()
+	testenv.OnEachRelease(t, func(t *testing.T, release testenv.Release) {
+		onEach(t, func(t *testing.T, s *site) {
+			mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Release: release})
+			followMediaWiki(t, s, mw, mw.Database, mw.LocalSettings)
+		}, embedded, double)
+	})
 }
 
 // followMediaWiki takes a daemon through an import, edits, kill -9 and a restart.

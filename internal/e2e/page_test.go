@@ -92,7 +92,7 @@ func TestThePage(t *testing.T) {
 	b.await("#wikis .name", "sciencewiki|lifewiki")
 	b.await("#wikis .bad .condition", "schema unknown")
 	b.choose("#wikis a", "sciencewiki")
-	b.await("#condition", "recentchanges")
+	b.await("#condition", "check table_prefix")
 	b.await(".history .bad", "schema unknown")
 	b.await(".plot figcaption", "Lag: ")
 	b.review("trouble")
@@ -101,6 +101,28 @@ func TestThePage(t *testing.T) {
 	b.review("wiki")
 	s.daemon.stop()
 	b.await("#live", "No connection")
+}
+
+func TestThePageAsksForTheToken(t *testing.T) {
+	t.Parallel()
+	s, w := newSite(t, embedded).set("http", keys{"token": "sesame"}), smallWiki(t)
+	s.follow(w)
+	b := newBrowser(t)
+	address := "http://" + s.httpAddress + "/#/explore?wiki=" + w.name + "&category=Plants"
+	b.open(address)
+	b.await("form.token", "needs a token")
+	b.review("token")
+	b.press("barley\r")
+	b.await("form.token", "That token is wrong")
+	b.press("sesame\r")
+	b.await("main", "Oak")
+	b.open(address)
+	b.await("main", "Oak")
+
+	b.eval("URL.createObjectURL = (file) => { file.text().then((text) => document.querySelector('footer').append(text)); return '#'; }")
+	b.eval("HTMLAnchorElement.prototype.click = () => {}")
+	b.choose("a[download]", "CSV")
+	b.await("footer", ",0,Oak\n")
 }
 
 // statusList is a farm that has nothing but statuses.

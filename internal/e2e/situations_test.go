@@ -105,7 +105,7 @@ func deleteLastEdited(st *stage, remove func()) {
 }
 
 func TestCategoryPageSituations(t *testing.T) {
-	const suppress = `WikiPage::factory(Title::newFromText('Category:@C'))->doDeleteArticleReal('', User::newFromName('Admin'), true);
+	const suppress = `MediaWiki\MediaWikiServices::getInstance()->getWikiPageFactory()->newFromTitle(Title::newFromText('Category:@C'))->doDeleteArticleReal('', User::newFromName('Admin'), true);
 		DeferredUpdates::doUpdates();`
 	playAll(t, []situation{
 		{name: "created after its members", pages: withMembers("[[Category:@C]]", nil), play: func(st *stage) {

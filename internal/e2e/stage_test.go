@@ -64,11 +64,19 @@ type stage struct {
 	prefix   string
 }
 
-// playAll plays situations in turn, on one wiki. For each scan period, one daemon tracks all
-// namespaces and one only categories, on different kinds of server.
+// playAll plays situations on each release of MediaWiki.
 func playAll(t *testing.T, situations []situation, scanPeriods ...string) {
 	t.Parallel()
-	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: testenv.SharedMariaDB(t), Settings: stageSettings})
+	testenv.OnEachMediaWiki(t, func(t *testing.T, o testenv.MediaWikiOptions) {
+		t.Parallel()
+		o.Settings = stageSettings
+		playOn(t, testenv.InstallMediaWiki(t, o), situations, scanPeriods)
+	})
+}
+
+// playOn plays situations in turn, on one wiki. For each scan period, one daemon tracks all
+// namespaces and one only categories, on different kinds of server.
+func playOn(t *testing.T, mw *testenv.MediaWiki, situations []situation, scanPeriods []string) {
 	stages := make([]*stage, len(situations))
 	all := pages{}
 	for i, situation := range situations {
@@ -110,7 +118,7 @@ func createLongAgo(t *testing.T, mw *testenv.MediaWiki, all pages) {
 	mw.Eval(t, `$user = User::newSystemUser('Founder');
 		foreach (json_decode(base64_decode('`+base64.StdEncoding.EncodeToString(list)+`')) as $name => $text) {
 			$title = Title::newFromTextThrow($name);
-			$status = WikiPage::factory($title)->doUserEditContent(ContentHandler::makeContent($text, $title), $user, '');
+			$status = MediaWiki\MediaWikiServices::getInstance()->getWikiPageFactory()->newFromTitle($title)->doUserEditContent(ContentHandler::makeContent($text, $title), $user, '');
 			if (!$status->isOK()) { throw new Exception("$name: $status"); }
 			DeferredUpdates::doUpdates();
 		}`)

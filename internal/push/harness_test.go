@@ -26,7 +26,7 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
 )
 
-func TestMain(m *testing.M) { os.Exit(testenv.Main(m)) }
+func TestMain(m *testing.M) { os.Exit(testenv.MainOnEachFlavor(m)) }
 
 // station is a sender with a real repo and state, whose routes are served at url.
 type station struct {
@@ -41,7 +41,7 @@ func newStation(t testing.TB) *station {
 	if t, ok := t.(*testing.T); ok {
 		t.Parallel()
 	}
-	s := &station{t: t, repo: pushtest.NewRepo(t, testenv.SharedMariaDB(t))}
+	s := &station{t: t, repo: pushtest.NewRepo(t, testenv.Shared(t))}
 	store, err := state.Open(t.TempDir(), state.Options{})
 	require.NoError(t, err)
 	s.options = Options{Pool: new(mediawiki.Pool), Store: store, Supervisor: actors.NewSupervisor(), Log: slog.New(slog.DiscardHandler)}

@@ -53,8 +53,14 @@ if ( file_exists( "$switches/usage" ) ) {
 `
 
 func TestMediaWikiTakesTheLoginAndThePurges(t *testing.T) {
+	t.Parallel()
+	testenv.OnEachMediaWiki(t, testMediaWikiTakesTheLoginAndThePurges)
+}
+
+func testMediaWikiTakesTheLoginAndThePurges(t *testing.T, o testenv.MediaWikiOptions) {
 	s, switches := newStation(t), t.TempDir()
-	wiki := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: s.repo.Server, Settings: "$switches = '" + switches + "';" + switchedSettings})
+	o.Settings = "$switches = '" + switches + "';" + switchedSettings
+	wiki := testenv.InstallMediaWiki(t, o)
 	client := wikibasetest.AsClient(t, s.repo.Server, wiki, "enwiki")
 	wiki.Run(t, "createBotPassword.php", "", "--appid", "purge", "--grants", "basic", "Admin", botPassword)
 	for _, page := range [][2]string{{"Mühle", ""}, {"Label", "L.en"}, {"Talk:All", "X"}, {"Statement", "C.P1"}} {

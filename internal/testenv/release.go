@@ -35,10 +35,20 @@ func OnEachMediaWiki(t *testing.T, test func(*testing.T, MediaWikiOptions)) {
 		{"1.43_MySQL", Release143, FlavorMySQL},
 		{"1.45_MariaDB", Imitated145, FlavorMariaDB},
 	} {
+		if runFlavor != "" && runFlavor != setup.flavor {
+			continue // the other run has it
+		}
 		t.Run(setup.name, func(t *testing.T) {
 			test(t, MediaWikiOptions{Server: setup.flavor.Shared(t), Release: setup.release})
 		})
 	}
+}
+
+// OnEachRelease runs a test on every release that needs no server.
+func OnEachRelease(t *testing.T, test func(*testing.T, Release)) {
+	t.Helper()
+	t.Run("system", func(t *testing.T) { test(t, SystemRelease) })
+	t.Run("1.43", func(t *testing.T) { test(t, Release143) })
 }
 
 // source returns the folder of the release's code.

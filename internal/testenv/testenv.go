@@ -6,6 +6,8 @@
 package testenv
 
 import (
+	"flag"
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
@@ -31,8 +33,34 @@ func Main(m *testing.M) int {
 		for _, server := range shared.servers {
 			server.remove()
 		}
+		clear(shared.servers)
 	}()
 	return m.Run()
+}
+
+// runFlavor is that of the present run of [MainOnEachFlavor], or empty.
+var runFlavor Flavor
+
+// MainOnEachFlavor is [Main] for a package that writes SQL. It runs all its tests on MariaDB and then,
+// unless they are short, on MySQL. They get their server from [Shared].
+func MainOnEachFlavor(m *testing.M) (status int) {
+	flag.Parse()
+	for _, runFlavor = range []Flavor{FlavorMariaDB, FlavorMySQL} {
+		if Main(m) != 0 {
+			fmt.Println("The failures above were on", runFlavor)
+			status = 1
+		}
+		if testing.Short() {
+			break
+		}
+	}
+	return status
+}
+
+// Shared returns the shared server of the present run of [MainOnEachFlavor].
+func Shared(t testing.TB) *SQLServer {
+	t.Helper()
+	return runFlavor.Shared(t)
 }
 
 // Eventually waits until check succeeds. After a minute it fails the test with the last error.

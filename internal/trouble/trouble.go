@@ -42,12 +42,3 @@ func Reason(err error) string {
 	}
 	return Other
 }
-
-// Summary stands for the message of a failure where anyone may read it. It is made from the reason alone,
-// which is always a constant of this program.
-func Summary(reason string) string {
-	if reason == Other {
-		reason = "something went wrong on the server"
-	}
-	return reason + "; the operator finds the details in wikisync's log"
-}

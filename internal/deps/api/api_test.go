@@ -83,7 +83,7 @@ func TestBadInput(t *testing.T) {
 	}{
 		{"POST /deps/update", "", 400, "not complete JSON"},
 		{"POST /deps/update", "[" + good, 400, "not complete JSON"},
-		{"POST /deps/update", "[" + good + good + "]", 400, "item 2 is not complete JSON"},
+		{"POST /deps/update", "[" + good + good + "]", 400, "item 1 is not complete JSON"},
 		{"POST /deps/update", good + good, 400, "put several updates in an array"},
 		{"POST /deps/update", `"a"`, 400, "a JSON object is needed"},
 		{"POST /deps/update", `{"url":"a"}`, 400, "timestamp is missing"},

@@ -29,7 +29,7 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
 )
 
-func TestMain(m *testing.M) { os.Exit(testenv.Main(m)) }
+func TestMain(m *testing.M) { os.Exit(testenv.MainOnEachFlavor(m)) }
 
 // bench is a receiver for enwiki that fetches from the repo's database, and a test that plays the sender.
 type bench struct {
@@ -47,7 +47,7 @@ type bench struct {
 
 func newBench(t *testing.T, keys string) *bench {
 	t.Parallel()
-	server := testenv.SharedMariaDB(t)
+	server := testenv.Shared(t)
 	b := &bench{t: t, repo: pushtest.NewRepo(t, server), en: pushtest.NewClient(t, server, "enwiki"), de: pushtest.NewClient(t, server, "dewiki")}
 	if !strings.Contains(keys, "wikis") {
 		keys += "\nwikis = enwiki"

@@ -1,5 +1,7 @@
 // Talks to the daemon. Addresses are relative, so the page also works below a proxy's prefix.
 
+import { authorization, tokenRefused } from './token.js';
+
 /** @typedef {{reason: string, message: string, since: string, attempts: number, next_try?: string}} Condition */
 /** @typedef {{state: string, condition: Condition | null, lag_seconds: number | null, pending: number, restarts: number}} Vitals */
 /** @typedef {{running: boolean, position: number, finished: string | null, repaired: number, total_repaired: number}} Sweep */
@@ -16,6 +18,8 @@
 
 const pollInterval = 2000;
 const pollTimeout = 15000;
+/** How long a download is kept in memory for the browser to save it. */
+const downloadTime = 60000;
 
 /** The daemon's reason for giving no answer. */
 export class Refusal extends Error {
@@ -46,15 +50,41 @@ export function wikiRoute(wiki, below = '', parameters = {}) {
 
 /**
  * @param {string} route
+ * @param {AbortSignal} [signal]
+ */
+async function request(route, signal) {
+	const response = await fetch(route, { signal, headers: authorization() });
+	if (response.ok) {
+		return response;
+	}
+	const refusal = new Refusal(await response.json().catch(() => ({ error: `the server answered with status ${response.status}` })));
+	if (refusal.kind === 'unauthorized' && !signal?.aborted) {
+		dispatchEvent(new Event(tokenRefused));
+	}
+	throw refusal;
+}
+
+/**
+ * @param {string} route
  * @param {AbortSignal} signal
  * @returns {Promise<any>} what the OpenAPI description says
  */
 export async function get(route, signal) {
-	const response = await fetch(route, { signal });
-	if (response.ok) {
-		return response.json();
-	}
-	throw new Refusal(await response.json().catch(() => ({ error: `the server answered with status ${response.status}` })));
+	const response = await request(route, signal);
+	return response.json();
+}
+
+/**
+ * Saves what a link leads to. The browser would follow it without the token.
+ * @param {HTMLAnchorElement} link
+ */
+export async function download(link) {
+	const response = await request(link.href);
+	const copy = document.createElement('a');
+	copy.href = URL.createObjectURL(await response.blob());
+	copy.download = link.download || link.pathname.replace(/.*\//, '');
+	copy.click();
+	setTimeout(() => URL.revokeObjectURL(copy.href), downloadTime);
 }
 
 /** @param {unknown} error */

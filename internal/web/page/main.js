@@ -1,7 +1,9 @@
 // Shows the view that the address names: #/, #/wiki/NAME or #/explore?PARAMETERS.
 
+import { download, explain } from './api.js';
 import { showExplorer } from './explorer.js';
 import { showFarm } from './farm.js';
+import { askForToken, hasToken, tokenRefused } from './token.js';
 import { showWiki } from './wiki.js';
 
 const main = /** @type {HTMLElement} */ (document.querySelector('main'));
@@ -38,6 +40,17 @@ addEventListener('hashchange', () => {
 	show();
 	main.focus({ preventScroll: true });
 	scrollTo(0, 0);
+});
+addEventListener(tokenRefused, () => {
+	view.abort();
+	askForToken(main, show);
+});
+addEventListener('click', (event) => {
+	const link = event.target instanceof Element && event.target.closest('a[download], footer a');
+	if (link instanceof HTMLAnchorElement && hasToken()) {
+		event.preventDefault();
+		download(link).catch((error) => alert(explain(error)));
+	}
 });
 addEventListener('keydown', (event) => {
 	if (event.key === '/' && !event.ctrlKey && !event.metaKey && !(event.target instanceof HTMLInputElement)) {

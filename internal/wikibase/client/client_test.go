@@ -20,12 +20,12 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
 )
 
-func TestMain(m *testing.M) { os.Exit(testenv.Main(m)) }
+func TestMain(m *testing.M) { os.Exit(testenv.MainOnEachFlavor(m)) }
 
 type edit = wikibasetest.Edit
 
 func newClient(t *testing.T) wikibasetest.Client {
-	return wikibasetest.NewClient(t, testenv.SharedMariaDB(t), "own")
+	return wikibasetest.NewClient(t, testenv.Shared(t), "own")
 }
 
 // open takes further lines for the client's section.

@@ -17,20 +17,25 @@ import (
 // entityData stands in for Wikibase's client: pages render what the wiki says that an entity holds.
 const entityData = `
 $wgHooks['ParserBeforeInternalParse'][] = static function ( $parser, &$text ) {
-	$data = wfGetDB( DB_PRIMARY )->selectField( 'updatelog', 'ul_value', [ 'ul_key' => 'Q1' ] );
+	$data = MediaWiki\MediaWikiServices::getInstance()->getDBLoadBalancer()->getConnection( DB_PRIMARY )
+		->selectField( 'updatelog', 'ul_value', [ 'ul_key' => 'Q1' ] );
 	$text = str_replace( 'ENTITY_DATA', $data ?: 'Before', $text );
 };`
 
 func TestMediaWikiTakesWhatWeWrite(t *testing.T) {
-	server := testenv.SharedMariaDB(t)
-	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Server: server, Settings: entityData})
-	c := wikibasetest.AsClient(t, server, mw, "own")
+	testenv.OnEachMediaWiki(t, testMediaWikiTakesWhatWeWrite)
+}
+
+func testMediaWikiTakesWhatWeWrite(t *testing.T, o testenv.MediaWikiOptions) {
+	o.Settings = entityData
+	mw := testenv.InstallMediaWiki(t, o)
+	c := wikibasetest.AsClient(t, o.Server, mw, "own")
 	titles := []string{"Café 'n' 𠮷", "Template:A/B"}
 	for _, title := range titles {
 		mw.API(t, url.Values{"action": {"edit"}, "title": {title}, "text": {"[[Category:ENTITY_DATA]]"}})
 	}
 	mw.RunJobs(t)
-	categories := func() []string { return c.Lines("SELECT cl_to FROM {categorylinks}") }
+	categories := func() []string { return c.Lines("SELECT cl_to FROM " + mw.OwnDatabase + ".categorylinks") }
 	require.Equal(t, []string{"Before", "Before"}, categories())
 	c.Exec("INSERT INTO {wbc_entity_usage} (eu_entity_id, eu_aspect, eu_page_id) SELECT 'Q1', 'X', cl_from FROM {categorylinks}")
 	c.Exec("INSERT INTO {updatelog} VALUES ('Q1', 'After')")

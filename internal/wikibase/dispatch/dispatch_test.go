@@ -176,7 +176,7 @@ func TestBadSettings(t *testing.T) {
 func TestDispatchOutlastsARestartOfTheRepo(t *testing.T) {
 	server := testenv.StartMariaDB(t, "--skip-log-bin")
 	f := newFarmOn(t, server)
-	elsewhere := f.add(wikibasetest.NewClient(t, testenv.SharedMariaDB(t), "c"))
+	elsewhere := f.add(wikibasetest.NewClient(t, testenv.Shared(t), "c"))
 	f.repo.Subscribe("c", "Q1")
 	f.repo.Add(label("Q1"))
 	d := f.start()

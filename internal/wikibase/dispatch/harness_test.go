@@ -21,7 +21,7 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
 )
 
-func TestMain(m *testing.M) { os.Exit(testenv.Main(m)) }
+func TestMain(m *testing.M) { os.Exit(testenv.MainOnEachFlavor(m)) }
 
 type edit = wikibasetest.Edit
 
@@ -39,7 +39,7 @@ type farm struct {
 // newFarm takes further keys of [wikibase], as name=value.
 func newFarm(t testing.TB, keys ...string) *farm {
 	t.Helper()
-	return newFarmOn(t, testenv.SharedMariaDB(t), keys...)
+	return newFarmOn(t, testenv.Shared(t), keys...)
 }
 
 func newFarmOn(t testing.TB, server *testenv.SQLServer, keys ...string) *farm {

@@ -26,7 +26,12 @@ func NewQueue(t testing.TB, server *testenv.SQLServer, database, name string) Cl
 // AsClient adds Wikibase's table to a real wiki that has no table prefix.
 func AsClient(t testing.TB, server *testenv.SQLServer, w *testenv.MediaWiki, name string) Client {
 	t.Helper()
-	return Client{open(t, server, name, w.Database, "", usageTable)}
+	own := Client{open(t, server, name, w.OwnDatabase, "", usageTable)}
+	if w.Database == w.OwnDatabase {
+		return own
+	}
+	view := "CREATE VIEW {wbc_entity_usage} AS SELECT * FROM " + w.OwnDatabase + ".wbc_entity_usage"
+	return Client{open(t, server, name, w.Database, "", view)}
 }
 
 // AddPage adds a page with one revision, and returns its id. The title has underscores.
