@@ -60,3 +60,13 @@ func TestCheckNamesEachFailureAndItsRemedy(t *testing.T) {
 	require.NoError(t, os.WriteFile(s.path("plain"), nil, 0o600))
 	assert.Regexp(t, `FAIL  state folder: cannot write`, s.set("state", keys{"dir": "plain/state"}).run("check", w.name).stdout)
 }
+
+func TestWhatWasNotFollowedIsNamedByCheckAndAtTheStart(t *testing.T) {
+	t.Parallel()
+	s, w := newSite(t, embedded), smallWiki(t)
+	settings := "--local-settings=" + s.localSettings(w, "foreach ( glob( __DIR__ . '/conf.d/*.php' ) as $file ) { require $file; }")
+	const note = `line 7: not followed.*--php`
+	require.Regexp(t, `note .*`+note, s.ok("check", settings))
+	s.start(settings).awaitOutput(note)
+	s.awaitExact(w)
+}

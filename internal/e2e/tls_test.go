@@ -53,3 +53,20 @@ func TestTLSToMySQL(t *testing.T) {
 	require.Contains(t, s.add(plain).fails("import", plain.name), "offers no TLS")
 	s.set("mysql", keys{"tls": "preferred"}).ok("import", plain.name)
 }
+
+func TestAnOptionFileDecidesHowWeConnect(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, embedded)
+	certificate, key := s.selfSigned()
+	server := testenv.StartMariaDB(t, "--skip-log-bin", "--ssl-cert="+certificate, "--ssl-key="+key, "--ssl-ca="+certificate)
+	w, plain := emptyWiki(t, server, samplewiki.MW139).seed(), smallWiki(t)
+	w.exec("ALTER USER " + w.reader + " REQUIRE X509")
+	s.add(w, plain).set("mysql", keys{"defaults_file": s.write("my.cnf", "[client]\nssl\n")})
+	require.Contains(t, s.fails("import", plain.name), "offers no TLS")
+	require.Contains(t, s.fails("import", w.name), "refused user")
+
+	s.write("my.cnf", "[client]\nssl-verify-server-cert\nssl-cert="+certificate+"\nssl-key="+key+"\n")
+	require.Contains(t, s.fails("import", w.name), "is not trusted")
+	s.write("my.cnf", "[client]\nssl-ca="+certificate+"\nssl-cert="+certificate+"\nssl-key="+key+"\n")
+	s.ok("import", w.name)
+}

@@ -32,7 +32,8 @@ $wgHooks['ArticlePurge'][] = static function ( $page ) use ( $switches ) {
 $wgHooks['ApiMaxLagInfo'][] = static function ( &$info ) use ( $switches ) {
 	if ( file_exists( "$switches/lag" ) ) { $info['lag'] = 60; }
 };
-if ( file_exists( "$switches/limit" ) ) { $wgRateLimits['purge']['user'] = [ 1, 3600 ]; }
+// 1.39 counts pages, so it purges part of a request. 1.43 counts requests.
+if ( file_exists( "$switches/limit" ) ) { $wgRateLimits['purge']['user'] = [ version_compare( MW_VERSION, '1.43', '<' ) ? 1 : 0, 3600 ]; }
 if ( file_exists( "$switches/usage" ) ) {
 	$wgAPIListModules['wblistentityusage'] = [ 'class' => 'ApiQueryGeneratorBase', 'factory' => static function ( $query, $name ) {
 		return new class( $query, $name, 'wbleu' ) extends ApiQueryGeneratorBase {
@@ -115,10 +116,11 @@ func testMediaWikiTakesTheLoginAndThePurges(t *testing.T, o testenv.MediaWikiOpt
 	assert.Empty(t, purged())
 	turn("lag", false)
 	s.awaitCondition("db", purge.ReasonLimited)
-	assert.Equal(t, []string{"Admin:Label"}, purged())
+	early := purged()
+	assert.Less(t, len(early), 2)
 	turn("limit", false)
 	s.awaitPosition("db", last)
-	assert.Equal(t, []string{"Admin:Talk:All"}, purged(), "only the page that was passed over")
+	assert.Equal(t, []string{"Admin:Label", "Admin:Talk:All"}, append(early, purged()...), "only the pages that were passed over")
 
 	s.start(section("enwiki", botPassword, ""))
 	assert.Contains(t, s.awaitCondition("enwiki", trouble.BadConfiguration).Message, "set wiki in [subscriber.enwiki]")

@@ -224,3 +224,12 @@ func (m *SQLServer) DSN(database string) string {
 
 // Kill ends the server as a crash does. [SQLServer.Restart] brings it back.
 func (m *SQLServer) Kill() { m.process.stop(os.Kill) }
+
+// Sequence is SQL for a table whose column seq counts from 1 to n, which is at most 100,000.
+// It stands in for MariaDB's seq_1_to_N, which MySQL lacks.
+func Sequence(n int) string {
+	const digits = "(SELECT 0 d UNION SELECT 1 UNION SELECT 2 UNION SELECT 3 UNION SELECT 4 " +
+		"UNION SELECT 5 UNION SELECT 6 UNION SELECT 7 UNION SELECT 8 UNION SELECT 9)"
+	return fmt.Sprintf("(SELECT 1 + a.d + 10*b.d + 100*c.d + 1000*d.d + 10000*e.d seq "+
+		"FROM %s a, %[1]s b, %[1]s c, %[1]s d, %[1]s e HAVING seq <= %d ORDER BY seq) numbers", digits, n)
+}

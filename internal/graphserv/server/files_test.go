@@ -42,6 +42,7 @@ func TestArcsAsSpreadsheetsSaveThem(t *testing.T) {
 	for _, text := range []string{
 		"\"4\",\"9\"\r\n\"9\",\"12\"\r\n",
 		"4;9\n9;12",
+		"4.0,9.00\n9E+00,\"1.2E+01\"",
 		"\"4\"\t\"9\"\r\"9\"\t\"12\"\r",
 		"\ufeffsep=;\n\"Parent\";\"Child\"\n\"4\"; \"9\";\n;;\n9;12;\n",
 		"parent_id,child_id\n4,9,\n,,\n9,12",
@@ -49,7 +50,7 @@ func TestArcsAsSpreadsheetsSaveThem(t *testing.T) {
 		require.Equal(t, "OK.", load(text), "%q", text)
 		c.expect("list-arcs 1 99", "OK.: 4,9 9,12")
 	}
-	for _, text := range []string{`"1,234"`, `"1,234","5"`, "1,234;", "1 234;", `"4""9"`, "child,parent\n9,4", "4.5;9"} {
+	for _, text := range []string{`"1,234"`, `"1,234","5"`, "1,234;", "1 234;", `"4""9"`, "child,parent\n9,4", "4.5;9", "4.000,9", "4,1.2E+03", "4,-9.0"} {
 		require.Regexp(t, `^ERROR! row 1 `, load(text), text)
 	}
 }
@@ -59,7 +60,7 @@ func FuzzSpreadsheetRow(f *testing.F) {
 	digits := regexp.MustCompile(`\d+`)
 	f.Fuzz(func(t *testing.T, row string) {
 		plain, err := fromSpreadsheet([]byte(row), false)
-		if err == nil {
+		if err == nil && !strings.ContainsAny(row, ".eE") {
 			require.Equal(t, digits.FindAllString(row, -1), digits.FindAllString(string(plain), -1))
 		}
 	})

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"regexp"
+	"slices"
+	"strconv"
 )
 
 var (
@@ -15,6 +17,9 @@ var (
 	// A number with a separator inside, such as "1,234" or 1 234;5, matches neither: it would pass for two.
 	cellsWithSemicolons = regexp.MustCompile(`^\s*(?:\d*|"\s*\d*\s*")\s*(?:;\s*(?:\d*|"\s*\d*\s*")\s*)*$`)
 	cellsWithCommas     = regexp.MustCompile(`^(?:\d+|"\s*\d*\s*")?(?:[,\s](?:\d+|"\s*\d*\s*")?)*$`)
+	// decimalCell matches whatever may be a number with a point or an exponent, and exactNumber those that we read.
+	decimalCell = regexp.MustCompile(`[\d.eE+-]+`)
+	exactNumber = regexp.MustCompile(`^(?:(\d+)\.00?|(\d)(?:\.(\d+))?[eE]\+?(\d\d?))$`)
 
 	errBadCell = errors.New("each cell must hold one node id, in digits alone; " +
 		"take out any header but parent,child and any separator of thousands")
@@ -24,6 +29,9 @@ var (
 func fromSpreadsheet(line []byte, isAtTop bool) ([]byte, error) {
 	if isAtTop && preamble.Match(line) {
 		return nil, nil
+	}
+	if bytes.ContainsAny(line, ".eE") {
+		line = decimalCell.ReplaceAllFunc(line, asWholeNumber)
 	}
 	if bytes.ContainsAny(line, `";`) {
 		if !cellsWithSemicolons.Match(line) && !cellsWithCommas.Match(line) {
@@ -36,4 +44,22 @@ func fromSpreadsheet(line []byte, isAtTop bool) ([]byte, error) {
 		return nil, nil
 	}
 	return line, nil
+}
+
+// asWholeNumber rewrites 12.0 and 1.2E+01 as 12. It leaves 1.000, whose point may separate thousands,
+// and 1.2E+03, which may have been rounded.
+func asWholeNumber(cell []byte) []byte {
+	match := exactNumber.FindSubmatch(cell)
+	if match == nil {
+		return cell
+	}
+	whole, firstDigit, fraction := match[1], match[2], match[3]
+	if whole != nil {
+		return whole
+	}
+	exponent, _ := strconv.Atoi(string(match[4]))
+	if exponent != len(fraction) {
+		return cell
+	}
+	return slices.Concat(firstDigit, fraction)
 }

@@ -78,7 +78,9 @@ func serve(ctx context.Context, p *port, handler http.Handler, opts Options) err
 	defer cancel()
 	_ = server.Shutdown(limited) // what is cut off was not acknowledged
 	_ = server.Close()
-	<-ended
+	if err := <-ended; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }
 

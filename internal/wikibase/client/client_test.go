@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -96,10 +97,12 @@ func TestAffectedPages(t *testing.T) {
 
 func TestASliceReadsOnlyItsOwnRows(t *testing.T) {
 	c := newClient(t)
-	c.Exec("INSERT INTO {page} (page_id, page_namespace, page_title, page_latest, page_len) SELECT seq, 0, seq, 1, 1 FROM " + c.Database + ".seq_1_to_20000")
+	c.Exec("INSERT INTO {page} (page_id, page_namespace, page_title, page_latest, page_len) SELECT seq, 0, seq, 1, 1 FROM " + testenv.Sequence(20_000))
 	c.Exec("INSERT INTO {wbc_entity_usage} (eu_entity_id, eu_aspect, eu_page_id) SELECT 'Q1', 'O', page_id FROM {page}")
 	rowsRead := func() int {
-		return c.Number("SELECT VARIABLE_VALUE FROM information_schema.GLOBAL_STATUS WHERE VARIABLE_NAME = 'HANDLER_READ_NEXT'")
+		n, err := strconv.Atoi(c.Rows("SHOW GLOBAL STATUS LIKE 'Handler_read_next'")[0]["Value"])
+		require.NoError(t, err)
+		return n
 	}
 	for _, everything := range []bool{false, true} {
 		changes, before := numbered(edit{}), rowsRead()

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/wikisync/wikisync/internal/testenv"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
 	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
@@ -104,7 +105,7 @@ func TestAPendingBatchSurvivesOtherChanges(t *testing.T) {
 
 // useByMany gives a client so many pages that use Q1, through two aspects that overlap.
 func useByMany(c wikibasetest.Client, pages int) {
-	sequence := fmt.Sprintf("%s.seq_1_to_%d", c.Database, pages)
+	sequence := testenv.Sequence(pages)
 	c.Exec("INSERT INTO {page} (page_id, page_namespace, page_title, page_latest, page_len) SELECT seq, 0, CONCAT('P', seq), seq, 1 FROM " + sequence)
 	c.Exec("INSERT INTO {wbc_entity_usage} (eu_entity_id, eu_aspect, eu_page_id) SELECT 'Q1', 'L.en', seq FROM " + sequence + " WHERE seq % 3 > 0")
 	c.Exec("INSERT INTO {wbc_entity_usage} (eu_entity_id, eu_aspect, eu_page_id) SELECT 'Q1', 'X', seq FROM " + sequence + " WHERE seq % 3 < 2")
