@@ -23,6 +23,10 @@ import (
 // Format 2 only adds to format 1, so a store in that is migrated by changing its number.
 const Format = 2
 
+// cacheSize includes Pebble's memtables, which would leave nothing of its default for reads.
+// The memory is taken only when it is used.
+const cacheSize = 32 << 20
+
 // ErrLocked means that another process has the store open.
 var ErrLocked = errors.New("another wikisync process is using the state folder")
 
@@ -52,7 +56,7 @@ type Store struct {
 
 // Open opens the store in dir, or creates it.
 func Open(dir string, opts Options) (*Store, error) {
-	db, err := pebbledb.Open(dir, kind, &pebble.Options{FS: opts.FS}, opts.Fatal)
+	db, err := pebbledb.Open(dir, kind, &pebble.Options{FS: opts.FS, CacheSize: cacheSize}, opts.Fatal)
 	if errors.Is(err, pebbledb.ErrLocked) {
 		return nil, ErrLocked
 	} else if err != nil {
