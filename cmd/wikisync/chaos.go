@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"os"
 
-	"github.com/wikisync/wikisync/internal/chaos"
+	"github.com/wikisync/wikisync/internal/demo/chaos"
 )
 
 type chaosCmd struct {

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/textfile"
 	"github.com/wikisync/wikisync/internal/deps/api"
-	"github.com/wikisync/wikisync/internal/textfile"
 )
 
 // depsCmd groups the commands of the dependency engine.

@@ -9,7 +9,7 @@ import (
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/deps/api"
 	"github.com/wikisync/wikisync/internal/deps/wikiload"
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // depsLeastPassDelay keeps a pass_delay of 0 from making an idle loader spin.

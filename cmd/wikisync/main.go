@@ -13,7 +13,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/wikisync/wikisync/internal/capacity"
+	"github.com/wikisync/wikisync/internal/base/capacity"
 )
 
 // The exit statuses.

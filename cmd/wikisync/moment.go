@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/catsync"
+	"github.com/wikisync/wikisync/internal/category/syncer"
 )
 
 // moment is a flag's time. The zero value means that it was not given.

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/wikisync/wikisync/internal/daemon"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/state/status"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"math"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/category/search"
 	"github.com/wikisync/wikisync/internal/daemon"
-	"github.com/wikisync/wikisync/internal/query"
 )
 
 type queryCmd struct {

@@ -8,12 +8,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/mediawiki"
-	"github.com/wikisync/wikisync/internal/push/cache"
-	"github.com/wikisync/wikisync/internal/push/entity"
-	"github.com/wikisync/wikisync/internal/push/receive"
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
+	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
+	"github.com/wikisync/wikisync/internal/wikibase/push/receive"
 )
 
 type receiveCmd struct {

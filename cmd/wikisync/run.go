@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/daemon"
-	"github.com/wikisync/wikisync/internal/farm"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
 )
 
 // selection is the arguments that say which wikis are meant.

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/daemon"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/state/status"
 )
 
 type statusCmd struct {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon"
-	"github.com/wikisync/wikisync/internal/farm"
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 var errNoWikiNamed = errors.New("name the wiki, or give its --local-settings; `wikisync status` lists the wikis")

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/wikisync/wikisync/internal/catsync"
+	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/daemon"
 )
 

@@ -7,7 +7,7 @@ import (
 	"io"
 	"math"
 
-	"github.com/wikisync/wikisync/internal/catsync"
+	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/daemon"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/testenv"
+	"github.com/wikisync/wikisync/internal/test/testenv"
 )
 
 func TestMain(m *testing.M) { os.Exit(testenv.Main(m)) }

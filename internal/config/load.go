@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/textfile"
+	"github.com/wikisync/wikisync/internal/base/textfile"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/wikisync/wikisync/internal/base/textfile"
 	"github.com/wikisync/wikisync/internal/config/phpvars"
-	"github.com/wikisync/wikisync/internal/textfile"
 )
 
 const (

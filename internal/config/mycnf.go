@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/wikisync/wikisync/internal/textfile"
+	"github.com/wikisync/wikisync/internal/base/textfile"
 )
 
 var (

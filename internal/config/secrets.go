@@ -10,7 +10,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/textfile"
+	"github.com/wikisync/wikisync/internal/base/textfile"
 )
 
 // ErrNoSecret means that the file or variable which should hold a secret does not. It fails no

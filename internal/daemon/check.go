@@ -11,12 +11,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/catsync"
-	"github.com/wikisync/wikisync/internal/farm"
+	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/category/syncer"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
-	"github.com/wikisync/wikisync/internal/mediawiki"
-	"github.com/wikisync/wikisync/internal/status"
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/state/status"
 )
 
 // checksAtATime is how many wikis are checked together.

@@ -16,15 +16,15 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/arc"
-	"github.com/wikisync/wikisync/internal/catsync"
+	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
-	"github.com/wikisync/wikisync/internal/samplewiki"
-	"github.com/wikisync/wikisync/internal/status"
-	"github.com/wikisync/wikisync/internal/testenv"
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/state/status"
+	"github.com/wikisync/wikisync/internal/test/testenv"
 	"github.com/wikisync/wikisync/internal/wiki"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // panickingSource panics on every pass.

@@ -9,10 +9,10 @@ import (
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/mediawiki"
-	"github.com/wikisync/wikisync/internal/push/cache"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/wikibase/dispatch"
+	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
 )
 
 // DispatchOptions are those of every dispatcher, in the daemon or in a command.

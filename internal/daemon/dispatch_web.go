@@ -8,10 +8,10 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/wikisync/wikisync/internal/access"
-	"github.com/wikisync/wikisync/internal/metrics"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/web"
+	"github.com/wikisync/wikisync/internal/web/access"
+	"github.com/wikisync/wikisync/internal/web/metrics"
 )
 
 // maxLagType is what Wikibase calls this kind of lag in the API.

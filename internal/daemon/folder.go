@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/wikisync/wikisync/internal/control"
+	"github.com/wikisync/wikisync/internal/daemon/control"
 )
 
 // The state folder's parts.

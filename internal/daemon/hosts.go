@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/catsync"
+	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/config"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/state"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/state/status"
 )
 
 func (d *Daemon) isSupervised(key state.Key) bool {

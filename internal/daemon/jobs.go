@@ -9,10 +9,10 @@ import (
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/catsync"
-	"github.com/wikisync/wikisync/internal/farm"
+	"github.com/wikisync/wikisync/internal/category/syncer"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/state/status"
 )
 
 // maxPatience bounds how long verify waits for the daemon to catch up with fresh edits.

@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/farm"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/state"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/state/status"
 )
 
 func embeds(m farm.Member) bool { return m.Err == nil && m.GraphServ.Host == "" }

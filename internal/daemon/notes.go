@@ -2,7 +2,7 @@ package daemon
 
 import (
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/farm"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
 )
 
 // SettingsNote is the log's message for what was not followed in a user's files.

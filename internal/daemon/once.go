@@ -11,10 +11,10 @@ import (
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/catsync"
-	"github.com/wikisync/wikisync/internal/farm"
-	"github.com/wikisync/wikisync/internal/parallel"
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/base/parallel"
+	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/category/syncer"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
 )
 
 // onceAtATime is how many wikis RunOnce works on together.

@@ -11,13 +11,13 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/base/parallel"
+	"github.com/wikisync/wikisync/internal/category/search"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/farm"
-	"github.com/wikisync/wikisync/internal/metrics"
-	"github.com/wikisync/wikisync/internal/parallel"
-	"github.com/wikisync/wikisync/internal/query"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
+	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/web"
+	"github.com/wikisync/wikisync/internal/web/metrics"
 )
 
 // outlook is what the daemon keeps for those who only read: searches, metrics and the web page.

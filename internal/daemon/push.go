@@ -8,15 +8,15 @@ import (
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/metrics"
-	"github.com/wikisync/wikisync/internal/push"
-	"github.com/wikisync/wikisync/internal/push/cache"
-	"github.com/wikisync/wikisync/internal/push/receive"
-	"github.com/wikisync/wikisync/internal/push/topic"
-	"github.com/wikisync/wikisync/internal/push/websub"
-	"github.com/wikisync/wikisync/internal/push/wire"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/web"
+	"github.com/wikisync/wikisync/internal/web/metrics"
+	"github.com/wikisync/wikisync/internal/wikibase/push"
+	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
+	"github.com/wikisync/wikisync/internal/wikibase/push/receive"
+	"github.com/wikisync/wikisync/internal/wikibase/push/topic"
+	"github.com/wikisync/wikisync/internal/wikibase/push/websub"
+	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
 
 // pushService is the sender, the feed's routes, and the upkeep of apply mode's entity caches.

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/actors"
-	"github.com/wikisync/wikisync/internal/catsync"
+	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/farm"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
 )
 
 // reminderInterval is how often a warning that still holds is logged again.

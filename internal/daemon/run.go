@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/catsync"
+	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/farm"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
 )
 
 // Plan says which wikis to sync, and from where.

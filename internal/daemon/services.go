@@ -10,8 +10,8 @@ import (
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/farm"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
+	"github.com/wikisync/wikisync/internal/state/status"
 )
 
 // service is a part of the daemon whose actors sync no graph. Its methods are safe for concurrent

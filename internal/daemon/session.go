@@ -11,8 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/control"
-	"github.com/wikisync/wikisync/internal/parallel"
+	"github.com/wikisync/wikisync/internal/base/parallel"
+	"github.com/wikisync/wikisync/internal/daemon/control"
 	"github.com/wikisync/wikisync/internal/state"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/catsync"
+	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/state"
 )
 

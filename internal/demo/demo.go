@@ -16,10 +16,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon"
-	"github.com/wikisync/wikisync/internal/parallel"
-	"github.com/wikisync/wikisync/internal/samplewiki"
+	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/samplewiki"
+	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 )
 
 // tour is what the demo suggests trying.

@@ -9,12 +9,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/wikisync/wikisync/internal/base/pebbledb"
 	"github.com/wikisync/wikisync/internal/deps"
 	"github.com/wikisync/wikisync/internal/deps/embedded"
 	"github.com/wikisync/wikisync/internal/deps/sqlstore"
 	"github.com/wikisync/wikisync/internal/deps/store"
-	"github.com/wikisync/wikisync/internal/pebbledb"
-	"github.com/wikisync/wikisync/internal/testenv"
+	"github.com/wikisync/wikisync/internal/test/testenv"
 )
 
 const fixtures = "../../testdata/deps/"

@@ -14,7 +14,7 @@ import (
 	"github.com/wikisync/wikisync/internal/deps"
 	"github.com/wikisync/wikisync/internal/deps/sqlstore"
 	"github.com/wikisync/wikisync/internal/deps/store"
-	"github.com/wikisync/wikisync/internal/testenv"
+	"github.com/wikisync/wikisync/internal/test/testenv"
 )
 
 const spiderShards = 4

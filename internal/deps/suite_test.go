@@ -16,7 +16,7 @@ import (
 	"github.com/wikisync/wikisync/internal/deps/embedded"
 	"github.com/wikisync/wikisync/internal/deps/sqlstore"
 	"github.com/wikisync/wikisync/internal/deps/store"
-	"github.com/wikisync/wikisync/internal/testenv"
+	"github.com/wikisync/wikisync/internal/test/testenv"
 )
 
 func TestMain(m *testing.M) { os.Exit(testenv.Main(m)) }

@@ -18,7 +18,7 @@ type Key struct {
 //	p KEY t 3 parent              a Fanout over the graph's arcs, from format 2 on
 //	s KEY b block                 the copy of up to 4096 pages' statuses
 //	s KEY d page                  the mark of a page that the copy cannot vouch for; 1 until a scan meets it
-//	u name                        a subscriber to pushes; see internal/push/record.go
+//	u name                        a subscriber to pushes; see internal/wikibase/push/record.go
 const (
 	formatKey = "format"
 	idKey     = "id"

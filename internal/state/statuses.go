@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/wikisync/wikisync/internal/arc"
 	"github.com/wikisync/wikisync/internal/wiki"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // The copy of the page table is kept in blocks of ids. A page takes two bytes for its place in

@@ -16,7 +16,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/wikisync/wikisync/internal/pebbledb"
+	"github.com/wikisync/wikisync/internal/base/pebbledb"
 )
 
 // Format is the version of the keys and values that this release writes.

@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/access"
-	"github.com/wikisync/wikisync/internal/metrics"
-	"github.com/wikisync/wikisync/internal/query"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/category/search"
+	"github.com/wikisync/wikisync/internal/state/status"
+	"github.com/wikisync/wikisync/internal/web/access"
+	"github.com/wikisync/wikisync/internal/web/metrics"
 )
 
 // lastPageTimeout keeps a slow database from holding up the page that shows it to be slow.

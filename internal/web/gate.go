@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/access"
-	"github.com/wikisync/wikisync/internal/query"
+	"github.com/wikisync/wikisync/internal/category/search"
+	"github.com/wikisync/wikisync/internal/web/access"
 )
 
 // The kinds of refusal that only the gate gives.

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/query"
+	"github.com/wikisync/wikisync/internal/category/search"
 )
 
 const descriptionPath = "/api/openapi.json"

@@ -9,7 +9,7 @@ import (
 	"path"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/query"
+	"github.com/wikisync/wikisync/internal/category/search"
 )
 
 //go:embed page/*.html page/*.css page/*.js page/*.svg

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/query"
+	"github.com/wikisync/wikisync/internal/category/search"
 )
 
 // parameter is a parameter of the query string: text, one of some choices, or a number.

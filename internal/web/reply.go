@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/query"
+	"github.com/wikisync/wikisync/internal/category/search"
 )
 
 const (

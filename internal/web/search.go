@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"strconv"
 
-	"github.com/wikisync/wikisync/internal/query"
+	"github.com/wikisync/wikisync/internal/category/search"
 )
 
 // The limits on the size of answers. docs/http.rst states them.

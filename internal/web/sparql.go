@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/wikisync/wikisync/internal/query"
+	"github.com/wikisync/wikisync/internal/category/search"
 	"github.com/wikisync/wikisync/internal/web/deepcat"
 )
 

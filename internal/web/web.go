@@ -14,9 +14,9 @@ import (
 	"github.com/klauspost/compress/gzhttp"
 
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/metrics"
-	"github.com/wikisync/wikisync/internal/query"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/category/search"
+	"github.com/wikisync/wikisync/internal/state/status"
+	"github.com/wikisync/wikisync/internal/web/metrics"
 )
 
 // Farm is what the routes ask about. It knows a wiki by its name.

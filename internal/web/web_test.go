@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/query"
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/category/search"
+	"github.com/wikisync/wikisync/internal/state/status"
 )
 
 // listedFarm has statuses and routes, but no wikis behind them.

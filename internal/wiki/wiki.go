@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // CategoryNamespace is the number of the namespace whose pages can be parents.

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/textfile"
+	"github.com/wikisync/wikisync/internal/base/textfile"
 )
 
 var (

@@ -11,7 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/wikisync/wikisync/internal/textfile"
+	"github.com/wikisync/wikisync/internal/base/textfile"
 )
 
 // Script is the outcome of reading a file.

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/access"
+	"github.com/wikisync/wikisync/internal/web/access"
 )
 
 var (

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/access"
 	"github.com/wikisync/wikisync/internal/deps"
+	"github.com/wikisync/wikisync/internal/web/access"
 )
 
 // Options say how to serve.

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/access"
 	"github.com/wikisync/wikisync/internal/deps"
+	"github.com/wikisync/wikisync/internal/web/access"
 )
 
 const (

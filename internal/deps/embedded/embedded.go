@@ -18,8 +18,8 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/wikisync/wikisync/internal/base/pebbledb"
 	"github.com/wikisync/wikisync/internal/deps/store"
-	"github.com/wikisync/wikisync/internal/pebbledb"
 )
 
 // DefaultCache is the default of [Options.Cache].

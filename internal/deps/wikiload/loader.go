@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/deps/api"
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 

@@ -13,11 +13,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 	"github.com/wikisync/wikisync/internal/deps"
 	"github.com/wikisync/wikisync/internal/deps/api"
 	"github.com/wikisync/wikisync/internal/deps/embedded"
-	"github.com/wikisync/wikisync/internal/mediawiki"
-	"github.com/wikisync/wikisync/internal/samplewiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 type service struct {

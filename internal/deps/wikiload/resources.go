@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/deps"
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 

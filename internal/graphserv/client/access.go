@@ -3,7 +3,7 @@ package client
 import (
 	"context"
 
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/base/trouble"
 )
 
 // Level is what an account may do, as the protocol names it.

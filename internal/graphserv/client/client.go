@@ -13,8 +13,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
-	"github.com/wikisync/wikisync/internal/trouble"
 )
 
 const (

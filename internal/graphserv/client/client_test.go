@@ -17,11 +17,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/wikisync/wikisync/internal/arc"
-	"github.com/wikisync/wikisync/internal/graphserv/original"
+	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
 	"github.com/wikisync/wikisync/internal/graphserv/server"
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/test/original"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 const timeout = time.Minute

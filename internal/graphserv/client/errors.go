@@ -8,8 +8,8 @@ import (
 	"os"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
-	"github.com/wikisync/wikisync/internal/trouble"
 )
 
 // ErrNoGraph means that the server has no graph of the given name.

@@ -5,8 +5,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/wikisync/wikisync/internal/arc"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // BeginLoad starts loading the graph from scratch. Our server builds the new graph aside and

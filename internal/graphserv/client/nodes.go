@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // Nodes finds the graph's nodes with the plain protocol, which has no command to list them.

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/wikisync/wikisync/internal/arc"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // pipelineDepth is how many commands are sent before their replies are awaited.

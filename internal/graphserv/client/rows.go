@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"strconv"
 
-	"github.com/wikisync/wikisync/internal/arc"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // status is the first line of a reply.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/wikisync/wikisync/internal/arc"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 const (

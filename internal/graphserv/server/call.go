@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/accounts"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
 	"github.com/wikisync/wikisync/internal/graphserv/store"
 )

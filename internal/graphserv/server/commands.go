@@ -3,8 +3,8 @@ package server
 import (
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/accounts"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
 )
 

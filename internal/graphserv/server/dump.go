@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/arc"
-	"github.com/wikisync/wikisync/internal/graph"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/store"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // A dump is the magic line, the number of arcs, a line for each meta variable, and the arcs.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // scriptedConn sends a fixed text and keeps the replies.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // model is the protocol's meaning, written as plainly as can be. Answers are as [client.ask] gives them.

@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/wikisync/wikisync/internal/arc"
-	"github.com/wikisync/wikisync/internal/graph"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
 	"github.com/wikisync/wikisync/internal/graphserv/store"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 func (c *call) listNodes() error {

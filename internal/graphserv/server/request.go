@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/arc"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // The operators.

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"math/bits"
 
-	"github.com/wikisync/wikisync/internal/arc"
-	"github.com/wikisync/wikisync/internal/graph"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // rowShape says what the rows of a command's data set hold.

@@ -1,8 +1,8 @@
 package server
 
 import (
-	"github.com/wikisync/wikisync/internal/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/accounts"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
 )
 
 // smallSearch is the memory that a search may hold however little of the budget is left.

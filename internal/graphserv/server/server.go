@@ -23,9 +23,9 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/wikisync/wikisync/internal/capacity"
-	"github.com/wikisync/wikisync/internal/graph"
+	"github.com/wikisync/wikisync/internal/base/capacity"
 	"github.com/wikisync/wikisync/internal/graphserv/accounts"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/store"
 )
 

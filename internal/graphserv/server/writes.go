@@ -3,9 +3,9 @@ package server
 import (
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/arc"
-	"github.com/wikisync/wikisync/internal/graph"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 func (c *call) addArcs() error { return c.target.Add(c.ctx, c.list) }

@@ -7,8 +7,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/wikisync/wikisync/internal/arc"
-	"github.com/wikisync/wikisync/internal/graph"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // The first byte of a record in a graph's log.

@@ -8,7 +8,7 @@ import (
 	"io"
 	"io/fs"
 
-	"github.com/wikisync/wikisync/internal/graph"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
 )
 
 // An import's file holds the import's number and then a record for each batch of arcs.

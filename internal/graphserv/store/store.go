@@ -23,7 +23,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/wikisync/wikisync/internal/graph"
+	"github.com/wikisync/wikisync/internal/graphserv/graph"
 )
 
 // The refusals, as opposed to failures of the disk.

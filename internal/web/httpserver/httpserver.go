@@ -15,7 +15,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/capacity"
+	"github.com/wikisync/wikisync/internal/base/capacity"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/php"
 )
 

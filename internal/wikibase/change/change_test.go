@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/wikisync/wikisync/internal/test/wikibasetest"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
-	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
 )
 
 type edit = wikibasetest.Edit

@@ -14,11 +14,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/wikisync/wikisync/internal/mediawiki"
-	"github.com/wikisync/wikisync/internal/testenv"
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/test/testenv"
+	"github.com/wikisync/wikisync/internal/test/wikibasetest"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
-	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
 )
 
 func TestMain(m *testing.M) { os.Exit(testenv.MainOnEachFlavor(m)) }

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/php"
 )

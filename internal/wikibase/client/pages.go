@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 )

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // addNullRevisions gives each page a revision with the content of its last, unless it has one for

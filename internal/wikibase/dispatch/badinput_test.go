@@ -8,9 +8,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/wikisync/wikisync/internal/status"
+	"github.com/wikisync/wikisync/internal/state/status"
+	"github.com/wikisync/wikisync/internal/test/wikibasetest"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
-	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
 )
 
 func spoilt(e edit, spoil func(*change.Row)) change.Row {

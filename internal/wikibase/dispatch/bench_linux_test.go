@@ -13,8 +13,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/wikisync/wikisync/internal/testenv"
-	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
+	"github.com/wikisync/wikisync/internal/test/testenv"
+	"github.com/wikisync/wikisync/internal/test/wikibasetest"
 )
 
 // phpChangesPerCPUSecond is Wikibase 1.39 on BenchmarkApply's workload; see docs/wikibase.rst.

@@ -19,7 +19,7 @@ import (
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"

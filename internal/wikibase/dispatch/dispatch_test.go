@@ -10,11 +10,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/testenv"
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/test/testenv"
+	"github.com/wikisync/wikisync/internal/test/wikibasetest"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
-	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
 )
 
 func TestEachClientGetsItsChanges(t *testing.T) {

@@ -14,11 +14,11 @@ import (
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/mediawiki"
-	"github.com/wikisync/wikisync/internal/status"
-	"github.com/wikisync/wikisync/internal/testenv"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/state/status"
+	"github.com/wikisync/wikisync/internal/test/testenv"
+	"github.com/wikisync/wikisync/internal/test/wikibasetest"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
-	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
 )
 
 func TestMain(m *testing.M) { os.Exit(testenv.MainOnEachFlavor(m)) }

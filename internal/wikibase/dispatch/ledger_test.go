@@ -9,9 +9,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/wikisync/wikisync/internal/test/wikibasetest"
 	"github.com/wikisync/wikisync/internal/wikibase/lock"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
-	"github.com/wikisync/wikisync/internal/wikibase/wikibasetest"
 )
 
 // eachKindOfLock runs a test with a function that takes a site's lock from whoever has it.

@@ -9,9 +9,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/status"
-	"github.com/wikisync/wikisync/internal/testenv"
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/state/status"
+	"github.com/wikisync/wikisync/internal/test/testenv"
 )
 
 func TestLag(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/parallel"
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 

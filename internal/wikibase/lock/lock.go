@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 const (

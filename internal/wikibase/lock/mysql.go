@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // perStatement stays below the servers' limits on the columns of a result.

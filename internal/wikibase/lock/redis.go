@@ -10,9 +10,9 @@ import (
 
 	"github.com/gomodule/redigo/redis"
 
+	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/mediawiki"
-	"github.com/wikisync/wikisync/internal/trouble"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // ReasonRedis is the condition of clients whose locks cannot be had from Redis.

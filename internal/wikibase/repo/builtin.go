@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // BuiltInJob is the job by which Wikibase dispatches from 1.38 on. It deletes the rows.

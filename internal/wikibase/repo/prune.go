@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // pruneBatch keeps each deletion short, for the sake of replicas.

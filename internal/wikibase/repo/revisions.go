@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/wikisync/wikisync/internal/mediawiki"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // maxEntityBytes is far above what MediaWiki lets anyone save.

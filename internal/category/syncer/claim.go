@@ -1,0 +1,137 @@
+package catsync
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/graphserv/client"
+	"github.com/wikisync/wikisync/internal/state"
+	"github.com/wikisync/wikisync/internal/wiki"
+)
+
+// readGraph returns the graph's stamp, which is nil if it has none, and its number of arcs.
+func (s *step) readGraph(ctx context.Context) (*stamp, int64, error) {
+	info, err := s.Graph.Info(ctx)
+	if err != nil {
+		return nil, 0, err
+	}
+	s.extended = info.Extended
+	found, err := parseStamp(info.Meta[stampVariable])
+	return found, info.Arcs, err
+}
+
+// checkGraph begins every step that may write: the graph must be as we left it, and ours.
+func (s *step) checkGraph(ctx context.Context) error {
+	found, arcs, err := s.readGraph(ctx)
+	if errors.Is(err, client.ErrNoGraph) {
+		return diverged("the graph is gone")
+	} else if err != nil {
+		return err
+	}
+	if err := s.otherClaim(found); err != nil {
+		return diverged(err.Error())
+	}
+	if why := s.divergence(found, arcs); why != "" {
+		return diverged(why)
+	}
+	if found.serial != s.p.Serial && s.p.Audit.Running {
+		s.p.Tally.Unsure = true
+	}
+	s.p.Serial, s.p.Arcs, s.leaseEnd = found.serial, arcs, found.leaseEnd
+	switch {
+	case found.least != found.most: // a write was cut short; its step is about to be repeated
+		return s.restamp(ctx)
+	case !s.owns(found):
+		s.leaseEnd = time.Time{}
+	}
+	return s.keepLease(ctx)
+}
+
+func (s *Syncer) owns(found *stamp) bool {
+	return found.store == s.Store.ID() && found.owner == fitStamp(s.Owner)
+}
+
+// otherClaim refuses a graph that holds another wiki, or that another daemon is keeping.
+func (s *step) otherClaim(found *stamp) error {
+	// With our folder's name on a stamp that we know nothing of, the folder was emptied: we have its lock.
+	return found.claim(s.Key, found != nil && (s.owns(found) || found.owner == fitStamp(s.Owner) && s.p.Generation == ""))
+}
+
+// CheckClaim fails if a daemon of that owner would be refused the graph.
+func CheckClaim(info client.Info, key state.Key, owner string) error {
+	found, err := parseStamp(info.Meta[stampVariable])
+	return cmp.Or(err, found.claim(key, found != nil && found.owner == fitStamp(owner)))
+}
+
+func (found *stamp) claim(key state.Key, ours bool) error {
+	switch {
+	case found == nil:
+		return nil
+	case found.wiki != fitStamp(key.Wiki):
+		return trouble.Errorf(trouble.GraphInUse, "the graph %s holds the wiki %s, not %s; give each wiki a graph of its own, or take this one with `wikisync import --force`",
+			key.Graph, found.wiki, key.Wiki)
+	case ours, !time.Now().Before(found.leaseEnd):
+		return nil
+	}
+	return trouble.Errorf(trouble.GraphInUse, "the graph %s is being kept by another wikisync, %s; stop that one, or use another graph", key.Graph, found.owner)
+}
+
+// divergence says why the graph cannot be trusted to be what our progress describes, or "".
+func (s *step) divergence(found *stamp, arcs int64) string {
+	switch {
+	case found == nil:
+		return "the graph has no stamp: it is new, its server was restarted, or another tool loaded it"
+	case s.p.Generation == "":
+		return "the state folder has no record of this graph"
+	case found.generation != s.p.Generation || found.loading != s.p.Import.Running:
+		return "the graph is not the one that the state folder describes"
+	case found.namespaces != describeNamespaces(s.Namespaces):
+		return "the namespaces setting has changed"
+	case found.serial < s.p.Serial:
+		return "the graph has gone back to an earlier state"
+	case !found.loading && (arcs < found.least || arcs > found.most):
+		return fmt.Sprintf("another client has changed the graph: it has %d arcs instead of %d", arcs, found.most)
+	}
+	return ""
+}
+
+// keepLease renews the lease if it is time to.
+func (s *step) keepLease(ctx context.Context) error {
+	if time.Now().Before(s.renewalTime()) {
+		return nil
+	}
+	return s.writeStamp(ctx, s.p.Arcs, s.p.Arcs)
+}
+
+func (s *step) renewalTime() time.Time { return s.leaseEnd.Add(-s.lease() / 2) }
+
+// restamp marks the graph as a new version with exactly the arcs that the progress counts.
+func (s *step) restamp(ctx context.Context) error {
+	s.p.Serial++
+	return s.writeStamp(ctx, s.p.Arcs, s.p.Arcs)
+}
+
+func (s *step) writeStamp(ctx context.Context, least, most int64) error {
+	saved, _ := s.Store.Wiki(s.Key)
+	s.leaseEnd = time.Now().Add(s.lease()).Truncate(time.Second)
+	return s.Graph.SetMeta(ctx, stampVariable, stamp{
+		wiki: fitStamp(s.Key.Wiki), namespaces: describeNamespaces(s.Namespaces),
+		generation: s.p.Generation, serial: s.p.Serial, least: least, most: most, loading: s.p.Import.Running,
+		cursor: saved.Progress.Cursor[wiki.RecentChanges].Last,
+		store:  s.Store.ID(), owner: fitStamp(s.Owner), leaseEnd: s.leaseEnd,
+	}.String())
+}
+
+// Release ends our lease on the graph, if we have one, so that another daemon need not wait for it.
+func (s *Syncer) Release(ctx context.Context) error {
+	found, _, err := s.begin().readGraph(ctx)
+	if err != nil || found == nil || !s.owns(found) || found.wiki != fitStamp(s.Key.Wiki) {
+		return err
+	}
+	found.leaseEnd = time.Unix(0, 0)
+	return s.Graph.SetMeta(ctx, stampVariable, found.String())
+}

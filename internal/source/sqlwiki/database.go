@@ -1,0 +1,217 @@
+package mediawiki
+
+import (
+	"context"
+	"database/sql/driver"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-sql-driver/mysql"
+
+	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/config"
+)
+
+// Database runs other packages' statements, which may write, on a wiki's MySQL database, within
+// the pool's cap on connections. Text must enter them through [Literal]. It is safe for concurrent use.
+type Database struct {
+	pool     *Pool
+	settings config.Wiki
+}
+
+// Runner is a [Database] or a [Session].
+type Runner interface {
+	// Query passes each row to visit, which may be nil.
+	Query(ctx context.Context, statement string, visit func(Row)) error
+	// Exec returns the number of rows changed.
+	Exec(ctx context.Context, statement string) (int64, error)
+}
+
+// Database returns a wiki's database. It does no I/O.
+func (p *Pool) Database(settings config.Wiki) *Database { return &Database{p, settings} }
+
+// Table returns a table's quoted name, with its database and prefix.
+func (d *Database) Table(name string) string {
+	return quoteName(d.settings.Database) + "." + quoteName(d.settings.TablePrefix+name)
+}
+
+// WikiID is what MediaWiki calls the wiki: its database, then a dash and its table prefix if it has one.
+func (d *Database) WikiID() string {
+	if d.settings.TablePrefix == "" {
+		return d.settings.Database
+	}
+	return d.settings.Database + "-" + d.settings.TablePrefix
+}
+
+// Query implements [Runner].
+func (d *Database) Query(ctx context.Context, statement string, visit func(Row)) error {
+	return d.Use(ctx, func(s *Session) error { return s.Query(ctx, statement, visit) })
+}
+
+// Exec implements [Runner].
+func (d *Database) Exec(ctx context.Context, statement string) (changed int64, err error) {
+	err = d.Use(ctx, func(s *Session) (err error) {
+		changed, err = s.Exec(ctx, statement)
+		return err
+	})
+	return changed, err
+}
+
+// Use lends a connection. If use fails or panics, the connection is closed, which rolls its
+// transaction back and frees its locks. Use must not ask for a second connection.
+func (d *Database) Use(ctx context.Context, use func(*Session) error) error {
+	s, err := d.Session(ctx)
+	if err != nil {
+		return err
+	}
+	clean := false
+	defer func() { s.Close(clean) }()
+	err = use(s)
+	clean = err == nil
+	return err
+}
+
+// Columns returns the names of a table's columns, or nil if there is no such table.
+func (d *Database) Columns(ctx context.Context, table string) (columns []string, err error) {
+	err = d.Use(ctx, func(s *Session) error {
+		columns, err = s.query(ctx, "SELECT * FROM "+d.Table(table)+" LIMIT 0", nil)
+		if IsMissingTable(err) {
+			return nil
+		}
+		return err
+	})
+	return columns, err
+}
+
+// Session is one connection. It is not safe for concurrent use.
+type Session struct{ conn *connection }
+
+// Session takes a connection out of the pool until it is closed.
+func (d *Database) Session(ctx context.Context) (*Session, error) {
+	if d.settings.SQLite != "" {
+		return nil, trouble.Errorf(trouble.BadConfiguration, "%s is on SQLite, and Wikibase changes need MySQL or MariaDB", d.settings.Name)
+	}
+	server, err := d.pool.mysql(ctx, d.settings.MySQL)
+	if err != nil {
+		return nil, err
+	}
+	conn, err := server.acquire(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &Session{conn}, nil
+}
+
+// Close gives the connection back if it is clean: in no transaction, and with no lock. Else it ends it.
+func (s *Session) Close(clean bool) { s.conn.release(clean) }
+
+// Query implements [Runner].
+func (s *Session) Query(ctx context.Context, statement string, visit func(Row)) error {
+	_, err := s.query(ctx, statement, visit)
+	return err
+}
+
+func (s *Session) query(ctx context.Context, statement string, visit func(Row)) (columns []string, err error) {
+	err = s.exchange(ctx, func(ctx context.Context) (err error) {
+		columns, err = readRows(ctx, s.conn.Conn, statement, func(r row) {
+			if visit != nil {
+				visit(Row{r})
+			}
+		})
+		return err
+	})
+	return columns, err
+}
+
+// Exec implements [Runner].
+func (s *Session) Exec(ctx context.Context, statement string) (changed int64, err error) {
+	err = s.exchange(ctx, func(ctx context.Context) error {
+		result, err := s.conn.Conn.(driver.ExecerContext).ExecContext(ctx, statement, nil)
+		if err == nil {
+			changed, err = result.RowsAffected()
+		}
+		return err
+	})
+	return changed, err
+}
+
+// exchange words a missing right for statements that may write.
+func (s *Session) exchange(ctx context.Context, do func(context.Context) error) error {
+	server := s.conn.server
+	err := server.within(ctx, queryTimeout, do)
+	if refusal, _ := errors.AsType[*mysql.MySQLError](err); isDenied(err) {
+		return trouble.Errorf(trouble.DatabaseDenied, "the database at %s says: %w; check the wiki's name, and grant that right", server.address, refusal)
+	}
+	return err
+}
+
+// IsMissingTable reports whether a statement failed for lack of a table or its database.
+func IsMissingTable(err error) bool { return hasCode(err, codeUnknownTable, codeUnknownDatabase) }
+
+// IsDenied reports whether a statement failed for lack of a right.
+func IsDenied(err error) bool { return isDenied(err) }
+
+// Row is one row of a result, valid until the next. Its methods read NULL as zero.
+type Row struct{ values row }
+
+// Text reads a column as bytes, whatever its type.
+func (r Row) Text(i int) string { return r.values.text(i) }
+
+// Int reads a signed number.
+func (r Row) Int(i int) int64 {
+	if n, ok := r.values[i].(uint64); ok {
+		return int64(n)
+	}
+	return r.values.number(i)
+}
+
+// Uint reads a number that is not negative.
+func (r Row) Uint(i int) uint64 { return uint64(max(r.Int(i), 0)) }
+
+// Literal returns text as SQL.
+func Literal(text string) string { return "X'" + hex.EncodeToString([]byte(text)) + "'" }
+
+// Literals returns texts as SQL, with commas between them.
+func Literals(texts []string) string {
+	literals := make([]string, len(texts))
+	for i, text := range texts {
+		literals[i] = Literal(text)
+	}
+	return strings.Join(literals, ",")
+}
+
+// Numbers returns numbers as SQL, with commas between them.
+func Numbers[N int | int32 | uint32 | uint64](numbers []N) string {
+	var list []byte
+	for _, n := range numbers {
+		list = append(strconv.AppendInt(list, int64(n), 10), ',')
+	}
+	return strings.TrimSuffix(string(list), ",")
+}
+
+// Timestamp writes a time in MediaWiki's 14 digits.
+func Timestamp(t time.Time) string { return t.UTC().Format(timestampLayout) }
+
+// ParseTimestamp reads MediaWiki's 14 digits.
+func ParseTimestamp(text string) (time.Time, error) {
+	t, err := time.Parse(timestampLayout, text)
+	if err != nil || len(text) != len(timestampLayout) {
+		return time.Time{}, errors.New("not a time of 14 digits")
+	}
+	return t, nil
+}
+
+// Permits has the server check the rights for a statement, without running it.
+func (d *Database) Permits(ctx context.Context, statement string) error {
+	return d.Use(ctx, func(s *Session) error {
+		if _, err := s.Exec(ctx, fmt.Sprintf("SET @wikisync_probe = %s", Literal(statement))); err != nil {
+			return err
+		}
+		_, err := s.Exec(ctx, "PREPARE wikisync_probe FROM @wikisync_probe")
+		return err
+	})
+}

@@ -1,0 +1,68 @@
+package mediawiki
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/config"
+)
+
+// Found is a wiki that a database server knows of.
+type Found struct {
+	Database, TablePrefix string
+	// Host is empty unless a meta-database gave one.
+	Host string
+}
+
+// Databases lists the wikis on a server: each pair of tables page and categorylinks with one prefix.
+func (p *Pool) Databases(ctx context.Context, m config.MySQL) ([]Found, error) {
+	on, err := p.mysql(ctx, m)
+	if err != nil {
+		return nil, err
+	}
+	var candidates []Found
+	hasPages := map[Found]bool{}
+	statement := "SELECT table_schema, table_name FROM information_schema.tables WHERE table_name LIKE '%page' OR table_name LIKE '%categorylinks'"
+	_, err = on.query(ctx, statement, func(r row) {
+		if prefix, ok := strings.CutSuffix(r.text(1), "categorylinks"); ok {
+			candidates = append(candidates, Found{Database: r.text(0), TablePrefix: prefix})
+		} else if prefix, ok := strings.CutSuffix(r.text(1), "page"); ok {
+			hasPages[Found{Database: r.text(0), TablePrefix: prefix}] = true
+		}
+	})
+	return sorted(slices.DeleteFunc(candidates, func(f Found) bool { return !hasPages[f] })), err
+}
+
+// MetaWikis lists the wikis in a table laid out like meta_p.wiki or toolserver.wiki.
+func (p *Pool) MetaWikis(ctx context.Context, meta config.Meta) (found []Found, err error) {
+	on, err := p.mysql(ctx, meta.MySQL)
+	if err != nil {
+		return nil, err
+	}
+	table := quoteName(meta.Database) + "." + quoteName(meta.Table)
+	names, err := on.query(ctx, "SELECT * FROM "+table+" LIMIT 0", nil)
+	if isMissingTable(err) || err == nil && !columns(names).has("dbname") {
+		return nil, trouble.Errorf(trouble.SchemaUnknown, "the server at %s has no table %s.%s with a column dbname; check [meta] table", on.address, meta.Database, meta.Table)
+	} else if err != nil {
+		return nil, err
+	}
+	_, err = on.query(ctx, "SELECT dbname, "+columns(names).first("slice", "server")+" FROM "+table+" WHERE dbname <> ''", func(r row) {
+		host := r.text(1)
+		if _, err := strconv.Atoi(host); err == nil {
+			host = "sql-s" + host // the Toolserver numbers its hosts
+		}
+		found = append(found, Found{Database: r.text(0), Host: host})
+	})
+	return sorted(found), err
+}
+
+func sorted(found []Found) []Found {
+	slices.SortFunc(found, func(a, b Found) int {
+		return cmp.Or(cmp.Compare(a.Database, b.Database), cmp.Compare(a.TablePrefix, b.TablePrefix))
+	})
+	return found
+}

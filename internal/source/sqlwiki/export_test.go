@@ -1,0 +1,66 @@
+package mediawiki
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/demo/samplewiki"
+	"github.com/wikisync/wikisync/internal/test/testenv"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
+)
+
+func TestListsThatDoNotComeApartAreReadRowByRow(t *testing.T) {
+	server := testenv.StartMariaDB(t, "--skip-log-bin", "--group-concat-max-len=30")
+	for _, layout := range samplewiki.Layouts {
+		database, w := server.SampleWiki(t, layout, "")
+		account := config.MySQL{Host: server.Host, Port: server.Port, User: "root"}
+		f := &fixture{w, t, server.Root(t, database), sourceFor(t, config.Wiki{Name: "w", Database: database, MySQL: account})}
+		titles := []string{"A", "B", "A|B", "A|", "|"}
+		for length := 24; length < 34; length++ {
+			titles = append(titles, strings.Repeat("L", length))
+		}
+		for i, title := range titles {
+			f.save(samplewiki.Category(title))
+			f.save(samplewiki.Article(fmt.Sprint("Alone", i)), title)
+			f.save(samplewiki.Article(fmt.Sprint("Paired", i)), "B", title)
+		}
+		f.save(samplewiki.Article("Everywhere"), titles...)
+		f.requireArcs(f.joined(), 20)
+	}
+}
+
+func TestHalvesReadAtOnceLeaveNoPageOut(t *testing.T) {
+	const pages = 110_000 // and as many categories, which is more than one query reads
+	f := onMariaDB(t, samplewiki.MW139)
+	f.source.settings.MySQL.MaxConnections = 4
+	// Stretches of sparse and dense ids make the guess at the middle fail both ways.
+	id := "IF(seq < 30000, seq * 9, IF(seq < 70000, 300000 + seq, seq * 50))"
+	f.exec(fmt.Sprintf(`SET sql_mode = ''; INSERT INTO page (page_id, page_namespace, page_title) SELECT %s, 14, seq FROM seq_1_to_%d;
+		INSERT INTO categorylinks (cl_from, cl_to) SELECT page_id, page_title FROM page`, id, pages))
+	want := f.joined()
+	require.Len(t, want, pages)
+
+	var exported, scanned []arc.Arc
+	read, err := f.source.Export(t.Context())
+	require.NoError(t, err)
+	for done := uint32(0); done < arc.MaxID; {
+		arcs, last, err := read(t.Context(), done+1, leastSplit)
+		require.NoError(t, err)
+		exported, done = append(exported, arcs...), last
+	}
+	for done := uint32(0); done < arc.MaxID; {
+		scan, err := f.source.Scan(t.Context(), done+1, leastSplit)
+		require.NoError(t, err)
+		require.Len(t, scan.Titles, len(scan.Pages))
+		for _, page := range scan.Pages {
+			scanned = append(scanned, arc.Arc{Parent: page.ID, Child: page.ID})
+		}
+		done = scan.Range.Last
+	}
+	require.Equal(t, want, exported)
+	require.Equal(t, want, scanned)
+}

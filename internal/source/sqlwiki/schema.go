@@ -1,0 +1,137 @@
+package mediawiki
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/base/trouble"
+)
+
+// redetectInterval is how often a missing table is looked for: a restore brings them back one by one.
+const redetectInterval = 10 * time.Second
+
+// columns are a table's columns, or nil if the wiki has no such table.
+type columns []string
+
+func (c columns) has(names ...string) bool {
+	return !slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(c, name) })
+}
+
+// first returns the first of the named columns that exists, or NULL.
+func (c columns) first(names ...string) string {
+	if i := slices.IndexFunc(names, func(name string) bool { return c.has(name) }); i >= 0 {
+		return names[i]
+	}
+	return "NULL"
+}
+
+// schema is a wiki's tables as they are, whatever release it claims to be. A link table names
+// its target by title, by an id in linktarget, or during a migration either way, row by row.
+type schema struct {
+	page, categorylinks, templatelinks, recentchanges, logging columns
+	detected                                                   time.Time
+}
+
+func (s *schema) categoryByTitle() bool { return s.categorylinks.has("cl_to") }
+func (s *schema) categoryByID() bool    { return s.categorylinks.has("cl_target_id") }
+func (s *schema) templateByTitle() bool { return s.templatelinks.has("tl_namespace", "tl_title") }
+func (s *schema) templateByID() bool    { return s.templatelinks.has("tl_target_id") }
+
+func (s *schema) incomplete() bool {
+	return s.templatelinks == nil || s.recentchanges == nil || s.logging == nil
+}
+
+func (s *Source) columnsOf(ctx context.Context, on *server, table string) (columns, error) {
+	names, err := on.query(ctx, "SELECT * FROM "+s.table(table)+" LIMIT 0", nil)
+	// The logging table only repeats what recentchanges says of public events, so an account may lack it.
+	if isMissingTable(err) || table == "logging" && isDenied(err) {
+		return nil, nil
+	}
+	for i := range names {
+		names[i] = strings.ToLower(names[i])
+	}
+	return names, err
+}
+
+func (s *Source) detect(ctx context.Context) (*schema, error) {
+	found := &schema{detected: time.Now()}
+	var linktarget columns
+	for _, table := range []struct {
+		name     string
+		on       *server
+		into     *columns
+		needs    []string
+		optional bool
+	}{
+		{"page", s.links, &found.page, []string{"page_id", "page_namespace", "page_title"}, false},
+		{"categorylinks", s.links, &found.categorylinks, []string{"cl_from"}, false},
+		{"templatelinks", s.links, &found.templatelinks, []string{"tl_from"}, true},
+		{"linktarget", s.links, &linktarget, []string{"lt_id", "lt_namespace", "lt_title"}, true},
+		{"recentchanges", s.core, &found.recentchanges, []string{"rc_id", "rc_timestamp", "rc_namespace", "rc_title"}, true},
+		{"logging", s.core, &found.logging, []string{"log_id", "log_type", "log_timestamp", "log_namespace", "log_title"}, true},
+	} {
+		have, err := s.columnsOf(ctx, table.on, table.name)
+		switch *table.into = have; {
+		case err != nil:
+			return nil, err
+		case have == nil && !table.optional:
+			return nil, s.explainMissing(ctx, table.name)
+		case have != nil && !have.has(table.needs...):
+			return nil, s.unknownSchema("its table %s lacks one of the columns %s", table.name, strings.Join(table.needs, ", "))
+		}
+	}
+	switch {
+	case !found.categoryByTitle() && !found.categoryByID():
+		return nil, s.unknownSchema("its table categorylinks has neither cl_to nor cl_target_id")
+	case found.templatelinks != nil && !found.templateByTitle() && !found.templateByID():
+		return nil, s.unknownSchema("its table templatelinks has neither tl_title nor tl_target_id")
+	case linktarget == nil && (found.categoryByID() || found.templateByID()):
+		return nil, s.unknownSchema("its link tables refer to a table linktarget, which is missing")
+	}
+	return found, nil
+}
+
+// checkCategoryColumns fails with errStaleSchema if categorylinks has gained cl_target_id.
+// It is asked when cl_to is empty, which is the only sign of that migration.
+func (s *Source) checkCategoryColumns(ctx context.Context) error {
+	if s.schema.categoryByID() {
+		return nil
+	}
+	return s.checkColumns(ctx, "categorylinks", s.schema.categorylinks)
+}
+
+func (s *Source) checkColumns(ctx context.Context, table string, known columns) error {
+	have, err := s.columnsOf(ctx, s.links, table)
+	if err == nil && !slices.Equal(have, known) {
+		return errStaleSchema
+	}
+	return err
+}
+
+func (s *Source) unknownSchema(format string, args ...any) error {
+	return trouble.Errorf(trouble.SchemaUnknown, "the wiki %s has an unknown schema: %s; wikisync reads the schemas of MediaWiki 1.19 to 1.46",
+		s.settings.Name, fmt.Sprintf(format, args...))
+}
+
+// explainMissing tells a database that does not exist from one that holds no such wiki.
+func (s *Source) explainMissing(ctx context.Context, table string) error {
+	w := s.settings
+	place := w.SQLite
+	if w.SQLite == "" {
+		exists := false
+		statement := "SELECT schema_name FROM information_schema.schemata"
+		if _, err := s.links.query(ctx, statement, func(r row) { exists = exists || r.text(0) == w.Database }); err != nil {
+			return err
+		}
+		if !exists {
+			return trouble.Errorf(trouble.DatabaseMissing, "unknown wiki %s: the server at %s has no database %q; check the name, or set database in [wiki.%[1]s]",
+				w.Name, s.links.address, w.Database)
+		}
+		place = "the database " + w.Database
+	}
+	return trouble.Errorf(trouble.SchemaUnknown, "the wiki %s has an unknown schema: %s has no table %s; if it is a wiki, check table_prefix in [wiki.%[1]s]",
+		w.Name, place, w.TablePrefix+table)
+}

@@ -1,0 +1,56 @@
+package mediawiki
+
+import (
+	"fmt"
+
+	"github.com/wikisync/wikisync/internal/base/parallel"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
+)
+
+// leastSplit is the fewest rows that are worth two queries. The paced scan stays below it.
+const leastSplit = 12_000
+
+// splitter reads a big slice of a table as two halves at once, while the server has connections
+// to spare. It guesses the middle from the slice before.
+type splitter struct {
+	idsPerRow float64
+}
+
+// rangeReader reads up to limit rows into the first or second part, and returns the last id that it has covered.
+type rangeReader func(part int, ids arc.Range, limit int) (last uint32, rows int, _ error)
+
+// read reads about limit rows from first on. The second part counts only if both is true.
+func (s *splitter) read(on *server, first uint32, limit int, read rangeReader) (last uint32, both bool, err error) {
+	var rows int
+	if middle := float64(first) + s.idsPerRow*float64(limit/2); limit < leastSplit || s.idsPerRow == 0 || middle >= arc.MaxID || !on.isQuiet() {
+		last, rows, err = read(0, arc.Range{First: first, Last: arc.MaxID}, limit)
+	} else {
+		var secondLast uint32
+		var secondRows int
+		err = parallel.Both(func() (err error) {
+			last, rows, err = read(0, arc.Range{First: first, Last: uint32(middle)}, limit)
+			return err
+		}, func() (err error) {
+			secondLast, secondRows, err = read(1, arc.Range{First: uint32(middle) + 1, Last: arc.MaxID}, limit/2)
+			return err
+		})
+		if both = last == uint32(middle); both {
+			last, rows = secondLast, rows+secondRows
+		}
+	}
+	if s.idsPerRow = 0; err == nil && last < arc.MaxID {
+		s.idsPerRow = float64(last-first+1) / float64(max(rows, 1))
+	}
+	return last, both, err
+}
+
+// isQuiet reports whether two more queries would leave half of the host's connections free.
+func (s *server) isQuiet() bool { return len(s.host.slots)+2 <= cap(s.host.slots)/2 }
+
+// within is the condition that a column is in a range.
+func within(column string, ids arc.Range) string {
+	if ids.Last == arc.MaxID {
+		return fmt.Sprint(column, " >= ", ids.First)
+	}
+	return fmt.Sprint(column, " BETWEEN ", ids.First, " AND ", ids.Last)
+}

@@ -1,0 +1,158 @@
+package wikibasetest
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/test/testenv"
+	"github.com/wikisync/wikisync/internal/wikibase/change"
+)
+
+// ItemNamespace is where a [Repo] has its entities' pages.
+const ItemNamespace = 120
+
+// Repo is a repo's database, as of Wikibase 1.39: it has no wb_changes_dispatch.
+type Repo struct{ Wiki }
+
+// NewRepo creates the repo "repowiki" in a new database.
+func NewRepo(t testing.TB, server *testenv.SQLServer) Repo {
+	t.Helper()
+	return Repo{open(t, server, "repowiki", server.NewDatabase(t), "", changeTables+pageTables+textTables+jobTable)}
+}
+
+// Edit describes a row of wb_changes. Only Entity is needed.
+type Edit struct {
+	// ID is 0 for the next one.
+	ID     uint64
+	Entity string
+	// Action defaults to update, User to Ada with the id 7, and At to now.
+	Action, User, Comment string
+	At                    time.Time
+	Bot                   bool
+	Revision, Parent      uint64
+	// Diff is written in the format of 1.39, unless it is Fine.
+	Diff change.Diff
+}
+
+// Row returns the row that Wikibase writes for the edit.
+func (e Edit) Row() change.Row {
+	var diff map[string]json.RawMessage
+	_ = json.Unmarshal([]byte(e.Diff.Compact()), &diff)
+	maps.DeleteFunc(diff, func(key string, _ json.RawMessage) bool {
+		if e.Diff.Fine {
+			return key == "statementChanges"
+		}
+		return key == "aliasChanges" || strings.Contains(key, "QualOrRef")
+	})
+	quoted := func(value any) string {
+		text, _ := json.Marshal(value)
+		return string(text)
+	}
+	kind, bot := "item", 0
+	if strings.HasPrefix(e.Entity, "P") {
+		kind = "property"
+	}
+	if e.Bot {
+		bot = 1
+	}
+	return change.Row{
+		ID: e.ID, Type: "wikibase-" + kind + "~" + cmp.Or(e.Action, change.Update), Time: mediawiki.Timestamp(cmp.Or(e.At, time.Now())),
+		ObjectID: e.Entity, RevisionID: e.Revision, UserID: 7,
+		Info: fmt.Sprintf(`{"compactDiff":%s,"metadata":{"page_id":1,"rev_id":%d,"parent_id":%d,"comment":%s,"user_text":%s,"central_user_id":0,"bot":%d}}`,
+			quoted(quoted(diff)), e.Revision, e.Parent, quoted(e.Comment), quoted(cmp.Or(e.User, "Ada")), bot),
+	}
+}
+
+// Change returns the edit as a reader of the feed gets it.
+func (e Edit) Change() *change.Change { return change.Parse(e.Row()) }
+
+// Add writes the edits' rows, and returns the id of the first.
+func (r Repo) Add(edits ...Edit) uint64 {
+	r.t.Helper()
+	rows := make([]change.Row, len(edits))
+	for i, e := range edits {
+		rows[i] = e.Row()
+	}
+	return r.AddRows(rows...)
+}
+
+// AddRows writes any rows, and returns the id of the first.
+func (r Repo) AddRows(rows ...change.Row) (first uint64) {
+	r.t.Helper()
+	for some := range slices.Chunk(rows, 1000) {
+		statement, args := insertion(some)
+		first = cmp.Or(first, r.Exec(statement, args...))
+	}
+	return first
+}
+
+func insertion(rows []change.Row) (statement string, args []any) {
+	for _, row := range rows {
+		args = append(args, row.ID, row.Type, row.Time, row.ObjectID, row.RevisionID, row.UserID, row.Info)
+	}
+	return "INSERT INTO {wb_changes} VALUES " + strings.Repeat(",(?,?,?,?,?,?,?)", len(rows))[1:], args
+}
+
+// Begin writes an edit's row in a transaction that stays open until end commits it or rolls it back.
+func (r Repo) Begin(e Edit) (id uint64, end func(commit bool)) {
+	r.t.Helper()
+	tx, err := r.DB.Begin()
+	require.NoError(r.t, err)
+	r.t.Cleanup(func() { _ = tx.Rollback() })
+	statement, args := insertion([]change.Row{e.Row()})
+	result, err := tx.Exec(r.SQL(statement), args...)
+	require.NoError(r.t, err)
+	inserted, _ := result.LastInsertId()
+	return uint64(inserted), func(commit bool) {
+		if commit {
+			require.NoError(r.t, tx.Commit())
+		} else {
+			require.NoError(r.t, tx.Rollback())
+		}
+	}
+}
+
+// Subscribe subscribes a site to entities.
+func (r Repo) Subscribe(site string, entities ...string) {
+	r.t.Helper()
+	var args []any
+	for _, entity := range entities {
+		args = append(args, entity, site)
+	}
+	r.Exec("INSERT IGNORE INTO {wb_changes_subscription} (cs_entity_id, cs_subscriber_id) VALUES "+strings.Repeat(",(?,?)", len(entities))[1:], args...)
+}
+
+// Store saves an entity's JSON as its latest revision, whose id is the next one if it is 0.
+// It returns that id and the one before, but writes no change.
+func (r Repo) Store(entity string, id uint64, text string) (revision, parent uint64) {
+	r.t.Helper()
+	page := r.Exec("INSERT INTO {page} (page_namespace, page_title, page_latest, page_len) VALUES (?, ?, 0, 0) ON DUPLICATE KEY UPDATE page_id = LAST_INSERT_ID(page_id)", ItemNamespace, entity)
+	parent = uint64(r.Number("SELECT page_latest FROM {page} WHERE page_id = ?", page))
+	revision = r.Exec("INSERT INTO {revision} (rev_id, rev_page, rev_parent_id, rev_len) VALUES (?, ?, ?, ?)", id, page, parent, len(text))
+	r.Exec(`INSERT INTO {text} VALUES (?, ?, 'utf-8'); INSERT INTO {content} VALUES (?, ?); INSERT INTO {slots} VALUES (?, 1, ?, ?);
+		UPDATE {page} SET page_latest = ?, page_len = ?, page_is_redirect = ? WHERE page_id = ?`,
+		revision, text, revision, fmt.Sprint("tt:", revision), revision, revision, revision, revision, len(text), strings.Contains(text, `"redirect":`), page)
+	return revision, parent
+}
+
+// Save stores a new revision of the edit's entity, writes its change, and returns that change's id.
+func (r Repo) Save(e Edit, text string) uint64 {
+	r.t.Helper()
+	e.Revision, e.Parent = r.Store(e.Entity, 0, text)
+	return r.Add(e)
+}
+
+// Seen returns a client's chd_seen, or 0 if there is none yet.
+func (r Repo) Seen(site string) (seen uint64) {
+	_ = r.DB.QueryRow(r.SQL("SELECT chd_seen FROM {wb_changes_dispatch} WHERE chd_site = ?"), site).Scan(&seen)
+	return seen
+}

@@ -1,0 +1,56 @@
+package receive
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/base/outbound"
+	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
+	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
+)
+
+// maxFetched has room for as many entities as are asked for at once, of the largest size that Wikidata allows.
+const maxFetched = 256 << 20
+
+// sender is the [entity.Source] that asks the wikisync which pushes.
+type sender struct {
+	address string
+	keys    []string
+}
+
+// Latest takes at most [wire.MaxFetch] ids.
+func (s sender) Latest(ctx context.Context, ids []string) (map[string]entity.State, error) {
+	states, err := s.fetch(ctx, ids)
+	if err != nil {
+		return nil, trouble.Errorf(entity.ReasonUnreachable, "cannot fetch entities from %s: %w; check sender_url in [receive]", outbound.Origin(s.address), err)
+	}
+	return states, nil
+}
+
+func (s sender) fetch(ctx context.Context, ids []string) (map[string]entity.State, error) {
+	body := wire.Marshal(wire.Fetch{IDs: ids})
+	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, s.address+wire.FetchPath, wire.Sign(s.keys, time.Now(), 0, body), body)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	var answer struct {
+		wire.Fetched
+		wire.Answer
+	}
+	if err := json.Unmarshal(outbound.Read(response, maxFetched), &answer); response.StatusCode != http.StatusOK {
+		return nil, errors.New(outbound.Describe(response.StatusCode, answer.Error))
+	} else if err != nil || answer.Entities == nil {
+		return nil, errors.New("its answer is cut short, or not wikisync's")
+	}
+	for id, state := range answer.Entities {
+		if answer.Entities[id], err = state.Whole(id, entity.State{}); err != nil {
+			return nil, err
+		}
+	}
+	return answer.Entities, nil
+}

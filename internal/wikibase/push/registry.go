@@ -1,0 +1,92 @@
+package push
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/base/outbound"
+	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/wikibase/feed"
+	"github.com/wikisync/wikisync/internal/wikibase/push/websub"
+)
+
+// registry is the [websub.Registry] that makes subscribers of subscriptions.
+type registry struct{ *Sender }
+
+func (r registry) hasRoomFor(id string) bool {
+	others := 0
+	for _, sub := range r.list() {
+		if sub.ofHub() && sub.Name != config.WebSubPrefix+id && !sub.record().ended() {
+			others++
+		}
+	}
+	return others < r.Config.Push.MaxSubscriptions
+}
+
+// Admit implements [websub.Registry].
+func (r registry) Admit(ctx context.Context, id string) (head uint64, _ error) {
+	if !r.hasRoomFor(id) {
+		return 0, websub.ErrFull
+	}
+	b, err := r.bounds.since(ctx, time.Now())
+	return max(b.head, b.pruned), err
+}
+
+// Subscribe implements [websub.Registry].
+func (r registry) Subscribe(subscription websub.Subscription, head uint64) error {
+	r.changing.Lock()
+	defer r.changing.Unlock()
+	name := config.WebSubPrefix + subscription.ID()
+	if !r.running {
+		return errors.New("the sender is not running")
+	} else if !r.hasRoomFor(subscription.ID()) {
+		return websub.ErrFull
+	}
+	if sub := r.named(name); sub != nil && !sub.record().ended() {
+		sub.update(func(saved *record) { saved.Subscription = &subscription })
+		return nil
+	}
+	r.drop(name)
+	sub := newSubscriber(config.Subscriber{Name: name}, r.Store, record{})
+	sub.update(func(saved *record) {
+		saved.Subscription, saved.Progress.Position = &subscription, feed.Position{Seen: head}
+	})
+	r.mu.Lock()
+	r.subscribers[name] = sub
+	r.mu.Unlock()
+	r.Log.Info("subscribed", "wiki", seatOf(name), "callback", outbound.Origin(subscription.Callback))
+	r.Supervisor.Supervise(r.spec(sub))
+	return nil
+}
+
+// Unsubscribe implements [websub.Registry].
+func (r registry) Unsubscribe(id string) {
+	r.changing.Lock()
+	defer r.changing.Unlock()
+	r.drop(config.WebSubPrefix + id)
+}
+
+// dropEnded forgets the subscriptions whose leases are over. Their workers have stopped delivering by themselves.
+func (s *Sender) dropEnded() {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	for _, sub := range s.list() {
+		if sub.record().ended() {
+			s.drop(sub.Name)
+		}
+	}
+}
+
+// drop removes a subscriber, if there is one. The caller holds changing.
+func (s *Sender) drop(name string) {
+	if s.named(name) == nil {
+		return
+	}
+	s.Supervisor.Dismiss(seatOf(name))
+	s.Store.SaveSubscriber(name, nil)
+	s.mu.Lock()
+	delete(s.subscribers, name)
+	s.mu.Unlock()
+	s.Log.Info("the subscription has ended", "wiki", seatOf(name))
+}

@@ -1,0 +1,67 @@
+package wire
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/web/access"
+)
+
+// Reply writes a value of this package.
+func Reply(w http.ResponseWriter, code int, value any) {
+	w.Header().Set("Content-Type", JSONType)
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(code)
+	_, _ = w.Write(append(Marshal(value), '\n')) // it fails only if the client has gone
+}
+
+// Refusal is an error with its HTTP status.
+type Refusal struct {
+	Code int
+	Err  error
+}
+
+func (r *Refusal) Error() string { return r.Err.Error() }
+
+// Refuse makes a [Refusal].
+func Refuse(code int, format string, args ...any) error {
+	return &Refusal{code, fmt.Errorf(format, args...)}
+}
+
+// ReplyError writes an error. One that is no [Refusal] is taken for passing trouble,
+// whose details are only for those who have the token.
+func ReplyError(w http.ResponseWriter, r *http.Request, err error) {
+	refusal, ok := errors.AsType[*Refusal](err)
+	if !ok {
+		refusal = &Refusal{http.StatusServiceUnavailable, errors.New(access.Explain(r.Context(), err))}
+	}
+	if refusal.Code == http.StatusUnauthorized {
+		w.Header().Set("WWW-Authenticate", SignatureHeader)
+	}
+	Reply(w, refusal.Code, Answer{Error: refusal.Error()})
+}
+
+// ReadSigned returns the body of a request that is signed with one of the keys and no longer than limit.
+func ReadSigned(w http.ResponseWriter, r *http.Request, keys []string, limit int64) (sequence uint64, body []byte, _ error) {
+	tooLarge := Refuse(http.StatusRequestEntityTooLarge, "the body has more than %d bytes; send less at a time", limit)
+	if r.ContentLength > limit {
+		return 0, nil, tooLarge
+	}
+	seal, err := ReadSeal(r.Header, time.Now())
+	if err != nil {
+		return 0, nil, &Refusal{http.StatusUnauthorized, err}
+	}
+	body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		return 0, nil, tooLarge
+	} else if err != nil {
+		return 0, nil, Refuse(http.StatusBadRequest, "the body was cut short")
+	}
+	if err := seal.Verify(keys, body); err != nil {
+		return 0, nil, &Refusal{http.StatusUnauthorized, err}
+	}
+	return seal.Sequence, body, nil
+}
