@@ -39,7 +39,7 @@ func (c *depsWikiCmd) Run(ctx context.Context, env *environment) error {
 		return err
 	}
 	settings := member.Wiki
-	var pool mediawiki.Pool
+	var pool sqlwiki.Pool
 	defer pool.Close()
 	return c.with(func(client *api.Client) error {
 		loader := &wikiload.Loader{

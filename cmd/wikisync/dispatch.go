@@ -46,7 +46,7 @@ func (env *environment) withDispatcher(use func(*dispatch.Dispatcher, config.Wik
 		return err
 	}
 	env.warnOf(opts.Config.ServiceNotes())
-	var pool mediawiki.Pool
+	var pool sqlwiki.Pool
 	defer pool.Close()
 	dispatcher, err := dispatch.New(daemon.DispatchOptions(opts.Config, &pool, env.log))
 	if err != nil {

@@ -29,9 +29,9 @@ func (m *moment) UnmarshalText(text []byte) error {
 	return fmt.Errorf("%q is no time: write 14 digits as in 20260131235959, or ISO 8601 as in 2026-01-31T23:59:59Z", text)
 }
 
-func (m moment) since() *catsync.Since {
+func (m moment) since() *syncer.Since {
 	if m.at.IsZero() {
 		return nil
 	}
-	return &catsync.Since{Time: m.at}
+	return &syncer.Since{Time: m.at}
 }

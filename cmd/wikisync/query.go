@@ -28,7 +28,7 @@ type queryCmd struct {
 	Parents *string `xor:"question" placeholder:"PAGE" help:"List the categories above this page."`
 	Cycles  bool    `xor:"question" help:"List the wiki's category cycles."`
 
-	Format  query.Format  `enum:"titles,json,csv,wikitext" default:"titles" help:"One of ${enum}."`
+	Format  search.Format `enum:"titles,json,csv,wikitext" default:"titles" help:"One of ${enum}."`
 	Timeout time.Duration `default:"10m" placeholder:"TIME" help:"Give up after this long (default: ${default})."`
 	Graph   string        `placeholder:"NAME" help:"The graph (default: the configured one, or the wiki's name)."`
 	settingsFlags
@@ -59,7 +59,7 @@ func (c *queryCmd) Run(ctx context.Context, env *environment) error {
 	if c.Count {
 		_, err = fmt.Fprintln(env.stdout, total)
 	} else {
-		err = query.Write(env.stdout, c.Format, answer)
+		err = search.Write(env.stdout, c.Format, answer)
 	}
 	about := answer.Notes()
 	age := "its age is unknown"
@@ -122,7 +122,7 @@ func (c *queryCmd) question() (*daemon.Question, error) {
 		if len(c.Categories) != 1 || filters || c.Depth != nil || limit != nil {
 			return nil, errors.New("--why takes one category, and of the search's flags only --stop-at")
 		}
-		q.Why = &query.Why{Category: c.Categories[0], Page: *c.Why, StopAt: c.StopAt}
+		q.Why = &search.Why{Category: c.Categories[0], Page: *c.Why, StopAt: c.StopAt}
 	case c.Parents != nil:
 		if len(c.Categories)+len(c.StopAt) > 0 || filters || c.Limit != nil {
 			return nil, errors.New("--parents takes no category, and of the search's flags only --depth and --count")
@@ -138,7 +138,7 @@ func (c *queryCmd) question() (*daemon.Question, error) {
 	case len(c.Categories) == 0:
 		return nil, errors.New("name a category, or ask for --parents or --cycles; see `wikisync query --help`")
 	default:
-		q.Search = &query.Search{Categories: c.Categories, Any: c.Any, Exclude: c.Exclude, StopAt: c.StopAt, Depth: q.Depth, After: c.After, Limit: limit}
+		q.Search = &search.Search{Categories: c.Categories, Any: c.Any, Exclude: c.Exclude, StopAt: c.StopAt, Depth: q.Depth, After: c.After, Limit: limit}
 		for _, namespace := range c.Namespace {
 			q.Search.Namespaces = append(q.Search.Namespaces, int(namespace))
 		}
@@ -146,7 +146,7 @@ func (c *queryCmd) question() (*daemon.Question, error) {
 	return q, nil
 }
 
-func (c *queryCmd) summarize(a daemon.Answer) (_ query.Answer, total int, summary string) {
+func (c *queryCmd) summarize(a daemon.Answer) (_ search.Answer, total int, summary string) {
 	switch {
 	case a.Path != nil:
 		return a.Path, 0, fmt.Sprintf("depth: %d", len(a.Path.Path)-1)

@@ -37,7 +37,7 @@ func (c *receiveCmd) Run(ctx context.Context, env *environment) error {
 		return err
 	}
 	env.warnOf(cfg.ServiceNotes())
-	var pool mediawiki.Pool
+	var pool sqlwiki.Pool
 	defer pool.Close()
 	receiver, err := receive.New(cfg, &pool, env.log)
 	if err != nil {

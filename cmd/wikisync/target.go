@@ -26,7 +26,7 @@ func (f settingsFlags) member(ctx context.Context, env *environment, cfg *config
 	} else if f.LocalSettings == "" {
 		return farm.Member{}, errNoWikiNamed
 	}
-	var pool mediawiki.Pool
+	var pool sqlwiki.Pool
 	defer pool.Close()
 	members, err := farm.Farm{Config: cfg, Pool: &pool}.List(ctx, sel)
 	if err != nil {

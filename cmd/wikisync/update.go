@@ -18,7 +18,7 @@ type updateCmd struct {
 func (c *updateCmd) Run(ctx context.Context, env *environment) error {
 	request := daemon.Request{Command: daemon.Update, Since: c.Since.since()}
 	if c.SinceRCID != nil {
-		request.Since = &catsync.Since{AfterID: *c.SinceRCID}
+		request.Since = &syncer.Since{AfterID: *c.SinceRCID}
 	}
 	response, err := c.work(ctx, env, request)
 	if err != nil {

@@ -38,8 +38,8 @@ func (c *verifyCmd) Run(ctx context.Context, env *environment) error {
 	return errDifferent
 }
 
-func printDifferences(out io.Writer, report catsync.Report) {
-	describe := func(end catsync.End) string {
+func printDifferences(out io.Writer, report syncer.Report) {
+	describe := func(end syncer.End) string {
 		return fmt.Sprintf("%s (%d)", cmp.Or(printable(end.Title), "[no such page]"), end.ID)
 	}
 	for _, d := range report.Differences {

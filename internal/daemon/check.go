@@ -125,8 +125,8 @@ func (c *checkup) checkWiki(ctx context.Context, m farm.Member) (findings []Find
 	if m.Err != nil {
 		return []Finding{finding(m.Name+", settings", "", m.Err)}
 	}
-	var found mediawiki.Examination
-	err := c.unlessSilent(mediawiki.Address(m.Wiki), func() (err error) {
+	var found sqlwiki.Examination
+	err := c.unlessSilent(sqlwiki.Address(m.Wiki), func() (err error) {
 		found, err = c.databases.Source(m.Wiki).Examine(ctx)
 		return err
 	})
@@ -186,7 +186,7 @@ func (c *checkup) checkGraph(ctx context.Context, m farm.Member) (summary string
 	case err != nil:
 		return "", err
 	default:
-		err = cmp.Or(graphs.RequireLevel(ctx, client.Write, "write arcs"), catsync.CheckClaim(info, keyOf(m.Wiki), c.owner))
+		err = cmp.Or(graphs.RequireLevel(ctx, client.Write, "write arcs"), syncer.CheckClaim(info, keyOf(m.Wiki), c.owner))
 		return fmt.Sprintf("%s, %d arcs", place, info.Arcs), err
 	}
 }

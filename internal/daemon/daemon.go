@@ -36,7 +36,7 @@ type Options struct {
 	// Fatal ends the process, when the state can no longer be written.
 	Fatal func(error)
 	// WrapSource, if not nil, stands between each wiki and its database.
-	WrapSource func(wiki string, source catsync.Source) catsync.Source
+	WrapSource func(wiki string, source syncer.Source) syncer.Source
 }
 
 // Daemon is an open state folder and what works on it. It is safe for concurrent use.
@@ -44,11 +44,11 @@ type Daemon struct {
 	Options
 	store      *state.Store
 	owner      string
-	databases  mediawiki.Pool
+	databases  sqlwiki.Pool
 	graphs     graphServers
 	hosts      hostShares
-	turns      catsync.Turns
-	crowd      catsync.Crowd
+	turns      syncer.Turns
+	crowd      syncer.Crowd
 	services   serviceSet
 	supervisor *actors.Supervisor
 	outlook    outlook

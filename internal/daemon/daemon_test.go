@@ -28,7 +28,7 @@ import (
 )
 
 // panickingSource panics on every pass.
-type panickingSource struct{ catsync.Source }
+type panickingSource struct{ syncer.Source }
 
 func (panickingSource) Changes(context.Context, wiki.Cursor, int) ([len(wiki.Logs)][]wiki.Change, error) {
 	panic("a bug")
@@ -48,7 +48,7 @@ func TestOneWikisTroubleStopsNoOther(t *testing.T) {
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "wikisync.ini"), []byte(ini), 0o600))
 	cfg, err := config.Load(filepath.Join(dir, "wikisync.ini"))
 	require.NoError(t, err)
-	opts := Options{Config: cfg, Log: slog.New(slog.DiscardHandler), WrapSource: func(name string, source catsync.Source) catsync.Source {
+	opts := Options{Config: cfg, Log: slog.New(slog.DiscardHandler), WrapSource: func(name string, source syncer.Source) syncer.Source {
 		if name == "panicking" {
 			return panickingSource{source}
 		}

@@ -16,7 +16,7 @@ import (
 )
 
 // DispatchOptions are those of every dispatcher, in the daemon or in a command.
-func DispatchOptions(cfg *config.Config, pool *mediawiki.Pool, log *slog.Logger) dispatch.Options {
+func DispatchOptions(cfg *config.Config, pool *sqlwiki.Pool, log *slog.Logger) dispatch.Options {
 	return dispatch.Options{Config: cfg, Pool: pool, Log: log, BeforeApply: cache.ForApplyMode(cfg, pool, log).BeforeApply}
 }
 

@@ -14,7 +14,7 @@ const slowFailure = 500 * time.Millisecond
 
 // hostShare keeps the wikis on a database host from taking its connections from one another.
 type hostShare struct {
-	budget *catsync.Budget
+	budget *syncer.Budget
 	// suspects admits the wikis whose last step hung. It is narrow, so that connections are left for the rest.
 	suspects lane
 }
@@ -38,7 +38,7 @@ func (h *hostShares) of(address string, m config.MySQL) *hostShare {
 		h.shares = map[hostKey]*hostShare{}
 	}
 	if h.shares[key] == nil {
-		h.shares[key] = &hostShare{catsync.NewBudget(m.BackgroundShare), make(lane, max(m.MaxConnections/4, 1))}
+		h.shares[key] = &hostShare{syncer.NewBudget(m.BackgroundShare), make(lane, max(m.MaxConnections/4, 1))}
 	}
 	return h.shares[key]
 }

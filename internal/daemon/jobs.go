@@ -28,11 +28,11 @@ func (d *Daemon) job(ctx context.Context, r Request) (response Response, err err
 	case Import:
 		response.Warnings, err = d.importWiki(ctx, m, r)
 	case Update:
-		err = d.drive(ctx, m, task{mode: catsync.UpdateOnly, since: r.Since}, false)
+		err = d.drive(ctx, m, task{mode: syncer.UpdateOnly, since: r.Since}, false)
 	default:
 		response.Report, err = d.verify(ctx, m, r.Limit)
 		if err == nil && r.Repair && !response.Report.Equal() {
-			err = d.drive(ctx, m, task{mode: catsync.RepairNow}, false)
+			err = d.drive(ctx, m, task{mode: syncer.RepairNow}, false)
 		}
 	}
 	response.Statuses = []status.Wiki{d.statusOf(keyOf(m.Wiki))}
@@ -57,7 +57,7 @@ func (d *Daemon) memberFor(r Request) farm.Member {
 }
 
 func (d *Daemon) importWiki(ctx context.Context, m farm.Member, r Request) (warnings []string, err error) {
-	t := task{mode: catsync.ImportOnly}
+	t := task{mode: syncer.ImportOnly}
 	var removals []func() error
 	if r.DataFile {
 		t.dataFile = func(ctx context.Context, trial bool) (string, error) {
@@ -100,9 +100,9 @@ func (d *Daemon) drive(ctx context.Context, m farm.Member, t task, force bool) e
 		spec.Log = d.logFor(keyOf(m.Wiki))
 		var err error
 		switch t.mode {
-		case catsync.ImportOnly:
+		case syncer.ImportOnly:
 			last, err = fsm.Imported, d.resync(w.Syncer, force, "an operator asked for an import")
-		case catsync.RepairNow:
+		case syncer.RepairNow:
 			err = d.resync(w.Syncer, false, "verify found differences")
 		}
 		if err != nil {
@@ -112,7 +112,7 @@ func (d *Daemon) drive(ctx context.Context, m farm.Member, t task, force bool) e
 	})
 }
 
-func (d *Daemon) verify(ctx context.Context, m farm.Member, limit int) (catsync.Report, error) {
+func (d *Daemon) verify(ctx context.Context, m farm.Member, limit int) (syncer.Report, error) {
 	var patience time.Duration
 	if s := d.statusOf(keyOf(m.Wiki)); s.Supervised && s.Condition == nil {
 		patience = min(m.PassDelay+time.Second, maxPatience)

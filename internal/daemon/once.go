@@ -37,7 +37,7 @@ func (d *Daemon) RunOnce(ctx context.Context, plan Plan) error {
 			break
 		}
 		running.Go(func() error {
-			failures[i] = d.catchUp(ctx, m, plan.task(catsync.Once))
+			failures[i] = d.catchUp(ctx, m, plan.task(syncer.Once))
 			return nil
 		})
 	}

@@ -23,7 +23,7 @@ import (
 // outlook is what the daemon keeps for those who only read: searches, metrics and the web page.
 type outlook struct {
 	made     sync.Once
-	engine   *query.Engine
+	engine   *search.Engine
 	registry *metrics.Registry
 	trail    metrics.Trail
 
@@ -49,7 +49,7 @@ func (d *Daemon) readers() *outlook {
 		o.registry = metrics.NewRegistry()
 		metrics.Watch(o.registry, metrics.Wikis, d.Statuses)
 		metrics.Watch(o.registry, metrics.Actors, d.Actors)
-		o.engine = query.NewEngine(query.Options{Pool: &d.databases, Observe: o.registry.ObserveQuery})
+		o.engine = search.NewEngine(search.Options{Pool: &d.databases, Observe: o.registry.ObserveQuery})
 	})
 	return o
 }

@@ -53,14 +53,14 @@ type Request struct {
 	// WithActors extends the request to the actors that sync no graph. Wiki may then name one.
 	WithActors bool `json:"with_actors"`
 
-	CreateGraph bool           `json:"create_graph"`
-	DataFile    bool           `json:"data_file"`
-	DataDir     string         `json:"data_dir"`
-	Since       *catsync.Since `json:"since"`
-	Force       bool           `json:"force"`
-	Repair      bool           `json:"repair"`
-	Limit       int            `json:"limit"`
-	Question    *Question      `json:"question"`
+	CreateGraph bool          `json:"create_graph"`
+	DataFile    bool          `json:"data_file"`
+	DataDir     string        `json:"data_dir"`
+	Since       *syncer.Since `json:"since"`
+	Force       bool          `json:"force"`
+	Repair      bool          `json:"repair"`
+	Limit       int           `json:"limit"`
+	Question    *Question     `json:"question"`
 }
 
 // Response is a command's result.
@@ -72,11 +72,11 @@ type Response struct {
 	NoDispatch string           `json:"no_dispatch"`
 
 	// Statuses are those of the wikis concerned, after the command.
-	Statuses []status.Wiki  `json:"statuses"`
-	History  []fsm.Note     `json:"history"`
-	Report   catsync.Report `json:"report"`
-	Warnings []string       `json:"warnings"`
-	Answer   Answer         `json:"answer"`
+	Statuses []status.Wiki `json:"statuses"`
+	History  []fsm.Note    `json:"history"`
+	Report   syncer.Report `json:"report"`
+	Warnings []string      `json:"warnings"`
+	Answer   Answer        `json:"answer"`
 }
 
 func (d *Daemon) execute(ctx context.Context, r Request) (Response, error) {

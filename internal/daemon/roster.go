@@ -129,7 +129,7 @@ func (r *roster) follow(list []farm.Member) {
 		if old, ran := before[m.Name]; ran && reflect.DeepEqual(old.Wiki, m.Wiki) && fmt.Sprint(old.Err) == fmt.Sprint(m.Err) {
 			continue
 		}
-		t := r.plan.task(catsync.Continuous)
+		t := r.plan.task(syncer.Continuous)
 		if r.known[m.Name] {
 			t.since = nil
 		}

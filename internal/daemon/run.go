@@ -14,14 +14,14 @@ import (
 type Plan struct {
 	farm.Selection
 	// Since, if not nil, is where each wiki's first pass starts.
-	Since *catsync.Since
+	Since *syncer.Since
 	// Started, if not nil, is called once the daemon is up, with the addresses that it listens on.
 	Started func(graphAddress, httpAddress string)
 	// Reloads brings configurations to go on with.
 	Reloads <-chan *config.Config
 }
 
-func (p Plan) task(mode catsync.Mode) task {
+func (p Plan) task(mode syncer.Mode) task {
 	if p.Since == nil {
 		return task{mode: mode}
 	}

@@ -18,8 +18,8 @@ import (
 
 // Question is the arguments of [Query]. One of Search, Why, Parents and Cycles is set.
 type Question struct {
-	Search *query.Search `json:"search"`
-	Why    *query.Why    `json:"why"`
+	Search *search.Search `json:"search"`
+	Why    *search.Why    `json:"why"`
 	// Parents names a page, and Depth goes with it.
 	Parents *string `json:"parents"`
 	Depth   uint32  `json:"depth"`
@@ -31,14 +31,14 @@ type Question struct {
 
 // Answer is the result of [Query]. One field is set.
 type Answer struct {
-	Listing  *query.Listing  `json:"listing,omitempty"`
-	Path     *query.Path     `json:"path,omitempty"`
-	Ancestry *query.Ancestry `json:"ancestry,omitempty"`
-	Cycles   *query.Cycles   `json:"cycles,omitempty"`
+	Listing  *search.Listing  `json:"listing,omitempty"`
+	Path     *search.Path     `json:"path,omitempty"`
+	Ancestry *search.Ancestry `json:"ancestry,omitempty"`
+	Cycles   *search.Cycles   `json:"cycles,omitempty"`
 }
 
 // Search returns what takes the questions about one of the daemon's wikis.
-func (d *Daemon) Search(name string) (*query.Wiki, error) {
+func (d *Daemon) Search(name string) (*search.Wiki, error) {
 	m, supervised := d.memberNamed(name)
 	if !supervised {
 		return nil, fmt.Errorf("the wiki %s is no longer synced", name)
@@ -46,18 +46,18 @@ func (d *Daemon) Search(name string) (*query.Wiki, error) {
 	return d.searchOf(m)
 }
 
-func (d *Daemon) searchOf(m farm.Member) (*query.Wiki, error) {
+func (d *Daemon) searchOf(m farm.Member) (*search.Wiki, error) {
 	if m.Err != nil {
 		return nil, m.Err
 	}
 	// Other settings get a client of their own, so a search never holds a connection that the sync waits for.
 	settings := m.GraphServ
-	settings.User, settings.Password, settings.Timeout = "", "", settings.Timeout+query.DefaultLimits.Time
+	settings.User, settings.Password, settings.Timeout = "", "", settings.Timeout+search.DefaultLimits.Time
 	graphs, err := d.graphs.client(settings)
 	if err != nil {
 		return nil, err
 	}
-	var graph query.Graph = graphs.Graph(m.Graph)
+	var graph search.Graph = graphs.Graph(m.Graph)
 	if settings.Host == "" {
 		graph = embeddedGraph{graph, d.graphs.embedded, m.Graph} // making the client has opened the server
 	}
@@ -66,7 +66,7 @@ func (d *Daemon) searchOf(m farm.Member) (*query.Wiki, error) {
 
 // embeddedGraph takes the large answers straight from the embedded server.
 type embeddedGraph struct {
-	query.Graph
+	search.Graph
 	server *server.Server
 	name   string
 }
@@ -84,7 +84,7 @@ func (d *Daemon) query(ctx context.Context, r Request) (response Response, err e
 		return response, err
 	}
 	q, a := cmp.Or(r.Question, &Question{}), &response.Answer
-	ctx, cancel := context.WithTimeout(ctx, cmp.Or(q.Timeout, query.DefaultLimits.Time))
+	ctx, cancel := context.WithTimeout(ctx, cmp.Or(q.Timeout, search.DefaultLimits.Time))
 	defer cancel()
 	switch {
 	case q.Search != nil:

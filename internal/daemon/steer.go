@@ -22,13 +22,13 @@ func (d *Daemon) steer(ctx context.Context, r Request) (Response, error) {
 	for _, key := range keys {
 		var failure error
 		err := d.supervisor.Borrow(ctx, seatOf(key), func() {
-			switch syncer := catsync.New(catsync.Options{Key: key, Store: d.store}); r.Command {
+			switch worker := syncer.New(syncer.Options{Key: key, Store: d.store}); r.Command {
 			case Pause:
-				failure = d.apply(syncer, fsm.Event{Kind: fsm.Pause})
+				failure = d.apply(worker, fsm.Event{Kind: fsm.Pause})
 			case Resume:
-				failure = d.apply(syncer, fsm.Event{Kind: fsm.Resume})
+				failure = d.apply(worker, fsm.Event{Kind: fsm.Resume})
 			default:
-				failure = d.resync(syncer, r.Force, "an operator asked for a resync")
+				failure = d.resync(worker, r.Force, "an operator asked for a resync")
 			}
 		})
 		if err := cmp.Or(err, failure); err != nil {
@@ -49,8 +49,8 @@ func (d *Daemon) steer(ctx context.Context, r Request) (Response, error) {
 }
 
 // apply gives an event to a wiki that has been borrowed.
-func (d *Daemon) apply(syncer *catsync.Syncer, event fsm.Event) error {
-	_, err := actors.Apply(actors.Spec{Name: seatOf(syncer.Key), Log: d.logFor(syncer.Key), NewWorker: func() actors.Worker { return syncer }}, event)
+func (d *Daemon) apply(worker *syncer.Syncer, event fsm.Event) error {
+	_, err := actors.Apply(actors.Spec{Name: seatOf(worker.Key), Log: d.logFor(worker.Key), NewWorker: func() actors.Worker { return worker }}, event)
 	return err
 }
 
@@ -63,12 +63,12 @@ func (d *Daemon) logFor(key state.Key) *slog.Logger {
 	return nil
 }
 
-func (d *Daemon) resync(syncer *catsync.Syncer, force bool, why string) error {
-	if err := d.refuseIfHeld(syncer.Key, force); err != nil {
+func (d *Daemon) resync(worker *syncer.Syncer, force bool, why string) error {
+	if err := d.refuseIfHeld(worker.Key, force); err != nil {
 		return err
 	}
-	syncer.RequestResync(force)
-	return d.apply(syncer, fsm.Event{Kind: fsm.Resync, Force: force, Message: why})
+	worker.RequestResync(force)
+	return d.apply(worker, fsm.Event{Kind: fsm.Resync, Force: force, Message: why})
 }
 
 func (d *Daemon) refuseIfHeld(key state.Key, force bool) error {

@@ -28,17 +28,17 @@ const (
 
 // task is what is asked of a wiki's worker beyond its settings.
 type task struct {
-	mode     catsync.Mode
-	since    *catsync.Since
+	mode     syncer.Mode
+	since    *syncer.Since
 	dataFile func(_ context.Context, trial bool) (path string, _ error)
 }
 
 // worker adds to a Syncer what only the daemon can know.
 type worker struct {
-	*catsync.Syncer
+	*syncer.Syncer
 	daemon *Daemon
 	member farm.Member
-	source *mediawiki.Source
+	source *sqlwiki.Source
 	// hung says that the last step failed, and took its time over it.
 	hung bool
 }
@@ -63,7 +63,7 @@ func (d *Daemon) prepare(m farm.Member) farm.Member {
 
 // newWorker does no I/O for a prepared member.
 func (d *Daemon) newWorker(m farm.Member, t task) *worker {
-	opts := catsync.Options{
+	opts := syncer.Options{
 		Key: keyOf(m.Wiki), Store: d.store, Owner: d.owner, Namespaces: m.Namespaces, CreateGraph: m.CreateGraph,
 		PassDelay: m.PassDelay, IdleDelay: m.IdleDelay, Crowd: &d.crowd, ScanPeriod: m.ScanPeriod, AuditPeriod: m.AuditPeriod,
 		Turns: &d.turns, WikiDelay: m.WikiDelay, Mode: t.mode, Since: t.since, DataFile: t.dataFile,
@@ -76,7 +76,7 @@ func (d *Daemon) newWorker(m farm.Member, t task) *worker {
 			opts.Source = d.WrapSource(m.Name, opts.Source)
 		}
 	}
-	return &worker{Syncer: catsync.New(opts), daemon: d, member: m, source: source}
+	return &worker{Syncer: syncer.New(opts), daemon: d, member: m, source: source}
 }
 
 func (d *Daemon) spec(m farm.Member, newWorker func() actors.Worker) actors.Spec {

@@ -50,7 +50,7 @@ func (s *server) healthRoutes() []route {
 func (s *server) ready(r *request) (any, error) {
 	err := s.readiness(r.text("wiki", ""))
 	if err != nil && s.gate.access().Token != "" && !access.Trusted(r.Context()) {
-		err = query.Refuse(query.Unavailable, "not ready; ask with the token to learn why")
+		err = search.Refuse(search.Unavailable, "not ready; ask with the token to learn why")
 	}
 	return health{"ready"}, err
 }
@@ -87,9 +87,9 @@ func canAnswer(w status.Wiki) bool {
 
 func notReady(w status.Wiki) error {
 	if w.Condition != nil {
-		return query.Refuse(query.Unavailable, "the wiki %s is not ready: %s", w.Wiki, w.Condition.Reason)
+		return search.Refuse(search.Unavailable, "the wiki %s is not ready: %s", w.Wiki, w.Condition.Reason)
 	}
-	return query.Refuse(query.Unavailable, "the wiki %s is not ready: its state is %s", w.Wiki, w.State)
+	return search.Refuse(search.Unavailable, "the wiki %s is not ready: its state is %s", w.Wiki, w.State)
 }
 
 func (s *server) wikiRoutes() []route {
@@ -125,7 +125,7 @@ func (s *server) statusOf(name string) (status.Wiki, error) { return statusIn(s.
 func statusIn(farm Farm, name string) (status.Wiki, error) {
 	w, supervised := farm.StatusOf(name)
 	if !supervised {
-		return w, query.Refuse(query.NotFound, "unknown wiki %q; /api/wikis lists them", name)
+		return w, search.Refuse(search.NotFound, "unknown wiki %q; /api/wikis lists them", name)
 	}
 	return w, nil
 }
@@ -137,8 +137,8 @@ func (s *server) activityOf(ctx context.Context, w status.Wiki) activity {
 	}
 	ctx, cancel := context.WithTimeout(ctx, lastPageTimeout)
 	defer cancel()
-	if search, err := s.farm.Search(w.Wiki); err == nil {
-		if id, err := search.LastPageID(ctx); err == nil {
+	if searched, err := s.farm.Search(w.Wiki); err == nil {
+		if id, err := searched.LastPageID(ctx); err == nil {
 			a.LastPageID = &id
 		}
 	}

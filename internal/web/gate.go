@@ -12,8 +12,8 @@ import (
 
 // The kinds of refusal that only the gate gives.
 const (
-	unauthorized query.Kind = "unauthorized"
-	forbidden    query.Kind = "forbidden"
+	unauthorized search.Kind = "unauthorized"
+	forbidden    search.Kind = "forbidden"
 )
 
 const (
@@ -56,7 +56,7 @@ func (g Gate) guard(mux *http.ServeMux, routes map[string]route) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		rules := g.access()
 		if len(rules.Hosts) > 0 && !access.HostListed(r.Host, rules.Hosts) {
-			writeJSON(w, http.StatusForbidden, query.Refuse(forbidden,
+			writeJSON(w, http.StatusForbidden, search.Refuse(forbidden,
 				"the host name %.100q is not served here; the operator can add it to hosts in [http]", r.Host))
 			return
 		}
@@ -79,7 +79,7 @@ func (g Gate) guard(mux *http.ServeMux, routes map[string]route) http.Handler {
 			askForToken(w, r, route)
 			return
 		case route.writes && !originAllowed && access.IsForeignWrite(r, rules.Hosts):
-			writeJSON(w, http.StatusForbidden, query.Refuse(forbidden,
+			writeJSON(w, http.StatusForbidden, search.Refuse(forbidden,
 				"a page of another site may not write here; the operator can add it to allow_origins in [http]"))
 			return
 		}
@@ -111,7 +111,7 @@ func askForToken(w http.ResponseWriter, r *http.Request, wanted route) {
 		writePageFrame(w, http.StatusUnauthorized)
 		return
 	}
-	writeJSON(w, http.StatusUnauthorized, query.Refuse(unauthorized,
+	writeJSON(w, http.StatusUnauthorized, search.Refuse(unauthorized,
 		"%s; send the one set in [http] as the header Authorization: Bearer TOKEN", problem))
 }
 

@@ -64,7 +64,7 @@ func (r route) describe(types schemas) object {
 	}
 	operation := object{"operationId": r.name, "summary": r.summary, "parameters": parameters, "responses": object{
 		strconv.Itoa(cmp.Or(r.success, http.StatusOK)): object{"description": "The answer.", "content": types.content(r.answers)},
-		"default": object{"description": "A refusal, with its cause and remedy.", "content": types.content(jsonOf(query.Error{}))},
+		"default": object{"description": "A refusal, with its cause and remedy.", "content": types.content(jsonOf(search.Error{}))},
 	}}
 	if r.open || r.signatureHeader != "" {
 		operation["security"] = []object{}

@@ -44,7 +44,7 @@ func writePageFrame(w http.ResponseWriter, code int) {
 func servePageFile(w http.ResponseWriter, r *request, name string) error {
 	content, err := pageFiles.ReadFile("page/" + name)
 	if err != nil {
-		return query.Refuse(query.NotFound, "the page has no file %.60q", name)
+		return search.Refuse(search.NotFound, "the page has no file %.60q", name)
 	}
 	w.Header().Set("Content-Type", pageTypes[path.Ext(name)]+"; charset=utf-8")
 	w.Header().Set("ETag", fmt.Sprintf(`"%.8x"`, sha256.Sum256(content)))

@@ -54,7 +54,7 @@ func (r route) read(raw *http.Request) (*request, error) {
 	// A semicolon is part of a title here, and no separator.
 	values, err := url.ParseQuery(strings.ReplaceAll(raw.URL.RawQuery, ";", "%3B"))
 	if err != nil && len(r.parameters) > 0 {
-		return nil, query.Refuse(query.Invalid, "the query string is malformed: %v; write %% as %%25, & as %%26 and + as %%2B", err)
+		return nil, search.Refuse(search.Invalid, "the query string is malformed: %v; write %% as %%25, & as %%26 and + as %%2B", err)
 	}
 	var names []string
 	for _, p := range r.parameters {
@@ -65,7 +65,7 @@ func (r route) read(raw *http.Request) (*request, error) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		if len(names) > 0 && !r.lenient && !slices.Contains(names, name) && name != "_" { // jQuery adds _ against caches
-			return nil, query.Refuse(query.Invalid, "unknown parameter %.60q; this route takes %s, and an & in a title is written %%26", name, strings.Join(names, ", "))
+			return nil, search.Refuse(search.Invalid, "unknown parameter %.60q; this route takes %s, and an & in a title is written %%26", name, strings.Join(names, ", "))
 		}
 	}
 	return &request{raw, values}, nil
@@ -79,16 +79,16 @@ func (p parameter) check(values []string) ([]string, error) {
 	values = slices.DeleteFunc(values, func(value string) bool { return value == "" })
 	switch {
 	case len(values) == 0 && p.required:
-		return nil, query.Refuse(query.Invalid, "the parameter %s is missing. %s", p.name, p.help)
+		return nil, search.Refuse(search.Invalid, "the parameter %s is missing. %s", p.name, p.help)
 	case len(values) > 1 && !p.repeated:
-		return nil, query.Refuse(query.Invalid, "the parameter %s may be given only once", p.name)
+		return nil, search.Refuse(search.Invalid, "the parameter %s may be given only once", p.name)
 	}
 	for _, value := range values {
 		if p.choices != nil && !slices.Contains(p.choices, value) {
-			return nil, query.Refuse(query.Invalid, "%s=%.60q is not one of %s", p.name, value, strings.Join(p.choices, ", "))
+			return nil, search.Refuse(search.Invalid, "%s=%.60q is not one of %s", p.name, value, strings.Join(p.choices, ", "))
 		}
 		if n, err := strconv.ParseInt(value, 10, 64); p.most != 0 && (err != nil || n < p.least || n > p.most) {
-			return nil, query.Refuse(query.Invalid, "%s=%.60q is not a whole number from %d to %d. %s", p.name, value, p.least, p.most, p.help)
+			return nil, search.Refuse(search.Invalid, "%s=%.60q is not a whole number from %d to %d. %s", p.name, value, p.least, p.most, p.help)
 		}
 	}
 	return values, nil

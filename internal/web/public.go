@@ -44,9 +44,9 @@ func (s *server) farmFor(r *request) Farm {
 }
 
 // refusalFor returns what a request is told of an error. A refusal is written for whoever asked, and passes as it is.
-func refusalFor(ctx context.Context, err error) *query.Error {
-	if refusal, ok := errors.AsType[*query.Error](err); ok {
+func refusalFor(ctx context.Context, err error) *search.Error {
+	if refusal, ok := errors.AsType[*search.Error](err); ok {
 		return refusal
 	}
-	return query.Refuse(query.Unavailable, "%s", access.Explain(ctx, err))
+	return search.Refuse(search.Unavailable, "%s", access.Explain(ctx, err))
 }

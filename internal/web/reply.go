@@ -20,22 +20,22 @@ const (
 	sendTimeout = 2 * time.Minute
 )
 
-var statusCodes = map[query.Kind]int{
-	query.Invalid:     http.StatusBadRequest,
-	query.NotFound:    http.StatusNotFound,
-	query.TooLarge:    http.StatusUnprocessableEntity,
-	query.Busy:        http.StatusTooManyRequests,
-	query.Unavailable: http.StatusServiceUnavailable,
-	query.TooSlow:     http.StatusGatewayTimeout,
+var statusCodes = map[search.Kind]int{
+	search.Invalid:     http.StatusBadRequest,
+	search.NotFound:    http.StatusNotFound,
+	search.TooLarge:    http.StatusUnprocessableEntity,
+	search.Busy:        http.StatusTooManyRequests,
+	search.Unavailable: http.StatusServiceUnavailable,
+	search.TooSlow:     http.StatusGatewayTimeout,
 }
 
 // writeError takes any error that is no refusal for passing trouble.
 func writeError(w http.ResponseWriter, err error) {
-	refusal, ok := errors.AsType[*query.Error](err)
+	refusal, ok := errors.AsType[*search.Error](err)
 	if !ok {
-		refusal = query.Refuse(query.Unavailable, "%v", err)
+		refusal = search.Refuse(search.Unavailable, "%v", err)
 	}
-	if refusal.Kind == query.Busy || refusal.Kind == query.Unavailable {
+	if refusal.Kind == search.Busy || refusal.Kind == search.Unavailable {
 		w.Header().Set("Retry-After", strconv.Itoa(retrySeconds))
 	}
 	writeJSON(w, statusCodes[refusal.Kind], refusal)
@@ -66,7 +66,7 @@ func asJSON(answer func(*request) (any, error)) func(http.ResponseWriter, *reque
 }
 
 // describeInHeaders repeats what an answer says of itself, for the formats that have no room for it.
-func describeInHeaders(header http.Header, about query.About) {
+func describeInHeaders(header http.Header, about search.About) {
 	header.Set("Wikisync-Partial", strconv.FormatBool(about.Partial))
 	if lag := about.Freshness.LagSeconds; lag != nil {
 		header.Set("Wikisync-Lag-Seconds", strconv.FormatFloat(*lag, 'f', -1, 64))

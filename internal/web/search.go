@@ -23,17 +23,17 @@ const (
 	maxCompletion   = 500
 )
 
-var mediaTypes = map[query.Format]string{query.JSON: jsonType, query.CSV: "text/csv", query.Titles: textType, query.Wikitext: textType}
+var mediaTypes = map[search.Format]string{search.JSON: jsonType, search.CSV: "text/csv", search.Titles: textType, search.Wikitext: textType}
 
 var (
 	formatParameter = parameter{name: "format", help: "The default is json.", choices: []string{"json", "csv", "titles", "wikitext"}}
-	depthParameter  = parameter{name: "depth", help: "1 is the nearest level; leave it out for all levels.", least: 1, most: query.Unlimited}
+	depthParameter  = parameter{name: "depth", help: "1 is the nearest level; leave it out for all levels.", least: 1, most: search.Unlimited}
 	stopParameter   = parameter{name: "stop_at", help: "A category not to enter.", repeated: true}
 )
 
 func (s *server) searchRoutes() []route {
 	everyFormat := func(value any) map[string]any {
-		return map[string]any{jsonType: value, mediaTypes[query.CSV]: "", textType: ""}
+		return map[string]any{jsonType: value, mediaTypes[search.CSV]: "", textType: ""}
 	}
 	return []route{{
 		path: "/api/wikis/{wiki}/pages", name: "listPages", summary: "The pages under categories, by ascending id.",
@@ -47,34 +47,34 @@ func (s *server) searchRoutes() []route {
 			{name: "after", help: "The value of next in the answer before.", most: math.MaxUint32},
 			formatParameter,
 		},
-		answers: everyFormat(query.Listing{}), handle: s.pages,
+		answers: everyFormat(search.Listing{}), handle: s.pages,
 	}, {
 		path: "/api/wikis/{wiki}/path", name: "getPath", summary: "A shortest path from a category down to a page.",
 		parameters: []parameter{
 			{name: "from", help: "The category.", required: true}, {name: "to", help: "The page.", required: true}, stopParameter, formatParameter,
 		},
-		answers: everyFormat(query.Path{}),
-		handle: s.asking(func(w *query.Wiki, r *request) (query.Answer, error) {
-			return w.Path(r.Context(), query.Why{Category: r.text("from", ""), Page: r.text("to", ""), StopAt: r.values["stop_at"]})
+		answers: everyFormat(search.Path{}),
+		handle: s.asking(func(w *search.Wiki, r *request) (search.Answer, error) {
+			return w.Path(r.Context(), search.Why{Category: r.text("from", ""), Page: r.text("to", ""), StopAt: r.values["stop_at"]})
 		}),
 	}, {
 		path: "/api/wikis/{wiki}/parents", name: "listParents", summary: "The categories above a page, nearest first.",
 		parameters: []parameter{{name: "page", help: "The page.", required: true}, depthParameter, formatParameter},
-		answers:    everyFormat(query.Ancestry{}),
-		handle: s.asking(func(w *query.Wiki, r *request) (query.Answer, error) {
+		answers:    everyFormat(search.Ancestry{}),
+		handle: s.asking(func(w *search.Wiki, r *request) (search.Answer, error) {
 			return w.Parents(r.Context(), r.text("page", ""), uint32(r.number("depth", 0)))
 		}),
 	}, {
 		path: "/api/wikis/{wiki}/cycles", name: "listCycles", summary: "Cycles that show every category which is under itself.",
 		parameters: []parameter{{name: "limit", help: "The most cycles to list.", most: maxCycles}, formatParameter},
-		answers:    everyFormat(query.Cycles{}),
-		handle: s.asking(func(w *query.Wiki, r *request) (query.Answer, error) {
+		answers:    everyFormat(search.Cycles{}),
+		handle: s.asking(func(w *search.Wiki, r *request) (search.Answer, error) {
 			return w.Cycles(r.Context(), int(r.number("limit", usualCycles)))
 		}),
 	}, {
 		path: "/api/wikis/{wiki}/categories", name: "completeCategory", summary: "The first category pages whose titles begin with some text.",
 		parameters: []parameter{{name: "prefix", help: "The beginning, as typed."}, {name: "limit", help: "The most titles to list.", least: 1, most: maxCompletion}},
-		answers:    jsonOf(query.Completion{}),
+		answers:    jsonOf(search.Completion{}),
 		handle: asJSON(func(r *request) (any, error) {
 			w, err := s.searchOf(r)
 			if err != nil {
@@ -85,14 +85,14 @@ func (s *server) searchRoutes() []route {
 	}}
 }
 
-func (s *server) searchOf(r *request) (*query.Wiki, error) {
+func (s *server) searchOf(r *request) (*search.Wiki, error) {
 	if _, err := s.statusOf(r.PathValue("wiki")); err != nil {
 		return nil, err
 	}
 	return s.farm.Search(r.PathValue("wiki"))
 }
 
-func (s *server) asking(ask func(*query.Wiki, *request) (query.Answer, error)) func(http.ResponseWriter, *request) error {
+func (s *server) asking(ask func(*search.Wiki, *request) (search.Answer, error)) func(http.ResponseWriter, *request) error {
 	return func(w http.ResponseWriter, r *request) error {
 		wiki, err := s.searchOf(r)
 		if err != nil {
@@ -102,7 +102,7 @@ func (s *server) asking(ask func(*query.Wiki, *request) (query.Answer, error)) f
 		if err != nil {
 			return err
 		}
-		leave, err := s.admit(query.PagesIn(answer))
+		leave, err := s.admit(search.PagesIn(answer))
 		if err != nil {
 			return err
 		}
@@ -112,15 +112,15 @@ func (s *server) asking(ask func(*query.Wiki, *request) (query.Answer, error)) f
 	}
 }
 
-func formatOf(r *request) query.Format { return query.Format(r.text("format", string(query.JSON))) }
+func formatOf(r *request) search.Format { return search.Format(r.text("format", string(search.JSON))) }
 
-func send(w http.ResponseWriter, r *request, answer query.Answer) {
+func send(w http.ResponseWriter, r *request, answer search.Answer) {
 	mediaType := mediaTypes[formatOf(r)]
 	if mediaType != jsonType {
 		mediaType += "; charset=utf-8"
 	}
 	describeInHeaders(w.Header(), answer.Notes())
-	stream(w, mediaType, func(out io.Writer) error { return query.Write(out, formatOf(r), answer) })
+	stream(w, mediaType, func(out io.Writer) error { return search.Write(out, formatOf(r), answer) })
 }
 
 func (s *server) pages(w http.ResponseWriter, r *request) error {
@@ -130,24 +130,24 @@ func (s *server) pages(w http.ResponseWriter, r *request) error {
 	}
 	// Only JSON can say that more follows, so the other formats are whole unless a limit is asked for.
 	limit := int(r.number("limit", usualPages))
-	whole := formatOf(r) != query.JSON && r.text("limit", "") == ""
+	whole := formatOf(r) != search.JSON && r.text("limit", "") == ""
 	if whole {
 		limit = maxPages
 	}
-	search := query.Search{
+	question := search.Search{
 		Categories: r.values["category"], Any: r.text("match", "") == "any", Exclude: r.values["exclude"], StopAt: r.values["stop_at"],
 		Depth: uint32(r.number("depth", 0)), Namespaces: r.numbers("namespace"), After: uint32(r.number("after", 0)), Limit: &limit,
 	}
 	leave := func() {}
 	defer func() { leave() }()
-	search.Admit = func(remaining int) (err error) {
+	question.Admit = func(remaining int) (err error) {
 		if whole && remaining > limit {
-			return query.Refuse(query.TooLarge, "the answer has %d pages, and the limit is %d; take it in parts, with limit and after", remaining, limit)
+			return search.Refuse(search.TooLarge, "the answer has %d pages, and the limit is %d; take it in parts, with limit and after", remaining, limit)
 		}
 		leave, err = s.admit(min(remaining, limit))
 		return err
 	}
-	listing, err := wiki.Pages(r.Context(), search)
+	listing, err := wiki.Pages(r.Context(), question)
 	if err != nil {
 		return err
 	}
@@ -170,6 +170,6 @@ func (s *server) admit(pages int) (leave func(), err error) {
 	case s.large <- struct{}{}:
 		return func() { <-s.large }, nil
 	default:
-		return func() {}, query.Refuse(query.Busy, "only %d answers of over %d pages are sent at once; try again shortly, or lower the limit", cap(s.large), usualPages)
+		return func() {}, search.Refuse(search.Busy, "only %d answers of over %d pages are sent at once; try again shortly, or lower the limit", cap(s.large), usualPages)
 	}
 }

@@ -76,7 +76,7 @@ func (s *server) sparqlRoutes() []route {
 func postedQuery(w http.ResponseWriter, r *request) (string, error) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxSPARQLBytes))
 	if err != nil {
-		return "", query.Refuse(query.Invalid, "cannot read the query, which may have %d bytes: %v", maxSPARQLBytes, err)
+		return "", search.Refuse(search.Invalid, "cannot read the query, which may have %d bytes: %v", maxSPARQLBytes, err)
 	}
 	if mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); mediaType == sparqlType {
 		return string(body), nil
@@ -93,17 +93,17 @@ func (s *server) sparql(w http.ResponseWriter, r *request, text string) error {
 	}
 	q, err := deepcat.Parse(text)
 	if err != nil {
-		return query.Refuse(query.Invalid, "%v. This endpoint answers only CirrusSearch's deepcat: query, such as %s", err, deepcat.Example)
+		return search.Refuse(search.Invalid, "%v. This endpoint answers only CirrusSearch's deepcat: query, such as %s", err, deepcat.Example)
 	}
-	family, err := wiki.Family(r.Context(), query.Kin{Title: q.Title, Upwards: q.Upwards, Depth: q.Depth, Limit: min(q.Limit, maxSPARQLRows+1)})
+	family, err := wiki.Family(r.Context(), search.Kin{Title: q.Title, Upwards: q.Upwards, Depth: q.Depth, Limit: min(q.Limit, maxSPARQLRows+1)})
 	if err != nil {
 		return err
 	}
 	if len(family.Categories) == 0 && q.BindsStart && q.Limit > 0 {
-		family.Categories = []query.Relative{{Title: q.Title}}
+		family.Categories = []search.Relative{{Title: q.Title}}
 	}
 	if len(family.Categories) > maxSPARQLRows {
-		return query.Refuse(query.TooLarge, "the answer has more than %d categories; lower the LIMIT or the depth", maxSPARQLRows)
+		return search.Refuse(search.TooLarge, "the answer has more than %d categories; lower the LIMIT or the depth", maxSPARQLRows)
 	}
 	leave, err := s.admit(len(family.Categories))
 	if err != nil {
@@ -117,7 +117,7 @@ func (s *server) sparql(w http.ResponseWriter, r *request, text string) error {
 
 // writeSPARQL writes [sparqlResults] row by row. Each repeats an address that the client chose,
 // so the whole may be far larger than the titles.
-func writeSPARQL(out io.Writer, q deepcat.Query, categories []query.Relative) error {
+func writeSPARQL(out io.Writer, q deepcat.Query, categories []search.Relative) error {
 	head, err := json.Marshal(sparqlHead{Vars: q.Variables})
 	if err != nil {
 		return err
@@ -140,7 +140,7 @@ func writeSPARQL(out io.Writer, q deepcat.Query, categories []query.Relative) er
 	return buffered.Flush() // it reports the first error of any write
 }
 
-func sparqlRowOf(q deepcat.Query, category query.Relative) (row sparqlRow) {
+func sparqlRowOf(q deepcat.Query, category search.Relative) (row sparqlRow) {
 	if slices.Contains(q.Variables, deepcat.Out) {
 		row.Out = sparqlTerm{Type: "uri", Value: q.Address(category.Title)}
 	}

@@ -26,7 +26,7 @@ type Farm interface {
 	StatusOf(wiki string) (_ status.Wiki, supervised bool)
 	HistoryOf(wiki string) ([]fsm.Note, error)
 	Samples(wiki string) []metrics.Sample
-	Search(wiki string) (*query.Wiki, error)
+	Search(wiki string) (*search.Wiki, error)
 	Metrics() http.Handler
 	// Actors returns the actors that sync no graph.
 	Actors() []status.Actor
@@ -110,11 +110,11 @@ func dispatch(gate Gate, routes []route) http.Handler {
 	for pattern, methods := range allowed {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Allow", strings.Join(methods, ", "))
-			writeJSON(w, http.StatusMethodNotAllowed, query.Refuse(query.Invalid, "this route takes only %s", strings.Join(methods, ", ")))
+			writeJSON(w, http.StatusMethodNotAllowed, search.Refuse(search.Invalid, "this route takes only %s", strings.Join(methods, ", ")))
 		})
 	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		writeError(w, query.Refuse(query.NotFound, "no such route; %s lists them", descriptionPath))
+		writeError(w, search.Refuse(search.NotFound, "no such route; %s lists them", descriptionPath))
 	})
 	guarded := gate.guard(mux, byPattern)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

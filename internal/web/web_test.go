@@ -25,7 +25,7 @@ func (f *listedFarm) Statuses() []status.Wiki { return f.wikis }
 func (f *listedFarm) Routes() []Route         { return f.routes }
 func (*listedFarm) Metrics() http.Handler     { return nil }
 
-func (*listedFarm) Search(string) (*query.Wiki, error) { return nil, errors.New("no search") }
+func (*listedFarm) Search(string) (*search.Wiki, error) { return nil, errors.New("no search") }
 
 func (f *listedFarm) StatusOf(name string) (status.Wiki, bool) {
 	for _, w := range f.wikis {

@@ -1,4 +1,4 @@
-package query
+package search
 
 import (
 	"context"
@@ -77,7 +77,7 @@ func (in *inquiry) openGraph(ctx context.Context, namespaces []int) (usable bool
 	if err != nil {
 		return false, err
 	}
-	contents, err := catsync.ContentsOf(info, s.Wiki)
+	contents, err := syncer.ContentsOf(info, s.Wiki)
 	switch {
 	case err != nil:
 		return false, err

@@ -1,4 +1,4 @@
-package query
+package search
 
 import (
 	"cmp"
@@ -112,7 +112,7 @@ func (in *inquiry) climb(ctx context.Context, page Page, maxDepth uint32, stops 
 		if err != nil {
 			return nil, err
 		}
-		slices.SortFunc(links, func(a, b mediawiki.Membership) int {
+		slices.SortFunc(links, func(a, b sqlwiki.Membership) int {
 			return cmp.Or(wiki.CompareTitles(a.Category.Title, b.Category.Title), cmp.Compare(a.Member, b.Member))
 		})
 		level = level[:0]

@@ -1,4 +1,4 @@
-package query
+package search
 
 import (
 	"context"
@@ -39,7 +39,7 @@ func (d descent) under(ctx context.Context, category Page, depth uint32) (*idSet
 		return nil, err
 	}
 	leadsBack := func(within *idSet) bool {
-		return slices.ContainsFunc(parents, func(m mediawiki.Membership) bool {
+		return slices.ContainsFunc(parents, func(m sqlwiki.Membership) bool {
 			return m.Category.ID == category.ID || within.has(m.Category.ID) && !d.stops.has(m.Category.ID)
 		})
 	}

@@ -1,9 +1,9 @@
-// Package query answers questions about a wiki's categories by title: the pages under some,
+// Package search answers questions about a wiki's categories by title: the pages under some,
 // why a page is under one, a page's ancestors, and the cycles.
 //
 // The graph server walks down, and the wiki's database turns titles into ids and back. Walks
 // upwards are small, so they read the database, which also knows the categories without a page.
-package query
+package search
 
 import (
 	"cmp"
@@ -41,7 +41,7 @@ const idleLifetime = 15 * time.Minute
 
 // Options are what an engine needs.
 type Options struct {
-	Pool *mediawiki.Pool
+	Pool *sqlwiki.Pool
 	// Limits are [DefaultLimits] if zero.
 	Limits Limits
 	// Observe, if not nil, is told of every question. The outcome is "ok" or a [Kind].
@@ -51,7 +51,7 @@ type Options struct {
 // Engine is shared by all questions. It is safe for concurrent use.
 type Engine struct {
 	Options
-	visitors mediawiki.Visitors
+	visitors sqlwiki.Visitors
 	// admitted has a place for each question that runs or waits, running for each that runs.
 	admitted, running chan struct{}
 
@@ -62,7 +62,7 @@ type Engine struct {
 // knowledge is what questions about one wiki leave for later ones.
 type knowledge struct {
 	settings   config.Wiki
-	catalog    *mediawiki.Catalog
+	catalog    *sqlwiki.Catalog
 	namespaces *namespaceIndex
 	used       time.Time
 }

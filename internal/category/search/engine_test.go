@@ -1,4 +1,4 @@
-package query
+package search
 
 import (
 	"context"
@@ -30,7 +30,7 @@ func stuckWiki(t *testing.T, limits Limits) (*Wiki, chan struct{}) {
 		_, err := sample.Save(t.Context(), samplewiki.Category(child), samplewiki.Content{Categories: []string{parent}})
 		require.NoError(t, err)
 	}
-	stuck, pool := make(chan struct{}, 10), &mediawiki.Pool{}
+	stuck, pool := make(chan struct{}, 10), &sqlwiki.Pool{}
 	t.Cleanup(pool.Close)
 	graphs := client.New(client.Config{Dial: func(ctx context.Context, _ string) (net.Conn, error) {
 		stuck <- struct{}{}

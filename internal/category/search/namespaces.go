@@ -1,4 +1,4 @@
-package query
+package search
 
 import (
 	"context"
@@ -25,7 +25,7 @@ const (
 // namespaceIndex remembers the namespaces of the pages that questions have met, because the graph
 // knows none. The logs say which pages were moved, deleted or restored since, and those are forgotten.
 type namespaceIndex struct {
-	catalog *mediawiki.Catalog
+	catalog *sqlwiki.Catalog
 	// turn guards the rest.
 	turn chan struct{}
 
@@ -35,7 +35,7 @@ type namespaceIndex struct {
 	expires time.Time
 }
 
-func newNamespaceIndex(catalog *mediawiki.Catalog) *namespaceIndex {
+func newNamespaceIndex(catalog *sqlwiki.Catalog) *namespaceIndex {
 	return &namespaceIndex{catalog: catalog, turn: make(chan struct{}, 1)}
 }
 

@@ -1,4 +1,4 @@
-package catsync
+package syncer
 
 import (
 	"context"

@@ -1,4 +1,4 @@
-package catsync
+package syncer
 
 import (
 	"context"
@@ -9,7 +9,7 @@ import (
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
-// Source is a wiki's database. mediawiki.Source describes the methods.
+// Source is a wiki's database. sqlwiki.Source describes the methods.
 type Source interface {
 	Check(ctx context.Context) error
 	Now(ctx context.Context) (wiki.Time, error)

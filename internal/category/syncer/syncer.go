@@ -1,11 +1,11 @@
-// Package catsync makes a graph equal to a wiki's category structure, and keeps it so:
+// Package syncer makes a graph equal to a wiki's category structure, and keeps it so:
 // import, update, scan and audit. It knows no actors and no SQL.
 //
 // A change only says "look at this page". Each step reads the present truth and makes the graph
 // equal it, so steps are safe to repeat, in any order. What a step has achieved is saved only
 // after the graph has confirmed it. The caller must call Save after each Do, with the record that
 // its event leads to, and must run one Syncer at a time for a key.
-package catsync
+package syncer
 
 import (
 	"context"

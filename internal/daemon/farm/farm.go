@@ -48,7 +48,7 @@ type Member struct {
 // Farm can list wikis.
 type Farm struct {
 	Config *config.Config
-	Pool   *mediawiki.Pool
+	Pool   *sqlwiki.Pool
 	// Graphs lists the graphs on the farm's graph server, each with the wiki last synced into it, if any.
 	// Only [FromGraphs] needs it.
 	Graphs func(context.Context) ([]state.Key, error)
@@ -201,9 +201,9 @@ func (f Farm) inDatabases(ctx context.Context) (seen []sighting, err error) {
 		return nil, errors.New("--wikis-from databases needs one server, and [mysql] host holds {wiki}; use --wikis-from meta")
 	}
 	found, err := f.Pool.Databases(ctx, server)
-	names := map[mediawiki.Found]string{}
+	names := map[sqlwiki.Found]string{}
 	for _, w := range f.configured() {
-		names[mediawiki.Found{Database: w.Database, TablePrefix: w.TablePrefix}] = w.Name
+		names[sqlwiki.Found{Database: w.Database, TablePrefix: w.TablePrefix}] = w.Name
 	}
 	for _, w := range found {
 		name, hasSuffix := strings.CutSuffix(w.Database, server.DatabaseSuffix)

@@ -31,7 +31,7 @@ var recheckDelays = [...]time.Duration{3 * time.Second, time.Minute}
 
 // Loader follows one wiki.
 type Loader struct {
-	Source *mediawiki.Source
+	Source *sqlwiki.Source
 	Client *api.Client
 	// Wiki is the name in the pages' URLs. EntityPrefix goes before an entity's id.
 	Wiki, EntityPrefix string

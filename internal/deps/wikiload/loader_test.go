@@ -77,7 +77,7 @@ func (s site) exec(statement string, args ...any) {
 
 // load runs a new loader until it has caught up, and returns what has become dirty.
 func (s site) load() []string {
-	var pool mediawiki.Pool
+	var pool sqlwiki.Pool
 	defer pool.Close()
 	loader := &Loader{
 		Source: pool.Source(config.Wiki{Name: s.name, SQLite: s.file}), Client: s.Client, Wiki: s.name, EntityPrefix: "wikibase:", Log: slog.New(slog.DiscardHandler),

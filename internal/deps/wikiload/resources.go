@@ -52,13 +52,13 @@ func (l *Loader) look(ctx context.Context, changes []wiki.Change) error {
 		return err
 	}
 	return l.bury(ctx, slices.DeleteFunc(titles, func(title wiki.Title) bool {
-		return slices.ContainsFunc(pages, func(page mediawiki.Usage) bool { return page.Title == title })
+		return slices.ContainsFunc(pages, func(page sqlwiki.Usage) bool { return page.Title == title })
 	}))
 }
 
 // state sends pages that exist. A source gets the time at which we see it, not that of its
 // revision: a rebuild may have come between the two.
-func (l *Loader) state(ctx context.Context, pages []mediawiki.Usage) error {
+func (l *Loader) state(ctx context.Context, pages []sqlwiki.Usage) error {
 	var sources, renderings []deps.Update
 	now, began := time.Now(), time.Unix(0, l.progress.began)
 	for _, page := range pages {

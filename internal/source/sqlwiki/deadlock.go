@@ -1,4 +1,4 @@
-package mediawiki
+package sqlwiki
 
 const codeDeadlock = 1213
 

@@ -1,4 +1,4 @@
-package mediawiki
+package sqlwiki
 
 import (
 	"context"

@@ -1,9 +1,9 @@
-// Package mediawiki holds all SQL on a wiki's core tables, for MySQL, MariaDB and SQLite and
+// Package sqlwiki holds all SQL on a wiki's core tables, for MySQL, MariaDB and SQLite and
 // for every schema since MediaWiki 1.19. It only reads, in short queries, and knows no graph.
 //
 // Titles are bytes. They enter SQL as hexadecimal literals only, and are never compared under
 // a text collation.
-package mediawiki
+package sqlwiki
 
 import (
 	"context"

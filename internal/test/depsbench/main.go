@@ -1,4 +1,4 @@
-// Command bench measures the dependency service as its users see it: the real binary, over HTTP,
+// Command depsbench measures the dependency service as its users see it: the real binary, over HTTP,
 // in batches, with every answer on the disk. It needs Linux. docs/deps-scale.rst has the figures.
 package main
 

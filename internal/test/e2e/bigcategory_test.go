@@ -78,7 +78,7 @@ func TestACategoryWhoseMembersAreOnTheirWayIsNotCalledEmpty(t *testing.T) {
 	s.follow(w)
 	s.ok("pause", w.name)
 	require.NoError(t, w.Move(t.Context(), samplewiki.Category("Animals"), samplewiki.Category("Beasts"), true))
-	answer := decode[query.Listing](t, s.get("/api/wikis/"+w.name+"/pages?category=Animals"))
+	answer := decode[search.Listing](t, s.get("/api/wikis/"+w.name+"/pages?category=Animals"))
 	assert.Zero(t, answer.Total)
 	assert.True(t, answer.Partial)
 }

@@ -60,12 +60,12 @@ func question(wiki, below string, parameters ...string) string {
 	return "/api/wikis/" + wiki + "/" + below + "?" + values.Encode()
 }
 
-func (s *site) pagesUnder(wiki string, parameters ...string) query.Listing {
+func (s *site) pagesUnder(wiki string, parameters ...string) search.Listing {
 	s.t.Helper()
-	return decode[query.Listing](s.t, s.get(question(wiki, "pages", parameters...)))
+	return decode[search.Listing](s.t, s.get(question(wiki, "pages", parameters...)))
 }
 
-func titlesOf(pages []query.Page) (titles []string) {
+func titlesOf(pages []search.Page) (titles []string) {
 	for _, page := range pages {
 		titles = append(titles, page.Title)
 	}

@@ -79,7 +79,7 @@ func BenchmarkSearch(b *testing.B) {
 				ours = append(ours, timed(func() {
 					body = s.get(fmt.Sprintf("/api/wikis/%s/pages?category=%s&category=%s&depth=%d&limit=100", w.name, leftTree, rightTree, treeDepth))
 				}))
-				listing := decode[query.Listing](b, body)
+				listing := decode[search.Listing](b, body)
 				require.Equal(b, want, firstHundred{listing.Total, titlesOf(listing.Pages)})
 			}
 		}

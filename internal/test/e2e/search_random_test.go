@@ -102,7 +102,7 @@ func (w *tangle) checkPages(s *site) (found int) {
 }
 
 // requireChain checks that each page is in the category before it.
-func (w *tangle) requireChain(pages []query.Page) {
+func (w *tangle) requireChain(pages []search.Page) {
 	for i, page := range pages[1:] {
 		require.Contains(w.t, column[string](w.t, w.db, fmt.Sprint("SELECT parent FROM link WHERE id = ", page.ID)), pages[i].Title)
 	}
@@ -112,7 +112,7 @@ func (w *tangle) checkAscent(s *site) {
 	page, category, stops := fmt.Sprint([]string{"P", "Category:C"}[w.random.IntN(2)], 2*w.random.IntN(tangleCategories/2)), w.some(1, 1)[0], w.some(0, 2)
 	title := strings.TrimPrefix(page, "Category:")
 	var have []string
-	for _, a := range decode[query.Ancestry](w.t, s.get(question(w.name, "parents", "page", page))).Parents {
+	for _, a := range decode[search.Ancestry](w.t, s.get(question(w.name, "parents", "page", page))).Parents {
 		have = append(have, fmt.Sprint(a.Depth, " ", a.Title))
 	}
 	require.Equal(w.t, column[string](w.t, w.db, walkSQL(tangleCategories+1, nil)+
@@ -124,7 +124,7 @@ func (w *tangle) checkAscent(s *site) {
 		require.Equal(w.t, http.StatusNotFound, r.code, r.body)
 		return
 	}
-	path := decode[query.Path](w.t, r.body).Path
+	path := decode[search.Path](w.t, r.body).Path
 	require.Len(w.t, path, depths[0]+1, r.body)
 	require.Equal(w.t, []string{category, title}, []string{path[0].Title, path[len(path)-1].Title})
 	w.requireChain(path)
@@ -132,7 +132,7 @@ func (w *tangle) checkAscent(s *site) {
 
 func (w *tangle) checkCycles(s *site) {
 	want := column[string](w.t, w.db, walkSQL(tangleCategories+1, nil)+"SELECT DISTINCT root FROM walk WHERE root = title")
-	answer, shown := decode[query.Cycles](w.t, s.get(question(w.name, "cycles"))), map[string]bool{}
+	answer, shown := decode[search.Cycles](w.t, s.get(question(w.name, "cycles"))), map[string]bool{}
 	for _, cycle := range answer.Cycles {
 		w.requireChain(append(cycle, cycle[0]))
 		for _, category := range cycle {

@@ -43,7 +43,7 @@ func TestDeepAndWideTreesComeBackWhole(t *testing.T) {
 		expect(6000, "category", "Chain 201", "depth", "1")
 		expect(6200, "category", "Chain 1")
 		expect(6200, "category", "Chain 1", "namespace", "14", "stop_at", "Wide 1001")
-		require.Len(t, decode[query.Path](t, s.get(question(w.name, "path", "from", "Chain 1", "to", "Category:Wide 7000"))).Path, 202)
+		require.Len(t, decode[search.Path](t, s.get(question(w.name, "path", "from", "Chain 1", "to", "Category:Wide 7000"))).Path, 202)
 		require.Equal(t, 6200, strings.Count(s.ok("query", w.name, "Chain 1"), "\n"))
 		sparql := strings.NewReplacer("ADDRESS", "http://wiki.example/wiki/Category:Chain_1", "DEPTH", "300", "MOST", "10000").Replace(serviceQuery)
 		require.Equal(t, 6201, strings.Count(s.get("/sparql/"+w.name+"?query="+url.QueryEscape(sparql)), "Category:"))
@@ -54,7 +54,7 @@ func TestDeepAndWideTreesComeBackWhole(t *testing.T) {
 		expect(1, "category", "Chain 1", "namespace", "0")
 		require.NoError(t, w.Move(t.Context(), samplewiki.Article("Mover"), samplewiki.Title{Namespace: 2, Text: "Mover"}, false))
 		require.Zero(t, s.pagesUnder(w.name, "category", "Chain 1", "namespace", "0", "limit", "0").Total)
-		require.Equal(t, []query.Page{{ID: id, Namespace: 2, Title: "Mover"}}, s.pagesUnder(w.name, "category", "Chain 1", "namespace", "2").Pages)
+		require.Equal(t, []search.Page{{ID: id, Namespace: 2, Title: "Mover"}}, s.pagesUnder(w.name, "category", "Chain 1", "namespace", "2").Pages)
 	}, embedded, standalone, double)
 }
 
@@ -91,11 +91,11 @@ func TestTitlesAsPeopleTypeThem(t *testing.T) {
 			assert.Equal(t, []string{"In_" + title}, titlesOf(s.pagesUnder(name, "category", typed).Pages), typed)
 		}
 		assert.Equal(t, len(awkwardTitles), s.pagesUnder(name, "category", "wanted").Total, "a category without a page")
-		assert.Equal(t, []string{"Cafe", "Café"}, decode[query.Completion](t, s.get(question(name, "categories", "prefix", "category:caf"))).Categories)
+		assert.Equal(t, []string{"Cafe", "Café"}, decode[search.Completion](t, s.get(question(name, "categories", "prefix", "category:caf"))).Categories)
 		for typed, near := range map[string]string{"star trek voyager": "Star_Trek:_Voyager", "Rock n roll": "Rock_'n'_roll", "CAFE": "Cafe"} {
 			r := s.try(question(name, "pages", "category", typed))
 			assert.Equal(t, http.StatusNotFound, r.code)
-			assert.Contains(t, decode[query.Error](t, r.body).Suggestions, near)
+			assert.Contains(t, decode[search.Error](t, r.body).Suggestions, near)
 		}
 		for typed, code := range map[string]int{"\xff": 400, " ": 400, strings.Repeat("x", 3000): 400, "a\x00b": 404, "%": 404, "a\r\nSet-Cookie: b": 404} {
 			assert.Equal(t, code, s.try(question(name, "pages", "category", typed)).code, "%q", typed)
@@ -157,7 +157,7 @@ func TestSyncGoesOnUnderAFloodOfQueries(t *testing.T) {
 	testenv.Eventually(t, "a refusal", func() error {
 		var askers sync.WaitGroup
 		var refused atomic.Bool
-		for range 2 * query.DefaultLimits.Waiting {
+		for range 2 * search.DefaultLimits.Waiting {
 			request := s.newRequest(http.MethodGet, question(w.name, "pages", "category", "Chain 180", "stop_at", "Wide 1001", "limit", "0"), "")
 			askers.Go(func() {
 				r, err := fetchReply(request)

@@ -10,10 +10,10 @@ import (
 )
 
 // Source returns a source whose calls follow the plan.
-func (p Plan) Source(inner catsync.Source) catsync.Source { return source{inner, p} }
+func (p Plan) Source(inner syncer.Source) syncer.Source { return source{inner, p} }
 
 type source struct {
-	inner catsync.Source
+	inner syncer.Source
 	plan  Plan
 }
 

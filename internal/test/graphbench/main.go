@@ -1,4 +1,4 @@
-// Command bench loads a synthetic wiki into GraphServ servers on this machine, gives each the same work,
+// Command graphbench loads a synthetic wiki into GraphServ servers on this machine, gives each the same work,
 // checks the answers, and prints the CPU time that each took. It needs Linux's /proc.
 // docs/graphserv-performance.rst has the commands and the results.
 package main

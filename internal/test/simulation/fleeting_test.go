@@ -18,7 +18,7 @@ import (
 
 func TestAPageThatGoesAfterAWriteThatWasNeverSaved(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
-		sw := w.addWiki("w", catsync.Options{PassDelay: passDelay, ScanPeriod: time.Minute})
+		sw := w.addWiki("w", syncer.Options{PassDelay: passDelay, ScanPeriod: time.Minute})
 		addUsers(sw, 1, content{categories: []wiki.Title{hub}})
 		var fleeting atomic.Uint32
 		sw.savePlan = func(string) (time.Duration, fault.Kind) {
@@ -42,7 +42,7 @@ func TestAPageThatGoesAfterAWriteThatWasNeverSaved(t *testing.T) {
 
 func TestACategoryThatNoScanMeets(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
-		sw, ghost := w.addWiki("w", catsync.Options{PassDelay: passDelay, ScanPeriod: time.Minute}), wiki.Category("Ghost")
+		sw, ghost := w.addWiki("w", syncer.Options{PassDelay: passDelay, ScanPeriod: time.Minute}), wiki.Category("Ghost")
 		member := addUsers(sw, 1, content{categories: []wiki.Title{hub, ghost}})[0]
 		const ghostID = 1_000_000
 		var scansLeft atomic.Int32

@@ -41,7 +41,7 @@ func (t tables) clone() tables {
 	return t
 }
 
-// model is a wiki's database in memory, and a catsync.Source.
+// model is a wiki's database in memory, and a syncer.Source.
 type model struct {
 	mu sync.Mutex
 	tables

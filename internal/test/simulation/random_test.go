@@ -152,9 +152,9 @@ func simulate(t *testing.T, seed uint64) (trace uint64) {
 	level := reach(seed / 2 % 3)
 	r.level = level
 	size := func() int { return 2 + r.random.IntN([]int{4, 20, 200}[r.random.IntN(3)]) }
-	options := catsync.Options{
+	options := syncer.Options{
 		PassDelay: 2 * time.Second, Namespaces: [][]int{nil, nil, {wiki.CategoryNamespace}, {0}}[r.random.IntN(4)],
-		Sizes: catsync.Sizes{Changes: size(), Pages: size(), Dependents: size(), Scan: size(), Load: size(), Guarded: math.MaxInt64},
+		Sizes: syncer.Sizes{Changes: size(), Pages: size(), Dependents: size(), Scan: size(), Load: size(), Guarded: math.MaxInt64},
 	}
 	if level >= withScan {
 		options.ScanPeriod = 15 * time.Second
@@ -162,7 +162,7 @@ func simulate(t *testing.T, seed uint64) (trace uint64) {
 	if level >= withAudit {
 		options.AuditPeriod = 30 * time.Second
 	}
-	r.troubled, r.sibling = r.addWiki("troubled", options), r.addWiki("sibling", catsync.Options{PassDelay: 4 * time.Second})
+	r.troubled, r.sibling = r.addWiki("troubled", options), r.addWiki("sibling", syncer.Options{PassDelay: 4 * time.Second})
 	share := []float64{0, 0.005, 0.02, 0.06}[r.random.IntN(4)]
 	r.troubled.sourcePlan, r.troubled.graphPlan, r.troubled.savePlan = r.plan(2*share), r.plan(share/2), r.plan(2*share)
 	r.sibling.sourcePlan, r.sibling.graphPlan = r.plan(0), r.plan(0)

@@ -102,7 +102,7 @@ func runJobs(sw *simWiki, pages []uint32) {
 
 func TestLinksThatComeHoursLateAreAwaitedAcrossARestart(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
-		sw := w.addWiki("lagging", catsync.Options{PassDelay: time.Minute})
+		sw := w.addWiki("lagging", syncer.Options{PassDelay: time.Minute})
 		users := addUsers(sw, 5, content{templates: []wiki.Title{template}})
 		var log callLog
 		sw.sourcePlan = log.plan(0)
@@ -128,9 +128,9 @@ func TestLinksThatComeHoursLateAreAwaitedAcrossARestart(t *testing.T) {
 
 func TestFreshEditsGoBeforeAHugeTemplate(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
-		sizes := catsync.DefaultSizes
+		sizes := syncer.DefaultSizes
 		sizes.Dependents = 10
-		sw := w.addWiki("busy", catsync.Options{PassDelay: passDelay, Sizes: sizes})
+		sw := w.addWiki("busy", syncer.Options{PassDelay: passDelay, Sizes: sizes})
 		users := addUsers(sw, 400, content{templates: []wiki.Title{template}})
 		sw.sourcePlan = new(callLog).plan(100 * time.Millisecond)
 		w.startDaemon()
@@ -154,7 +154,7 @@ func TestFreshEditsGoBeforeAHugeTemplate(t *testing.T) {
 
 func TestADeletionThatTakesTheCursorsRowCausesNoRepair(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
-		sw := w.addWiki("tidy", catsync.Options{PassDelay: passDelay})
+		sw := w.addWiki("tidy", syncer.Options{PassDelay: passDelay})
 		users := addUsers(sw, 2, content{})
 		w.startDaemon()
 		w.requireExact(sw)
@@ -188,7 +188,7 @@ func TestADeletionThatTakesTheCursorsRowCausesNoRepair(t *testing.T) {
 
 func TestAnIdlePassIsOneQueryAndWritesNoArcs(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
-		sw := w.addWiki("idle", catsync.Options{PassDelay: passDelay})
+		sw := w.addWiki("idle", syncer.Options{PassDelay: passDelay})
 		var log callLog
 		sw.sourcePlan = log.plan(0)
 		w.startDaemon()
@@ -205,9 +205,9 @@ func TestAnIdlePassIsOneQueryAndWritesNoArcs(t *testing.T) {
 func TestSweepsKeepToTheirShareAndWaitForTheReplica(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
 		const query = 50 * time.Millisecond
-		sizes := catsync.DefaultSizes
+		sizes := syncer.DefaultSizes
 		sizes.Scan, sizes.Pages = 2, 2
-		options := catsync.Options{PassDelay: passDelay, ScanPeriod: time.Second, AuditPeriod: time.Second, Sizes: sizes, Budget: catsync.NewBudget(0.05)}
+		options := syncer.Options{PassDelay: passDelay, ScanPeriod: time.Second, AuditPeriod: time.Second, Sizes: sizes, Budget: syncer.NewBudget(0.05)}
 		var log callLog
 		for _, name := range []string{"first", "second"} {
 			w.addWiki(name, options).sourcePlan = log.plan(query)
@@ -238,9 +238,9 @@ func TestSweepsKeepToTheirShareAndWaitForTheReplica(t *testing.T) {
 
 func TestLosingMostLinksHoldsTheWikiUntilForced(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
-		sizes := catsync.DefaultSizes
+		sizes := syncer.DefaultSizes
 		sizes.Guarded, sizes.Pages = 300, 20
-		sw := w.addWiki("wiped", catsync.Options{PassDelay: time.Minute, AuditPeriod: 4 * time.Minute, Sizes: sizes})
+		sw := w.addWiki("wiped", syncer.Options{PassDelay: time.Minute, AuditPeriod: 4 * time.Minute, Sizes: sizes})
 		users := addUsers(sw, 600, content{categories: []wiki.Title{hub}})
 		unlink := func(pages []uint32) {
 			sw.do(func(e *editor) {
@@ -265,9 +265,9 @@ func TestLosingMostLinksHoldsTheWikiUntilForced(t *testing.T) {
 		require.True(t, w.saved(sw).Record.Held())
 
 		require.NoError(t, w.supervisor.Borrow(t.Context(), sw.name, func() {
-			syncer := catsync.New(catsync.Options{Key: sw.key(), Store: w.store})
-			syncer.RequestResync(true)
-			_, err := actors.Apply(actors.Spec{NewWorker: func() actors.Worker { return syncer }}, fsm.Event{Kind: fsm.Resync, Force: true})
+			worker := syncer.New(syncer.Options{Key: sw.key(), Store: w.store})
+			worker.RequestResync(true)
+			_, err := actors.Apply(actors.Spec{NewWorker: func() actors.Worker { return worker }}, fsm.Event{Kind: fsm.Resync, Force: true})
 			require.NoError(t, err)
 		}))
 		w.requireExact(sw)
@@ -277,7 +277,7 @@ func TestLosingMostLinksHoldsTheWikiUntilForced(t *testing.T) {
 
 func TestAPageThatCameAndWentBetweenTwoScansLeavesNoArc(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
-		sw := w.addWiki("fleeting", catsync.Options{PassDelay: passDelay, ScanPeriod: 4 * time.Minute})
+		sw := w.addWiki("fleeting", syncer.Options{PassDelay: passDelay, ScanPeriod: 4 * time.Minute})
 		addUsers(sw, 1, content{})
 		w.startDaemon()
 		w.requireExact(sw)
@@ -295,9 +295,9 @@ func TestAPageThatCameAndWentBetweenTwoScansLeavesNoArc(t *testing.T) {
 func TestWikiDelaySpacesThePasses(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
 		var log callLog
-		turns := &catsync.Turns{}
+		turns := &syncer.Turns{}
 		for _, name := range []string{"a", "b", "c"} {
-			w.addWiki(name, catsync.Options{PassDelay: time.Second, WikiDelay: 10 * time.Second, Turns: turns}).sourcePlan = log.plan(0)
+			w.addWiki(name, syncer.Options{PassDelay: time.Second, WikiDelay: 10 * time.Second, Turns: turns}).sourcePlan = log.plan(0)
 		}
 		w.startDaemon()
 		w.pass(65 * time.Second)

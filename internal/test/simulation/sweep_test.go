@@ -62,8 +62,8 @@ func TestEachCallMayFail(t *testing.T) {
 
 func workload(t *testing.T, onOriginal bool, arm func(*simWiki)) {
 	w := newWorld(t, 1, onOriginal)
-	sizes := catsync.Sizes{Changes: 8, Pages: 30, Dependents: 6, Scan: 20, Load: 15, Guarded: math.MaxInt64}
-	sw := w.addWiki("swept", catsync.Options{PassDelay: 5 * time.Second, Sizes: sizes})
+	sizes := syncer.Sizes{Changes: 8, Pages: 30, Dependents: 6, Scan: 20, Load: 15, Guarded: math.MaxInt64}
+	sw := w.addWiki("swept", syncer.Options{PassDelay: 5 * time.Second, Sizes: sizes})
 	arm(sw)
 	w.startDaemon()
 	w.pass(time.Second)

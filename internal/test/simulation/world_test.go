@@ -49,7 +49,7 @@ type world struct {
 type simWiki struct {
 	*editor
 	name    string
-	options catsync.Options
+	options syncer.Options
 	// The plans are three, because the calls of different ones may run side by side.
 	sourcePlan, graphPlan, savePlan fault.Plan
 	jitter                          *rand.Rand
@@ -82,7 +82,7 @@ func newWorld(t *testing.T, seed uint64, onOriginal bool) *world {
 func (w *world) stream() *rand.Rand { return rand.New(rand.NewPCG(w.random.Uint64(), 0)) }
 
 // addWiki makes a wiki whose pages are an hour old.
-func (w *world) addWiki(name string, options catsync.Options) *simWiki {
+func (w *world) addWiki(name string, options syncer.Options) *simWiki {
 	sw := &simWiki{
 		editor: &editor{model: newModel(options.Namespaces), random: w.stream()}, name: name, options: options,
 		sourcePlan: faultless, graphPlan: faultless, savePlan: faultless, jitter: w.stream(),
@@ -144,7 +144,7 @@ func (w *world) spec(sw *simWiki) actors.Spec {
 	options.Source, options.Graph = sw.sourcePlan.Source(sw.model), sw.client.Graph(sw.name)
 	return actors.Spec{
 		Name: sw.name, Backoff: fsm.Backoff{Base: 250 * time.Millisecond, Cap: 4 * time.Second}, Jitter: sw.jitter.Float64,
-		NewWorker: func() actors.Worker { return sw.savePlan.Worker(catsync.New(options)) },
+		NewWorker: func() actors.Worker { return sw.savePlan.Worker(syncer.New(options)) },
 	}
 }
 

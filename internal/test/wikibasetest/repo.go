@@ -65,7 +65,7 @@ func (e Edit) Row() change.Row {
 		bot = 1
 	}
 	return change.Row{
-		ID: e.ID, Type: "wikibase-" + kind + "~" + cmp.Or(e.Action, change.Update), Time: mediawiki.Timestamp(cmp.Or(e.At, time.Now())),
+		ID: e.ID, Type: "wikibase-" + kind + "~" + cmp.Or(e.Action, change.Update), Time: sqlwiki.Timestamp(cmp.Or(e.At, time.Now())),
 		ObjectID: e.Entity, RevisionID: e.Revision, UserID: 7,
 		Info: fmt.Sprintf(`{"compactDiff":%s,"metadata":{"page_id":1,"rev_id":%d,"parent_id":%d,"comment":%s,"user_text":%s,"central_user_id":0,"bot":%d}}`,
 			quoted(quoted(diff)), e.Revision, e.Parent, quoted(e.Comment), quoted(cmp.Or(e.User, "Ada")), bot),

@@ -85,7 +85,7 @@ func Parse(row Row) *Change {
 		c.EntityType, faults = cmp.Or(typeByLetter[(c.Entity + "Q")[0]], "item"), append(faults, "change_type is unknown")
 	}
 	var err error
-	if c.At, err = mediawiki.ParseTimestamp(row.Time); err != nil {
+	if c.At, err = sqlwiki.ParseTimestamp(row.Time); err != nil {
 		faults = append(faults, "change_time is "+err.Error())
 	}
 	if err := c.parseInfo(); err != nil {

@@ -28,7 +28,7 @@ const silenceSeconds = "15"
 // Wiki is one client. It is safe for concurrent use.
 type Wiki struct {
 	Settings config.Client
-	DB       *mediawiki.Database
+	DB       *sqlwiki.Database
 
 	schema   cached[schema]
 	language cached[language]
@@ -36,7 +36,7 @@ type Wiki struct {
 }
 
 // New returns a client. It does no I/O.
-func New(pool *mediawiki.Pool, settings config.Client) *Wiki {
+func New(pool *sqlwiki.Pool, settings config.Client) *Wiki {
 	return &Wiki{Settings: settings, DB: pool.Database(settings.Wiki)}
 }
 
@@ -70,7 +70,7 @@ func (w *Wiki) Write(ctx context.Context, hits []Hit) error {
 		return w.explain(err)
 	}
 	jobs := w.pageJobs(hits, time.Now())
-	return w.explain(w.exclusively(ctx, func(s *mediawiki.Session) error {
+	return w.explain(w.exclusively(ctx, func(s *sqlwiki.Session) error {
 		if err := w.post(ctx, s, jobs); err != nil {
 			return err
 		}
@@ -80,15 +80,15 @@ func (w *Wiki) Write(ctx context.Context, hits []Hit) error {
 
 // exclusively runs a transaction that no other of its kind overlaps. Without that, an instance
 // that was given up for dead and the one that repeats its batch could both find a row missing.
-func (w *Wiki) exclusively(ctx context.Context, work func(*mediawiki.Session) error) error {
+func (w *Wiki) exclusively(ctx context.Context, work func(*sqlwiki.Session) error) error {
 	name := fmt.Sprintf("'wikisync.%x'", sha1.Sum([]byte(w.DB.WikiID())))
-	return w.DB.Use(ctx, func(s *mediawiki.Session) error {
+	return w.DB.Use(ctx, func(s *sqlwiki.Session) error {
 		// An instance that freezes must not keep its locks, on which the wiki's edits may wait.
 		if _, err := s.Exec(ctx, "SET SESSION wait_timeout = "+silenceSeconds); err != nil {
 			return err
 		}
 		locked := false
-		if err := s.Query(ctx, "SELECT GET_LOCK("+name+", 5)", func(r mediawiki.Row) { locked = r.Int(0) == 1 }); err != nil {
+		if err := s.Query(ctx, "SELECT GET_LOCK("+name+", 5)", func(r sqlwiki.Row) { locked = r.Int(0) == 1 }); err != nil {
 			return err
 		} else if !locked {
 			return trouble.Errorf(trouble.DatabaseError, "another wikisync has long been writing to %s; end it if it hangs", w.Settings.Wiki.Name)
@@ -112,7 +112,7 @@ func (w *Wiki) explain(err error) error {
 	if err != nil {
 		w.schema.forget()
 	}
-	if mediawiki.IsMissingTable(err) {
+	if sqlwiki.IsMissingTable(err) {
 		return trouble.Errorf(trouble.SchemaUnknown, "%w; check that %s is a Wikibase client, and its database and table_prefix", err, w.Settings.Wiki.Name)
 	}
 	return err

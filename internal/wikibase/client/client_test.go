@@ -33,7 +33,7 @@ func newClient(t *testing.T) wikibasetest.Client {
 func open(t *testing.T, c wikibasetest.Client, lines ...string) *Wiki {
 	settings, err := wikibasetest.Config(t, "[wikibase]\nrepo = repowiki\nmode = apply\n"+c.Section()+strings.Join(lines, "\n")).Client(c.Name)
 	require.NoError(t, err)
-	pool := new(mediawiki.Pool)
+	pool := new(sqlwiki.Pool)
 	t.Cleanup(pool.Close)
 	return New(pool, settings)
 }

@@ -108,8 +108,8 @@ func (w *Wiki) Interwiki(ctx context.Context, sites []string) (map[string]string
 	}
 	err := w.DB.Query(ctx, fmt.Sprintf(`SELECT site_global_key, MIN(si_key) FROM %s JOIN %s ON si_site = site_id
 		WHERE si_type = 'interwiki' AND site_global_key IN (%s) GROUP BY site_global_key`,
-		w.DB.Table("sites"), w.DB.Table("site_identifiers"), mediawiki.Literals(sites)), func(r mediawiki.Row) { prefixes[r.Text(0)] = r.Text(1) })
-	if mediawiki.IsMissingTable(err) || mediawiki.IsDenied(err) {
+		w.DB.Table("sites"), w.DB.Table("site_identifiers"), sqlwiki.Literals(sites)), func(r sqlwiki.Row) { prefixes[r.Text(0)] = r.Text(1) })
+	if sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err) {
 		err = nil
 	}
 	return prefixes, err
@@ -123,39 +123,39 @@ func (c comment) hash() int32 {
 }
 
 // commentIDs finds or adds comments.
-func (w *Wiki) commentIDs(ctx context.Context, s *mediawiki.Session, comments []comment) (map[comment]uint64, error) {
+func (w *Wiki) commentIDs(ctx context.Context, s *sqlwiki.Session, comments []comment) (map[comment]uint64, error) {
 	table := w.DB.Table("comment")
 	return findOrAdd(comments, func(wanted []comment, found func(comment, uint64)) error {
 		hashes := make([]int32, len(wanted))
 		for i, c := range wanted {
 			hashes[i] = c.hash()
 		}
-		return s.Query(ctx, fmt.Sprintf("SELECT comment_id, comment_text, comment_data FROM %s WHERE comment_hash IN (%s)", table, mediawiki.Numbers(hashes)),
-			func(r mediawiki.Row) { found(comment{r.Text(1), r.Text(2)}, r.Uint(0)) })
+		return s.Query(ctx, fmt.Sprintf("SELECT comment_id, comment_text, comment_data FROM %s WHERE comment_hash IN (%s)", table, sqlwiki.Numbers(hashes)),
+			func(r sqlwiki.Row) { found(comment{r.Text(1), r.Text(2)}, r.Uint(0)) })
 	}, func(missing []comment) error {
 		rows := make([]string, len(missing))
 		for i, c := range missing {
 			data := "NULL"
 			if c.data != "" {
-				data = mediawiki.Literal(c.data)
+				data = sqlwiki.Literal(c.data)
 			}
-			rows[i] = fmt.Sprintf("(%d,%s,%s)", c.hash(), mediawiki.Literal(c.text), data)
+			rows[i] = fmt.Sprintf("(%d,%s,%s)", c.hash(), sqlwiki.Literal(c.text), data)
 		}
 		return insert(ctx, s, "INSERT INTO "+table+" (comment_hash, comment_text, comment_data)", rows, len(rows))
 	})
 }
 
 // actorIDs finds or adds actors who have no account.
-func (w *Wiki) actorIDs(ctx context.Context, s *mediawiki.Session, names []string) (map[string]uint64, error) {
+func (w *Wiki) actorIDs(ctx context.Context, s *sqlwiki.Session, names []string) (map[string]uint64, error) {
 	table, locking := w.DB.Table("actor"), ""
 	return findOrAdd(names, func(wanted []string, found func(string, uint64)) error {
-		return s.Query(ctx, fmt.Sprintf("SELECT actor_id, actor_name FROM %s WHERE actor_name IN (%s)%s", table, mediawiki.Literals(wanted), locking),
-			func(r mediawiki.Row) { found(r.Text(1), r.Uint(0)) })
+		return s.Query(ctx, fmt.Sprintf("SELECT actor_id, actor_name FROM %s WHERE actor_name IN (%s)%s", table, sqlwiki.Literals(wanted), locking),
+			func(r sqlwiki.Row) { found(r.Text(1), r.Uint(0)) })
 	}, func(missing []string) error {
 		locking = " LOCK IN SHARE MODE" // to see a row that someone else has added meanwhile
 		rows := make([]string, len(missing))
 		for i, name := range missing {
-			rows[i] = "(" + mediawiki.Literal(name) + ")"
+			rows[i] = "(" + sqlwiki.Literal(name) + ")"
 		}
 		return insert(ctx, s, "INSERT IGNORE INTO "+table+" (actor_name)", rows, len(rows))
 	})
@@ -167,8 +167,8 @@ func (w *Wiki) accounts(ctx context.Context, names []string) (map[string]bool, e
 	if len(names) == 0 {
 		return exist, nil
 	}
-	return exist, w.DB.Query(ctx, fmt.Sprintf("SELECT actor_name FROM %s WHERE actor_user > 0 AND actor_name IN (%s)", w.DB.Table("actor"), mediawiki.Literals(names)),
-		func(r mediawiki.Row) { exist[r.Text(0)] = true })
+	return exist, w.DB.Query(ctx, fmt.Sprintf("SELECT actor_name FROM %s WHERE actor_user > 0 AND actor_name IN (%s)", w.DB.Table("actor"), sqlwiki.Literals(names)),
+		func(r sqlwiki.Row) { exist[r.Text(0)] = true })
 }
 
 // findOrAdd returns the id of each key, after adding those that find does not know.

@@ -57,7 +57,7 @@ func newJob(command string, title wiki.Title, params php.Map, once bool) job {
 
 // pageJobs returns the jobs that purge the hits' pages and parse them again.
 func (w *Wiki) pageJobs(hits []Hit, now time.Time) (jobs []job) {
-	timestamp, request := mediawiki.Timestamp(now), fmt.Sprintf("%016x%08x", rand.Uint64(), rand.Uint32())
+	timestamp, request := sqlwiki.Timestamp(now), fmt.Sprintf("%016x%08x", rand.Uint64(), rand.Uint32())
 	for _, hit := range hits {
 		c, root := hit.Change, signature(hit.Pages)
 		agent := "uid:" + strconv.FormatUint(c.UserID, 10)
@@ -108,7 +108,7 @@ func signature(pages []Page) string {
 }
 
 // post inserts jobs, in order, but for the needless ones.
-func (w *Wiki) post(ctx context.Context, via mediawiki.Runner, jobs []job) error {
+func (w *Wiki) post(ctx context.Context, via sqlwiki.Runner, jobs []job) error {
 	table := w.DB.Table("job")
 	var hashes []string
 	for _, j := range jobs {
@@ -120,13 +120,13 @@ func (w *Wiki) post(ctx context.Context, via mediawiki.Runner, jobs []job) error
 	// From 1,000 values on, MariaDB turns a list into a table, and may then scan the queue.
 	for some := range slices.Chunk(hashes, 900) {
 		err := via.Query(ctx, fmt.Sprintf("SELECT job_sha1 FROM %s WHERE job_sha1 IN ('%s') AND job_token = ''", table, strings.Join(some, "','")),
-			func(r mediawiki.Row) { waiting[r.Text(0)] = true })
+			func(r sqlwiki.Row) { waiting[r.Text(0)] = true })
 		if err != nil {
 			return err
 		}
 	}
 	var rows []string
-	now := mediawiki.Timestamp(time.Now())
+	now := sqlwiki.Timestamp(time.Now())
 	for _, j := range jobs {
 		if !j.once || !waiting[j.hash] {
 			waiting[j.hash] = true
@@ -141,7 +141,7 @@ func (j job) row(now string) string {
 }
 
 // insert adds rows in as few statements as their size and maxRows allow.
-func insert(ctx context.Context, via mediawiki.Runner, head string, rows []string, maxRows int) error {
+func insert(ctx context.Context, via sqlwiki.Runner, head string, rows []string, maxRows int) error {
 	for len(rows) > 0 {
 		n := fitting(rows[:min(len(rows), maxRows)], maxStatement, func(row string) int { return len(row) })
 		if _, err := via.Exec(ctx, head+" VALUES "+strings.Join(rows[:n], ",")); err != nil {

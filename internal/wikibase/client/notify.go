@@ -31,7 +31,7 @@ func (w *Wiki) NotificationJob(ctx context.Context) (string, error) {
 	return w.jobKind.get(ctx, func(ctx context.Context) (string, error) {
 		// The database does not give the release, but 1.38 brought both the new job and this column.
 		columns, err := w.DB.Columns(ctx, "templatelinks")
-		if err != nil && !mediawiki.IsDenied(err) {
+		if err != nil && !sqlwiki.IsDenied(err) {
 			return "", err
 		} else if columns != nil && !slices.Contains(columns, "tl_target_id") {
 			return config.JobByID, nil
@@ -71,7 +71,7 @@ func jobsWithIDs(changes []*change.Change, repeated bool) (jobs []job) {
 		for _, c := range some {
 			ids = append(ids, int64(c.ID))
 		}
-		jobs = append(jobs, newJob(config.JobByID, noTitle, php.Pairs("changeIds", ids, "rootJobTimestamp", mediawiki.Timestamp(time.Now())), repeated))
+		jobs = append(jobs, newJob(config.JobByID, noTitle, php.Pairs("changeIds", ids, "rootJobTimestamp", sqlwiki.Timestamp(time.Now())), repeated))
 	}
 	return jobs
 }
@@ -103,7 +103,7 @@ func (w *Wiki) readable(ctx context.Context, c *change.Change) (change.Row, erro
 		return row, nil
 	}
 	aspects, err := w.UsedAspects(ctx, c.Entity)
-	if mediawiki.IsMissingTable(err) || mediawiki.IsDenied(err) {
+	if sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err) {
 		aspects = []string{"L", "D", "A", "C"}
 	} else if err != nil {
 		return row, err
@@ -114,7 +114,7 @@ func (w *Wiki) readable(ctx context.Context, c *change.Change) (change.Row, erro
 	}})
 	row.Info, row.ObjectID, row.Type = string(info), c.Entity, c.CleanType()
 	if c.At.IsZero() {
-		row.Time = mediawiki.Timestamp(time.Now())
+		row.Time = sqlwiki.Timestamp(time.Now())
 	}
 	return row, err
 }
@@ -132,7 +132,7 @@ func (w *Wiki) QueuedChanges(ctx context.Context, visit func(id uint64)) error {
 		for after, more := uint64(0), true; more; {
 			more = false
 			err := w.DB.Query(ctx, fmt.Sprintf("SELECT job_id, job_params FROM %s WHERE job_cmd = '%s' AND job_id > %d ORDER BY job_id LIMIT 1000",
-				w.DB.Table("job"), command, after), func(r mediawiki.Row) {
+				w.DB.Table("job"), command, after), func(r sqlwiki.Row) {
 				after, more = r.Uint(0), true
 				changesIn(r.Text(1), visit)
 			})

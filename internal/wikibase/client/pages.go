@@ -42,7 +42,7 @@ type Progress struct {
 
 const pageColumns = "page_id, page_namespace, page_title, page_latest, page_len"
 
-func pageOf(r mediawiki.Row) Page {
+func pageOf(r sqlwiki.Row) Page {
 	return Page{ID: uint32(r.Uint(0)), Title: wiki.Title{Namespace: int(r.Int(1)), Text: r.Text(2)}, Latest: r.Uint(3), Length: r.Uint(4)}
 }
 
@@ -88,12 +88,12 @@ func (w *Wiki) affectedTogether(ctx context.Context, changes []*change.Change) (
 	entitiesByAspects := map[string][]string{}
 	for i, c := range changes {
 		aspects[i] = w.aspectsOf(c)
-		list := mediawiki.Literals(aspects[i])
+		list := sqlwiki.Literals(aspects[i])
 		entitiesByAspects[list] = append(entitiesByAspects[list], c.Entity)
 	}
 	var conditions []string
 	for list, entities := range entitiesByAspects {
-		condition := "eu_entity_id IN (" + mediawiki.Literals(entities) + ")"
+		condition := "eu_entity_id IN (" + sqlwiki.Literals(entities) + ")"
 		if list != "" {
 			condition += " AND eu_aspect IN (" + list + ")"
 		}
@@ -101,7 +101,7 @@ func (w *Wiki) affectedTogether(ctx context.Context, changes []*change.Change) (
 	}
 	uses, rows := map[string][]use{}, 0
 	err := w.DB.Query(ctx, fmt.Sprintf("SELECT STRAIGHT_JOIN %s, eu_entity_id, eu_aspect FROM %s JOIN %s ON page_id = eu_page_id WHERE %s LIMIT %d",
-		pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), strings.Join(conditions, " OR "), w.sliceSize()+1), func(r mediawiki.Row) {
+		pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), strings.Join(conditions, " OR "), w.sliceSize()+1), func(r sqlwiki.Row) {
 		entity := r.Text(5)
 		uses[entity], rows = append(uses[entity], use{r.Text(6), pageOf(r)}), rows+1
 	})
@@ -145,8 +145,8 @@ func (w *Wiki) affectedSlice(ctx context.Context, c *change.Change, after uint32
 	for _, aspect := range aspects {
 		err := w.DB.Query(ctx, fmt.Sprintf(`SELECT STRAIGHT_JOIN %s FROM %s JOIN %s ON page_id = eu_page_id
 			WHERE eu_entity_id = %s AND eu_aspect = %s AND eu_page_id > %d AND eu_page_id <= %d ORDER BY eu_page_id LIMIT %d`,
-			pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), mediawiki.Literal(c.Entity), mediawiki.Literal(aspect), after, upTo, size),
-			func(r mediawiki.Row) { pages = append(pages, pageOf(r)) })
+			pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), sqlwiki.Literal(c.Entity), sqlwiki.Literal(aspect), after, upTo, size),
+			func(r sqlwiki.Row) { pages = append(pages, pageOf(r)) })
 		if err != nil {
 			return nil, Progress{}, err
 		}
@@ -174,7 +174,7 @@ func inOrder(pages []Page) []Page {
 func (w *Wiki) UsedAspects(ctx context.Context, entity string) (aspects []string, _ error) {
 	for last := ""; ; aspects = append(aspects, last) {
 		err := w.DB.Query(ctx, fmt.Sprintf("SELECT MIN(eu_aspect) FROM %s WHERE eu_entity_id = %s AND eu_aspect > %s",
-			w.DB.Table(UsageTable), mediawiki.Literal(entity), mediawiki.Literal(last)), func(r mediawiki.Row) { last = r.Text(0) })
+			w.DB.Table(UsageTable), sqlwiki.Literal(entity), sqlwiki.Literal(last)), func(r sqlwiki.Row) { last = r.Text(0) })
 		if err != nil || last == "" {
 			return aspects, err
 		}
@@ -217,10 +217,10 @@ func (w *Wiki) PagesByTitle(ctx context.Context, titles []string) (map[string]Pa
 	}
 	var conditions []string
 	for _, namespace := range slices.Sorted(maps.Keys(byNamespace)) {
-		conditions = append(conditions, fmt.Sprintf("page_namespace = %d AND page_title IN (%s)", namespace, mediawiki.Literals(byNamespace[namespace])))
+		conditions = append(conditions, fmt.Sprintf("page_namespace = %d AND page_title IN (%s)", namespace, sqlwiki.Literals(byNamespace[namespace])))
 	}
 	pages := map[string]Page{}
-	return pages, w.DB.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE %s", pageColumns, w.DB.Table("page"), strings.Join(conditions, " OR ")), func(r mediawiki.Row) {
+	return pages, w.DB.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE %s", pageColumns, w.DB.Table("page"), strings.Join(conditions, " OR ")), func(r sqlwiki.Row) {
 		page := pageOf(r)
 		for _, text := range spellings[page.Title] {
 			pages[text] = page

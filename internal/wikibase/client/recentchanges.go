@@ -118,7 +118,7 @@ func (w *Wiki) listed(hit Hit) int {
 	return min(len(hit.Pages), w.Settings.RecentChangesBatchSize)
 }
 
-func (l log) write(ctx context.Context, s *mediawiki.Session) error {
+func (l log) write(ctx context.Context, s *sqlwiki.Session) error {
 	var names []string
 	var comments []comment
 	for _, e := range l.entries {
@@ -151,11 +151,11 @@ func (l log) write(ctx context.Context, s *mediawiki.Session) error {
 	var rows []string
 	for _, e := range l.entries {
 		params := repoChange(e.Change)
-		common := fmt.Sprintf("'%s',%d,%d,%t,%s,'wb',1,2,'',''%s", e.Change.Time, actors[e.actor], commentIDs[comment{text: e.comment}], e.Change.Bot, mediawiki.Literal(params), constants)
+		common := fmt.Sprintf("'%s',%d,%d,%t,%s,'wb',1,2,'',''%s", e.Change.Time, actors[e.actor], commentIDs[comment{text: e.comment}], e.Change.Bot, sqlwiki.Literal(params), constants)
 		for _, p := range e.Pages[:l.listed(e.Hit)] {
 			if key := (rowKey{p.Title, e.Change.Time, editIn(params)}); !present[key] {
 				present[key] = true
-				rows = append(rows, fmt.Sprintf("(%d,%s,%d,%d,%[4]d,%d,%[5]d,%s)", p.Namespace, mediawiki.Literal(p.Text), p.ID, p.Latest, p.Length, common))
+				rows = append(rows, fmt.Sprintf("(%d,%s,%d,%d,%[4]d,%d,%[5]d,%s)", p.Namespace, sqlwiki.Literal(p.Text), p.ID, p.Latest, p.Length, common))
 			}
 		}
 	}
@@ -180,7 +180,7 @@ func editIn(params string) string {
 }
 
 // presentRows returns the rows that the entries' pages already have for their times.
-func (l log) presentRows(ctx context.Context, s *mediawiki.Session) (map[rowKey]bool, error) {
+func (l log) presentRows(ctx context.Context, s *sqlwiki.Session) (map[rowKey]bool, error) {
 	type place struct {
 		namespace int
 		time      string
@@ -194,14 +194,14 @@ func (l log) presentRows(ctx context.Context, s *mediawiki.Session) (map[rowKey]
 	}
 	var conditions []string
 	for at, all := range titles {
-		conditions = append(conditions, fmt.Sprintf("rc_namespace = %d AND rc_timestamp = '%s' AND rc_title IN (%s)", at.namespace, at.time, mediawiki.Literals(all)))
+		conditions = append(conditions, fmt.Sprintf("rc_namespace = %d AND rc_timestamp = '%s' AND rc_title IN (%s)", at.namespace, at.time, sqlwiki.Literals(all)))
 	}
 	present := map[rowKey]bool{}
 	if conditions == nil {
 		return present, nil
 	}
 	return present, s.Query(ctx, fmt.Sprintf("SELECT rc_namespace, rc_title, rc_timestamp, rc_params FROM %s WHERE rc_source = 'wb' AND (%s)",
-		l.DB.Table("recentchanges"), strings.Join(conditions, " OR ")), func(r mediawiki.Row) {
+		l.DB.Table("recentchanges"), strings.Join(conditions, " OR ")), func(r sqlwiki.Row) {
 		present[rowKey{wiki.Title{Namespace: int(r.Int(0)), Text: r.Text(1)}, r.Text(2), editIn(r.Text(3))}] = true
 	})
 }

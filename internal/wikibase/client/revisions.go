@@ -11,7 +11,7 @@ import (
 
 // addNullRevisions gives each page a revision with the content of its last, unless it has one for
 // this change. It returns the pages as they are afterwards.
-func (l log) addNullRevisions(ctx context.Context, s *mediawiki.Session, e entry, actor uint64) ([]Page, error) {
+func (l log) addNullRevisions(ctx context.Context, s *sqlwiki.Session, e entry, actor uint64) ([]Page, error) {
 	// The comment's data, which readers do not see, ties the revision to its change.
 	c := e.Change
 	marked := comment{e.comment, fmt.Sprintf(`{"wikisync":"%s %d %d"}`, c.Entity, slices.Max(c.IDs()), c.RevisionID)}
@@ -28,8 +28,8 @@ func (l log) addNullRevisions(ctx context.Context, s *mediawiki.Session, e entry
 		if err := l.revise(ctx, s, some, actor, comments[marked]); err != nil {
 			return nil, err
 		}
-		err := s.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE page_id IN (%s) ORDER BY page_id", pageColumns, l.DB.Table("page"), mediawiki.Numbers(some)),
-			func(r mediawiki.Row) { pages = append(pages, pageOf(r)) })
+		err := s.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE page_id IN (%s) ORDER BY page_id", pageColumns, l.DB.Table("page"), sqlwiki.Numbers(some)),
+			func(r sqlwiki.Row) { pages = append(pages, pageOf(r)) })
 		if err != nil {
 			return nil, err
 		}
@@ -37,10 +37,10 @@ func (l log) addNullRevisions(ctx context.Context, s *mediawiki.Session, e entry
 	return pages, nil
 }
 
-func (l log) revise(ctx context.Context, s *mediawiki.Session, pages []uint32, actor, commentID uint64) error {
+func (l log) revise(ctx context.Context, s *sqlwiki.Session, pages []uint32, actor, commentID uint64) error {
 	t := l.DB.Table
 	// As in an edit, the lock on the page keeps its latest revision the latest.
-	if err := s.Query(ctx, fmt.Sprintf("SELECT page_id FROM %s WHERE page_id IN (%s) FOR UPDATE", t("page"), mediawiki.Numbers(pages)), nil); err != nil {
+	if err := s.Query(ctx, fmt.Sprintf("SELECT page_id FROM %s WHERE page_id IN (%s) FOR UPDATE", t("page"), sqlwiki.Numbers(pages)), nil); err != nil {
 		return err
 	}
 	revisions, commented := t("revision"), "rev_comment_id"
@@ -48,13 +48,13 @@ func (l log) revise(ctx context.Context, s *mediawiki.Session, pages []uint32, a
 		revisions, commented = revisions+" JOIN "+t("revision_comment_temp")+" ON revcomment_rev = rev_id", "revcomment_comment_id"
 	}
 	done := map[uint32]bool{}
-	err := s.Query(ctx, fmt.Sprintf("SELECT rev_page FROM %s WHERE rev_page IN (%s) AND rev_actor = %d AND %s = %d", revisions, mediawiki.Numbers(pages), actor, commented, commentID),
-		func(r mediawiki.Row) { done[uint32(r.Uint(0))] = true })
+	err := s.Query(ctx, fmt.Sprintf("SELECT rev_page FROM %s WHERE rev_page IN (%s) AND rev_actor = %d AND %s = %d", revisions, sqlwiki.Numbers(pages), actor, commented, commentID),
+		func(r sqlwiki.Row) { done[uint32(r.Uint(0))] = true })
 	if pages = slices.DeleteFunc(slices.Clone(pages), func(id uint32) bool { return done[id] }); err != nil || len(pages) == 0 {
 		return err
 	}
 
-	now, wanted, copied := mediawiki.Timestamp(time.Now()), "page_id IN ("+mediawiki.Numbers(pages)+")", "rev_len"
+	now, wanted, copied := sqlwiki.Timestamp(time.Now()), "page_id IN ("+sqlwiki.Numbers(pages)+")", "rev_len"
 	if slices.Contains(l.tables.revision, "rev_sha1") {
 		copied += ", rev_sha1"
 	}
@@ -65,7 +65,7 @@ func (l log) revise(ctx context.Context, s *mediawiki.Session, pages []uint32, a
 		return err
 	}
 	var first uint64
-	if err := s.Query(ctx, "SELECT LAST_INSERT_ID()", func(r mediawiki.Row) { first = r.Uint(0) }); err != nil {
+	if err := s.Query(ctx, "SELECT LAST_INSERT_ID()", func(r sqlwiki.Row) { first = r.Uint(0) }); err != nil {
 		return err
 	}
 	fresh := fmt.Sprintf("%s JOIN %s ON rev_page = page_id AND rev_parent_id = page_latest AND rev_id >= %d", t("page"), t("revision"), first)

@@ -37,7 +37,7 @@ type Finding struct {
 }
 
 // Check tries the repo, the locks and each client, and changes nothing. It finds nothing if no repo is configured.
-func Check(ctx context.Context, cfg *config.Config, pool *mediawiki.Pool) (findings []Finding) {
+func Check(ctx context.Context, cfg *config.Config, pool *sqlwiki.Pool) (findings []Finding) {
 	if cfg.Wikibase.Repo == "" {
 		return nil
 	}
@@ -191,7 +191,7 @@ func (d *Dispatcher) checkRights(ctx context.Context) (findings []Finding, _ err
 	statements := []string{"DELETE FROM " + db.Table(repo.ChangesTable)}
 	for table, column := range map[string]string{repo.PositionsTable: "chd_site", repo.ClientsTable: "wc_site", repo.RecordsTable: "wr_kind"} {
 		switch columns, err := db.Columns(ctx, table); {
-		case mediawiki.IsDenied(err):
+		case sqlwiki.IsDenied(err):
 			findings = append(findings, Finding{Problem: err.Error()})
 		case err != nil:
 			return nil, err
@@ -204,7 +204,7 @@ func (d *Dispatcher) checkRights(ctx context.Context) (findings []Finding, _ err
 	}
 	slices.Sort(statements)
 	for _, statement := range statements {
-		if err := db.Permits(ctx, statement); mediawiki.IsDenied(err) {
+		if err := db.Permits(ctx, statement); sqlwiki.IsDenied(err) {
 			findings = append(findings, Finding{Problem: err.Error()})
 		} else if err != nil {
 			return findings, err

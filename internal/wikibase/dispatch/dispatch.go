@@ -35,7 +35,7 @@ const leastInterval = 10 * time.Millisecond
 // Options are what a dispatcher needs from its process.
 type Options struct {
 	Config *config.Config
-	Pool   *mediawiki.Pool
+	Pool   *sqlwiki.Pool
 	// Log may be nil.
 	Log *slog.Logger
 	// BeforeApply, if not nil, gets the changes of each batch, perhaps more than once, before

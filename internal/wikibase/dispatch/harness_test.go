@@ -91,8 +91,8 @@ func (f *farm) config() *config.Config {
 	return wikibasetest.Config(f.t, text+f.sections)
 }
 
-func (f *farm) pool() *mediawiki.Pool {
-	pool := new(mediawiki.Pool)
+func (f *farm) pool() *sqlwiki.Pool {
+	pool := new(sqlwiki.Pool)
 	f.t.Cleanup(pool.Close)
 	return pool
 }

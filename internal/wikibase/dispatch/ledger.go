@@ -35,15 +35,15 @@ type ledger struct {
 	repo  *repo.Repo
 	locks lock.Locks
 	// pool is the ledger's own, since it keeps its connection while the clients wait for theirs.
-	pool mediawiki.Pool
-	db   *mediawiki.Database
+	pool sqlwiki.Pool
+	db   *sqlwiki.Database
 
 	mu           sync.Mutex
 	takes, saves []*request
 	wake, ended  chan struct{}
 
 	// These belong to run.
-	session *mediawiki.Session
+	session *sqlwiki.Session
 	held    map[string]*lease
 	renewed time.Time
 }

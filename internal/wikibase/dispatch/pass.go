@@ -77,7 +77,7 @@ func (w *worker) serveOrQueue(ctx context.Context) (more bool, err error) {
 
 func (w *worker) queueAndServe(ctx context.Context) (more bool, _ error) {
 	settings := w.wiki.Settings.Wiki
-	in, width := lane{server: mediawiki.Address(settings)}, turnsPerConnection*max(settings.MySQL.MaxConnections, 1)
+	in, width := lane{server: sqlwiki.Address(settings)}, turnsPerConnection*max(settings.MySQL.MaxConnections, 1)
 	if w.record.Load().Condition != nil {
 		// However many clients of a server hang, they then take up one of its connections.
 		in.troubled, width = true, 1

@@ -153,7 +153,7 @@ func (d *Dispatcher) keepQueued(ctx context.Context, readers []reader, upTo uint
 					}
 				})
 			}
-			if err != nil && !mediawiki.IsMissingTable(err) {
+			if err != nil && !sqlwiki.IsMissingTable(err) {
 				return fmt.Errorf("nothing is pruned while the jobs of %s cannot be read, unless its chd_disabled is set: %w", r.member.name, err)
 			}
 			return nil

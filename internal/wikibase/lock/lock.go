@@ -22,13 +22,13 @@ const (
 // is held. An implementation is not safe for concurrent use.
 type Locks interface {
 	// Begin is for the start of a session.
-	Begin(ctx context.Context, session mediawiki.Runner) error
+	Begin(ctx context.Context, session sqlwiki.Runner) error
 	// Take returns which of the locks it has got. None may be held already.
-	Take(ctx context.Context, session mediawiki.Runner, names []string) ([]bool, error)
+	Take(ctx context.Context, session sqlwiki.Runner, names []string) ([]bool, error)
 	// Keep returns which of the locks are still held, and makes them last another [Lifetime].
-	Keep(ctx context.Context, session mediawiki.Runner, names []string) ([]bool, error)
+	Keep(ctx context.Context, session sqlwiki.Runner, names []string) ([]bool, error)
 	// Free lets go of those that are held.
-	Free(ctx context.Context, session mediawiki.Runner, names []string) error
+	Free(ctx context.Context, session sqlwiki.Runner, names []string) error
 	// Drop is for the end of the session. It lets go of the locks as far as it can, and of any connection of its own.
 	Drop(names []string)
 }

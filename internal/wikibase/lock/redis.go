@@ -49,20 +49,20 @@ type Redis struct {
 func NewRedis(settings config.Redis) *Redis { return &Redis{settings: settings, token: rand.Text()} }
 
 // Begin implements [Locks].
-func (r *Redis) Begin(context.Context, mediawiki.Runner) error { return nil }
+func (r *Redis) Begin(context.Context, sqlwiki.Runner) error { return nil }
 
 // Take implements [Locks].
-func (r *Redis) Take(ctx context.Context, _ mediawiki.Runner, names []string) ([]bool, error) {
+func (r *Redis) Take(ctx context.Context, _ sqlwiki.Runner, names []string) ([]bool, error) {
 	return r.run(ctx, "take", names)
 }
 
 // Keep implements [Locks].
-func (r *Redis) Keep(ctx context.Context, _ mediawiki.Runner, names []string) ([]bool, error) {
+func (r *Redis) Keep(ctx context.Context, _ sqlwiki.Runner, names []string) ([]bool, error) {
 	return r.run(ctx, "keep", names)
 }
 
 // Free implements [Locks].
-func (r *Redis) Free(ctx context.Context, _ mediawiki.Runner, names []string) error {
+func (r *Redis) Free(ctx context.Context, _ sqlwiki.Runner, names []string) error {
 	_, err := r.run(ctx, "free", names)
 	return err
 }

@@ -44,7 +44,7 @@ func newStation(t testing.TB) *station {
 	s := &station{t: t, repo: pushtest.NewRepo(t, testenv.Shared(t))}
 	store, err := state.Open(t.TempDir(), state.Options{})
 	require.NoError(t, err)
-	s.options = Options{Pool: new(mediawiki.Pool), Store: store, Supervisor: actors.NewSupervisor(), Log: slog.New(slog.DiscardHandler)}
+	s.options = Options{Pool: new(sqlwiki.Pool), Store: store, Supervisor: actors.NewSupervisor(), Log: slog.New(slog.DiscardHandler)}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /changes", func(w http.ResponseWriter, r *http.Request) { s.sender().ServeChanges(w, r) })
 	mux.HandleFunc("POST /websub", func(w http.ResponseWriter, r *http.Request) { s.sender().ServeHub(w, r) })

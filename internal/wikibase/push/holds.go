@@ -40,7 +40,7 @@ func (c *boundsCache) since(ctx context.Context, asOf time.Time) (bounds, error)
 	}
 	asked := time.Now()
 	pruned, err := c.repo.PrunedUpTo(ctx)
-	if err != nil && !mediawiki.IsDenied(err) {
+	if err != nil && !sqlwiki.IsDenied(err) {
 		return bounds{}, err
 	}
 	extent, err := c.repo.Extent(ctx)

@@ -49,7 +49,7 @@ type Store interface {
 type Options struct {
 	// Config must name a repo.
 	Config     *config.Config
-	Pool       *mediawiki.Pool
+	Pool       *sqlwiki.Pool
 	Store      Store
 	Supervisor *actors.Supervisor
 	Log        *slog.Logger

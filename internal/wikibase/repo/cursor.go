@@ -59,8 +59,8 @@ type state struct {
 func (r *Repo) Register(ctx context.Context, databases map[string]string) error {
 	var positions, clients []string
 	for site, database := range databases {
-		positions = append(positions, "("+mediawiki.Literals([]string{site, database[:min(len(database), 32)]})+")")
-		clients = append(clients, "("+mediawiki.Literal(site)+")")
+		positions = append(positions, "("+sqlwiki.Literals([]string{site, database[:min(len(database), 32)]})+")")
+		clients = append(clients, "("+sqlwiki.Literal(site)+")")
 	}
 	if clients == nil {
 		return nil
@@ -77,7 +77,7 @@ func (r *Repo) Register(ctx context.Context, databases map[string]string) error 
 
 const markColumns = "chd_site, chd_seen, wc_revision, chd_disabled, wc_paused"
 
-func markOf(row mediawiki.Row) Mark {
+func markOf(row sqlwiki.Row) Mark {
 	return Mark{Seen: row.Uint(1), Revision: row.Int(2), Disabled: row.Int(3) != 0, Paused: row.Int(4) != 0}
 }
 
@@ -89,7 +89,7 @@ func (r *Repo) joined(kind string) string {
 // Marks returns the marks of all registered clients, by site id.
 func (r *Repo) Marks(ctx context.Context) (map[string]Mark, error) {
 	marks := map[string]Mark{}
-	return marks, r.DB.Query(ctx, "SELECT "+markColumns+" FROM "+r.joined(""), func(row mediawiki.Row) { marks[row.Text(0)] = markOf(row) })
+	return marks, r.DB.Query(ctx, "SELECT "+markColumns+" FROM "+r.joined(""), func(row sqlwiki.Row) { marks[row.Text(0)] = markOf(row) })
 }
 
 // Cursors returns the cursor of every row of wb_changes_dispatch, whoever serves it, by site id.
@@ -98,16 +98,16 @@ func (r *Repo) Cursors(ctx context.Context) (map[string]Cursor, error) {
 }
 
 // CursorsOf loads the cursors of those of the sites that are registered, through the given connection.
-func (r *Repo) CursorsOf(ctx context.Context, via mediawiki.Runner, sites []string) (map[string]Cursor, error) {
+func (r *Repo) CursorsOf(ctx context.Context, via sqlwiki.Runner, sites []string) (map[string]Cursor, error) {
 	if len(sites) == 0 {
 		return nil, nil
 	}
-	return r.cursors(ctx, via, r.joined("")+" WHERE chd_site IN ("+mediawiki.Literals(sites)+")")
+	return r.cursors(ctx, via, r.joined("")+" WHERE chd_site IN ("+sqlwiki.Literals(sites)+")")
 }
 
-func (r *Repo) cursors(ctx context.Context, via mediawiki.Runner, from string) (map[string]Cursor, error) {
+func (r *Repo) cursors(ctx context.Context, via sqlwiki.Runner, from string) (map[string]Cursor, error) {
 	cursors := map[string]Cursor{}
-	return cursors, via.Query(ctx, "SELECT "+markColumns+", wc_state FROM "+from, func(row mediawiki.Row) {
+	return cursors, via.Query(ctx, "SELECT "+markColumns+", wc_state FROM "+from, func(row sqlwiki.Row) {
 		c := Cursor{Site: row.Text(0), Mark: markOf(row)}
 		var s state
 		if text := row.Text(5); text != "" && json.Unmarshal([]byte(text), &s) != nil {
@@ -130,11 +130,11 @@ func (c Cursor) Saved() Cursor {
 // Save stores the positions and pending batches of cursors, through the given connection. It leaves
 // out those whose stored mark is no longer theirs. If there are any, it fails with [ErrMoved], and
 // all must be loaded anew.
-func (r *Repo) Save(ctx context.Context, via mediawiki.Runner, cursors []Cursor) error {
+func (r *Repo) Save(ctx context.Context, via sqlwiki.Runner, cursors []Cursor) error {
 	for len(cursors) > 0 {
 		statement, n, rows := r.saving(cursors)
 		changed, err := via.Exec(ctx, statement)
-		for tries := 1; tries < 5 && mediawiki.IsDeadlock(err); tries++ {
+		for tries := 1; tries < 5 && sqlwiki.IsDeadlock(err); tries++ {
 			changed, err = via.Exec(ctx, statement)
 		}
 		if err != nil || changed != rows {
@@ -153,9 +153,9 @@ func (r *Repo) saving(cursors []Cursor) (statement string, n int, rows int64) {
 	var sites, moved []string
 	for ; n < min(len(cursors), maxCursors) && states.Len() < maxBytes; n++ {
 		c := cursors[n]
-		site := mediawiki.Literal(c.Site)
+		site := sqlwiki.Literal(c.Site)
 		text, _ := json.Marshal(state{c.Position, c.Pending}) // numbers and times cannot fail
-		fmt.Fprintf(&states, " WHEN %s THEN %s", site, mediawiki.Literal(string(text)))
+		fmt.Fprintf(&states, " WHEN %s THEN %s", site, sqlwiki.Literal(string(text)))
 		fmt.Fprintf(&seen, " WHEN %s THEN %d", site, c.Position.Seen)
 		fmt.Fprintf(&revisions, " WHEN %s THEN %d", site, c.Revision)
 		fmt.Fprintf(&seenBefore, " WHEN %s THEN %d", site, c.Seen)
@@ -167,7 +167,7 @@ func (r *Repo) saving(cursors []Cursor) (statement string, n int, rows int64) {
 	if moved != nil {
 		served = fmt.Sprintf(`, chd_seen = CASE chd_site%s END, chd_touched = IF(chd_site IN (%s), '%s', chd_touched),
 			chd_lock = IF(chd_site IN (%[2]s), NULL, chd_lock), wc_trouble = IF(wc_site IN (%[2]s), NULL, wc_trouble)`,
-			&seen, strings.Join(moved, ","), mediawiki.Timestamp(time.Now()))
+			&seen, strings.Join(moved, ","), sqlwiki.Timestamp(time.Now()))
 	}
 	// Every instance locks the rows in the same order, and by their keys, so only its own.
 	return fmt.Sprintf(`UPDATE %s FORCE INDEX (PRIMARY) STRAIGHT_JOIN %s ON wc_site = chd_site SET wc_revision = wc_revision + 1, wc_state = CASE wc_site%s END%s
@@ -177,6 +177,6 @@ func (r *Repo) saving(cursors []Cursor) (statement string, n int, rows int64) {
 
 // SetPaused pauses a registered client, or resumes it.
 func (r *Repo) SetPaused(ctx context.Context, site string, paused bool) error {
-	_, err := r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET wc_paused = %t WHERE wc_site = %s", r.DB.Table(ClientsTable), paused, mediawiki.Literal(site)))
+	_, err := r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET wc_paused = %t WHERE wc_site = %s", r.DB.Table(ClientsTable), paused, sqlwiki.Literal(site)))
 	return err
 }

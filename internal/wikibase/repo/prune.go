@@ -15,9 +15,9 @@ const pruneBatch = 500
 // TimeAt returns the time of the newest change up to an id, or zero if there is none.
 func (r *Repo) TimeAt(ctx context.Context, id uint64) (at time.Time, _ error) {
 	err := r.DB.Query(ctx, fmt.Sprintf("SELECT change_time FROM %s WHERE change_id <= %d ORDER BY change_id DESC LIMIT 10", r.DB.Table(ChangesTable), id),
-		func(row mediawiki.Row) {
+		func(row sqlwiki.Row) {
 			if at.IsZero() { // a broken time gives way to the one before
-				at, _ = mediawiki.ParseTimestamp(row.Text(0))
+				at, _ = sqlwiki.ParseTimestamp(row.Text(0))
 			}
 		})
 	return at, err
@@ -25,14 +25,14 @@ func (r *Repo) TimeAt(ctx context.Context, id uint64) (at time.Time, _ error) {
 
 // Now reads the database's clock.
 func (r *Repo) Now(ctx context.Context) (now time.Time, _ error) {
-	err := r.DB.Query(ctx, "SELECT UNIX_TIMESTAMP()", func(row mediawiki.Row) { now = time.Unix(row.Int(0), 0).UTC() })
+	err := r.DB.Query(ctx, "SELECT UNIX_TIMESTAMP()", func(row sqlwiki.Row) { now = time.Unix(row.Int(0), 0).UTC() })
 	return now, err
 }
 
 // HasChanges reports whether there is any change up to an id and a time.
 func (r *Repo) HasChanges(ctx context.Context, upTo uint64, until time.Time) (found bool, _ error) {
-	err := r.DB.Query(ctx, fmt.Sprintf("SELECT 1 FROM %s WHERE change_id <= %d AND change_time <= '%s' LIMIT 1", r.DB.Table(ChangesTable), upTo, mediawiki.Timestamp(until)),
-		func(mediawiki.Row) { found = true })
+	err := r.DB.Query(ctx, fmt.Sprintf("SELECT 1 FROM %s WHERE change_id <= %d AND change_time <= '%s' LIMIT 1", r.DB.Table(ChangesTable), upTo, sqlwiki.Timestamp(until)),
+		func(sqlwiki.Row) { found = true })
 	return found, err
 }
 
@@ -42,7 +42,7 @@ func (r *Repo) Delete(ctx context.Context, upTo uint64, until time.Time, wanted 
 	for after := uint64(0); ; {
 		var ids []uint64
 		err := r.DB.Query(ctx, fmt.Sprintf("SELECT change_id FROM %s WHERE change_id > %d AND change_id <= %d AND change_time <= '%s' ORDER BY change_id LIMIT %d",
-			table, after, upTo, mediawiki.Timestamp(until), pruneBatch), func(row mediawiki.Row) { ids = append(ids, row.Uint(0)) })
+			table, after, upTo, sqlwiki.Timestamp(until), pruneBatch), func(row sqlwiki.Row) { ids = append(ids, row.Uint(0)) })
 		if err != nil || ids == nil {
 			return deleted, err
 		}
@@ -54,7 +54,7 @@ func (r *Repo) Delete(ctx context.Context, upTo uint64, until time.Time, wanted 
 			ON DUPLICATE KEY UPDATE wr_value = GREATEST(CAST(wr_value AS UNSIGNED), %[3]d)`, r.DB.Table(RecordsTable), prunedRecord, ids[len(ids)-1])); err != nil {
 			return deleted, err
 		}
-		n, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE change_id IN (%s)", table, mediawiki.Numbers(ids)))
+		n, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE change_id IN (%s)", table, sqlwiki.Numbers(ids)))
 		if deleted += n; err != nil {
 			return deleted, err
 		}

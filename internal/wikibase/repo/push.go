@@ -22,7 +22,7 @@ type EntityPage struct {
 func (r *Repo) EntityPages(ctx context.Context, entities []string) (map[string][]EntityPage, error) {
 	table, pages := r.DB.Table("page"), map[string][]EntityPage{}
 	var namespaces []int32
-	err := r.DB.Query(ctx, "SELECT DISTINCT page_namespace FROM "+table, func(row mediawiki.Row) {
+	err := r.DB.Query(ctx, "SELECT DISTINCT page_namespace FROM "+table, func(row sqlwiki.Row) {
 		if namespace := int32(row.Int(0)); namespace%2 == 0 { // the others are for talk
 			namespaces = append(namespaces, namespace)
 		}
@@ -39,7 +39,7 @@ func (r *Repo) EntityPages(ctx context.Context, entities []string) (map[string][
 		model = "page_content_model"
 	}
 	err = r.DB.Query(ctx, fmt.Sprintf("SELECT page_title, page_latest, page_is_redirect, %s FROM %s WHERE page_namespace IN (%s) AND page_title IN (%s)",
-		model, table, mediawiki.Numbers(namespaces), mediawiki.Literals(entities)), func(row mediawiki.Row) {
+		model, table, sqlwiki.Numbers(namespaces), sqlwiki.Literals(entities)), func(row sqlwiki.Row) {
 		if strings.HasPrefix(row.Text(3), "wikibase-") || row.Text(3) == "" {
 			pages[row.Text(0)] = append(pages[row.Text(0)], EntityPage{row.Uint(1), row.Int(2) != 0})
 		}
@@ -53,7 +53,7 @@ func (r *Repo) EntityPages(ctx context.Context, entities []string) (map[string][
 	if err != nil || files == nil {
 		return pages, err
 	}
-	return pages, r.DB.Query(ctx, fmt.Sprintf("SELECT page_id, page_latest FROM %s WHERE page_id IN (%s)", table, mediawiki.Numbers(files)), func(row mediawiki.Row) {
+	return pages, r.DB.Query(ctx, fmt.Sprintf("SELECT page_id, page_latest FROM %s WHERE page_id IN (%s)", table, sqlwiki.Numbers(files)), func(row sqlwiki.Row) {
 		entity := fmt.Sprint("M", row.Uint(0))
 		pages[entity] = append(pages[entity], EntityPage{Latest: row.Uint(1)})
 	})
@@ -63,7 +63,7 @@ func (r *Repo) EntityPages(ctx context.Context, entities []string) (map[string][
 func (r *Repo) Newest(ctx context.Context, upTo uint64, limit int) ([]*change.Change, error) {
 	first := uint64(0)
 	err := r.DB.Query(ctx, fmt.Sprintf("SELECT change_id FROM %s WHERE change_id <= %d ORDER BY change_id DESC LIMIT %d, 1", r.DB.Table(ChangesTable), upTo, limit-1),
-		func(row mediawiki.Row) { first = row.Uint(0) })
+		func(row sqlwiki.Row) { first = row.Uint(0) })
 	if err != nil {
 		return nil, r.explain(err)
 	}

@@ -25,7 +25,7 @@ const (
 
 // Repo is a repo's database. It is a [feed.Log], and safe for concurrent use.
 type Repo struct {
-	DB *mediawiki.Database
+	DB *sqlwiki.Database
 }
 
 // Changes implements [feed.Log]. It only reads, and leaves the changes' Subscribers empty.
@@ -42,7 +42,7 @@ func (r *Repo) ChangesByID(ctx context.Context, ids []uint64) ([]*change.Change,
 	if len(ids) == 0 {
 		return nil, nil
 	}
-	return r.changesWhere(ctx, "change_id IN ("+mediawiki.Numbers(ids)+")", len(ids))
+	return r.changesWhere(ctx, "change_id IN ("+sqlwiki.Numbers(ids)+")", len(ids))
 }
 
 func between(s feed.Span) string {
@@ -55,7 +55,7 @@ func between(s feed.Span) string {
 func (r *Repo) changesWhere(ctx context.Context, condition string, limit int) (changes []*change.Change, _ error) {
 	err := r.DB.Query(ctx, fmt.Sprintf(`SELECT change_id, change_type, change_time, change_object_id, change_revision_id,
 		change_user_id, change_info FROM %s WHERE %s ORDER BY change_id LIMIT %d`, r.DB.Table(ChangesTable), condition, limit),
-		func(row mediawiki.Row) {
+		func(row sqlwiki.Row) {
 			changes = append(changes, change.Parse(change.Row{
 				ID: row.Uint(0), Type: row.Text(1), Time: row.Text(2), ObjectID: row.Text(3),
 				RevisionID: row.Uint(4), UserID: row.Uint(5), Info: row.Text(6),
@@ -67,7 +67,7 @@ func (r *Repo) changesWhere(ctx context.Context, condition string, limit int) (c
 // Taken implements [feed.Log].
 func (r *Repo) Taken(ctx context.Context, spans []feed.Span) ([]bool, error) {
 	taken := make([]bool, 0, len(spans))
-	err := r.DB.Use(ctx, func(s *mediawiki.Session) error {
+	err := r.DB.Use(ctx, func(s *sqlwiki.Session) error {
 		for some := range slices.Chunk(spans, 250) {
 			probes := make([]string, len(some))
 			for i, span := range some {
@@ -77,7 +77,7 @@ func (r *Repo) Taken(ctx context.Context, spans []feed.Span) ([]bool, error) {
 			if _, err := s.Exec(ctx, "SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED"); err != nil {
 				return err
 			}
-			if err := s.Query(ctx, "SELECT "+strings.Join(probes, ","), func(row mediawiki.Row) {
+			if err := s.Query(ctx, "SELECT "+strings.Join(probes, ","), func(row sqlwiki.Row) {
 				for i := range some {
 					taken = append(taken, row.Int(i) == 1)
 				}
@@ -92,7 +92,7 @@ func (r *Repo) Taken(ctx context.Context, spans []feed.Span) ([]bool, error) {
 
 // Head implements [feed.Log].
 func (r *Repo) Head(ctx context.Context) (head uint64, _ error) {
-	err := r.DB.Query(ctx, "SELECT MAX(change_id) FROM "+r.DB.Table(ChangesTable), func(row mediawiki.Row) { head = row.Uint(0) })
+	err := r.DB.Query(ctx, "SELECT MAX(change_id) FROM "+r.DB.Table(ChangesTable), func(row sqlwiki.Row) { head = row.Uint(0) })
 	return head, r.explain(err)
 }
 
@@ -109,7 +109,7 @@ func (r *Repo) Route(ctx context.Context, changes []*change.Change) error {
 	slices.Sort(entities)
 	subscribers := map[string][]string{}
 	err := r.DB.Query(ctx, fmt.Sprintf("SELECT cs_entity_id, cs_subscriber_id FROM %s WHERE cs_entity_id IN (%s)",
-		r.DB.Table(SubscriptionsTable), mediawiki.Literals(slices.Compact(entities))), func(row mediawiki.Row) {
+		r.DB.Table(SubscriptionsTable), sqlwiki.Literals(slices.Compact(entities))), func(row sqlwiki.Row) {
 		entity := row.Text(0)
 		subscribers[entity] = append(subscribers[entity], row.Text(1))
 	})
@@ -147,15 +147,15 @@ func (r *Repo) SiteLinks(ctx context.Context, entity string) (map[string]string,
 		return links, nil
 	}
 	err := r.DB.Query(ctx, fmt.Sprintf("SELECT ips_site_id, ips_site_page FROM %s WHERE ips_item_id = %d", r.DB.Table(SiteLinksTable), item),
-		func(row mediawiki.Row) { links[row.Text(0)] = row.Text(1) })
-	if mediawiki.IsMissingTable(err) {
+		func(row sqlwiki.Row) { links[row.Text(0)] = row.Text(1) })
+	if sqlwiki.IsMissingTable(err) {
 		err = nil
 	}
 	return links, err
 }
 
 func (r *Repo) explain(err error) error {
-	if mediawiki.IsMissingTable(err) {
+	if sqlwiki.IsMissingTable(err) {
 		return trouble.Errorf(trouble.SchemaUnknown, "%w; check that [wikibase] repo names a Wikibase repo, and its database and table_prefix", err)
 	}
 	return err

@@ -29,17 +29,17 @@ type Standing struct {
 // Standings returns the standing of every row of wb_changes_dispatch, by site id. It works before Setup.
 func (r *Repo) Standings(ctx context.Context) (map[string]Standing, error) {
 	standings := map[string]Standing{}
-	visit := func(row mediawiki.Row) {
+	visit := func(row sqlwiki.Row) {
 		s := Standing{Mark: markOf(row)}
-		s.Touched, _ = mediawiki.ParseTimestamp(row.Text(5))
+		s.Touched, _ = sqlwiki.ParseTimestamp(row.Text(5))
 		_ = json.Unmarshal([]byte(row.Text(6)), &s.Trouble) // NULL is no trouble
 		standings[row.Text(0)] = s
 	}
 	err := r.DB.Query(ctx, "SELECT "+markColumns+", chd_touched, wc_trouble FROM "+r.joined("LEFT"), visit)
-	if mediawiki.IsMissingTable(err) {
+	if sqlwiki.IsMissingTable(err) {
 		err = r.DB.Query(ctx, "SELECT chd_site, chd_seen, 0, chd_disabled, 0, chd_touched, NULL FROM "+r.DB.Table(PositionsTable), visit)
 	}
-	if mediawiki.IsMissingTable(err) {
+	if sqlwiki.IsMissingTable(err) {
 		err = nil
 	}
 	return standings, err
@@ -66,16 +66,16 @@ func (r *Repo) AddHistory(ctx context.Context, site string, notes []fsm.Note) er
 func (r *Repo) setJSON(ctx context.Context, site, column string, value any) error {
 	text, err := json.Marshal(value)
 	if err == nil {
-		_, err = r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET %s = %s WHERE wc_site = %s", r.DB.Table(ClientsTable), column, mediawiki.Literal(string(text)), mediawiki.Literal(site)))
+		_, err = r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET %s = %s WHERE wc_site = %s", r.DB.Table(ClientsTable), column, sqlwiki.Literal(string(text)), sqlwiki.Literal(site)))
 	}
 	return err
 }
 
 // History returns a client's latest notes, oldest first.
 func (r *Repo) History(ctx context.Context, site string) (notes []fsm.Note, _ error) {
-	err := r.DB.Query(ctx, fmt.Sprintf("SELECT wc_history FROM %s WHERE wc_site = %s", r.DB.Table(ClientsTable), mediawiki.Literal(site)),
-		func(row mediawiki.Row) { _ = json.Unmarshal([]byte(row.Text(0)), &notes) })
-	if mediawiki.IsMissingTable(err) {
+	err := r.DB.Query(ctx, fmt.Sprintf("SELECT wc_history FROM %s WHERE wc_site = %s", r.DB.Table(ClientsTable), sqlwiki.Literal(site)),
+		func(row sqlwiki.Row) { _ = json.Unmarshal([]byte(row.Text(0)), &notes) })
+	if sqlwiki.IsMissingTable(err) {
 		err = nil
 	}
 	return notes, err
@@ -106,8 +106,8 @@ func (r *Repo) Backlogs(ctx context.Context, positions []uint64, head uint64) (m
 		}
 		selects[i] = fmt.Sprintf("(SELECT %d, %s, change_time FROM %s WHERE change_id > %[1]d ORDER BY change_id LIMIT 1)", seen, count, r.DB.Table(ChangesTable))
 	}
-	err := r.DB.Query(ctx, strings.Join(selects, " UNION ALL "), func(row mediawiki.Row) {
-		oldest, _ := mediawiki.ParseTimestamp(row.Text(2))
+	err := r.DB.Query(ctx, strings.Join(selects, " UNION ALL "), func(row sqlwiki.Row) {
+		oldest, _ := sqlwiki.ParseTimestamp(row.Text(2))
 		backlogs[row.Uint(0)] = Backlog{row.Uint(1), oldest}
 	})
 	var total uint64
@@ -129,14 +129,14 @@ type Extent struct {
 // Extent reads the table's extent.
 func (r *Repo) Extent(ctx context.Context) (e Extent, _ error) {
 	// MySQL's information schema gives a value that may be a day old.
-	err := r.DB.Query(ctx, "SHOW CREATE TABLE "+r.DB.Table(ChangesTable), func(row mediawiki.Row) {
+	err := r.DB.Query(ctx, "SHOW CREATE TABLE "+r.DB.Table(ChangesTable), func(row sqlwiki.Row) {
 		_, next, _ := strings.Cut(row.Text(1), " AUTO_INCREMENT=")
 		_, _ = fmt.Sscanf(next, "%d", &e.Issued) // a table that was never written has none
 	})
 	if err != nil {
 		return e, r.explain(err)
 	}
-	err = r.DB.Query(ctx, "SELECT MAX(change_id), @@auto_increment_increment FROM "+r.DB.Table(ChangesTable), func(row mediawiki.Row) {
+	err = r.DB.Query(ctx, "SELECT MAX(change_id), @@auto_increment_increment FROM "+r.DB.Table(ChangesTable), func(row sqlwiki.Row) {
 		e.Head, e.Step = row.Uint(0), max(row.Uint(1), 1)
 	})
 	e.Issued = max(e.Issued-min(e.Issued, e.Step), e.Head)

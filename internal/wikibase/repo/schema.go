@@ -87,8 +87,8 @@ const (
 func (r *Repo) records(ctx context.Context, kind string) (map[string]string, error) {
 	values := map[string]string{}
 	err := r.DB.Query(ctx, fmt.Sprintf("SELECT wr_name, wr_value FROM %s WHERE wr_kind = '%s'", r.DB.Table(RecordsTable), kind),
-		func(row mediawiki.Row) { values[row.Text(0)] = row.Text(1) })
-	if mediawiki.IsMissingTable(err) {
+		func(row sqlwiki.Row) { values[row.Text(0)] = row.Text(1) })
+	if sqlwiki.IsMissingTable(err) {
 		err = nil
 	}
 	return values, err
@@ -96,11 +96,11 @@ func (r *Repo) records(ctx context.Context, kind string) (map[string]string, err
 
 func (r *Repo) put(ctx context.Context, kind, name, value string) error {
 	_, err := r.DB.Exec(ctx, fmt.Sprintf("INSERT INTO %s (wr_kind, wr_name, wr_value) VALUES ('%s', %s, %s) ON DUPLICATE KEY UPDATE wr_value = VALUES(wr_value)",
-		r.DB.Table(RecordsTable), kind, mediawiki.Literal(name), mediawiki.Literal(value)))
+		r.DB.Table(RecordsTable), kind, sqlwiki.Literal(name), sqlwiki.Literal(value)))
 	return err
 }
 
 func (r *Repo) drop(ctx context.Context, kind, name string) error {
-	_, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE wr_kind = '%s' AND wr_name = %s", r.DB.Table(RecordsTable), kind, mediawiki.Literal(name)))
+	_, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE wr_kind = '%s' AND wr_name = %s", r.DB.Table(RecordsTable), kind, sqlwiki.Literal(name)))
 	return err
 }

@@ -15,7 +15,7 @@ import (
 // Farm sorts wikis by the table that they read. Once they are added, it is safe for concurrent use.
 type Farm struct {
 	Config *config.Config
-	Pool   *mediawiki.Pool
+	Pool   *sqlwiki.Pool
 	Source entity.Source
 	Log    *slog.Logger
 
@@ -50,7 +50,7 @@ func (f *Farm) Add(wiki config.Client, entityCache string) error {
 
 // ForApplyMode returns the caches of the dispatcher's clients. One whose settings cannot be read
 // is left out, since that is the dispatcher's to report.
-func ForApplyMode(c *config.Config, pool *mediawiki.Pool, log *slog.Logger) *Farm {
+func ForApplyMode(c *config.Config, pool *sqlwiki.Pool, log *slog.Logger) *Farm {
 	source, err := entity.NewStore(c, pool)
 	f := &Farm{Config: c, Pool: pool, Source: source, Log: log}
 	for _, name := range c.Wikibase.Clients {

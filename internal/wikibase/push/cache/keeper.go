@@ -52,7 +52,7 @@ func (k *Keeper) untilWritten(ctx context.Context, ids []string, write func(ids 
 		}
 		ids, err = write(ids)
 	}
-	if mediawiki.IsMissingTable(err) {
+	if sqlwiki.IsMissingTable(err) {
 		k.ready.Store(false)
 	}
 	return err
@@ -80,7 +80,7 @@ func (k *Keeper) store(ctx context.Context, ids []string, events map[string][]wi
 	if err != nil {
 		return nil, err
 	}
-	now, entries := mediawiki.Timestamp(time.Now()), maps.Clone(before)
+	now, entries := sqlwiki.Timestamp(time.Now()), maps.Clone(before)
 	var lacking []string
 	for _, id := range ids {
 		e, whole := entries[id], true

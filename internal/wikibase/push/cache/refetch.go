@@ -63,7 +63,7 @@ func (k *Keeper) refetch(ctx context.Context, ids []string, since time.Time, tal
 	if err != nil {
 		return nil, err
 	}
-	now := mediawiki.Timestamp(time.Now())
+	now := sqlwiki.Timestamp(time.Now())
 	var writes, checked, untold []entry
 	for _, id := range ids {
 		e := before[id]
@@ -85,7 +85,7 @@ func (k *Keeper) refetch(ctx context.Context, ids []string, since time.Time, tal
 	}
 	checked = slices.DeleteFunc(checked, func(e entry) bool { return slices.Contains(overtaken, e.id) })
 	for _, e := range checked {
-		if e.checked == never || !since.IsZero() && e.changed >= mediawiki.Timestamp(since) {
+		if e.checked == never || !since.IsZero() && e.changed >= sqlwiki.Timestamp(since) {
 			untold = append(untold, e)
 		}
 	}
@@ -123,9 +123,9 @@ func (k *Keeper) invalidateWhole(ctx context.Context, entries []entry, before ma
 // KnownAfter returns the next ids that any of the keepers has in its table or any of their wikis
 // uses, and where to go on from. That is "" at the end.
 func KnownAfter(ctx context.Context, keepers []*Keeper, after string) (ids []string, next string, _ error) {
-	list := func(db *mediawiki.Database, table, column string) error {
+	list := func(db *sqlwiki.Database, table, column string) error {
 		return db.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE %[1]s > %[3]s GROUP BY %[1]s ORDER BY %[1]s LIMIT %[4]d",
-			column, db.Table(table), mediawiki.Literal(after), wire.MaxFetch), func(r mediawiki.Row) { ids = append(ids, r.Text(0)) })
+			column, db.Table(table), sqlwiki.Literal(after), wire.MaxFetch), func(r sqlwiki.Row) { ids = append(ids, r.Text(0)) })
 	}
 	for _, k := range keepers {
 		err := k.Setup(ctx)
@@ -172,8 +172,8 @@ func (k *Keeper) expire(ctx context.Context, ttl time.Duration, resting map[stri
 		if err := k.Setup(ctx); err != nil {
 			return err
 		}
-		due, err := k.Table.due(ctx, mediawiki.Timestamp(before), after, wire.MaxFetch)
-		if k.ready.Store(!mediawiki.IsMissingTable(err)); err != nil || due == nil {
+		due, err := k.Table.due(ctx, sqlwiki.Timestamp(before), after, wire.MaxFetch)
+		if k.ready.Store(!sqlwiki.IsMissingTable(err)); err != nil || due == nil {
 			return err
 		}
 		var ids []string

@@ -48,13 +48,13 @@ var definitions = map[string]string{
 
 // Table is the cache in one wiki's database. It is safe for concurrent use.
 type Table struct {
-	DB *mediawiki.Database
+	DB *sqlwiki.Database
 }
 
 // Setup creates the notes and, if asked, the entities' table. It must precede any other use.
 func (t Table) Setup(ctx context.Context, entities bool) error {
 	format, err := t.Note(ctx, formatNote)
-	if err != nil && !mediawiki.IsMissingTable(err) {
+	if err != nil && !sqlwiki.IsMissingTable(err) {
 		return err
 	} else if format != "" && format != strconv.Itoa(Format) {
 		return trouble.Errorf(trouble.SchemaUnknown, "%s has format %q, and this release reads format %d; use the release that wrote it, or a later one",
@@ -78,22 +78,22 @@ func (t Table) Setup(ctx context.Context, entities bool) error {
 
 // Note returns a note's value, or "".
 func (t Table) Note(ctx context.Context, name string) (value string, _ error) {
-	err := t.DB.Query(ctx, fmt.Sprintf("SELECT wr_value FROM %s WHERE wr_name = %s", t.DB.Table(NotesTable), mediawiki.Literal(name)),
-		func(row mediawiki.Row) { value = row.Text(0) })
+	err := t.DB.Query(ctx, fmt.Sprintf("SELECT wr_value FROM %s WHERE wr_name = %s", t.DB.Table(NotesTable), sqlwiki.Literal(name)),
+		func(row sqlwiki.Row) { value = row.Text(0) })
 	return value, err
 }
 
 // SetNote writes a note.
 func (t Table) SetNote(ctx context.Context, name, value string) error {
 	_, err := t.DB.Exec(ctx, fmt.Sprintf("INSERT INTO %s VALUES (%s) ON DUPLICATE KEY UPDATE wr_value = VALUES(wr_value)",
-		t.DB.Table(NotesTable), mediawiki.Literals([]string{name, value})))
+		t.DB.Table(NotesTable), sqlwiki.Literals([]string{name, value})))
 	return err
 }
 
 // SwapNote changes a note, unless someone else has.
 func (t Table) SwapNote(ctx context.Context, name, old, value string) error {
 	_, err := t.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET wr_value = %s WHERE wr_name = %s AND wr_value = %s",
-		t.DB.Table(NotesTable), mediawiki.Literal(value), mediawiki.Literal(name), mediawiki.Literal(old)))
+		t.DB.Table(NotesTable), sqlwiki.Literal(value), sqlwiki.Literal(name), sqlwiki.Literal(old)))
 	return err
 }
 
@@ -115,7 +115,7 @@ func (t Table) get(ctx context.Context, ids []string) (map[string]entry, error) 
 		entries[id] = entry{id: id}
 	}
 	return entries, t.DB.Query(ctx, fmt.Sprintf(`SELECT we_entity, we_status, we_revision, we_target, we_hash, we_json, we_changed, we_checked,
-		we_change, we_serial FROM %s WHERE we_entity IN (%s)`, t.DB.Table(EntitiesTable), mediawiki.Literals(ids)), func(r mediawiki.Row) {
+		we_change, we_serial FROM %s WHERE we_entity IN (%s)`, t.DB.Table(EntitiesTable), sqlwiki.Literals(ids)), func(r sqlwiki.Row) {
 		state := entity.State{Status: r.Text(1), Revision: r.Uint(2), Target: r.Text(3), Hash: r.Text(4), Data: []byte(r.Text(5))}
 		entries[r.Text(0)] = entry{r.Text(0), state, r.Text(6), r.Text(7), r.Uint(8), r.Uint(9)}
 	})
@@ -131,10 +131,10 @@ func (t Table) put(ctx context.Context, entries []entry) (overtaken []string, _ 
 	for i, e := range entries {
 		ids[i] = e.id
 	}
-	err := t.exclusively(ctx, func(s *mediawiki.Session) error {
+	err := t.exclusively(ctx, func(s *sqlwiki.Session) error {
 		serials := map[string]uint64{}
-		err := s.Query(ctx, fmt.Sprintf("SELECT we_entity, we_serial FROM %s WHERE we_entity IN (%s)", table, mediawiki.Literals(ids)),
-			func(r mediawiki.Row) { serials[r.Text(0)] = r.Uint(1) })
+		err := s.Query(ctx, fmt.Sprintf("SELECT we_entity, we_serial FROM %s WHERE we_entity IN (%s)", table, sqlwiki.Literals(ids)),
+			func(r sqlwiki.Row) { serials[r.Text(0)] = r.Uint(1) })
 		var rows []string
 		for i, size := 0, 0; err == nil && i < len(entries); i++ {
 			if e := entries[i]; serials[e.id] != e.serial {
@@ -159,10 +159,10 @@ func (e entry) row() string {
 		if text == "" {
 			return "NULL"
 		}
-		return mediawiki.Literal(text)
+		return sqlwiki.Literal(text)
 	}
-	return fmt.Sprintf("(%s,%d,%s,%s,%s,%s,%d,%d)", mediawiki.Literals([]string{e.id, cmp.Or(e.Status, wanted)}), e.Revision, orNull(e.Target),
-		orNull(e.Hash), orNull(string(e.Data)), mediawiki.Literals([]string{cmp.Or(e.changed, never), e.checked}), e.change, e.serial+1)
+	return fmt.Sprintf("(%s,%d,%s,%s,%s,%s,%d,%d)", sqlwiki.Literals([]string{e.id, cmp.Or(e.Status, wanted)}), e.Revision, orNull(e.Target),
+		orNull(e.Hash), orNull(string(e.Data)), sqlwiki.Literals([]string{cmp.Or(e.changed, never), e.checked}), e.change, e.serial+1)
 }
 
 // confirm notes the time of a check, on the entries that nobody has written since. It forgets their
@@ -173,20 +173,20 @@ func (t Table) confirm(ctx context.Context, entries []entry, now string) error {
 	}
 	conditions := make([]string, len(entries))
 	for i, e := range entries {
-		conditions[i] = fmt.Sprintf("we_entity = %s AND we_serial = %d", mediawiki.Literal(e.id), e.serial)
+		conditions[i] = fmt.Sprintf("we_entity = %s AND we_serial = %d", sqlwiki.Literal(e.id), e.serial)
 	}
-	return t.exclusively(ctx, func(s *mediawiki.Session) error {
+	return t.exclusively(ctx, func(s *sqlwiki.Session) error {
 		_, err := s.Exec(ctx, fmt.Sprintf("UPDATE %s SET we_checked = '%s', we_change = 0 WHERE %s", t.DB.Table(EntitiesTable), now, strings.Join(conditions, " OR ")))
 		return err
 	})
 }
 
 // exclusively takes turns with all other writers of the table. Row locks would deadlock over absent rows.
-func (t Table) exclusively(ctx context.Context, work func(*mediawiki.Session) error) error {
+func (t Table) exclusively(ctx context.Context, work func(*sqlwiki.Session) error) error {
 	name := fmt.Sprintf("'wikisync.cache.%x'", sha1.Sum([]byte(t.DB.WikiID())))
-	return t.DB.Use(ctx, func(s *mediawiki.Session) error {
+	return t.DB.Use(ctx, func(s *sqlwiki.Session) error {
 		locked := false
-		if err := s.Query(ctx, "SELECT GET_LOCK("+name+", 5)", func(r mediawiki.Row) { locked = r.Int(0) == 1 }); err != nil {
+		if err := s.Query(ctx, "SELECT GET_LOCK("+name+", 5)", func(r sqlwiki.Row) { locked = r.Int(0) == 1 }); err != nil {
 			return err
 		} else if !locked {
 			return trouble.Errorf(trouble.DatabaseError, "another wikisync has long been writing to %s; end it if it hangs", t.DB.Table(EntitiesTable))
@@ -203,7 +203,7 @@ func (t Table) exclusively(ctx context.Context, work func(*mediawiki.Session) er
 func (t Table) due(ctx context.Context, before string, after entry, limit int) (entries []entry, _ error) {
 	err := t.DB.Query(ctx, fmt.Sprintf(`SELECT we_entity, we_checked FROM %s WHERE we_checked < '%s'
 		AND (we_checked > %[3]s OR we_checked = %[3]s AND we_entity > %s) ORDER BY we_checked, we_entity LIMIT %d`,
-		t.DB.Table(EntitiesTable), before, mediawiki.Literal(after.checked), mediawiki.Literal(after.id), limit),
-		func(r mediawiki.Row) { entries = append(entries, entry{id: r.Text(0), checked: r.Text(1)}) })
+		t.DB.Table(EntitiesTable), before, sqlwiki.Literal(after.checked), sqlwiki.Literal(after.id), limit),
+		func(r sqlwiki.Row) { entries = append(entries, entry{id: r.Text(0), checked: r.Text(1)}) })
 	return entries, err
 }

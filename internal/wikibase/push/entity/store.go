@@ -21,7 +21,7 @@ type Store struct {
 }
 
 // NewStore returns the store of the configured repo. It reads no database.
-func NewStore(c *config.Config, pool *mediawiki.Pool) (Store, error) {
+func NewStore(c *config.Config, pool *sqlwiki.Pool) (Store, error) {
 	settings, err := c.Wiki(c.Wikibase.Repo, config.Origin{})
 	return Store{&repo.Repo{DB: pool.Database(settings)}, NewEntityData(c.Push.EntityDataURL)}, err
 }
@@ -29,7 +29,7 @@ func NewStore(c *config.Config, pool *mediawiki.Pool) (Store, error) {
 // Latest implements [Source].
 func (s Store) Latest(ctx context.Context, ids []string) (map[string]State, error) {
 	pages, err := s.Repo.EntityPages(ctx, ids)
-	if unreadable := mediawiki.IsMissingTable(err) || mediawiki.IsDenied(err); unreadable && s.Fallback != nil {
+	if unreadable := sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err); unreadable && s.Fallback != nil {
 		return s.Fallback.Latest(ctx, ids)
 	} else if unreadable {
 		return nil, nil

@@ -109,7 +109,7 @@ const (
 // readNote returns a note's text too, and leaves the value alone if there is none.
 func (r *Receiver) readNote(ctx context.Context, kind string, value any) (string, error) {
 	text, err := r.notes.Note(ctx, kind+r.name)
-	if mediawiki.IsMissingTable(err) {
+	if sqlwiki.IsMissingTable(err) {
 		err = r.notes.Setup(ctx, false)
 	}
 	if text != "" && json.Unmarshal([]byte(text), value) != nil {

@@ -39,7 +39,7 @@ type Receiver struct {
 }
 
 // New returns the receiver that [receive] describes. It reads no database.
-func New(c *config.Config, pool *mediawiki.Pool, log *slog.Logger) (*Receiver, error) {
+func New(c *config.Config, pool *sqlwiki.Pool, log *slog.Logger) (*Receiver, error) {
 	s := c.Receive
 	if err := c.Secrets(); err != nil {
 		return nil, err
@@ -70,7 +70,7 @@ func New(c *config.Config, pool *mediawiki.Pool, log *slog.Logger) (*Receiver, e
 	return r, nil
 }
 
-func sourceOf(c *config.Config, pool *mediawiki.Pool) (entity.Source, error) {
+func sourceOf(c *config.Config, pool *sqlwiki.Pool) (entity.Source, error) {
 	switch s := c.Receive; {
 	case s.SenderURL != "":
 		return sender{string(s.SenderURL), s.Secrets.Keys()}, nil

@@ -53,7 +53,7 @@ func newBench(t *testing.T, keys string) *bench {
 		keys += "\nwikis = enwiki"
 	}
 	c := wikibasetest.Config(t, b.repo.Section()+b.en.Section()+b.de.Section()+"[wikibase]\nrepo = repowiki\ninterwiki = d\n[receive]\nsecret = key\n"+keys)
-	pool := new(mediawiki.Pool)
+	pool := new(sqlwiki.Pool)
 	t.Cleanup(pool.Close)
 	var err error
 	b.Receiver, err = New(c, pool, slog.New(slog.NewTextHandler(t.Output(), nil)))
@@ -297,7 +297,7 @@ func TestExpiredAndWantedEntriesAreFetched(t *testing.T) {
 	b.repo.Edit("Q1", pushtest.Label("en", "never pushed"))
 	b.repo.Edit("Q4")
 	b.en.Exec(`UPDATE {wikisync_entities} SET we_checked = ? WHERE we_entity <> 'Q3'; INSERT INTO {wikisync_entities} (we_entity) VALUES ('Q4')`,
-		mediawiki.Timestamp(time.Now().Add(-61*time.Minute)))
+		sqlwiki.Timestamp(time.Now().Add(-61*time.Minute)))
 	b.background()
 	b.awaitRefreshed("Wanted", "Drifted")
 	assert.ElementsMatch(t, []string{"Q1", "Q2", "Q4"}, b.takeFetched())
@@ -409,7 +409,7 @@ func TestTablesOfFormat1(t *testing.T) {
 
 func TestNewSaysWhatIsMissing(t *testing.T) {
 	for keys, want := range map[string]string{"": "set wikis", "wikis = a": "has no secret", "wikis = a\nsecret = b": "set sender_url or entity_data_url"} {
-		_, err := New(wikibasetest.Config(t, "[receive]\n"+keys), new(mediawiki.Pool), nil)
+		_, err := New(wikibasetest.Config(t, "[receive]\n"+keys), new(sqlwiki.Pool), nil)
 		assert.ErrorContains(t, err, want)
 	}
 }

@@ -98,7 +98,7 @@ func (e Event) Change() *change.Change {
 		bot = 1
 	}
 	c := &change.Change{
-		Row:    change.Row{ID: e.ID, Time: mediawiki.Timestamp(e.Time), ObjectID: e.Entity, RevisionID: e.Revision, UserID: e.UserID},
+		Row:    change.Row{ID: e.ID, Time: sqlwiki.Timestamp(e.Time), ObjectID: e.Entity, RevisionID: e.Revision, UserID: e.UserID},
 		Entity: e.Entity, EntityType: e.Type, Action: e.Action, At: e.Time,
 		User: e.User, Comment: e.Comment, Bot: e.Bot, Revision: e.Revision, Parent: e.Parent, CentralUserID: e.CentralUserID,
 		Metadata: php.Pairs("page_id", int64(e.PageID), "rev_id", int64(e.Revision), "parent_id", int64(e.Parent),
