@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/actors"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/dispatch"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 type dispatchCmd struct {
@@ -37,7 +37,7 @@ func (l *timeLimit) UnmarshalText(text []byte) error {
 }
 
 // withDispatcher leaves the state folder alone, so that any number of these commands can run beside the daemon.
-func (env *environment) withDispatcher(use func(*dispatch.Dispatcher, config.Wikibase) error) error {
+func (env *environment) withDispatcher(use func(*dispatch.Dispatcher, options.Dispatch) error) error {
 	if err := env.findConfiguration(); err != nil {
 		return err
 	}
@@ -63,7 +63,7 @@ func (c *dispatchCmd) Run(ctx context.Context, env *environment) error {
 		ctx, cancel = context.WithTimeout(ctx, time.Duration(c.MaxTime))
 		defer cancel()
 	}
-	return env.withDispatcher(func(d *dispatch.Dispatcher, settings config.Wikibase) error {
+	return env.withDispatcher(func(d *dispatch.Dispatcher, settings options.Dispatch) error {
 		if len(settings.Clients) == 0 {
 			return errors.New("the repo has no clients; set [wikibase] clients")
 		}

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/wikibase/dispatch"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 // maxSpan keeps the sum of the flags within a duration.
@@ -21,7 +21,7 @@ type pruneCmd struct {
 
 // Run prunes once.
 func (c *pruneCmd) Run(ctx context.Context, env *environment) error {
-	return env.withDispatcher(func(d *dispatch.Dispatcher, settings config.Wikibase) error {
+	return env.withDispatcher(func(d *dispatch.Dispatcher, settings options.Dispatch) error {
 		if c.KeepDays != nil || c.KeepHours != nil || c.KeepMinutes != nil {
 			settings.Keep = spanOf(c.KeepDays, 24*time.Hour) + spanOf(c.KeepHours, time.Hour) + spanOf(c.KeepMinutes, time.Minute)
 		}

@@ -9,6 +9,8 @@ import (
 	"regexp"
 	"strings"
 	"unicode"
+
+	"github.com/wikisync/wikisync/internal/base/secret"
 )
 
 // Access says who may use the HTTP interface.
@@ -24,15 +26,15 @@ type Access struct {
 // Format prints the settings with the token masked, whatever the verb.
 func (a Access) Format(f fmt.State, verb rune) {
 	type fields Access
-	a.Token = mask(a.Token)
+	a.Token = secret.Mask(a.Token)
 	fmt.Fprintf(f, fmt.FormatString(f, verb), fields(a))
 }
 
 // LogValue masks the token.
-func (a Access) LogValue() slog.Value { return masked(a) }
+func (a Access) LogValue() slog.Value { return secret.LogValue(a) }
 
 func accessKeys(a *Access) keys {
-	return append(secret("token", &a.Token),
+	return append(secretKeys("token", &a.Token),
 		typed("hosts", &a.Hosts, parseServedHosts),
 		typed("allow_origins", &a.AllowOrigins, parseOrigins),
 	)

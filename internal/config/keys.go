@@ -7,6 +7,9 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 // key is a name in a section, with the way to store its value.
@@ -129,7 +132,7 @@ func (k key) then(consequence func()) key {
 }
 
 func graphServKeys(g *GraphServ) keys {
-	return append(secret("password", &g.Password),
+	return append(secretKeys("password", &g.Password),
 		typed("port", &g.Port, parsePort),
 		hostAndPort("host", &g.Host, &g.Port),
 		optional("user", &g.User, parseText),
@@ -138,7 +141,7 @@ func graphServKeys(g *GraphServ) keys {
 	)
 }
 
-func metaKeys(m *Meta) keys {
+func metaKeys(m *sqlwiki.Meta) keys {
 	return append(mysqlKeys(&m.MySQL), key{name: "table", set: func(e entry) error {
 		match := metaTable.FindStringSubmatch(e.value)
 		if match == nil {
@@ -206,9 +209,9 @@ func (c *Config) keysOf(kind string) keys {
 	case "receive":
 		return receiveKeys(&c.Receive)
 	case "subscriber":
-		return subscriberKeys(new(Subscriber))
+		return subscriberKeys(new(options.Subscriber))
 	default:
-		return slices.Concat(wikiKeys(new(Wiki)), clientKeys(new(Client)), keys{typed("categories", new(bool), parseBool)})
+		return slices.Concat(wikiKeys(new(Wiki)), clientKeys(new(options.Client)), keys{typed("categories", new(bool), parseBool)})
 	}
 }
 

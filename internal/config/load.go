@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/textfile"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 const (
@@ -49,7 +50,7 @@ func defaults(file string) (*Config, error) {
 		File:       file,
 		StateDir:   stateDir,
 		HTTPListen: "127.0.0.1:8080",
-		MySQL: MySQL{
+		MySQL: sqlwiki.MySQL{
 			Host: "127.0.0.1", Port: defaultMySQLPort,
 			MaxConnections: 4, IdleTimeout: 5 * time.Second, MaxLag: 30 * time.Second, BackgroundShare: 0.05,
 		},
@@ -124,12 +125,12 @@ func (c *Config) applyFarm(farm map[string]section) error {
 	if err := c.applyConnection(farm["meta"], &c.Meta.MySQL); err != nil {
 		return err
 	}
-	c.Meta.MySQL.complete(strings.TrimSuffix(c.Meta.Database, "_p"))
+	complete(&c.Meta.MySQL, strings.TrimSuffix(c.Meta.Database, "_p"))
 	return nil
 }
 
 // applyConnection applies [mysql] or [meta] over its my.cnf. Empty keys don't count as set.
-func (c *Config) applyConnection(s section, m *MySQL) error {
+func (c *Config) applyConnection(s section, m *sqlwiki.MySQL) error {
 	options, err := s.defaultsFile()
 	if err != nil {
 		return err

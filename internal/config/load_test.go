@@ -14,6 +14,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 const samples = "../../testdata/config"
@@ -47,7 +49,7 @@ func TestDefaults(t *testing.T) {
 	sample, err := os.ReadFile(filepath.Join(samples, "defaults.ini"))
 	require.NoError(t, err)
 	dir := inFolder(t, "sample.ini", string(sample))
-	mysql := MySQL{Host: "127.0.0.1", Port: 3306, MaxConnections: 4, IdleTimeout: 5 * time.Second, MaxLag: 30 * time.Second, BackgroundShare: 0.05}
+	mysql := sqlwiki.MySQL{Host: "127.0.0.1", Port: 3306, MaxConnections: 4, IdleTimeout: 5 * time.Second, MaxLag: 30 * time.Second, BackgroundShare: 0.05}
 	graphServ := GraphServ{Port: 6666, Timeout: 20 * time.Second}
 
 	for _, file := range []string{"", "sample.ini"} {
@@ -62,7 +64,7 @@ func TestDefaults(t *testing.T) {
 		c.File, c.Wikis, c.sync, c.wikiSections, c.answers = "", nil, section{}, nil, nil
 		assert.Equal(t, &Config{
 			StateDir: filepath.Join(dir, "wikisync-data"), HTTPListen: "127.0.0.1:8080", MySQL: mysql, GraphServ: graphServ,
-			Embedded: Embedded{Listen: "127.0.0.1:6666"}, Meta: Meta{MySQL: mysql}, ListPeriod: 15 * time.Second,
+			Embedded: Embedded{Listen: "127.0.0.1:6666"}, Meta: sqlwiki.Meta{MySQL: mysql}, ListPeriod: 15 * time.Second,
 			Wikibase: defaultWikibase(), Push: defaultPush(), Receive: defaultReceive(),
 		}, c)
 	}
@@ -100,13 +102,13 @@ listen =
 	c, err := Load("etc/farm.ini")
 	require.NoError(t, err)
 	assert.Equal(t, "/home/tool/state", c.StateDir)
-	mysql := MySQL{
+	mysql := sqlwiki.MySQL{
 		Host: "{wiki}.db.example", Port: 3307, User: "reader", TLS: "true", TLSCA: filepath.Join(dir, "etc/ca.pem"),
 		MaxConnections: 4, IdleTimeout: 5 * time.Second, BackgroundShare: 0.125,
 	}
 	assert.Equal(t, mysql, c.MySQL)
 	mysql.Host, mysql.HostPerWiki, mysql.User = "meta.db.example", true, "librarian"
-	assert.Equal(t, Meta{Database: "meta_p", Table: "wiki", MySQL: mysql}, c.Meta)
+	assert.Equal(t, sqlwiki.Meta{Database: "meta_p", Table: "wiki", MySQL: mysql}, c.Meta)
 	assert.Equal(t, Embedded{Listen: "127.0.0.1:6666", HTTPListen: "[::1]:8090", PasswdFile: "/etc/gspasswd.conf"}, c.Embedded)
 	assert.Equal(t, []string{"b", "a", "My.Wiki"}, c.Wikis)
 	assert.Equal(t, 36*time.Hour+30*time.Minute, c.WikiDelay)

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/wikisync/wikisync/internal/config/phpvars"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // LocalSettings identifies the wiki that a LocalSettings.php belongs to.
@@ -115,8 +116,8 @@ func (p *phpSettings) connection(w *Wiki, own section) {
 		w.MySQL.Password = p.text(server.password, "", "password")
 	}
 	// MediaWiki encrypts without checking the certificate; [mysql] may ask for more.
-	if !own.has("tls") && (phpvars.Value{Text: p.text(server.ssl, "", "tls")}).True() && !w.MySQL.checksCertificate() {
-		w.MySQL.TLS = TLSSkipVerify
+	if !own.has("tls") && (phpvars.Value{Text: p.text(server.ssl, "", "tls")}).True() && !checksCertificate(&w.MySQL) {
+		w.MySQL.TLS = sqlwiki.TLSSkipVerify
 	}
 }
 
@@ -135,7 +136,7 @@ func (p *phpSettings) sqliteFile(server phpServer, database string) string {
 	return file
 }
 
-func (p *phpSettings) address(setting phpSetting, m *MySQL) {
+func (p *phpSettings) address(setting phpSetting, m *sqlwiki.MySQL) {
 	server := cmp.Or(p.text(setting, "", "host"), "localhost")
 	if _, socket, found := strings.Cut(server, ":/"); found {
 		m.Host, m.Socket = "localhost", "/"+socket

@@ -17,7 +17,7 @@ func wikiFrom(t *testing.T, php, ownKeys string) (Wiki, error) {
 }
 
 func TestLocalSettingsName(t *testing.T) {
-	for php, want := range map[string]string{"": "db", `$wgDBprefix = 'mw_'; $wgDBpassword = secret();`: "db-mw_"} {
+	for php, want := range map[string]string{"": "db", `$wgDBprefix = 'mw_'; $wgDBpassword = secretKeys();`: "db-mw_"} {
 		dir := inFolder(t, "LocalSettings.php", plainSettings+php)
 		s, err := new(Config).ReadLocalSettings("LocalSettings.php", "")
 		require.NoError(t, err)

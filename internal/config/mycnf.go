@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/wikisync/wikisync/internal/base/textfile"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 var (
@@ -45,7 +46,7 @@ func (s section) defaultsFile() (myCnfKeys, error) {
 	}
 	options, err := readMyCnf(file)
 	if err == nil {
-		err = options.applyTo(new(MySQL))
+		err = options.applyTo(new(sqlwiki.MySQL))
 	}
 	if err != nil {
 		e, _ := s.lookup("defaults_file")

@@ -5,6 +5,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // use is what becomes of an option of MySQL's and MariaDB's clients.
@@ -65,8 +67,8 @@ var clientOptions = map[string]use{
 
 var (
 	sslModes = map[string]string{
-		"disabled": "false", "preferred": TLSPreferred, "required": TLSSkipVerify,
-		"verify_ca": TLSVerifyCA, "verify_identity": TLSVerify,
+		"disabled": "false", "preferred": sqlwiki.TLSPreferred, "required": sqlwiki.TLSSkipVerify,
+		"verify_ca": sqlwiki.TLSVerifyCA, "verify_identity": sqlwiki.TLSVerify,
 	}
 	abbreviations = map[string]string{
 		"ho": "host", "pas": "password", "prot": optionProtocol, "so": "socket", "ssl-v": optionVerify, "us": "user",
@@ -195,13 +197,13 @@ func (m *myCnf) settleTLS() (needsTLS bool) {
 	_, hasCA := m.options["tls_ca"]
 	switch {
 	case m.verify && m.ssl.value == "true" && m.mode.value != "false":
-		tls.value = TLSVerify
+		tls.value = sqlwiki.TLSVerify
 	case m.mode.value != "":
 		tls = m.mode
 	case m.ssl.value == "false":
 		tls.value = "false"
 	case hasCA:
-		tls.value = TLSVerifyCA
+		tls.value = sqlwiki.TLSVerifyCA
 	default:
 		return m.ssl.value == "true"
 	}
@@ -216,9 +218,9 @@ type myCnfKeys struct {
 	notes    []string
 }
 
-func (k myCnfKeys) applyTo(m *MySQL) error {
-	if k.needsTLS && !m.checksCertificate() {
-		m.TLS = TLSSkipVerify
+func (k myCnfKeys) applyTo(m *sqlwiki.MySQL) error {
+	if k.needsTLS && !checksCertificate(m) {
+		m.TLS = sqlwiki.TLSSkipVerify
 	}
 	return mysqlKeys(m).apply(k.section)
 }

@@ -7,6 +7,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 func TestMyCnf(t *testing.T) {
@@ -32,24 +34,24 @@ password = after
 func TestMyCnfTLS(t *testing.T) {
 	for options, want := range map[string]string{
 		"":                                       "",
-		"ssl":                                    TLSSkipVerify,
-		"ssl = 1 # on":                           TLSSkipVerify,
-		"loose_enable_ssl # on = yes":            TLSSkipVerify,
-		"skip-ssl = 0":                           TLSSkipVerify,
-		"ssl\nssl-verify-server-cert":            TLSVerify,
-		"ssl_verify_server_cert = ON":            TLSVerify,
+		"ssl":                                    sqlwiki.TLSSkipVerify,
+		"ssl = 1 # on":                           sqlwiki.TLSSkipVerify,
+		"loose_enable_ssl # on = yes":            sqlwiki.TLSSkipVerify,
+		"skip-ssl = 0":                           sqlwiki.TLSSkipVerify,
+		"ssl\nssl-verify-server-cert":            sqlwiki.TLSVerify,
+		"ssl_verify_server_cert = ON":            sqlwiki.TLSVerify,
 		"ssl-verify-server-cert = false":         "",
-		"ssl\ndisable-ssl-verify-server-cert":    TLSSkipVerify,
+		"ssl\ndisable-ssl-verify-server-cert":    sqlwiki.TLSSkipVerify,
 		"ssl\nskip-ssl":                          "",
 		"ssl-ca = ca.pem\nssl = false":           "",
-		"ssl-ca = ca.pem":                        TLSVerifyCA,
-		"ssl-capath = ca\nssl-verify":            TLSVerify,
-		"ssl-cert = c.pem\nssl-key = k.pem":      TLSSkipVerify,
-		"ssl-cipher = X":                         TLSSkipVerify,
-		"ssl-mode = VERIFY_CA":                   TLSVerifyCA,
-		"ssl-ca = ca.pem\nssl-mode = required":   TLSSkipVerify,
+		"ssl-ca = ca.pem":                        sqlwiki.TLSVerifyCA,
+		"ssl-capath = ca\nssl-verify":            sqlwiki.TLSVerify,
+		"ssl-cert = c.pem\nssl-key = k.pem":      sqlwiki.TLSSkipVerify,
+		"ssl-cipher = X":                         sqlwiki.TLSSkipVerify,
+		"ssl-mode = VERIFY_CA":                   sqlwiki.TLSVerifyCA,
+		"ssl-ca = ca.pem\nssl-mode = required":   sqlwiki.TLSSkipVerify,
 		"ssl-cert = c.pem\nssl-mode = DISABLED":  "",
-		"ssl-mode = PREFERRED\nssl-verify = yes": TLSVerify,
+		"ssl-mode = PREFERRED\nssl-verify = yes": sqlwiki.TLSVerify,
 	} {
 		c := mustLoad(t, "[mysql]\ndefaults_file = my.cnf", "my.cnf", "[client]\n"+options)
 		assert.Equal(t, want, c.MySQL.TLS, options)
@@ -58,7 +60,7 @@ func TestMyCnfTLS(t *testing.T) {
 	c := mustLoad(t, "[mysql]\ntls = true\n[wiki.w]\ndefaults_file = my.cnf", "my.cnf", "[client]\nssl\ntls-version = TLSv1.3,TLSv1.2")
 	w, err := c.Wiki("w", Origin{})
 	require.NoError(t, err)
-	assert.Equal(t, TLSVerify, w.MySQL.TLS, "a bare ssl has weakened the farm's setting")
+	assert.Equal(t, sqlwiki.TLSVerify, w.MySQL.TLS, "a bare ssl has weakened the farm's setting")
 	assert.Equal(t, [2]uint16{tls.VersionTLS12, tls.VersionTLS13}, w.MySQL.TLSVersions)
 }
 

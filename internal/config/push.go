@@ -3,87 +3,26 @@ package config
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"log/slog"
 	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/wikisync/wikisync/internal/base/secret"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
-// The values of a subscriber's mode.
-const (
-	PushFull  = "full"
-	PushDelta = "delta"
-	PushPurge = "purge"
-)
-
-// Push is the [push] section, with the [subscriber.NAME] sections.
-type Push struct {
-	Subscribers []Subscriber
-	// BatchSize is the most changes in one push.
-	BatchSize int
-	// Hold is how long a subscriber that takes nothing keeps changes from being pruned.
-	Hold time.Duration
-	// EntityDataURL is the repo's Special:EntityData, for what its database does not hold.
-	EntityDataURL string
-	// PublicURL is where others reach the HTTP interface; empty means the host that a request names.
-	PublicURL string
-
-	WebSub           bool
-	AllowCallbacks   []netip.Prefix
-	MaxSubscriptions int
-	// SubscribeRate is the requests that the hub takes from one address in a minute.
-	SubscribeRate int
-	MaxLease      time.Duration
+func secretsKeys(s *options.Secrets) keys {
+	return append(secretKeys("secret", (*string)(&s.Current)), secretKeys("old_secret", (*string)(&s.Old))...)
 }
 
-// Subscriber is a [subscriber.NAME] section.
-type Subscriber struct {
-	Name    string
-	URL     Secret
-	Mode    string
-	Secrets Secrets
-	// Entities are ids, and letters with a star as in P*. None means all.
-	Entities []string
-
-	// User, if set, says that URL is a wiki's API, where pages are to be purged.
-	User     string
-	Password Secret
-	// Wiki, if set, names that wiki, so that the pages can be looked up in its database.
-	Wiki   string
-	SiteID string
-	MaxLag int
+func defaultPush() options.Push {
+	return options.Push{BatchSize: 500, Hold: 72 * time.Hour, MaxSubscriptions: 200, SubscribeRate: 60, MaxLease: 10 * 24 * time.Hour}
 }
 
-// Secret is text that fmt and log/slog do not show.
-type Secret string
-
-// Format prints a mask, whatever the verb.
-func (s Secret) Format(f fmt.State, _ rune) { fmt.Fprint(f, mask(string(s))) }
-
-// LogValue is a mask.
-func (s Secret) LogValue() slog.Value { return slog.StringValue(mask(string(s))) }
-
-// Secrets sign pushes. Old is set while they are being rotated.
-type Secrets struct{ Current, Old Secret }
-
-// Keys returns those that are set.
-func (s Secrets) Keys() []string {
-	return slices.DeleteFunc([]string{string(s.Current), string(s.Old)}, func(key string) bool { return key == "" })
-}
-
-func (s *Secrets) keys() keys {
-	return append(secret("secret", (*string)(&s.Current)), secret("old_secret", (*string)(&s.Old))...)
-}
-
-func defaultPush() Push {
-	return Push{BatchSize: 500, Hold: 72 * time.Hour, MaxSubscriptions: 200, SubscribeRate: 60, MaxLease: 10 * 24 * time.Hour}
-}
-
-func pushKeys(p *Push) keys {
+func pushKeys(p *options.Push) keys {
 	return keys{
 		typed("batch_size", &p.BatchSize, parseBatchSize),
 		typed("hold", &p.Hold, parseDuration),
@@ -97,12 +36,12 @@ func pushKeys(p *Push) keys {
 	}
 }
 
-func subscriberKeys(s *Subscriber) keys {
-	return append(slices.Concat(s.Secrets.keys(), secret("password", (*string)(&s.Password))),
-		typed("url", &s.URL, func(text string) (Secret, error) {
-			return Secret(text), checkHTTPURL(text, "https://wiki.example/push")
+func subscriberKeys(s *options.Subscriber) keys {
+	return append(slices.Concat(secretsKeys(&s.Secrets), secretKeys("password", (*string)(&s.Password))),
+		typed("url", &s.URL, func(text string) (secret.Text, error) {
+			return secret.Text(text), checkHTTPURL(text, "https://wiki.example/push")
 		}),
-		typed("mode", &s.Mode, parseChoice(PushFull, PushDelta, PushPurge)),
+		typed("mode", &s.Mode, parseChoice(options.PushFull, options.PushDelta, options.PushPurge)),
 		typed("entities", &s.Entities, parseEntityFilter),
 		typed("user", &s.User, parseText),
 		typed("wiki", &s.Wiki, parseOneWikiName),
@@ -111,9 +50,6 @@ func subscriberKeys(s *Subscriber) keys {
 }
 
 var subscriberName = regexp.MustCompile(`^[\pL\pN_.-]{1,60}$`)
-
-// WebSubPrefix begins the names of the hub's subscribers, and of no others.
-const WebSubPrefix = "websub:"
 
 func checkSubscriberName(s section) error {
 	if !subscriberName.MatchString(s.name) {
@@ -155,7 +91,7 @@ func (c *Config) needRepo(s section) error {
 }
 
 func (c *Config) addSubscriber(s section) error {
-	sub := Subscriber{Name: s.name, MaxLag: 5}
+	sub := options.Subscriber{Name: s.name, MaxLag: 5}
 	if err := c.deferSecret(subscriberKeys(&sub).apply(s)); err != nil {
 		return err
 	}
@@ -166,16 +102,16 @@ func (c *Config) addSubscriber(s section) error {
 		return s.errorf("%s has no url; give the address that takes its pushes", s)
 	case api && (sub.User == "" || !gives("password")):
 		return s.errorf("%s needs both user and password, as Special:BotPasswords gives them", s)
-	case api && cmp.Or(sub.Mode, PushPurge) != PushPurge:
+	case api && cmp.Or(sub.Mode, options.PushPurge) != options.PushPurge:
 		return s.errorf("%s logs in to a wiki's API, which takes only purges; set mode = purge", s)
 	case api:
-		sub.Mode, sub.SiteID = PushPurge, cmp.Or(sub.SiteID, c.SiteID(cmp.Or(sub.Wiki, sub.Name)))
+		sub.Mode, sub.SiteID = options.PushPurge, cmp.Or(sub.SiteID, c.SiteID(cmp.Or(sub.Wiki, sub.Name)))
 	case !gives("secret"):
 		return s.errorf("%s has no secret; make one with `openssl rand -hex 32`, or give user and password if url is a wiki's API", s)
 	case s.has("wiki") || s.has("site_id") || s.has("maxlag"):
 		return s.errorf("wiki, site_id and maxlag are for a wiki's API; remove them from %s, or give user and password", s)
 	}
-	sub.Mode = cmp.Or(sub.Mode, PushFull)
+	sub.Mode = cmp.Or(sub.Mode, options.PushFull)
 	c.Push.Subscribers = append(c.Push.Subscribers, sub)
 	return c.needRepo(s)
 }

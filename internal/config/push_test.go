@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 const withRepo = "[wikibase]\nrepo = data\n"
@@ -42,14 +44,14 @@ max_push_mb = 2
 	want := defaultPush()
 	want.WebSub, want.PublicURL, want.Hold = true, "https://sync.example", 24*time.Hour
 	want.AllowCallbacks = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
-	want.Subscribers = []Subscriber{
-		{Name: "tool", URL: "https://tool.example/push?token=hidden", Mode: PushFull, Secrets: Secrets{"hidden;#1", "hidden2"}, Entities: []string{"Q42", "P*"}, MaxLag: 5},
-		{Name: "en", URL: "https://en.example/api.php", Mode: PushPurge, User: "Bot@purge", Password: "hidden3", SiteID: "enwiki", MaxLag: 5},
+	want.Subscribers = []options.Subscriber{
+		{Name: "tool", URL: "https://tool.example/push?token=hidden", Mode: options.PushFull, Secrets: options.Secrets{Current: "hidden;#1", Old: "hidden2"}, Entities: []string{"Q42", "P*"}, MaxLag: 5},
+		{Name: "en", URL: "https://en.example/api.php", Mode: options.PushPurge, User: "Bot@purge", Password: "hidden3", SiteID: "enwiki", MaxLag: 5},
 	}
 	assert.Equal(t, want, c.Push)
 	receive := defaultReceive()
 	receive.Wikis, receive.Secrets.Current, receive.SenderURL = []string{"en", "de"}, "hidden4", "https://me:hidden@sync.example"
-	receive.EntityCache, receive.MaxPushBytes = CacheOff, 2<<20
+	receive.EntityCache, receive.MaxPushBytes = options.CacheOff, 2<<20
 	assert.Equal(t, receive, c.Receive)
 
 	var shown bytes.Buffer

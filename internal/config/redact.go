@@ -3,27 +3,14 @@ package config
 import (
 	"fmt"
 	"log/slog"
+
+	"github.com/wikisync/wikisync/internal/base/secret"
 )
-
-// mask stands for a password that is set.
-func mask(password string) string {
-	if password == "" {
-		return ""
-	}
-	return "***"
-}
-
-// Format prints the settings with the password masked, whatever the verb.
-func (m MySQL) Format(f fmt.State, verb rune) {
-	type fields MySQL
-	m.Password = mask(m.Password)
-	fmt.Fprintf(f, fmt.FormatString(f, verb), fields(m))
-}
 
 // Format prints the settings with the password masked, whatever the verb.
 func (g GraphServ) Format(f fmt.State, verb rune) {
 	type fields GraphServ
-	g.Password = mask(g.Password)
+	g.Password = secret.Mask(g.Password)
 	fmt.Fprintf(f, fmt.FormatString(f, verb), fields(g))
 }
 
@@ -34,20 +21,11 @@ func (c Config) Format(f fmt.State, verb rune) {
 	fmt.Fprintf(f, fmt.FormatString(f, verb), fields(c))
 }
 
-// masked keeps a value from slog's JSON handler, which would marshal its passwords.
-func masked(settings any) slog.Value { return slog.StringValue(fmt.Sprintf("%+v", settings)) }
-
 // LogValue masks the password.
-func (m MySQL) LogValue() slog.Value { return masked(m) }
-
-// LogValue masks the password.
-func (g GraphServ) LogValue() slog.Value { return masked(g) }
-
-// LogValue masks the password.
-func (m Meta) LogValue() slog.Value { return masked(m) }
+func (g GraphServ) LogValue() slog.Value { return secret.LogValue(g) }
 
 // LogValue masks the passwords.
-func (w Wiki) LogValue() slog.Value { return masked(w) }
+func (w Wiki) LogValue() slog.Value { return secret.LogValue(w) }
 
 // LogValue masks the passwords.
-func (c Config) LogValue() slog.Value { return masked(c) }
+func (c Config) LogValue() slog.Value { return secret.LogValue(c) }

@@ -25,9 +25,9 @@ const (
 
 var variableName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
 
-// secret is a key with two more ways to give its value: NAME_file and NAME_env.
+// secretKeys is a key with two more ways to give its value: NAME_file and NAME_env.
 // Their errors show no value, in case it is the secret itself.
-func secret(name string, field *string) keys {
+func secretKeys(name string, field *string) keys {
 	return keys{
 		optional(name, field, parseText),
 		{name: name + fileEnding, set: func(e entry) (err error) {

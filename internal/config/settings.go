@@ -5,7 +5,12 @@
 // They keep them in encoding/json, so their JSON must go to trusted peers only.
 package config
 
-import "time"
+import (
+	"time"
+
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
+)
 
 // Config is a whole configuration file, with defaults filled in and paths made absolute.
 type Config struct {
@@ -16,13 +21,13 @@ type Config struct {
 	HTTPListen string
 	Access     Access
 	// MySQL and GraphServ are the farm's servers, before any wiki's own keys apply.
-	MySQL     MySQL
+	MySQL     sqlwiki.MySQL
 	GraphServ GraphServ
 	Embedded  Embedded
-	Meta      Meta
-	Wikibase  Wikibase
-	Push      Push
-	Receive   Receive
+	Meta      sqlwiki.Meta
+	Wikibase  options.Dispatch
+	Push      options.Push
+	Receive   options.Receive
 	// Wikis is the default list: [sync] wikis, then the [wiki.*] sections whose categories are on, without repeats.
 	Wikis []string
 	// WikiDelay is the least time between the starts of two wikis' passes.
@@ -53,13 +58,6 @@ type GraphServ struct {
 	Timeout   time.Duration
 }
 
-// Meta names the table that lists a farm's wikis.
-type Meta struct {
-	// Database and Table are empty if there is none.
-	Database, Table string
-	MySQL           MySQL
-}
-
 // Wiki is all that is needed to sync one wiki.
 type Wiki struct {
 	Name string
@@ -68,7 +66,7 @@ type Wiki struct {
 	TablePrefix string
 	// SQLite, if set, is the wiki's database file, and MySQL is unused.
 	SQLite    string
-	MySQL     MySQL
+	MySQL     sqlwiki.MySQL
 	Graph     string
 	GraphServ GraphServ
 	// Namespaces of the children, ascending; nil means all.
@@ -87,6 +85,18 @@ type Wiki struct {
 	Private bool
 	// Notes name what was not followed in the wiki's files and could change these settings.
 	Notes []string
+}
+
+// Tables returns where the wiki's tables are.
+func (w Wiki) Tables() sqlwiki.Options {
+	return sqlwiki.Options{
+		Name:        w.Name,
+		Database:    w.Database,
+		TablePrefix: w.TablePrefix,
+		SQLite:      w.SQLite,
+		MySQL:       w.MySQL,
+		Namespaces:  w.Namespaces,
+	}
 }
 
 // Origin is what the source of a wiki's name knows about it beyond the configuration file.

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // Wiki resolves the settings of any wiki, configured or not. From weakest to strongest, they
@@ -30,12 +32,18 @@ func (c *Config) Wiki(name string, o Origin) (Wiki, error) {
 
 	bare := strings.TrimSuffix(name, w.MySQL.DatabaseSuffix)
 	w.Database = cmp.Or(w.Database, bare+w.MySQL.DatabaseSuffix)
-	w.MySQL.complete(bare)
+	complete(&w.MySQL, bare)
 	w.placeGraphServ(own, bare)
 	if !own.has("create_graphs") && !c.sync.has("create_graphs") {
 		w.CreateGraph = w.GraphServ.Host == ""
 	}
 	return w, nil
+}
+
+// Tables returns where the tables of a wiki are that is known by its name alone.
+func (c *Config) Tables(name string) (sqlwiki.Options, error) {
+	w, err := c.Wiki(name, Origin{})
+	return w.Tables(), err
 }
 
 // GraphOf returns the name of a wiki's graph. Unlike [Config.Wiki], it reads no file and runs no program.
@@ -99,7 +107,7 @@ func (w *Wiki) placeGraphServ(own section, bareName string) {
 }
 
 // complete fills in what depends on the wiki and on the final port.
-func (m *MySQL) complete(wiki string) {
+func complete(m *sqlwiki.MySQL, wiki string) {
 	m.HostPerWiki = strings.Contains(m.Host+m.LinksHost, "{wiki}")
 	m.Host, m.LinksHost = fillWiki(m.Host, wiki), fillWiki(m.LinksHost, wiki)
 	if m.LinksHost == "" {

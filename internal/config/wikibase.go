@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"log/slog"
 	"math"
 	"net/url"
 	"regexp"
@@ -12,92 +11,18 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
-// The values of mode, notification_job and locks.
-const (
-	ModeNotify = "notify"
-	ModeApply  = "apply"
-
-	JobAuto     = "auto"
-	JobByEntity = "EntityChangeNotification"
-	JobByID     = "ChangeNotification"
-
-	LocksMySQL = "mysql"
-	LocksRedis = "redis"
-)
-
-// Wikibase is the [wikibase] section.
-type Wikibase struct {
-	// Repo is empty if no changes are to be read.
-	Repo    string
-	Clients []string
-	// BatchSize is the most changes that a client gets in one pass.
-	BatchSize int
-	// Interval is how long a client that is up to date rests after a pass.
-	Interval   time.Duration
-	MaxBackoff time.Duration
-	Locks      string
-	Redis      Redis
-	// MaxLagFactor divides the median lag to give a maxlag value; 0 means that there is none.
-	MaxLagFactor float64
-	// Keep and Grace limit pruning, which PrunePeriod repeats unless it is 0.
-	Keep, Grace, PrunePeriod time.Duration
-}
-
-// Redis says how to reach the server of the locks.
-type Redis struct {
-	Host           string
-	Port           int
-	User, Password string
-}
-
-// Format prints the settings with the password masked, whatever the verb.
-func (r Redis) Format(f fmt.State, verb rune) {
-	type fields Redis
-	r.Password = mask(r.Password)
-	fmt.Fprintf(f, fmt.FormatString(f, verb), fields(r))
-}
-
-// LogValue masks the password.
-func (r Redis) LogValue() slog.Value { return masked(r) }
-
-// LogValue masks the password.
-func (w Wikibase) LogValue() slog.Value { return masked(w) }
-
-// Client is all that is needed to carry changes to one client wiki.
-type Client struct {
-	Wiki   Wiki
-	SiteID string
-	// RepoSiteID is empty if no repo is configured. IsRepo says that the client is the repo itself.
-	RepoSiteID string
-	IsRepo     bool
-
-	Mode            string
-	NotificationJob string
-	// Interwiki is the repo's prefix on the client; empty means that its site tables give it.
-	Interwiki string
-	APIURL    string
-	// NamespaceNames add to the English names and those of the API.
-	NamespaceNames         map[string]int
-	PurgeBatchSize         int
-	RecentChangesBatchSize int
-	// RecentChanges says which affected pages get a row: "first" (batch), "all" or "none".
-	RecentChanges  string
-	NullRevisions  bool
-	SharedAccounts bool
-	// EntityCache is for [CacheWiki], and counts in apply mode alone.
-	EntityCache string
-}
-
-func defaultWikibase() Wikibase {
-	return Wikibase{
-		BatchSize: 100, Interval: 500 * time.Millisecond, MaxBackoff: 15 * time.Second, Locks: LocksMySQL,
-		Redis: Redis{Host: "127.0.0.1", Port: 6379}, Keep: 24 * time.Hour, Grace: time.Hour, PrunePeriod: 10 * time.Minute,
+func defaultWikibase() options.Dispatch {
+	return options.Dispatch{
+		BatchSize: 100, Interval: 500 * time.Millisecond, MaxBackoff: 15 * time.Second, Locks: options.LocksMySQL,
+		Redis: options.Redis{Host: "127.0.0.1", Port: 6379}, Keep: 24 * time.Hour, Grace: time.Hour, PrunePeriod: 10 * time.Minute,
 	}
 }
 
-func wikibaseKeys(w *Wikibase) keys {
+func wikibaseKeys(w *options.Dispatch) keys {
 	// The three keep keys add up, and replace the default together.
 	var kept time.Duration
 	keep := func(name string, unit time.Duration) key {
@@ -112,21 +37,21 @@ func wikibaseKeys(w *Wikibase) keys {
 		typed("dispatch_interval", &w.Interval, parseDuration),
 		typed("max_backoff", &w.MaxBackoff, parsePositiveDuration),
 		typed("redis_port", &w.Redis.Port, parsePort),
-		hostAndPort("redis_host", &w.Redis.Host, &w.Redis.Port).required().then(func() { w.Locks = LocksRedis }),
+		hostAndPort("redis_host", &w.Redis.Host, &w.Redis.Port).required().then(func() { w.Locks = options.LocksRedis }),
 		optional("redis_user", &w.Redis.User, parseText),
-		typed("locks", &w.Locks, parseChoice(LocksMySQL, LocksRedis)),
+		typed("locks", &w.Locks, parseChoice(options.LocksMySQL, options.LocksRedis)),
 		typed("max_lag_factor", &w.MaxLagFactor, parseFactor),
 		keep("keep_days", 24*time.Hour), keep("keep_hours", time.Hour), keep("keep_minutes", time.Minute),
 		typed("grace_minutes", &w.Grace, parseUnits(time.Minute)),
 		typed("prune_period", &w.PrunePeriod, parseDuration),
-	}, secret("redis_password", &w.Redis.Password), inheritedClientKeys(new(Client)))
+	}, secretKeys("redis_password", &w.Redis.Password), inheritedClientKeys(new(options.Client)))
 }
 
 // inheritedClientKeys are the keys of [wikibase] that a client's own section may override.
-func inheritedClientKeys(c *Client) keys {
+func inheritedClientKeys(c *options.Client) keys {
 	return keys{
-		typed("mode", &c.Mode, parseChoice(ModeNotify, ModeApply)),
-		typed("notification_job", &c.NotificationJob, parseChoice(JobAuto, JobByEntity, JobByID)),
+		typed("mode", &c.Mode, parseChoice(options.ModeNotify, options.ModeApply)),
+		typed("notification_job", &c.NotificationJob, parseChoice(options.JobAuto, options.JobByEntity, options.JobByID)),
 		optional("interwiki", &c.Interwiki, parseInterwiki),
 		typed("purge_batch_size", &c.PurgeBatchSize, parseBatchSize),
 		typed("recent_changes_batch_size", &c.RecentChangesBatchSize, parseBatchSize),
@@ -137,7 +62,7 @@ func inheritedClientKeys(c *Client) keys {
 	}
 }
 
-func clientKeys(c *Client) keys {
+func clientKeys(c *options.Client) keys {
 	return append(inheritedClientKeys(c),
 		typed("site_id", &c.SiteID, parseSiteID),
 		typed("api_url", &c.APIURL, parseAPIURL),
@@ -170,15 +95,27 @@ func (c *Config) SiteID(name string) string {
 }
 
 // Client resolves any wiki's settings as a Wikibase client. No repo need be configured.
-func (c *Config) Client(name string) (client Client, err error) {
-	client = Client{
-		SiteID: c.SiteID(name), RepoSiteID: c.SiteID(c.Wikibase.Repo), IsRepo: name == c.Wikibase.Repo,
-		Mode: ModeNotify, NotificationJob: JobAuto, PurgeBatchSize: 300, RecentChangesBatchSize: 300, RecentChanges: "first",
+func (c *Config) Client(name string) (options.Client, error) {
+	tables, err := c.Tables(name)
+	if err != nil {
+		return options.Client{}, err
 	}
-	if client.Wiki, err = c.Wiki(name, Origin{}); err != nil {
-		return Client{}, err
+	settings := options.Client{
+		Wiki:                   tables,
+		SiteID:                 c.SiteID(name),
+		RepoSiteID:             c.SiteID(c.Wikibase.Repo),
+		IsRepo:                 name == c.Wikibase.Repo,
+		Mode:                   options.ModeNotify,
+		NotificationJob:        options.JobAuto,
+		PurgeBatchSize:         300,
+		RecentChangesBatchSize: 300,
+		RecentChanges:          "first",
 	}
-	return client, cmp.Or(inheritedClientKeys(&client).apply(c.wikibase), clientKeys(&client).apply(c.wikiSections[name]))
+	if err := inheritedClientKeys(&settings).apply(c.wikibase); err != nil {
+		return settings, err
+	}
+	err = clientKeys(&settings).apply(c.wikiSections[name])
+	return settings, err
 }
 
 func parseChoice(choices ...string) func(string) (string, error) {

@@ -9,6 +9,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 func TestWikibaseKeys(t *testing.T) {
@@ -37,20 +39,20 @@ api_url = https://de.example/api.php
 `, "more.dblist", "de\nfr\n")
 	want := defaultWikibase()
 	want.Repo, want.Clients, want.BatchSize, want.Keep, want.Grace = "data", []string{"en", "de", "fr"}, 7, 150*time.Minute, 0
-	want.Locks, want.Redis = LocksRedis, Redis{Host: "cache", Port: 7000}
+	want.Locks, want.Redis = options.LocksRedis, options.Redis{Host: "cache", Port: 7000}
 	assert.Equal(t, want, c.Wikibase)
 	assert.Equal(t, []string{"de"}, c.Wikis)
 	assert.True(t, c.Configured("data"))
 
 	en, err := c.Client("en")
 	require.NoError(t, err)
-	assert.Equal(t, Client{
-		Wiki: mustResolve(t, c, "en", Origin{}), SiteID: "en", RepoSiteID: "datawiki", Mode: ModeApply, NotificationJob: JobAuto,
+	assert.Equal(t, options.Client{
+		Wiki: mustResolve(t, c, "en", Origin{}).Tables(), SiteID: "en", RepoSiteID: "datawiki", Mode: options.ModeApply, NotificationJob: options.JobAuto,
 		Interwiki: "d", PurgeBatchSize: 4, RecentChangesBatchSize: 300, RecentChanges: "first",
 	}, en)
 	de, err := c.Client("de")
 	require.NoError(t, err)
-	en.Wiki, en.SiteID, en.Mode, en.Interwiki, en.APIURL = de.Wiki, "dewiki", ModeNotify, "", "https://de.example/api.php"
+	en.Wiki, en.SiteID, en.Mode, en.Interwiki, en.APIURL = de.Wiki, "dewiki", options.ModeNotify, "", "https://de.example/api.php"
 	en.NamespaceNames = map[string]int{"Diskussion": 1, "Kategorie": 14}
 	assert.Equal(t, en, de)
 }

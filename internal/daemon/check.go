@@ -126,8 +126,8 @@ func (c *checkup) checkWiki(ctx context.Context, m farm.Member) (findings []Find
 		return []Finding{finding(m.Name+", settings", "", m.Err)}
 	}
 	var found sqlwiki.Examination
-	err := c.unlessSilent(sqlwiki.Address(m.Wiki), func() (err error) {
-		found, err = c.databases.Source(m.Wiki).Examine(ctx)
+	err := c.unlessSilent(sqlwiki.Address(m.Tables()), func() (err error) {
+		found, err = c.databases.Source(m.Tables()).Examine(ctx)
 		return err
 	})
 	findings = append(findings, finding(m.Name+", database", found.Summary, err))

@@ -12,12 +12,11 @@ import (
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/wikibase/dispatch"
-	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
 )
 
 // DispatchOptions are those of every dispatcher, in the daemon or in a command.
 func DispatchOptions(cfg *config.Config, pool *sqlwiki.Pool, log *slog.Logger) dispatch.Options {
-	return dispatch.Options{Config: cfg, Pool: pool, Log: log, BeforeApply: cache.ForApplyMode(cfg, pool, log).BeforeApply}
+	return dispatch.Options{Config: cfg, Pool: pool, Log: log, BeforeApply: applyModeCaches(cfg, pool, log).BeforeApply}
 }
 
 // dispatchService carries Wikibase changes to the clients.

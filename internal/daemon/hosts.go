@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/category/syncer"
-	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // slowFailure is how long a failing step must have taken for its wiki to count as a suspect.
@@ -30,7 +30,7 @@ type hostKey struct {
 	share       float64
 }
 
-func (h *hostShares) of(address string, m config.MySQL) *hostShare {
+func (h *hostShares) of(address string, m sqlwiki.MySQL) *hostShare {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	key := hostKey{address, m.MaxConnections, m.BackgroundShare}

@@ -61,7 +61,7 @@ func (d *Daemon) importWiki(ctx context.Context, m farm.Member, r Request) (warn
 	var removals []func() error
 	if r.DataFile {
 		t.dataFile = func(ctx context.Context, trial bool) (string, error) {
-			path, remove, err := d.databases.Source(m.Wiki).WriteDataFile(ctx, r.DataDir, trial)
+			path, remove, err := d.databases.Source(m.Tables()).WriteDataFile(ctx, r.DataDir, trial)
 			removals = append(removals, remove)
 			return path, err
 		}

@@ -3,11 +3,13 @@ package daemon
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net/http"
 	"sync"
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/web"
 	"github.com/wikisync/wikisync/internal/web/metrics"
@@ -44,7 +46,7 @@ func (s *pushService) Kind() string         { return push.Kind }
 func (s *pushService) Has(name string) bool { return s.sender().Has(name) }
 
 func (s *pushService) caches() []*cache.Keeper {
-	return cache.ForApplyMode(s.sender().Config, s.sender().Pool, s.sender().Log).Keepers
+	return applyModeCaches(s.sender().Config, s.sender().Pool, s.sender().Log).Keepers
 }
 
 func (s *pushService) Start(ctx context.Context) error {
@@ -165,4 +167,9 @@ func (d *Daemon) showPush() {
 		Body: map[string]any{wire.JSONType: wire.Fetch{}}, Answers: map[string]any{wire.JSONType: wire.Fetched{}}, Handler: via((*push.Sender).ServeEntities),
 		SignatureHeader: wire.SignatureHeader,
 	})
+}
+
+// applyModeCaches returns the entity caches of the dispatcher's clients.
+func applyModeCaches(cfg *config.Config, pool *sqlwiki.Pool, log *slog.Logger) *cache.Farm {
+	return cache.ForApplyMode(cfg, pool, log)
 }

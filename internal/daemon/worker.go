@@ -68,7 +68,7 @@ func (d *Daemon) newWorker(m farm.Member, t task) *worker {
 		PassDelay: m.PassDelay, IdleDelay: m.IdleDelay, Crowd: &d.crowd, ScanPeriod: m.ScanPeriod, AuditPeriod: m.AuditPeriod,
 		Turns: &d.turns, WikiDelay: m.WikiDelay, Mode: t.mode, Since: t.since, DataFile: t.dataFile,
 	}
-	source := d.databases.Source(m.Wiki)
+	source := d.databases.Source(m.Tables())
 	if m = d.prepare(m); m.Err == nil {
 		graphs, _ := d.graphs.client(m.GraphServ)
 		opts.Source, opts.Graph = source, graphs.Graph(m.Graph)

@@ -13,7 +13,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state/status"
@@ -61,7 +60,7 @@ type Engine struct {
 
 // knowledge is what questions about one wiki leave for later ones.
 type knowledge struct {
-	settings   config.Wiki
+	settings   sqlwiki.Options
 	catalog    *sqlwiki.Catalog
 	namespaces *namespaceIndex
 	used       time.Time
@@ -94,7 +93,7 @@ type Wiki struct {
 }
 
 // Wiki returns the wiki with the given settings and graph. Status tells how its sync stands.
-func (e *Engine) Wiki(settings config.Wiki, graph Graph, status func() status.Wiki) *Wiki {
+func (e *Engine) Wiki(settings sqlwiki.Options, graph Graph, status func() status.Wiki) *Wiki {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	k := e.known[settings.Name]

@@ -10,7 +10,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
@@ -38,7 +37,7 @@ func stuckWiki(t *testing.T, limits Limits) (*Wiki, chan struct{}) {
 		return nil, ctx.Err()
 	}})
 	engine := NewEngine(Options{Pool: pool, Limits: limits})
-	return engine.Wiki(config.Wiki{Name: "w", SQLite: file}, graphs.Graph("w"), func() status.Wiki { return status.Wiki{} }), stuck
+	return engine.Wiki(sqlwiki.Options{Name: "w", SQLite: file}, graphs.Graph("w"), func() status.Wiki { return status.Wiki{} }), stuck
 }
 
 func requireRefusal(t *testing.T, kind Kind, cause string, err error) {

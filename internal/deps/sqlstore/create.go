@@ -14,6 +14,7 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/deps/store"
 )
 
@@ -185,7 +186,7 @@ func (c *cluster) route(ctx context.Context) error {
 		for shard, home := range c.homes {
 			partitions[shard] = fmt.Sprintf(`PARTITION p%d COMMENT 'srv "%s", database "%s"'`, shard, home.alias, c.database(shard))
 		}
-		name := quoteName(c.name) + "." + table.name
+		name := sqltext.Name(c.name) + "." + table.name
 		statements = append(statements, "DROP TABLE IF EXISTS "+name, fmt.Sprintf(`CREATE TABLE %s %s ENGINE=SPIDER COMMENT 'table "%s", %s' PARTITION BY HASH (shard) (%s)`,
 			name, definition(table.columns, table.key), table.name, spiderOptions, strings.Join(partitions, ", ")))
 	}

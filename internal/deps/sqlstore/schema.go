@@ -9,6 +9,7 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/deps/store"
 )
 
@@ -41,8 +42,6 @@ type layout struct {
 	part bool
 }
 
-func quoteName(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }
-
 // connectToServer chooses no database, for there may be none yet.
 func connectToServer(config *mysql.Config) *sql.DB {
 	config = config.Clone()
@@ -71,7 +70,7 @@ func prepare(ctx context.Context, config *mysql.Config) (layout, error) {
 // readLayout returns the zero value if the database has no store.
 func readLayout(ctx context.Context, db *sql.DB, database string) (found layout, err error) {
 	var format int
-	from := " FROM " + quoteName(database) + ".deps_meta"
+	from := " FROM " + sqltext.Name(database) + ".deps_meta"
 	switch err := db.QueryRowContext(ctx, "SELECT format"+from).Scan(&format); {
 	case errors.Is(err, sql.ErrNoRows) || isError(err, errNoDatabase, errNoTable):
 		return found, nil
@@ -97,7 +96,7 @@ func execAll(ctx context.Context, db *sql.DB, statements ...string) error {
 }
 
 func createDatabase(ctx context.Context, db *sql.DB, database string) error {
-	return execAll(ctx, db, "CREATE DATABASE IF NOT EXISTS "+quoteName(database))
+	return execAll(ctx, db, "CREATE DATABASE IF NOT EXISTS "+sqltext.Name(database))
 }
 
 // createLocal creates the tables for the shards from first up to end. It may be repeated, also side by side.
@@ -107,17 +106,17 @@ func createLocal(ctx context.Context, db *sql.DB, database string, l layout, fir
 	}
 	var statements, slots []string
 	for _, table := range schema {
-		statements = append(statements, fmt.Sprintf("CREATE TABLE IF NOT EXISTS %s.%s %s ENGINE=InnoDB", quoteName(database), table.name, definition(table.columns, table.key)))
+		statements = append(statements, fmt.Sprintf("CREATE TABLE IF NOT EXISTS %s.%s %s ENGINE=InnoDB", sqltext.Name(database), table.name, definition(table.columns, table.key)))
 	}
 	for i := first * countSlots; i < end*countSlots; i++ {
 		slots = append(slots, fmt.Sprintf("(%d, %d)", i/countSlots, i%countSlots))
 	}
-	statements = append(statements, "INSERT IGNORE INTO "+quoteName(database)+".deps_counts (shard, slot) VALUES "+strings.Join(slots, ", "))
+	statements = append(statements, "INSERT IGNORE INTO "+sqltext.Name(database)+".deps_counts (shard, slot) VALUES "+strings.Join(slots, ", "))
 	return execAll(ctx, db, append(statements, l.statements(database)...)...)
 }
 
 func (l layout) statements(database string) []string {
-	table := quoteName(database) + ".deps_meta"
+	table := sqltext.Name(database) + ".deps_meta"
 	return []string{
 		"CREATE TABLE IF NOT EXISTS " + table + " (id INT PRIMARY KEY, format INT NOT NULL, shards INT NOT NULL, spider BOOL NOT NULL, part BOOL NOT NULL) ENGINE=InnoDB",
 		fmt.Sprintf("INSERT IGNORE INTO %s VALUES (1, %d, %d, %t, %t)", table, store.Format, l.shards, l.spider, l.part),

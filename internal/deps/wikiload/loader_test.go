@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 	"github.com/wikisync/wikisync/internal/deps"
 	"github.com/wikisync/wikisync/internal/deps/api"
@@ -80,7 +79,7 @@ func (s site) load() []string {
 	var pool sqlwiki.Pool
 	defer pool.Close()
 	loader := &Loader{
-		Source: pool.Source(config.Wiki{Name: s.name, SQLite: s.file}), Client: s.Client, Wiki: s.name, EntityPrefix: "wikibase:", Log: slog.New(slog.DiscardHandler),
+		Source: pool.Source(sqlwiki.Options{Name: s.name, SQLite: s.file}), Client: s.Client, Wiki: s.name, EntityPrefix: "wikibase:", Log: slog.New(slog.DiscardHandler),
 	}
 	require.NoError(s.t, loader.Run(s.t.Context(), true))
 	return s.rebuild()

@@ -4,7 +4,6 @@ import (
 	"context"
 	"sync"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -26,7 +25,7 @@ type Catalog struct {
 }
 
 // Catalog returns a reader for a wiki. It does no I/O.
-func (v *Visitors) Catalog(pool *Pool, settings config.Wiki) *Catalog {
+func (v *Visitors) Catalog(pool *Pool, settings Options) *Catalog {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	host := Address(settings)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -62,7 +63,7 @@ func (s *Source) memberships(ctx context.Context, ids []uint32) (found []Members
 		if s.schema.categoryByID() {
 			titles = s.schema.categorylinks.first("cl_to") + ", lt_title"
 		}
-		statement := fmt.Sprintf("SELECT cl_from, parent.page_id, %s FROM %s WHERE child.page_id IN (%s)", titles, s.arcJoin(), Numbers(ids))
+		statement := fmt.Sprintf("SELECT cl_from, parent.page_id, %s FROM %s WHERE child.page_id IN (%s)", titles, s.arcJoin(), sqltext.Numbers(ids))
 		_, err := s.links.query(ctx, statement, func(r row) {
 			title := r.text(2)
 			if title == "" {

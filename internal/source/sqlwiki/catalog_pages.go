@@ -6,6 +6,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -64,7 +65,7 @@ func idConditions(ids []uint32) iter.Seq2[[]uint32, string] {
 			condition := fmt.Sprintf("BETWEEN %d AND %d", first, last)
 			if last-first > uint32(rangeWaste*len(part)) {
 				part = part[:min(len(part), listedIDs)]
-				condition = "IN (" + Numbers(part) + ")"
+				condition = "IN (" + sqltext.Numbers(part) + ")"
 			}
 			if ids = ids[len(part):]; !yield(part, condition) {
 				return

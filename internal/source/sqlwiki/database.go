@@ -3,24 +3,21 @@ package sqlwiki
 import (
 	"context"
 	"database/sql/driver"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/config"
 )
 
 // Database runs other packages' statements, which may write, on a wiki's MySQL database, within
-// the pool's cap on connections. Text must enter them through [Literal]. It is safe for concurrent use.
+// the pool's cap on connections. Text must enter them through [sqltext.Literal]. It is safe for concurrent use.
 type Database struct {
 	pool     *Pool
-	settings config.Wiki
+	settings Options
 }
 
 // Runner is a [Database] or a [Session].
@@ -32,11 +29,11 @@ type Runner interface {
 }
 
 // Database returns a wiki's database. It does no I/O.
-func (p *Pool) Database(settings config.Wiki) *Database { return &Database{p, settings} }
+func (p *Pool) Database(settings Options) *Database { return &Database{p, settings} }
 
 // Table returns a table's quoted name, with its database and prefix.
 func (d *Database) Table(name string) string {
-	return quoteName(d.settings.Database) + "." + quoteName(d.settings.TablePrefix+name)
+	return sqltext.Name(d.settings.Database) + "." + sqltext.Name(d.settings.TablePrefix+name)
 }
 
 // WikiID is what MediaWiki calls the wiki: its database, then a dash and its table prefix if it has one.
@@ -172,27 +169,6 @@ func (r Row) Int(i int) int64 {
 // Uint reads a number that is not negative.
 func (r Row) Uint(i int) uint64 { return uint64(max(r.Int(i), 0)) }
 
-// Literal returns text as SQL.
-func Literal(text string) string { return "X'" + hex.EncodeToString([]byte(text)) + "'" }
-
-// Literals returns texts as SQL, with commas between them.
-func Literals(texts []string) string {
-	literals := make([]string, len(texts))
-	for i, text := range texts {
-		literals[i] = Literal(text)
-	}
-	return strings.Join(literals, ",")
-}
-
-// Numbers returns numbers as SQL, with commas between them.
-func Numbers[N int | int32 | uint32 | uint64](numbers []N) string {
-	var list []byte
-	for _, n := range numbers {
-		list = append(strconv.AppendInt(list, int64(n), 10), ',')
-	}
-	return strings.TrimSuffix(string(list), ",")
-}
-
 // Timestamp writes a time in MediaWiki's 14 digits.
 func Timestamp(t time.Time) string { return t.UTC().Format(timestampLayout) }
 
@@ -208,7 +184,7 @@ func ParseTimestamp(text string) (time.Time, error) {
 // Permits has the server check the rights for a statement, without running it.
 func (d *Database) Permits(ctx context.Context, statement string) error {
 	return d.Use(ctx, func(s *Session) error {
-		if _, err := s.Exec(ctx, fmt.Sprintf("SET @wikisync_probe = %s", Literal(statement))); err != nil {
+		if _, err := s.Exec(ctx, fmt.Sprintf("SET @wikisync_probe = %s", sqltext.Literal(statement))); err != nil {
 			return err
 		}
 		_, err := s.Exec(ctx, "PREPARE wikisync_probe FROM @wikisync_probe")

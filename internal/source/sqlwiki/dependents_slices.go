@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -105,7 +106,7 @@ func (s *Source) selectRun(run linkRun, title wiki.Title, after wiki.Bookmark, r
 
 // afterSortKey is the condition that a member comes after another, in the form that each database reads as a range.
 func (s *Source) afterSortKey(kind, sortKey string, page uint32) string {
-	literal := Literal(sortKey)
+	literal := sqltext.Literal(sortKey)
 	if kind == textSortKey {
 		literal = s.literal(sortKey)
 	}

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/config"
 )
 
 // Found is a wiki that a database server knows of.
@@ -19,7 +19,7 @@ type Found struct {
 }
 
 // Databases lists the wikis on a server: each pair of tables page and categorylinks with one prefix.
-func (p *Pool) Databases(ctx context.Context, m config.MySQL) ([]Found, error) {
+func (p *Pool) Databases(ctx context.Context, m MySQL) ([]Found, error) {
 	on, err := p.mysql(ctx, m)
 	if err != nil {
 		return nil, err
@@ -38,12 +38,12 @@ func (p *Pool) Databases(ctx context.Context, m config.MySQL) ([]Found, error) {
 }
 
 // MetaWikis lists the wikis in a table laid out like meta_p.wiki or toolserver.wiki.
-func (p *Pool) MetaWikis(ctx context.Context, meta config.Meta) (found []Found, err error) {
+func (p *Pool) MetaWikis(ctx context.Context, meta Meta) (found []Found, err error) {
 	on, err := p.mysql(ctx, meta.MySQL)
 	if err != nil {
 		return nil, err
 	}
-	table := quoteName(meta.Database) + "." + quoteName(meta.Table)
+	table := sqltext.Name(meta.Database) + "." + sqltext.Name(meta.Table)
 	names, err := on.query(ctx, "SELECT * FROM "+table+" LIMIT 0", nil)
 	if isMissingTable(err) || err == nil && !columns(names).has("dbname") {
 		return nil, trouble.Errorf(trouble.SchemaUnknown, "the server at %s has no table %s.%s with a column dbname; check [meta] table", on.address, meta.Database, meta.Table)

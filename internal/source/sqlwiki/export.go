@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -158,7 +159,7 @@ func (e *exporter) readPacked(ctx context.Context, p *part, ids arc.Range, pages
 		last = ids.Last
 	}
 	if err == nil && len(doubtful) > 0 {
-		_, _, err = e.readRows(ctx, p, "cl_from IN ("+Numbers(doubtful)+")", math.MaxInt32)
+		_, _, err = e.readRows(ctx, p, "cl_from IN ("+sqltext.Numbers(doubtful)+")", math.MaxInt32)
 		slices.SortFunc(p.links, func(a, b link) int { return cmp.Compare(a.child, b.child) })
 	}
 	return last, err

@@ -7,7 +7,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 	"github.com/wikisync/wikisync/internal/test/testenv"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
@@ -17,8 +16,8 @@ func TestListsThatDoNotComeApartAreReadRowByRow(t *testing.T) {
 	server := testenv.StartMariaDB(t, "--skip-log-bin", "--group-concat-max-len=30")
 	for _, layout := range samplewiki.Layouts {
 		database, w := server.SampleWiki(t, layout, "")
-		account := config.MySQL{Host: server.Host, Port: server.Port, User: "root"}
-		f := &fixture{w, t, server.Root(t, database), sourceFor(t, config.Wiki{Name: "w", Database: database, MySQL: account})}
+		account := MySQL{Host: server.Host, Port: server.Port, User: "root"}
+		f := &fixture{w, t, server.Root(t, database), sourceFor(t, Options{Name: "w", Database: database, MySQL: account})}
 		titles := []string{"A", "B", "A|B", "A|", "|"}
 		for length := 24; length < 34; length++ {
 			titles = append(titles, strings.Repeat("L", length))

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -16,7 +17,7 @@ func (s *Source) Pages(ctx context.Context, ids []uint32, titles []wiki.Title) (
 	from := "SELECT page_id, page_namespace, page_title FROM " + s.table("page") + " WHERE "
 	var selects []string
 	if len(ids) > 0 {
-		selects = append(selects, from+"page_id IN ("+Numbers(ids)+")")
+		selects = append(selects, from+"page_id IN ("+sqltext.Numbers(ids)+")")
 	}
 	if len(titles) > 0 {
 		selects = append(selects, from+s.titleIn("page_namespace", "page_title", titles))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -16,7 +17,7 @@ func (s *Source) Parents(ctx context.Context, ids []uint32) (wiki.Parents, error
 	if len(ids) == 0 {
 		return wiki.Parents{}, nil
 	}
-	return s.parentsWhere(ctx, "child.page_id IN ("+Numbers(ids)+")")
+	return s.parentsWhere(ctx, "child.page_id IN ("+sqltext.Numbers(ids)+")")
 }
 
 // ParentsFrom reads the parents of the next count pages, from the id first on. It returns the

@@ -16,7 +16,6 @@ import (
 	"github.com/go-sql-driver/mysql"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/config"
 )
 
 const (
@@ -58,14 +57,14 @@ func (p *Pool) Close() {
 }
 
 // Address names the server or file that holds a wiki.
-func Address(w config.Wiki) string {
+func Address(w Options) string {
 	if w.SQLite != "" {
 		return w.SQLite
 	}
 	return accountOf(w.MySQL).address
 }
 
-func accountOf(m config.MySQL) account {
+func accountOf(m MySQL) account {
 	at := place{"tcp", net.JoinHostPort(m.Host, strconv.Itoa(m.Port)), max(m.MaxConnections, 1)}
 	if m.Socket != "" {
 		at.network, at.address = "unix", m.Socket
@@ -73,7 +72,7 @@ func accountOf(m config.MySQL) account {
 	return account{at, m.User, m.Password, tlsSettingsOf(m), m.IdleTimeout}
 }
 
-func (p *Pool) mysql(ctx context.Context, m config.MySQL) (*server, error) {
+func (p *Pool) mysql(ctx context.Context, m MySQL) (*server, error) {
 	a := accountOf(m)
 	isAlias := m.HostPerWiki && m.Socket == ""
 	if isAlias {
@@ -96,7 +95,7 @@ func (p *Pool) mysql(ctx context.Context, m config.MySQL) (*server, error) {
 				return dialAny(ctx, network, a.address)
 			}
 		}
-		c.AllowFallbackToPlaintext = m.TLS == config.TLSPreferred
+		c.AllowFallbackToPlaintext = m.TLS == TLSPreferred
 		if c.TLS, err = a.tls.config(m.Host); err != nil {
 			return nil, err
 		}

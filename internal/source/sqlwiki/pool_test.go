@@ -11,7 +11,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 	"github.com/wikisync/wikisync/internal/test/testenv"
 )
@@ -29,7 +28,7 @@ func TestNamesOfOneServerShareItsConnections(t *testing.T) {
 	}
 	users := []string{server.NewUser(t, "pw", "SELECT ON *.*"), server.NewUser(t, "pw", "SELECT ON *.*")}
 	source := func(i int) *Source {
-		return pool.Source(config.Wiki{Name: "w", Database: database, MySQL: config.MySQL{
+		return pool.Source(Options{Name: "w", Database: database, MySQL: MySQL{
 			Host: fmt.Sprint("wiki", i, ".invalid"), HostPerWiki: true, Port: server.Port,
 			User: users[i%2], Password: "pw", MaxConnections: 3, IdleTimeout: time.Hour,
 		}})

@@ -9,14 +9,14 @@ import (
 	"strings"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
 // Source reads one wiki. It is not safe for concurrent use.
 type Source struct {
 	pool     *Pool
-	settings config.Wiki
+	settings Options
 	// core has the logs and links the link tables. They are one server unless links_host is set,
 	// and both have the page table. Like schema, they are nil until the first query.
 	core, links *server
@@ -25,7 +25,7 @@ type Source struct {
 }
 
 // Source returns a reader for a wiki. It does no I/O.
-func (p *Pool) Source(settings config.Wiki) *Source { return &Source{pool: p, settings: settings} }
+func (p *Pool) Source(settings Options) *Source { return &Source{pool: p, settings: settings} }
 
 // Check proves that the wiki can be read, and learns its schema anew.
 func (s *Source) Check(ctx context.Context) (err error) {
@@ -99,19 +99,17 @@ func (s *Source) read(ctx context.Context, attempt func() error) error {
 // table returns a table's quoted name. Naming the database in every query lets wikis share connections.
 func (s *Source) table(name string) string {
 	if s.settings.SQLite != "" {
-		return quoteName(s.settings.TablePrefix + name)
+		return sqltext.Name(s.settings.TablePrefix + name)
 	}
-	return quoteName(s.settings.Database) + "." + quoteName(s.settings.TablePrefix+name)
+	return sqltext.Name(s.settings.Database) + "." + sqltext.Name(s.settings.TablePrefix+name)
 }
-
-func quoteName(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }
 
 // literal returns text as SQL. On SQLite MediaWiki stores titles as text, which no blob equals.
 func (s *Source) literal(text string) string {
 	if s.settings.SQLite != "" {
-		return "CAST(" + Literal(text) + " AS TEXT)"
+		return "CAST(" + sqltext.Literal(text) + " AS TEXT)"
 	}
-	return Literal(text)
+	return sqltext.Literal(text)
 }
 
 // sameTitle compares two columns byte by byte, though an old table may have a text collation.
@@ -141,7 +139,7 @@ func (s *Source) tracked(alias string) string {
 	if s.settings.Namespaces == nil {
 		return "1 = 1"
 	}
-	return alias + ".page_namespace + 0 IN (" + Numbers(s.settings.Namespaces) + ")"
+	return alias + ".page_namespace + 0 IN (" + sqltext.Numbers(s.settings.Namespaces) + ")"
 }
 
 // union joins selects that may each have an order and a limit.

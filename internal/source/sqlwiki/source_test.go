@@ -15,7 +15,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 	"github.com/wikisync/wikisync/internal/test/testenv"
 	"github.com/wikisync/wikisync/internal/wiki"
@@ -32,7 +31,7 @@ type fixture struct {
 	source *Source
 }
 
-func sourceFor(t *testing.T, settings config.Wiki) *Source {
+func sourceFor(t *testing.T, settings Options) *Source {
 	pool := &Pool{}
 	t.Cleanup(pool.Close)
 	return pool.Source(settings)
@@ -45,7 +44,7 @@ func onSQLite(t *testing.T, layout samplewiki.Layout) *fixture {
 	t.Cleanup(func() { _ = db.Close() })
 	w, err := samplewiki.Create(t.Context(), db, samplewiki.Options{Layout: layout})
 	require.NoError(t, err)
-	return &fixture{w, t, db, sourceFor(t, config.Wiki{Name: "w", SQLite: path})}
+	return &fixture{w, t, db, sourceFor(t, Options{Name: "w", SQLite: path})}
 }
 
 // inWALMode is how MediaWiki's installer leaves a database. Between two requests, nobody has it open.
@@ -67,8 +66,8 @@ func onMySQL(t *testing.T, layout samplewiki.Layout) *fixture {
 func onServer(t *testing.T, server *testenv.SQLServer, layout samplewiki.Layout) *fixture {
 	database, w := server.SampleWiki(t, layout, "")
 	user := server.NewUser(t, "pw", "SELECT ON "+database+".*")
-	account := config.MySQL{Host: server.Host, Port: server.Port, User: user, Password: "pw", MaxConnections: 2, IdleTimeout: time.Second}
-	return &fixture{w, t, server.Root(t, database), sourceFor(t, config.Wiki{Name: "w", Database: database, MySQL: account})}
+	account := MySQL{Host: server.Host, Port: server.Port, User: user, Password: "pw", MaxConnections: 2, IdleTimeout: time.Second}
+	return &fixture{w, t, server.Root(t, database), sourceFor(t, Options{Name: "w", Database: database, MySQL: account})}
 }
 
 func everySchema(t *testing.T, test func(*testing.T, *fixture)) {
@@ -324,8 +323,8 @@ func TestAStoppedReplicaIsSeenWithAndWithoutPrivileges(t *testing.T) {
 	}
 	lags := func() (all []wiki.Lag) {
 		for _, user := range users {
-			account := config.MySQL{Host: replica.Host, Port: replica.Port, User: user, Password: "pw", MaxLag: time.Hour}
-			lag, err := sourceFor(t, config.Wiki{MySQL: account}).Lag(t.Context())
+			account := MySQL{Host: replica.Host, Port: replica.Port, User: user, Password: "pw", MaxLag: time.Hour}
+			lag, err := sourceFor(t, Options{MySQL: account}).Lag(t.Context())
 			require.NoError(t, err)
 			all = append(all, wiki.Lag{Behind: lag.Behind.Truncate(time.Minute), TooHigh: lag.TooHigh})
 		}

@@ -8,7 +8,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 )
 
@@ -39,7 +38,7 @@ func TestALogWithoutItsIndexIsRead(t *testing.T) {
 		require.NotEmpty(t, content)
 		require.NoError(t, os.WriteFile(backup+ending, content, 0o600))
 	}
-	pages, err := sourceFor(t, config.Wiki{SQLite: backup}).Pages(t.Context(), []uint32{page}, nil)
+	pages, err := sourceFor(t, Options{SQLite: backup}).Pages(t.Context(), []uint32{page}, nil)
 	require.NoError(t, err)
 	assert.Len(t, pages, 1)
 	assert.Equal(t, []string{"wiki.sqlite", "wiki.sqlite-wal"}, filesBeside(t, backup))

@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-
-	"github.com/wikisync/wikisync/internal/config"
 )
 
 // tlsSettings are the keys that say how a connection is encrypted.
@@ -17,7 +15,7 @@ type tlsSettings struct {
 	versions            [2]uint16
 }
 
-func tlsSettingsOf(m config.MySQL) tlsSettings {
+func tlsSettingsOf(m MySQL) tlsSettings {
 	return tlsSettings{m.TLS, m.TLSCA, m.TLSCert, m.TLSKey, m.TLSVersions}
 }
 
@@ -28,7 +26,7 @@ func (s tlsSettings) config(host string) (c *tls.Config, err error) {
 	}
 	c = &tls.Config{
 		ServerName:         host,
-		InsecureSkipVerify: s.mode != config.TLSVerify,
+		InsecureSkipVerify: s.mode != TLSVerify,
 		MinVersion:         s.versions[0],
 		MaxVersion:         s.versions[1],
 	}
@@ -37,7 +35,7 @@ func (s tlsSettings) config(host string) (c *tls.Config, err error) {
 			return nil, err
 		}
 	}
-	if s.mode == config.TLSVerifyCA {
+	if s.mode == TLSVerifyCA {
 		c.VerifyConnection = func(state tls.ConnectionState) error { return verifyIssuer(state, c.RootCAs) }
 	}
 	if s.cert != "" {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -30,7 +31,7 @@ func (s *Source) UsageOf(ctx context.Context, ids []uint32, titles []wiki.Title)
 	for i, page := range pages {
 		ids[i] = page.ID
 	}
-	return s.usage(ctx, "page_id IN ("+Numbers(ids)+")")
+	return s.usage(ctx, "page_id IN ("+sqltext.Numbers(ids)+")")
 }
 
 // UsageAfter reads the next pages above an id, ascending.
@@ -54,7 +55,7 @@ func (s *Source) usage(ctx context.Context, where string) (pages []Usage, err er
 		if err != nil || len(pages) == 0 {
 			return err
 		}
-		list := Numbers(ids)
+		list := sqltext.Numbers(ids)
 		if err := s.readTemplates(ctx, list, func(id uint32, title wiki.Title) {
 			pages[index[id]].Templates = append(pages[index[id]].Templates, title)
 		}); err != nil {

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/test/testenv"
 )
 
@@ -110,7 +111,7 @@ func (w Wiki) scan(query string, args []any, visit func(columns, values []string
 
 // Settings reach the wiki as root.
 func (w Wiki) Settings() config.Wiki {
-	return config.Wiki{Name: w.Name, Database: w.Database, TablePrefix: w.Prefix, MySQL: config.MySQL{Socket: w.Server.Socket, User: "root", MaxConnections: 4}}
+	return config.Wiki{Name: w.Name, Database: w.Database, TablePrefix: w.Prefix, MySQL: sqlwiki.MySQL{Socket: w.Server.Socket, User: "root", MaxConnections: 4}}
 }
 
 // Section is the wiki's part of a configuration file. More keys may follow it.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 // Check proves that the tables, the rights and the API which the client's mode needs are there. It changes nothing.
@@ -15,7 +15,7 @@ func (w *Wiki) Check(ctx context.Context) error {
 		return fmt.Sprintf("INSERT INTO %s (%s) VALUES (0)", t(table), column)
 	}
 	statements := []string{read("job"), add("job", "job_id")}
-	applies := w.Settings.Mode == config.ModeApply
+	applies := w.Settings.Mode == options.ModeApply
 	if applies {
 		statements = append(statements, read(UsageTable), read("page"))
 	}

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 // UsageTable says which pages use which aspects of which entities.
@@ -27,7 +27,7 @@ const silenceSeconds = "15"
 
 // Wiki is one client. It is safe for concurrent use.
 type Wiki struct {
-	Settings config.Client
+	Settings options.Client
 	DB       *sqlwiki.Database
 
 	schema   cached[schema]
@@ -36,7 +36,7 @@ type Wiki struct {
 }
 
 // New returns a client. It does no I/O.
-func New(pool *sqlwiki.Pool, settings config.Client) *Wiki {
+func New(pool *sqlwiki.Pool, settings options.Client) *Wiki {
 	return &Wiki{Settings: settings, DB: pool.Database(settings.Wiki)}
 }
 

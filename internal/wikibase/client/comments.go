@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 )
@@ -108,7 +109,7 @@ func (w *Wiki) Interwiki(ctx context.Context, sites []string) (map[string]string
 	}
 	err := w.DB.Query(ctx, fmt.Sprintf(`SELECT site_global_key, MIN(si_key) FROM %s JOIN %s ON si_site = site_id
 		WHERE si_type = 'interwiki' AND site_global_key IN (%s) GROUP BY site_global_key`,
-		w.DB.Table("sites"), w.DB.Table("site_identifiers"), sqlwiki.Literals(sites)), func(r sqlwiki.Row) { prefixes[r.Text(0)] = r.Text(1) })
+		w.DB.Table("sites"), w.DB.Table("site_identifiers"), sqltext.Literals(sites)), func(r sqlwiki.Row) { prefixes[r.Text(0)] = r.Text(1) })
 	if sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err) {
 		err = nil
 	}
@@ -130,16 +131,16 @@ func (w *Wiki) commentIDs(ctx context.Context, s *sqlwiki.Session, comments []co
 		for i, c := range wanted {
 			hashes[i] = c.hash()
 		}
-		return s.Query(ctx, fmt.Sprintf("SELECT comment_id, comment_text, comment_data FROM %s WHERE comment_hash IN (%s)", table, sqlwiki.Numbers(hashes)),
+		return s.Query(ctx, fmt.Sprintf("SELECT comment_id, comment_text, comment_data FROM %s WHERE comment_hash IN (%s)", table, sqltext.Numbers(hashes)),
 			func(r sqlwiki.Row) { found(comment{r.Text(1), r.Text(2)}, r.Uint(0)) })
 	}, func(missing []comment) error {
 		rows := make([]string, len(missing))
 		for i, c := range missing {
 			data := "NULL"
 			if c.data != "" {
-				data = sqlwiki.Literal(c.data)
+				data = sqltext.Literal(c.data)
 			}
-			rows[i] = fmt.Sprintf("(%d,%s,%s)", c.hash(), sqlwiki.Literal(c.text), data)
+			rows[i] = fmt.Sprintf("(%d,%s,%s)", c.hash(), sqltext.Literal(c.text), data)
 		}
 		return insert(ctx, s, "INSERT INTO "+table+" (comment_hash, comment_text, comment_data)", rows, len(rows))
 	})
@@ -149,13 +150,13 @@ func (w *Wiki) commentIDs(ctx context.Context, s *sqlwiki.Session, comments []co
 func (w *Wiki) actorIDs(ctx context.Context, s *sqlwiki.Session, names []string) (map[string]uint64, error) {
 	table, locking := w.DB.Table("actor"), ""
 	return findOrAdd(names, func(wanted []string, found func(string, uint64)) error {
-		return s.Query(ctx, fmt.Sprintf("SELECT actor_id, actor_name FROM %s WHERE actor_name IN (%s)%s", table, sqlwiki.Literals(wanted), locking),
+		return s.Query(ctx, fmt.Sprintf("SELECT actor_id, actor_name FROM %s WHERE actor_name IN (%s)%s", table, sqltext.Literals(wanted), locking),
 			func(r sqlwiki.Row) { found(r.Text(1), r.Uint(0)) })
 	}, func(missing []string) error {
 		locking = " LOCK IN SHARE MODE" // to see a row that someone else has added meanwhile
 		rows := make([]string, len(missing))
 		for i, name := range missing {
-			rows[i] = "(" + sqlwiki.Literal(name) + ")"
+			rows[i] = "(" + sqltext.Literal(name) + ")"
 		}
 		return insert(ctx, s, "INSERT IGNORE INTO "+table+" (actor_name)", rows, len(rows))
 	})
@@ -167,7 +168,7 @@ func (w *Wiki) accounts(ctx context.Context, names []string) (map[string]bool, e
 	if len(names) == 0 {
 		return exist, nil
 	}
-	return exist, w.DB.Query(ctx, fmt.Sprintf("SELECT actor_name FROM %s WHERE actor_user > 0 AND actor_name IN (%s)", w.DB.Table("actor"), sqlwiki.Literals(names)),
+	return exist, w.DB.Query(ctx, fmt.Sprintf("SELECT actor_name FROM %s WHERE actor_user > 0 AND actor_name IN (%s)", w.DB.Table("actor"), sqltext.Literals(names)),
 		func(r sqlwiki.Row) { exist[r.Text(0)] = true })
 }
 

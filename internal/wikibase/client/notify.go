@@ -9,9 +9,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/php"
 )
 
@@ -25,7 +25,7 @@ const (
 
 // NotificationJob returns the kind of notification that the client's release runs.
 func (w *Wiki) NotificationJob(ctx context.Context) (string, error) {
-	if w.Settings.NotificationJob != config.JobAuto {
+	if w.Settings.NotificationJob != options.JobAuto {
 		return w.Settings.NotificationJob, nil
 	}
 	return w.jobKind.get(ctx, func(ctx context.Context) (string, error) {
@@ -34,9 +34,9 @@ func (w *Wiki) NotificationJob(ctx context.Context) (string, error) {
 		if err != nil && !sqlwiki.IsDenied(err) {
 			return "", err
 		} else if columns != nil && !slices.Contains(columns, "tl_target_id") {
-			return config.JobByID, nil
+			return options.JobByID, nil
 		}
-		return config.JobByEntity, nil
+		return options.JobByEntity, nil
 	})
 }
 
@@ -48,7 +48,7 @@ func (w *Wiki) Notify(ctx context.Context, changes []*change.Change, afterPage u
 		return Progress{}, err
 	}
 	var jobs []job
-	if kind == config.JobByEntity {
+	if kind == options.JobByEntity {
 		jobs, err = w.jobsWithChanges(ctx, changes, repeated)
 	} else {
 		// This job reads the rows itself and would fail on a broken one, so that one is our work.
@@ -71,7 +71,7 @@ func jobsWithIDs(changes []*change.Change, repeated bool) (jobs []job) {
 		for _, c := range some {
 			ids = append(ids, int64(c.ID))
 		}
-		jobs = append(jobs, newJob(config.JobByID, noTitle, php.Pairs("changeIds", ids, "rootJobTimestamp", sqlwiki.Timestamp(time.Now())), repeated))
+		jobs = append(jobs, newJob(options.JobByID, noTitle, php.Pairs("changeIds", ids, "rootJobTimestamp", sqlwiki.Timestamp(time.Now())), repeated))
 	}
 	return jobs
 }
@@ -88,7 +88,7 @@ func (w *Wiki) jobsWithChanges(ctx context.Context, changes []*change.Change, re
 			list = append(list, php.Pairs("id", int64(row.ID), "time", row.Time, "info", row.Info, "user_id", decimal(row.UserID),
 				"revision_id", decimal(row.RevisionID), "object_id", row.ObjectID, "type", row.Type))
 		}
-		jobs, changes = append(jobs, newJob(config.JobByEntity, noTitle, php.Pairs("changes", list), repeated)), changes[n:]
+		jobs, changes = append(jobs, newJob(options.JobByEntity, noTitle, php.Pairs("changes", list), repeated)), changes[n:]
 	}
 	return jobs, nil
 }
@@ -128,7 +128,7 @@ var (
 // QueuedChanges passes the ids of the changes that the client's unfinished jobs may still read from the repo.
 func (w *Wiki) QueuedChanges(ctx context.Context, visit func(id uint64)) error {
 	// A notification posts its follower before it leaves the queue, so this order misses none.
-	for _, command := range []string{config.JobByID, config.JobByEntity, injectJob} {
+	for _, command := range []string{options.JobByID, options.JobByEntity, injectJob} {
 		for after, more := uint64(0), true; more; {
 			more = false
 			err := w.DB.Query(ctx, fmt.Sprintf("SELECT job_id, job_params FROM %s WHERE job_cmd = '%s' AND job_id > %d ORDER BY job_id LIMIT 1000",

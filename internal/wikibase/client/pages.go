@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
@@ -88,12 +89,12 @@ func (w *Wiki) affectedTogether(ctx context.Context, changes []*change.Change) (
 	entitiesByAspects := map[string][]string{}
 	for i, c := range changes {
 		aspects[i] = w.aspectsOf(c)
-		list := sqlwiki.Literals(aspects[i])
+		list := sqltext.Literals(aspects[i])
 		entitiesByAspects[list] = append(entitiesByAspects[list], c.Entity)
 	}
 	var conditions []string
 	for list, entities := range entitiesByAspects {
-		condition := "eu_entity_id IN (" + sqlwiki.Literals(entities) + ")"
+		condition := "eu_entity_id IN (" + sqltext.Literals(entities) + ")"
 		if list != "" {
 			condition += " AND eu_aspect IN (" + list + ")"
 		}
@@ -145,7 +146,7 @@ func (w *Wiki) affectedSlice(ctx context.Context, c *change.Change, after uint32
 	for _, aspect := range aspects {
 		err := w.DB.Query(ctx, fmt.Sprintf(`SELECT STRAIGHT_JOIN %s FROM %s JOIN %s ON page_id = eu_page_id
 			WHERE eu_entity_id = %s AND eu_aspect = %s AND eu_page_id > %d AND eu_page_id <= %d ORDER BY eu_page_id LIMIT %d`,
-			pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), sqlwiki.Literal(c.Entity), sqlwiki.Literal(aspect), after, upTo, size),
+			pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), sqltext.Literal(c.Entity), sqltext.Literal(aspect), after, upTo, size),
 			func(r sqlwiki.Row) { pages = append(pages, pageOf(r)) })
 		if err != nil {
 			return nil, Progress{}, err
@@ -174,7 +175,7 @@ func inOrder(pages []Page) []Page {
 func (w *Wiki) UsedAspects(ctx context.Context, entity string) (aspects []string, _ error) {
 	for last := ""; ; aspects = append(aspects, last) {
 		err := w.DB.Query(ctx, fmt.Sprintf("SELECT MIN(eu_aspect) FROM %s WHERE eu_entity_id = %s AND eu_aspect > %s",
-			w.DB.Table(UsageTable), sqlwiki.Literal(entity), sqlwiki.Literal(last)), func(r sqlwiki.Row) { last = r.Text(0) })
+			w.DB.Table(UsageTable), sqltext.Literal(entity), sqltext.Literal(last)), func(r sqlwiki.Row) { last = r.Text(0) })
 		if err != nil || last == "" {
 			return aspects, err
 		}
@@ -217,7 +218,7 @@ func (w *Wiki) PagesByTitle(ctx context.Context, titles []string) (map[string]Pa
 	}
 	var conditions []string
 	for _, namespace := range slices.Sorted(maps.Keys(byNamespace)) {
-		conditions = append(conditions, fmt.Sprintf("page_namespace = %d AND page_title IN (%s)", namespace, sqlwiki.Literals(byNamespace[namespace])))
+		conditions = append(conditions, fmt.Sprintf("page_namespace = %d AND page_title IN (%s)", namespace, sqltext.Literals(byNamespace[namespace])))
 	}
 	pages := map[string]Page{}
 	return pages, w.DB.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE %s", pageColumns, w.DB.Table("page"), strings.Join(conditions, " OR ")), func(r sqlwiki.Row) {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wiki"
@@ -151,11 +152,11 @@ func (l log) write(ctx context.Context, s *sqlwiki.Session) error {
 	var rows []string
 	for _, e := range l.entries {
 		params := repoChange(e.Change)
-		common := fmt.Sprintf("'%s',%d,%d,%t,%s,'wb',1,2,'',''%s", e.Change.Time, actors[e.actor], commentIDs[comment{text: e.comment}], e.Change.Bot, sqlwiki.Literal(params), constants)
+		common := fmt.Sprintf("'%s',%d,%d,%t,%s,'wb',1,2,'',''%s", e.Change.Time, actors[e.actor], commentIDs[comment{text: e.comment}], e.Change.Bot, sqltext.Literal(params), constants)
 		for _, p := range e.Pages[:l.listed(e.Hit)] {
 			if key := (rowKey{p.Title, e.Change.Time, editIn(params)}); !present[key] {
 				present[key] = true
-				rows = append(rows, fmt.Sprintf("(%d,%s,%d,%d,%[4]d,%d,%[5]d,%s)", p.Namespace, sqlwiki.Literal(p.Text), p.ID, p.Latest, p.Length, common))
+				rows = append(rows, fmt.Sprintf("(%d,%s,%d,%d,%[4]d,%d,%[5]d,%s)", p.Namespace, sqltext.Literal(p.Text), p.ID, p.Latest, p.Length, common))
 			}
 		}
 	}
@@ -194,7 +195,7 @@ func (l log) presentRows(ctx context.Context, s *sqlwiki.Session) (map[rowKey]bo
 	}
 	var conditions []string
 	for at, all := range titles {
-		conditions = append(conditions, fmt.Sprintf("rc_namespace = %d AND rc_timestamp = '%s' AND rc_title IN (%s)", at.namespace, at.time, sqlwiki.Literals(all)))
+		conditions = append(conditions, fmt.Sprintf("rc_namespace = %d AND rc_timestamp = '%s' AND rc_title IN (%s)", at.namespace, at.time, sqltext.Literals(all)))
 	}
 	present := map[rowKey]bool{}
 	if conditions == nil {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
@@ -28,7 +29,7 @@ func (l log) addNullRevisions(ctx context.Context, s *sqlwiki.Session, e entry, 
 		if err := l.revise(ctx, s, some, actor, comments[marked]); err != nil {
 			return nil, err
 		}
-		err := s.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE page_id IN (%s) ORDER BY page_id", pageColumns, l.DB.Table("page"), sqlwiki.Numbers(some)),
+		err := s.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE page_id IN (%s) ORDER BY page_id", pageColumns, l.DB.Table("page"), sqltext.Numbers(some)),
 			func(r sqlwiki.Row) { pages = append(pages, pageOf(r)) })
 		if err != nil {
 			return nil, err
@@ -40,7 +41,7 @@ func (l log) addNullRevisions(ctx context.Context, s *sqlwiki.Session, e entry, 
 func (l log) revise(ctx context.Context, s *sqlwiki.Session, pages []uint32, actor, commentID uint64) error {
 	t := l.DB.Table
 	// As in an edit, the lock on the page keeps its latest revision the latest.
-	if err := s.Query(ctx, fmt.Sprintf("SELECT page_id FROM %s WHERE page_id IN (%s) FOR UPDATE", t("page"), sqlwiki.Numbers(pages)), nil); err != nil {
+	if err := s.Query(ctx, fmt.Sprintf("SELECT page_id FROM %s WHERE page_id IN (%s) FOR UPDATE", t("page"), sqltext.Numbers(pages)), nil); err != nil {
 		return err
 	}
 	revisions, commented := t("revision"), "rev_comment_id"
@@ -48,13 +49,13 @@ func (l log) revise(ctx context.Context, s *sqlwiki.Session, pages []uint32, act
 		revisions, commented = revisions+" JOIN "+t("revision_comment_temp")+" ON revcomment_rev = rev_id", "revcomment_comment_id"
 	}
 	done := map[uint32]bool{}
-	err := s.Query(ctx, fmt.Sprintf("SELECT rev_page FROM %s WHERE rev_page IN (%s) AND rev_actor = %d AND %s = %d", revisions, sqlwiki.Numbers(pages), actor, commented, commentID),
+	err := s.Query(ctx, fmt.Sprintf("SELECT rev_page FROM %s WHERE rev_page IN (%s) AND rev_actor = %d AND %s = %d", revisions, sqltext.Numbers(pages), actor, commented, commentID),
 		func(r sqlwiki.Row) { done[uint32(r.Uint(0))] = true })
 	if pages = slices.DeleteFunc(slices.Clone(pages), func(id uint32) bool { return done[id] }); err != nil || len(pages) == 0 {
 		return err
 	}
 
-	now, wanted, copied := sqlwiki.Timestamp(time.Now()), "page_id IN ("+sqlwiki.Numbers(pages)+")", "rev_len"
+	now, wanted, copied := sqlwiki.Timestamp(time.Now()), "page_id IN ("+sqltext.Numbers(pages)+")", "rev_len"
 	if slices.Contains(l.tables.revision, "rev_sha1") {
 		copied += ", rev_sha1"
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
@@ -77,7 +78,7 @@ func Check(ctx context.Context, cfg *config.Config, pool *sqlwiki.Pool) (finding
 }
 
 func (d *Dispatcher) checkLocks(ctx context.Context) ([]Finding, error) {
-	if d.settings.Locks != config.LocksRedis {
+	if d.settings.Locks != options.LocksRedis {
 		return nil, nil
 	}
 	locks := locksOf(d.settings)

@@ -23,6 +23,7 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
@@ -46,7 +47,7 @@ type Options struct {
 // Dispatcher is one instance. It is safe for concurrent use.
 type Dispatcher struct {
 	opts     Options
-	settings config.Wikibase
+	settings options.Dispatch
 	repo     *repo.Repo
 	feed     feed.Feed
 	// members are in the order of the configuration.
@@ -86,7 +87,7 @@ func New(opts Options) (*Dispatcher, error) {
 	if settings.Repo == "" {
 		return nil, errors.New("no Wikibase repo is configured; set [wikibase] repo and clients")
 	}
-	repoWiki, err := opts.Config.Wiki(settings.Repo, config.Origin{})
+	repoWiki, err := opts.Config.Tables(settings.Repo)
 	if err != nil {
 		return nil, fmt.Errorf("the repo %s: %w", settings.Repo, err)
 	}
@@ -118,7 +119,7 @@ func (d *Dispatcher) addMembers() error {
 		} else if len(m.site) > repo.MaxSiteID {
 			return fmt.Errorf("a site id has at most %d bytes; set site_id in [wiki.%s]", repo.MaxSiteID, name)
 		}
-		var settings config.Client
+		var settings options.Client
 		if settings, m.broken = d.opts.Config.Client(name); m.broken == nil {
 			m.wiki = client.New(d.opts.Pool, settings)
 		}

@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/lock"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
@@ -74,14 +74,14 @@ func (r *request) reply(err error) {
 	}
 }
 
-func newLedger(r *repo.Repo, repoWiki config.Wiki, settings config.Wikibase) *ledger {
+func newLedger(r *repo.Repo, repoWiki sqlwiki.Options, settings options.Dispatch) *ledger {
 	l := &ledger{repo: r, locks: locksOf(settings), wake: make(chan struct{}, 1), ended: make(chan struct{}), held: map[string]*lease{}}
 	l.db = l.pool.Database(repoWiki)
 	return l
 }
 
-func locksOf(settings config.Wikibase) lock.Locks {
-	if settings.Locks == config.LocksRedis {
+func locksOf(settings options.Dispatch) lock.Locks {
+	if settings.Locks == options.LocksRedis {
 		return lock.NewRedis(settings.Redis)
 	}
 	return lock.MySQL{}

@@ -6,11 +6,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
@@ -140,7 +140,7 @@ func (w *worker) advance(held *lease, hasTurn bool) (more bool, _ error) {
 	return s.more || w.cursor.Pending != nil, err
 }
 
-func (w *worker) applies() bool { return w.wiki.Settings.Mode == config.ModeApply }
+func (w *worker) applies() bool { return w.wiki.Settings.Mode == options.ModeApply }
 
 func (w *worker) selectChanges(ctx context.Context) (s selection, _ error) {
 	size := w.settings.BatchSize

@@ -18,10 +18,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/test/wikibasetest"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 var recordings = flag.String("recordings", "",
@@ -100,7 +100,7 @@ func (rows table) insertInto(w wikibasetest.Wiki, name string) {
 func (r recording) play(t *testing.T, api string) {
 	f := newFarm(t, "interwiki=")
 	if r.DispatchedBy == "sql" {
-		f.set("notification_job=" + config.JobByID)
+		f.set("notification_job=" + options.JobByID)
 	}
 	r.Repo.Changes.insertInto(f.repo.Wiki, "wb_changes")
 	r.Repo.Subscriptions.insertInto(f.repo.Wiki, "wb_changes_subscription")

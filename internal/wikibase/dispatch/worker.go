@@ -11,9 +11,9 @@ import (
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/lock"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
@@ -112,7 +112,7 @@ func (w *worker) untilRetry() time.Duration {
 
 // lockPatience outlasts the Redis locks of an instance that was killed. Its MySQL locks end with it.
 func (d *Dispatcher) lockPatience() time.Duration {
-	if d.settings.Locks == config.LocksRedis {
+	if d.settings.Locks == options.LocksRedis {
 		return lock.Lifetime + lockPatience
 	}
 	return lockPatience

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
@@ -45,7 +46,7 @@ func askEach(ctx context.Context, session sqlwiki.Runner, question string, names
 		questions := make([]string, len(some))
 		for i, name := range some {
 			// The alias keeps the server from sending each question back as the name of its column.
-			questions[i] = fmt.Sprintf(question, sqlwiki.Literal(name)) + " a"
+			questions[i] = fmt.Sprintf(question, sqltext.Literal(name)) + " a"
 		}
 		err := session.Query(ctx, "SELECT "+strings.Join(questions, ","), func(r sqlwiki.Row) {
 			for i := range some {

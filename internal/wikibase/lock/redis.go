@@ -11,8 +11,8 @@ import (
 	"github.com/gomodule/redigo/redis"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 // ReasonRedis is the condition of clients whose locks cannot be had from Redis.
@@ -40,13 +40,13 @@ return ours`)
 
 // Redis is [Locks] that are keys with an expiry, whose value names the instance.
 type Redis struct {
-	settings config.Redis
+	settings options.Redis
 	token    string
 	conn     redis.Conn
 }
 
 // NewRedis does no I/O.
-func NewRedis(settings config.Redis) *Redis { return &Redis{settings: settings, token: rand.Text()} }
+func NewRedis(settings options.Redis) *Redis { return &Redis{settings: settings, token: rand.Text()} }
 
 // Begin implements [Locks].
 func (r *Redis) Begin(context.Context, sqlwiki.Runner) error { return nil }

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/topic"
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
@@ -86,18 +86,18 @@ func (s *Sender) encode(ctx context.Context, mode string, changes []*change.Chan
 			lacking[n] = changes[i]
 		}
 		edits := make([]entity.Edit, len(lacking))
-		if mode != config.PushPurge {
-			if edits, err = s.entities.Edits(ctx, lacking, mode == config.PushDelta); err != nil {
+		if mode != options.PushPurge {
+			if edits, err = s.entities.Edits(ctx, lacking, mode == options.PushDelta); err != nil {
 				return nil, err
 			}
 		}
 		for i, c := range lacking {
 			event := wire.EventOf(c)
-			if after := edits[i].After; after.Status != "" && mode == config.PushDelta {
+			if after := edits[i].After; after.Status != "" && mode == options.PushDelta {
 				event.State = new(after.Since(edits[i].Before))
 			} else if after.Status != "" {
 				event.State = &after.State
-			} else if mode != config.PushPurge {
+			} else if mode != options.PushPurge {
 				s.warnUnreadable(c.Entity)
 			}
 			texts = append(texts, wire.Marshal(event))

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/outbound"
-	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/purge"
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
@@ -46,14 +46,14 @@ func (s *Sender) Check(ctx context.Context) []Trial {
 		})
 	}
 	var reading []Trial
-	if slices.ContainsFunc(subscribers, func(sub config.Subscriber) bool { return sub.Mode != config.PushPurge }) {
+	if slices.ContainsFunc(subscribers, func(sub options.Subscriber) bool { return sub.Mode != options.PushPurge }) {
 		reading = []Trial{{"push", "can read the entity of the newest change", s.tryReading(ctx)}}
 	}
 	trying.Wait()
 	return append(reading, trials...)
 }
 
-func (s *Sender) try(ctx context.Context, sub config.Subscriber) error {
+func (s *Sender) try(ctx context.Context, sub options.Subscriber) error {
 	if sub.User != "" {
 		return purge.New(sub, s.wikis[sub.Name]).Check(ctx)
 	}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/outbound"
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/websub"
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
@@ -70,7 +70,7 @@ func (w *worker) post(ctx context.Context) (taken bool, err error) {
 }
 
 // send signs and posts a parcel. An answer other than 2xx is an error unless handle deals with it.
-func send(ctx context.Context, to config.Subscriber, sequence uint64, p *parcel, handle func(code int, _ wire.Answer) bool) (taken bool, _ error) {
+func send(ctx context.Context, to options.Subscriber, sequence uint64, p *parcel, handle func(code int, _ wire.Answer) bool) (taken bool, _ error) {
 	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, string(to.URL), wire.SignHash(to.Secrets.Keys(), time.Now(), sequence, p.hash), p.body)
 	if err != nil {
 		return false, err

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/websub"
 )
 
@@ -74,7 +74,7 @@ func parseRecord(name string, text []byte) (r record, _ error) {
 
 // subscriber is one subscriber, across the lives of its actor. It is safe for concurrent use.
 type subscriber struct {
-	config.Subscriber
+	options.Subscriber
 	store Store
 	// wanted is the set of Entities.
 	wanted map[string]bool
@@ -86,7 +86,7 @@ type subscriber struct {
 	saved   record
 }
 
-func newSubscriber(settings config.Subscriber, store Store, saved record) *subscriber {
+func newSubscriber(settings options.Subscriber, store Store, saved record) *subscriber {
 	s := &subscriber{Subscriber: settings, store: store, saved: saved, wanted: map[string]bool{}}
 	for _, pattern := range settings.Entities {
 		s.wanted[pattern] = true
@@ -135,4 +135,4 @@ func (s *subscriber) wants(entity string) bool {
 	return s.wanted[entity] || s.wanted["*"] || s.wanted[entity[:strings.IndexAny(entity, "123456789")]+"*"]
 }
 
-func (s *subscriber) ofHub() bool { return strings.HasPrefix(s.Name, config.WebSubPrefix) }
+func (s *subscriber) ofHub() bool { return strings.HasPrefix(s.Name, options.WebSubPrefix) }

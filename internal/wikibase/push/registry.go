@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/outbound"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/websub"
 )
 
@@ -17,7 +17,7 @@ type registry struct{ *Sender }
 func (r registry) hasRoomFor(id string) bool {
 	others := 0
 	for _, sub := range r.list() {
-		if sub.ofHub() && sub.Name != config.WebSubPrefix+id && !sub.record().ended() {
+		if sub.ofHub() && sub.Name != options.WebSubPrefix+id && !sub.record().ended() {
 			others++
 		}
 	}
@@ -37,7 +37,7 @@ func (r registry) Admit(ctx context.Context, id string) (head uint64, _ error) {
 func (r registry) Subscribe(subscription websub.Subscription, head uint64) error {
 	r.changing.Lock()
 	defer r.changing.Unlock()
-	name := config.WebSubPrefix + subscription.ID()
+	name := options.WebSubPrefix + subscription.ID()
 	if !r.running {
 		return errors.New("the sender is not running")
 	} else if !r.hasRoomFor(subscription.ID()) {
@@ -48,7 +48,7 @@ func (r registry) Subscribe(subscription websub.Subscription, head uint64) error
 		return nil
 	}
 	r.drop(name)
-	sub := newSubscriber(config.Subscriber{Name: name}, r.Store, record{})
+	sub := newSubscriber(options.Subscriber{Name: name}, r.Store, record{})
 	sub.update(func(saved *record) {
 		saved.Subscription, saved.Progress.Position = &subscription, feed.Position{Seen: head}
 	})
@@ -64,7 +64,7 @@ func (r registry) Subscribe(subscription websub.Subscription, head uint64) error
 func (r registry) Unsubscribe(id string) {
 	r.changing.Lock()
 	defer r.changing.Unlock()
-	r.drop(config.WebSubPrefix + id)
+	r.drop(options.WebSubPrefix + id)
 }
 
 // dropEnded forgets the subscriptions whose leases are over. Their workers have stopped delivering by themselves.

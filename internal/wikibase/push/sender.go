@@ -21,6 +21,7 @@ import (
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/purge"
 	"github.com/wikisync/wikisync/internal/wikibase/push/topic"
@@ -108,7 +109,7 @@ func New(opts Options) *Sender {
 		MaxLease: c.Push.MaxLease, Rate: c.Push.SubscribeRate, Log: opts.Log})
 	for _, sub := range c.Push.Subscribers {
 		if sub.Wiki != "" && err == nil {
-			var wiki config.Client
+			var wiki options.Client
 			wiki, err = c.Client(sub.Wiki)
 			wiki.SiteID = sub.SiteID
 			if wiki.APIURL == "" && wiki.NamespaceNames == nil {
@@ -127,8 +128,8 @@ func (s *Sender) load() error {
 	texts, err := s.Store.Subscribers()
 	all := slices.Clone(s.Config.Push.Subscribers)
 	for name := range texts {
-		if strings.HasPrefix(name, config.WebSubPrefix) && s.Config.Push.WebSub {
-			all = append(all, config.Subscriber{Name: name})
+		if strings.HasPrefix(name, options.WebSubPrefix) && s.Config.Push.WebSub {
+			all = append(all, options.Subscriber{Name: name})
 		}
 	}
 	subscribers := map[string]*subscriber{}

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
@@ -59,8 +60,8 @@ type state struct {
 func (r *Repo) Register(ctx context.Context, databases map[string]string) error {
 	var positions, clients []string
 	for site, database := range databases {
-		positions = append(positions, "("+sqlwiki.Literals([]string{site, database[:min(len(database), 32)]})+")")
-		clients = append(clients, "("+sqlwiki.Literal(site)+")")
+		positions = append(positions, "("+sqltext.Literals([]string{site, database[:min(len(database), 32)]})+")")
+		clients = append(clients, "("+sqltext.Literal(site)+")")
 	}
 	if clients == nil {
 		return nil
@@ -102,7 +103,7 @@ func (r *Repo) CursorsOf(ctx context.Context, via sqlwiki.Runner, sites []string
 	if len(sites) == 0 {
 		return nil, nil
 	}
-	return r.cursors(ctx, via, r.joined("")+" WHERE chd_site IN ("+sqlwiki.Literals(sites)+")")
+	return r.cursors(ctx, via, r.joined("")+" WHERE chd_site IN ("+sqltext.Literals(sites)+")")
 }
 
 func (r *Repo) cursors(ctx context.Context, via sqlwiki.Runner, from string) (map[string]Cursor, error) {
@@ -153,9 +154,9 @@ func (r *Repo) saving(cursors []Cursor) (statement string, n int, rows int64) {
 	var sites, moved []string
 	for ; n < min(len(cursors), maxCursors) && states.Len() < maxBytes; n++ {
 		c := cursors[n]
-		site := sqlwiki.Literal(c.Site)
+		site := sqltext.Literal(c.Site)
 		text, _ := json.Marshal(state{c.Position, c.Pending}) // numbers and times cannot fail
-		fmt.Fprintf(&states, " WHEN %s THEN %s", site, sqlwiki.Literal(string(text)))
+		fmt.Fprintf(&states, " WHEN %s THEN %s", site, sqltext.Literal(string(text)))
 		fmt.Fprintf(&seen, " WHEN %s THEN %d", site, c.Position.Seen)
 		fmt.Fprintf(&revisions, " WHEN %s THEN %d", site, c.Revision)
 		fmt.Fprintf(&seenBefore, " WHEN %s THEN %d", site, c.Seen)
@@ -177,6 +178,6 @@ func (r *Repo) saving(cursors []Cursor) (statement string, n int, rows int64) {
 
 // SetPaused pauses a registered client, or resumes it.
 func (r *Repo) SetPaused(ctx context.Context, site string, paused bool) error {
-	_, err := r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET wc_paused = %t WHERE wc_site = %s", r.DB.Table(ClientsTable), paused, sqlwiki.Literal(site)))
+	_, err := r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET wc_paused = %t WHERE wc_site = %s", r.DB.Table(ClientsTable), paused, sqltext.Literal(site)))
 	return err
 }

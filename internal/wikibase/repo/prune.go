@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
@@ -54,7 +55,7 @@ func (r *Repo) Delete(ctx context.Context, upTo uint64, until time.Time, wanted 
 			ON DUPLICATE KEY UPDATE wr_value = GREATEST(CAST(wr_value AS UNSIGNED), %[3]d)`, r.DB.Table(RecordsTable), prunedRecord, ids[len(ids)-1])); err != nil {
 			return deleted, err
 		}
-		n, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE change_id IN (%s)", table, sqlwiki.Numbers(ids)))
+		n, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE change_id IN (%s)", table, sqltext.Numbers(ids)))
 		if deleted += n; err != nil {
 			return deleted, err
 		}

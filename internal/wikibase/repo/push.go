@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 )
@@ -39,7 +40,7 @@ func (r *Repo) EntityPages(ctx context.Context, entities []string) (map[string][
 		model = "page_content_model"
 	}
 	err = r.DB.Query(ctx, fmt.Sprintf("SELECT page_title, page_latest, page_is_redirect, %s FROM %s WHERE page_namespace IN (%s) AND page_title IN (%s)",
-		model, table, sqlwiki.Numbers(namespaces), sqlwiki.Literals(entities)), func(row sqlwiki.Row) {
+		model, table, sqltext.Numbers(namespaces), sqltext.Literals(entities)), func(row sqlwiki.Row) {
 		if strings.HasPrefix(row.Text(3), "wikibase-") || row.Text(3) == "" {
 			pages[row.Text(0)] = append(pages[row.Text(0)], EntityPage{row.Uint(1), row.Int(2) != 0})
 		}
@@ -53,7 +54,7 @@ func (r *Repo) EntityPages(ctx context.Context, entities []string) (map[string][
 	if err != nil || files == nil {
 		return pages, err
 	}
-	return pages, r.DB.Query(ctx, fmt.Sprintf("SELECT page_id, page_latest FROM %s WHERE page_id IN (%s)", table, sqlwiki.Numbers(files)), func(row sqlwiki.Row) {
+	return pages, r.DB.Query(ctx, fmt.Sprintf("SELECT page_id, page_latest FROM %s WHERE page_id IN (%s)", table, sqltext.Numbers(files)), func(row sqlwiki.Row) {
 		entity := fmt.Sprint("M", row.Uint(0))
 		pages[entity] = append(pages[entity], EntityPage{Latest: row.Uint(1)})
 	})

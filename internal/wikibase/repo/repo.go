@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
@@ -42,7 +43,7 @@ func (r *Repo) ChangesByID(ctx context.Context, ids []uint64) ([]*change.Change,
 	if len(ids) == 0 {
 		return nil, nil
 	}
-	return r.changesWhere(ctx, "change_id IN ("+sqlwiki.Numbers(ids)+")", len(ids))
+	return r.changesWhere(ctx, "change_id IN ("+sqltext.Numbers(ids)+")", len(ids))
 }
 
 func between(s feed.Span) string {
@@ -109,7 +110,7 @@ func (r *Repo) Route(ctx context.Context, changes []*change.Change) error {
 	slices.Sort(entities)
 	subscribers := map[string][]string{}
 	err := r.DB.Query(ctx, fmt.Sprintf("SELECT cs_entity_id, cs_subscriber_id FROM %s WHERE cs_entity_id IN (%s)",
-		r.DB.Table(SubscriptionsTable), sqlwiki.Literals(slices.Compact(entities))), func(row sqlwiki.Row) {
+		r.DB.Table(SubscriptionsTable), sqltext.Literals(slices.Compact(entities))), func(row sqlwiki.Row) {
 		entity := row.Text(0)
 		subscribers[entity] = append(subscribers[entity], row.Text(1))
 	})

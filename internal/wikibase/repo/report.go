@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
@@ -66,14 +67,14 @@ func (r *Repo) AddHistory(ctx context.Context, site string, notes []fsm.Note) er
 func (r *Repo) setJSON(ctx context.Context, site, column string, value any) error {
 	text, err := json.Marshal(value)
 	if err == nil {
-		_, err = r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET %s = %s WHERE wc_site = %s", r.DB.Table(ClientsTable), column, sqlwiki.Literal(string(text)), sqlwiki.Literal(site)))
+		_, err = r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET %s = %s WHERE wc_site = %s", r.DB.Table(ClientsTable), column, sqltext.Literal(string(text)), sqltext.Literal(site)))
 	}
 	return err
 }
 
 // History returns a client's latest notes, oldest first.
 func (r *Repo) History(ctx context.Context, site string) (notes []fsm.Note, _ error) {
-	err := r.DB.Query(ctx, fmt.Sprintf("SELECT wc_history FROM %s WHERE wc_site = %s", r.DB.Table(ClientsTable), sqlwiki.Literal(site)),
+	err := r.DB.Query(ctx, fmt.Sprintf("SELECT wc_history FROM %s WHERE wc_site = %s", r.DB.Table(ClientsTable), sqltext.Literal(site)),
 		func(row sqlwiki.Row) { _ = json.Unmarshal([]byte(row.Text(0)), &notes) })
 	if sqlwiki.IsMissingTable(err) {
 		err = nil

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
@@ -25,7 +26,7 @@ func (r *Repo) Revisions(ctx context.Context, ids []uint64) (map[uint64][]byte, 
 	err := r.DB.Query(ctx, fmt.Sprintf(`SELECT STRAIGHT_JOIN rev_id, old_flags, old_text FROM %s
 		JOIN %s ON slot_revision_id = rev_id JOIN %s ON content_id = slot_content_id
 		JOIN %s ON old_id = CAST(SUBSTRING(content_address, 4) AS UNSIGNED)
-		WHERE rev_id IN (%s) AND content_address LIKE 'tt:%%'`, t("revision"), t("slots"), t("content"), t("text"), sqlwiki.Numbers(ids)),
+		WHERE rev_id IN (%s) AND content_address LIKE 'tt:%%'`, t("revision"), t("slots"), t("content"), t("text"), sqltext.Numbers(ids)),
 		func(row sqlwiki.Row) {
 			// Of a revision's slots, the entity's is the one with a JSON object.
 			if text := unpack(row.Text(1), row.Text(2)); len(text) > 0 && text[0] == '{' {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
@@ -96,11 +97,11 @@ func (r *Repo) records(ctx context.Context, kind string) (map[string]string, err
 
 func (r *Repo) put(ctx context.Context, kind, name, value string) error {
 	_, err := r.DB.Exec(ctx, fmt.Sprintf("INSERT INTO %s (wr_kind, wr_name, wr_value) VALUES ('%s', %s, %s) ON DUPLICATE KEY UPDATE wr_value = VALUES(wr_value)",
-		r.DB.Table(RecordsTable), kind, sqlwiki.Literal(name), sqlwiki.Literal(value)))
+		r.DB.Table(RecordsTable), kind, sqltext.Literal(name), sqltext.Literal(value)))
 	return err
 }
 
 func (r *Repo) drop(ctx context.Context, kind, name string) error {
-	_, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE wr_kind = '%s' AND wr_name = %s", r.DB.Table(RecordsTable), kind, sqlwiki.Literal(name)))
+	_, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE wr_kind = '%s' AND wr_name = %s", r.DB.Table(RecordsTable), kind, sqltext.Literal(name)))
 	return err
 }

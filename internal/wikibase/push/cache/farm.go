@@ -8,6 +8,7 @@ import (
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
@@ -25,16 +26,16 @@ type Farm struct {
 }
 
 // Add gives a wiki to the keeper of its table. It reads no database.
-func (f *Farm) Add(wiki config.Client, entityCache string) error {
+func (f *Farm) Add(wiki options.Client, entityCache string) error {
 	if f.byHome == nil {
 		f.byHome, f.byWiki = map[string]*Keeper{}, map[string]*Keeper{}
 	}
-	home := config.CacheWiki(entityCache, wiki.Wiki.Name)
+	home := options.CacheWiki(entityCache, wiki.Wiki.Name)
 	k := f.byHome[home]
 	if k == nil {
 		k = &Keeper{Source: f.Source, LanguageLinks: f.Config.Receive.LanguageLinks, Log: f.Log}
 		if home != "" {
-			settings, err := f.Config.Wiki(home, config.Origin{})
+			settings, err := f.Config.Tables(home)
 			if err != nil {
 				return err
 			}
@@ -55,7 +56,7 @@ func ForApplyMode(c *config.Config, pool *sqlwiki.Pool, log *slog.Logger) *Farm 
 	f := &Farm{Config: c, Pool: pool, Source: source, Log: log}
 	for _, name := range c.Wikibase.Clients {
 		wiki, broken := c.Client(name)
-		if err != nil || broken != nil || wiki.Mode != config.ModeApply || config.CacheWiki(wiki.EntityCache, name) == "" {
+		if err != nil || broken != nil || wiki.Mode != options.ModeApply || options.CacheWiki(wiki.EntityCache, name) == "" {
 			continue
 		} else if err := f.Add(wiki, wiki.EntityCache); err != nil {
 			log.Warn("cannot keep the entity cache", "wiki", name, "error", err)

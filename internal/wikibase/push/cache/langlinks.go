@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
@@ -38,7 +39,7 @@ func (k *Keeper) connectedPage(ctx context.Context, w *client.Wiki, id string) (
 	if k.Table == nil {
 		err := w.DB.Query(ctx, fmt.Sprintf(`SELECT STRAIGHT_JOIN pp_page FROM %s JOIN %s ON pp_page = eu_page_id AND pp_propname = 'wikibase_item'
 			WHERE eu_entity_id = %s AND eu_aspect = '%s' AND pp_value = eu_entity_id LIMIT 1`,
-			w.DB.Table(client.UsageTable), w.DB.Table("page_props"), sqlwiki.Literal(id), change.AspectSiteLinks), func(r sqlwiki.Row) { page = uint32(r.Uint(0)) })
+			w.DB.Table(client.UsageTable), w.DB.Table("page_props"), sqltext.Literal(id), change.AspectSiteLinks), func(r sqlwiki.Row) { page = uint32(r.Uint(0)) })
 		return page, err
 	}
 	entries, err := k.Table.get(ctx, []string{id})
@@ -56,7 +57,7 @@ func writeLanguageLinks(ctx context.Context, w *client.Wiki, page uint32, c *cha
 	// Such a page reads the whole entity, or turns some of its links down.
 	err := w.DB.Query(ctx, fmt.Sprintf(`SELECT 1 FROM %s WHERE eu_entity_id = %s AND eu_aspect = '%s' AND eu_page_id = %d
 		UNION SELECT 1 FROM %s WHERE pp_page = %[4]d AND pp_propname = 'noexternallanglinks'`,
-		w.DB.Table(client.UsageTable), sqlwiki.Literal(c.Entity), change.AspectAll, page, w.DB.Table("page_props")), func(sqlwiki.Row) { special = true })
+		w.DB.Table(client.UsageTable), sqltext.Literal(c.Entity), change.AspectAll, page, w.DB.Table("page_props")), func(sqlwiki.Row) { special = true })
 	if err != nil || special {
 		return false, err
 	}
@@ -76,9 +77,9 @@ func writeLanguageLinks(ctx context.Context, w *client.Wiki, page uint32, c *cha
 		case present[language] != link.Old: // the page's own text sets or hides this link
 			return false, nil
 		case link.New == "":
-			statements = append(statements, fmt.Sprintf("DELETE FROM %s WHERE ll_from = %d AND ll_lang = %s", table, page, sqlwiki.Literal(language)))
+			statements = append(statements, fmt.Sprintf("DELETE FROM %s WHERE ll_from = %d AND ll_lang = %s", table, page, sqltext.Literal(language)))
 		default:
-			statements = append(statements, fmt.Sprintf("REPLACE INTO %s (ll_from, ll_lang, ll_title) VALUES (%d,%s)", table, page, sqlwiki.Literals([]string{language, link.New})))
+			statements = append(statements, fmt.Sprintf("REPLACE INTO %s (ll_from, ll_lang, ll_title) VALUES (%d,%s)", table, page, sqltext.Literals([]string{language, link.New})))
 		}
 	}
 	for _, statement := range statements {
@@ -101,7 +102,7 @@ func byLanguage(ctx context.Context, w *client.Wiki, links map[string]change.Sit
 	own := w.Settings.SiteID
 	groups, languages := map[string]string{}, map[string]string{}
 	err := w.DB.Query(ctx, fmt.Sprintf("SELECT site_global_key, site_group, site_language FROM %s WHERE site_global_key IN (%s)",
-		w.DB.Table("sites"), sqlwiki.Literals(append(slices.Collect(maps.Keys(links)), own))),
+		w.DB.Table("sites"), sqltext.Literals(append(slices.Collect(maps.Keys(links)), own))),
 		func(r sqlwiki.Row) { groups[r.Text(0)], languages[r.Text(0)] = r.Text(1), r.Text(2) })
 	if _, listed := groups[own]; err != nil || !listed {
 		return nil, false, err

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
@@ -125,7 +126,7 @@ func (k *Keeper) invalidateWhole(ctx context.Context, entries []entry, before ma
 func KnownAfter(ctx context.Context, keepers []*Keeper, after string) (ids []string, next string, _ error) {
 	list := func(db *sqlwiki.Database, table, column string) error {
 		return db.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE %[1]s > %[3]s GROUP BY %[1]s ORDER BY %[1]s LIMIT %[4]d",
-			column, db.Table(table), sqlwiki.Literal(after), wire.MaxFetch), func(r sqlwiki.Row) { ids = append(ids, r.Text(0)) })
+			column, db.Table(table), sqltext.Literal(after), wire.MaxFetch), func(r sqlwiki.Row) { ids = append(ids, r.Text(0)) })
 	}
 	for _, k := range keepers {
 		err := k.Setup(ctx)

@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
@@ -78,7 +79,7 @@ func (t Table) Setup(ctx context.Context, entities bool) error {
 
 // Note returns a note's value, or "".
 func (t Table) Note(ctx context.Context, name string) (value string, _ error) {
-	err := t.DB.Query(ctx, fmt.Sprintf("SELECT wr_value FROM %s WHERE wr_name = %s", t.DB.Table(NotesTable), sqlwiki.Literal(name)),
+	err := t.DB.Query(ctx, fmt.Sprintf("SELECT wr_value FROM %s WHERE wr_name = %s", t.DB.Table(NotesTable), sqltext.Literal(name)),
 		func(row sqlwiki.Row) { value = row.Text(0) })
 	return value, err
 }
@@ -86,14 +87,14 @@ func (t Table) Note(ctx context.Context, name string) (value string, _ error) {
 // SetNote writes a note.
 func (t Table) SetNote(ctx context.Context, name, value string) error {
 	_, err := t.DB.Exec(ctx, fmt.Sprintf("INSERT INTO %s VALUES (%s) ON DUPLICATE KEY UPDATE wr_value = VALUES(wr_value)",
-		t.DB.Table(NotesTable), sqlwiki.Literals([]string{name, value})))
+		t.DB.Table(NotesTable), sqltext.Literals([]string{name, value})))
 	return err
 }
 
 // SwapNote changes a note, unless someone else has.
 func (t Table) SwapNote(ctx context.Context, name, old, value string) error {
 	_, err := t.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET wr_value = %s WHERE wr_name = %s AND wr_value = %s",
-		t.DB.Table(NotesTable), sqlwiki.Literal(value), sqlwiki.Literal(name), sqlwiki.Literal(old)))
+		t.DB.Table(NotesTable), sqltext.Literal(value), sqltext.Literal(name), sqltext.Literal(old)))
 	return err
 }
 
@@ -115,7 +116,7 @@ func (t Table) get(ctx context.Context, ids []string) (map[string]entry, error) 
 		entries[id] = entry{id: id}
 	}
 	return entries, t.DB.Query(ctx, fmt.Sprintf(`SELECT we_entity, we_status, we_revision, we_target, we_hash, we_json, we_changed, we_checked,
-		we_change, we_serial FROM %s WHERE we_entity IN (%s)`, t.DB.Table(EntitiesTable), sqlwiki.Literals(ids)), func(r sqlwiki.Row) {
+		we_change, we_serial FROM %s WHERE we_entity IN (%s)`, t.DB.Table(EntitiesTable), sqltext.Literals(ids)), func(r sqlwiki.Row) {
 		state := entity.State{Status: r.Text(1), Revision: r.Uint(2), Target: r.Text(3), Hash: r.Text(4), Data: []byte(r.Text(5))}
 		entries[r.Text(0)] = entry{r.Text(0), state, r.Text(6), r.Text(7), r.Uint(8), r.Uint(9)}
 	})
@@ -133,7 +134,7 @@ func (t Table) put(ctx context.Context, entries []entry) (overtaken []string, _ 
 	}
 	err := t.exclusively(ctx, func(s *sqlwiki.Session) error {
 		serials := map[string]uint64{}
-		err := s.Query(ctx, fmt.Sprintf("SELECT we_entity, we_serial FROM %s WHERE we_entity IN (%s)", table, sqlwiki.Literals(ids)),
+		err := s.Query(ctx, fmt.Sprintf("SELECT we_entity, we_serial FROM %s WHERE we_entity IN (%s)", table, sqltext.Literals(ids)),
 			func(r sqlwiki.Row) { serials[r.Text(0)] = r.Uint(1) })
 		var rows []string
 		for i, size := 0, 0; err == nil && i < len(entries); i++ {
@@ -159,10 +160,10 @@ func (e entry) row() string {
 		if text == "" {
 			return "NULL"
 		}
-		return sqlwiki.Literal(text)
+		return sqltext.Literal(text)
 	}
-	return fmt.Sprintf("(%s,%d,%s,%s,%s,%s,%d,%d)", sqlwiki.Literals([]string{e.id, cmp.Or(e.Status, wanted)}), e.Revision, orNull(e.Target),
-		orNull(e.Hash), orNull(string(e.Data)), sqlwiki.Literals([]string{cmp.Or(e.changed, never), e.checked}), e.change, e.serial+1)
+	return fmt.Sprintf("(%s,%d,%s,%s,%s,%s,%d,%d)", sqltext.Literals([]string{e.id, cmp.Or(e.Status, wanted)}), e.Revision, orNull(e.Target),
+		orNull(e.Hash), orNull(string(e.Data)), sqltext.Literals([]string{cmp.Or(e.changed, never), e.checked}), e.change, e.serial+1)
 }
 
 // confirm notes the time of a check, on the entries that nobody has written since. It forgets their
@@ -173,7 +174,7 @@ func (t Table) confirm(ctx context.Context, entries []entry, now string) error {
 	}
 	conditions := make([]string, len(entries))
 	for i, e := range entries {
-		conditions[i] = fmt.Sprintf("we_entity = %s AND we_serial = %d", sqlwiki.Literal(e.id), e.serial)
+		conditions[i] = fmt.Sprintf("we_entity = %s AND we_serial = %d", sqltext.Literal(e.id), e.serial)
 	}
 	return t.exclusively(ctx, func(s *sqlwiki.Session) error {
 		_, err := s.Exec(ctx, fmt.Sprintf("UPDATE %s SET we_checked = '%s', we_change = 0 WHERE %s", t.DB.Table(EntitiesTable), now, strings.Join(conditions, " OR ")))
@@ -203,7 +204,7 @@ func (t Table) exclusively(ctx context.Context, work func(*sqlwiki.Session) erro
 func (t Table) due(ctx context.Context, before string, after entry, limit int) (entries []entry, _ error) {
 	err := t.DB.Query(ctx, fmt.Sprintf(`SELECT we_entity, we_checked FROM %s WHERE we_checked < '%s'
 		AND (we_checked > %[3]s OR we_checked = %[3]s AND we_entity > %s) ORDER BY we_checked, we_entity LIMIT %d`,
-		t.DB.Table(EntitiesTable), before, sqlwiki.Literal(after.checked), sqlwiki.Literal(after.id), limit),
+		t.DB.Table(EntitiesTable), before, sqltext.Literal(after.checked), sqltext.Literal(after.id), limit),
 		func(r sqlwiki.Row) { entries = append(entries, entry{id: r.Text(0), checked: r.Text(1)}) })
 	return entries, err
 }

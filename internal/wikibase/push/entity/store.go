@@ -22,7 +22,7 @@ type Store struct {
 
 // NewStore returns the store of the configured repo. It reads no database.
 func NewStore(c *config.Config, pool *sqlwiki.Pool) (Store, error) {
-	settings, err := c.Wiki(c.Wikibase.Repo, config.Origin{})
+	settings, err := c.Tables(c.Wikibase.Repo)
 	return Store{&repo.Repo{DB: pool.Database(settings)}, NewEntityData(c.Push.EntityDataURL)}, err
 }
 

@@ -14,8 +14,8 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/outbound"
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 // The reasons of conditions. They appear in JSON output, so they must not change.
@@ -35,7 +35,7 @@ const (
 
 // API is a session with one wiki. It is not safe for concurrent use.
 type API struct {
-	settings config.Subscriber
+	settings options.Subscriber
 	// database is nil if the pages must be looked up through the API too.
 	database *client.Wiki
 	http     *http.Client
@@ -45,7 +45,7 @@ type API struct {
 }
 
 // New does no I/O. The database may be nil.
-func New(settings config.Subscriber, database *client.Wiki) *API {
+func New(settings options.Subscriber, database *client.Wiki) *API {
 	session := *outbound.Direct
 	session.Jar, _ = cookiejar.New(nil) // it cannot fail
 	return &API{settings: settings, database: database, http: &session}

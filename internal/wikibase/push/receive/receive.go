@@ -17,6 +17,7 @@ import (
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/web/httpserver"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 )
@@ -26,7 +27,7 @@ const pushTimeout = 2 * time.Minute
 
 // Receiver takes the pushes of one subscription. It is safe for concurrent use.
 type Receiver struct {
-	settings config.Receive
+	settings options.Receive
 	name     string
 	log      *slog.Logger
 	keepers  []*cache.Keeper
@@ -76,7 +77,7 @@ func sourceOf(c *config.Config, pool *sqlwiki.Pool) (entity.Source, error) {
 		return sender{string(s.SenderURL), s.Secrets.Keys()}, nil
 	case s.EntityDataURL != "":
 		return entity.NewEntityData(s.EntityDataURL), nil
-	case s.EntityCache == config.CacheOff:
+	case s.EntityCache == options.CacheOff:
 		return nil, nil
 	case c.Wikibase.Repo == "":
 		return nil, errors.New("the cache has nowhere to fetch entities from; set sender_url or entity_data_url in [receive]")
@@ -98,7 +99,7 @@ func (r *Receiver) Check(ctx context.Context) error {
 	for _, k := range r.keepers {
 		for _, w := range k.Wikis {
 			applying := &client.Wiki{Settings: w.Settings, DB: w.DB}
-			applying.Settings.Mode = config.ModeApply
+			applying.Settings.Mode = options.ModeApply
 			if err := applying.Check(ctx); err != nil {
 				return err
 			}
