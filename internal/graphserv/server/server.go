@@ -54,6 +54,11 @@ type Options struct {
 
 	Logger *slog.Logger
 
+	// OnDiskFull, if set, is called when any client's write to a graph fails because the disk or the quota
+	// of Dir is full. It runs before the client gets its reply, perhaps for several clients at once.
+	// It must not wait for the server, as Close does. A dump or a > file that does not fit is not reported.
+	OnDiskFull func(error)
+
 	MaxConnections int           // accepted from listeners, at one time
 	MaxDataSet     int           // rows in one data set
 	QueryMemory    int           // bytes that all queries and unanswered commands may hold together
@@ -125,6 +130,7 @@ func Open(o Options) (*Server, error) {
 	if s.store, err = store.Open(o.FS, o.Dir, s.log); err != nil {
 		return nil, err
 	}
+	s.store.OnDiskFull = o.OnDiskFull
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.closed = sync.OnceValue(s.shutDown)
 	return s, nil

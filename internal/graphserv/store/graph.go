@@ -154,6 +154,7 @@ func (g *Graph) write(ctx context.Context, do func(next *State) error) error {
 	next := *g.State()
 	arcsBefore, snapshotsBefore := next.Arcs.ArcCount(), g.snapshots
 	err := do(&next)
+	g.store.reportFullDisk(err)
 	if g.snapshots > snapshotsBefore && max(arcsBefore, next.Arcs.ArcCount()) >= largeGraph {
 		// The scratch of a rebuild is several times the graph, and an idle process would keep it for minutes.
 		debug.FreeOSMemory()

@@ -37,6 +37,9 @@ var (
 
 // Store is a folder of graphs. It is safe for concurrent use.
 type Store struct {
+	// OnDiskFull, if set before the first write, is given the error of each write that fails for lack of room.
+	OnDiskFull func(error)
+
 	fs   vfs.FS
 	dir  string
 	log  *slog.Logger
@@ -107,12 +110,21 @@ func (s *Store) Create(ctx context.Context, name string) error {
 	if err := g.writeSnapshot(ctx, g.State()); err != nil {
 		s.leftover = g.path + graphSuffix
 		_ = s.removeLeftover()
+		s.reportFullDisk(err)
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.graphs[name] = g
 	return nil
+}
+
+// reportFullDisk calls OnDiskFull if err says that the disk or the user's quota is full.
+func (s *Store) reportFullDisk(err error) {
+	isFull := errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)
+	if isFull && s.OnDiskFull != nil {
+		s.OnDiskFull(err)
+	}
 }
 
 func (s *Store) removeLeftover() error {
