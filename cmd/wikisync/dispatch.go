@@ -30,9 +30,10 @@ func (l *timeLimit) UnmarshalText(text []byte) error {
 		spelled += "s"
 	}
 	limit, err := time.ParseDuration(spelled)
-	if *l = timeLimit(limit); err != nil || limit <= 0 {
+	if err != nil || limit <= 0 {
 		return errors.New("use a number of seconds above 0, or a time such as 10m")
 	}
+	*l = timeLimit(limit)
 	return nil
 }
 
@@ -67,12 +68,14 @@ func (c *dispatchCmd) Run(ctx context.Context, env *environment) error {
 		if len(settings.Clients) == 0 {
 			return errors.New("the repo has no clients; set [wikibase] clients")
 		}
-		if err := d.Prepare(ctx); errors.Is(err, context.DeadlineExceeded) {
+		err := d.Prepare(ctx)
+		if errors.Is(err, context.DeadlineExceeded) {
 			return fmt.Errorf("the database of the repo %s did not answer within --max-time", settings.Repo)
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
-		err := c.dispatch(ctx, env, d)
+		err = c.dispatch(ctx, env, d)
 		if errors.Is(err, context.DeadlineExceeded) {
 			env.log.Warn("the time is up before every client was served; the next run goes on from here")
 			err = nil

@@ -23,7 +23,9 @@ type pruneCmd struct {
 func (c *pruneCmd) Run(ctx context.Context, env *environment) error {
 	return env.withDispatcher(func(d *dispatch.Dispatcher, settings options.Dispatch) error {
 		if c.KeepDays != nil || c.KeepHours != nil || c.KeepMinutes != nil {
-			settings.Keep = spanOf(c.KeepDays, 24*time.Hour) + spanOf(c.KeepHours, time.Hour) + spanOf(c.KeepMinutes, time.Minute)
+			settings.Keep = spanOf(c.KeepDays, 24*time.Hour) +
+				spanOf(c.KeepHours, time.Hour) +
+				spanOf(c.KeepMinutes, time.Minute)
 		}
 		if c.GraceMinutes != nil {
 			settings.Grace = spanOf(c.GraceMinutes, time.Minute)

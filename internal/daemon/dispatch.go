@@ -16,7 +16,13 @@ import (
 
 // DispatchOptions are those of every dispatcher, in the daemon or in a command.
 func DispatchOptions(cfg *config.Config, pool *sqlwiki.Pool, log *slog.Logger) dispatch.Options {
-	return dispatch.Options{Config: cfg, Pool: pool, Log: log, BeforeApply: applyModeCaches(cfg, pool, log).BeforeApply}
+	return dispatch.Options{
+		Settings:    cfg.Wikibase,
+		Farm:        cfg,
+		Pool:        pool,
+		Log:         log,
+		BeforeApply: applyModeCaches(cfg, pool, log).BeforeApply,
+	}
 }
 
 // dispatchService carries Wikibase changes to the clients.
@@ -44,11 +50,12 @@ func (s *dispatchService) Has(name string) bool {
 }
 
 func (s *dispatchService) Start(context.Context) error {
-	if s.broken == nil {
-		s.dispatcher.Start(s.daemon.supervisor)
-		s.dispatcher.Watch()
+	if s.broken != nil {
+		return s.broken
 	}
-	return s.broken
+	s.dispatcher.Start(s.daemon.supervisor)
+	s.dispatcher.Watch()
+	return nil
 }
 
 func (s *dispatchService) Once(ctx context.Context) error {
@@ -87,7 +94,7 @@ func (s *dispatchService) History(ctx context.Context, name string) ([]fsm.Note,
 	if s.broken != nil {
 		return nil, s.broken
 	}
-	ctx, cancel := context.WithTimeout(ctx, dispatch.SurveyTimeout)
+	ctx, cancel := context.WithTimeout(ctx, dispatch.ReportTimeout)
 	defer cancel()
 	return s.dispatcher.History(ctx, name)
 }
@@ -103,21 +110,29 @@ func (s *dispatchService) Steer(ctx context.Context, name string, command Comman
 }
 
 func (s *dispatchService) Check(ctx context.Context) (findings []Finding) {
+	settings := s.config.Wikibase
+	opts := dispatch.Options{Settings: settings, Farm: s.config, Pool: &s.daemon.databases}
 	failed := false
-	for _, f := range dispatch.Check(ctx, s.config, &s.daemon.databases) {
-		found := Finding{Failed, f.Subject + ", Wikibase", f.Problem}
+	for _, f := range dispatch.Check(ctx, opts) {
+		found := Finding{Verdict: Failed, Subject: f.Subject + ", Wikibase", Text: f.Problem}
 		if f.Remedy != "" {
 			found.Text += "; " + f.Remedy
 		}
 		if f.Warning {
 			found.Verdict = Noted
+		} else {
+			failed = true
 		}
-		findings, failed = append(findings, found), failed || !f.Warning
+		findings = append(findings, found)
 	}
-	if settings := s.config.Wikibase; !failed {
-		findings = append(findings, Finding{Passed, settings.Repo + ", Wikibase", fmt.Sprintf("the repo, the locks and the clients (%d)", len(settings.Clients))})
+	if failed {
+		return findings
 	}
-	return findings
+	return append(findings, Finding{
+		Verdict: Passed,
+		Subject: settings.Repo + ", Wikibase",
+		Text:    fmt.Sprintf("the repo, the locks and the clients (%d)", len(settings.Clients)),
+	})
 }
 
 func (s *dispatchService) Close() {

@@ -27,54 +27,84 @@ type maxLagAnswer struct {
 }
 
 var dispatchMetrics = metrics.Kind[status.Dispatch]{
-	Name: "dispatch", Labels: []string{"repo"}, LabelsOf: func(d status.Dispatch) []string { return []string{d.Repo} },
+	Name:     "dispatch",
+	Labels:   []string{"repo"},
+	LabelsOf: func(d status.Dispatch) []string { return []string{d.Repo} },
 	Figures: []metrics.Figure[status.Dispatch]{
-		metrics.Plain("head", "The id of the newest change.", func(d status.Dispatch) float64 { return float64(d.Head) }),
-		{Name: "lag_seconds", Help: "Age of the first change that waits for a client.", Labels: []string{"of"}, Read: func(d status.Dispatch, report metrics.Report) {
-			report(d.Median.Seconds, "median")
-			report(d.Worst.Seconds, "worst")
-		}},
-		{Name: "lag_changes", Help: "Changes that wait for a client.", Labels: []string{"of"}, Read: func(d status.Dispatch, report metrics.Report) {
-			report(float64(d.Median.Changes), "median")
-			report(float64(d.Worst.Changes), "worst")
-		}},
-		{Name: "maxlag", Help: "The median lag divided by max_lag_factor; absent without one.", Read: func(d status.Dispatch, report metrics.Report) {
-			if d.MaxLag != nil {
-				report(*d.MaxLag)
-			}
-		}},
+		metrics.Plain("head", "The id of the newest change.", func(d status.Dispatch) float64 {
+			return float64(d.Head)
+		}),
+		{
+			Name:   "lag_seconds",
+			Help:   "Age of the first change that waits for a client.",
+			Labels: []string{"of"},
+			Read: func(d status.Dispatch, report metrics.Report) {
+				report(d.Median.Seconds, "median")
+				report(d.Worst.Seconds, "worst")
+			},
+		},
+		{
+			Name:   "lag_changes",
+			Help:   "Changes that wait for a client.",
+			Labels: []string{"of"},
+			Read: func(d status.Dispatch, report metrics.Report) {
+				report(float64(d.Median.Changes), "median")
+				report(float64(d.Worst.Changes), "worst")
+			},
+		},
+		{
+			Name: "maxlag",
+			Help: "The median lag divided by max_lag_factor; absent without one.",
+			Read: func(d status.Dispatch, report metrics.Report) {
+				if d.MaxLag != nil {
+					report(*d.MaxLag)
+				}
+			},
+		},
 	},
 }
 
 // showDispatch adds the routes and metrics, which follow whatever repo is configured at the time.
 func (d *Daemon) showDispatch() {
 	metrics.Watch(d.readers().registry, dispatchMetrics, func() []status.Dispatch {
-		if report, err := d.lastDispatchReport(); err == nil {
-			return []status.Dispatch{report}
+		report, err := d.lastDispatchReport()
+		if err != nil {
+			return nil
 		}
-		return nil
+		return []status.Dispatch{report}
 	})
 	d.AddRoutes(web.Route{
-		Path: "/api/dispatch", Name: "getDispatch", Summary: "How far each Wikibase client is behind.",
+		Path:    "/api/dispatch",
+		Name:    "getDispatch",
+		Summary: "How far each Wikibase client is behind.",
 		Answers: map[string]any{"application/json": status.Dispatch{}},
-		Handler: d.fromDispatchReport(func(_ *http.Request, report status.Dispatch) (int, any) { return http.StatusOK, report }),
+		Handler: d.fromDispatchReport(answerDispatch),
 	}, web.Route{
-		Path: "/api/dispatch/maxlag", Name: "getMaxLag", Summary: "The dispatch lag as a maxlag value, for bots.",
+		Path:       "/api/dispatch/maxlag",
+		Name:       "getMaxLag",
+		Summary:    "The dispatch lag as a maxlag value, for bots.",
 		Parameters: map[string]string{"maxlag": "Answer with the status 503 if the lag is above this."},
-		Answers:    map[string]any{"application/json": maxLagAnswer{}}, Handler: d.fromDispatchReport(answerMaxLag),
+		Answers:    map[string]any{"application/json": maxLagAnswer{}},
+		Handler:    d.fromDispatchReport(answerMaxLag),
 	})
 }
 
+func answerDispatch(_ *http.Request, report status.Dispatch) (int, any) {
+	return http.StatusOK, report
+}
+
 func answerMaxLag(r *http.Request, report status.Dispatch) (int, any) {
-	answer, limit := maxLagAnswer{Type: maxLagType, DispatchLag: report.Median.Seconds}, math.Inf(1)
+	answer := maxLagAnswer{Type: maxLagType, DispatchLag: report.Median.Seconds}
 	if report.MaxLag != nil {
 		answer.Lag = *report.MaxLag
 	}
-	if text := r.URL.Query().Get("maxlag"); text != "" {
-		var err error
-		if limit, err = strconv.ParseFloat(text, 64); err != nil || math.IsNaN(limit) {
-			return http.StatusBadRequest, errorAnswer("maxlag must be a number of seconds, such as 5")
-		}
+	text := r.URL.Query().Get("maxlag")
+	if text == "" {
+		return http.StatusOK, answer
+	}
+	limit, err := strconv.ParseFloat(text, 64)
+	if err != nil || math.IsNaN(limit) {
+		return http.StatusBadRequest, errorAnswer("maxlag must be a number of seconds, such as 5")
 	}
 	if answer.Lag > limit {
 		answer.Error = fmt.Sprintf("the Wikibase clients are lagged by %g; wait and ask again", answer.Lag)
@@ -89,7 +119,8 @@ func (d *Daemon) fromDispatchReport(answer func(*http.Request, status.Dispatch) 
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var code int
 		var body any
-		switch report, err := d.lastDispatchReport(); {
+		report, err := d.lastDispatchReport()
+		switch {
 		case errors.Is(err, errNoRepo):
 			code, body = answer(r, status.Dispatch{Clients: []status.Client{}, SetAside: []status.SetAside{}})
 		case err != nil:

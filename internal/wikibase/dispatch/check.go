@@ -10,7 +10,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
 	"github.com/wikisync/wikisync/internal/wikibase/options"
@@ -38,13 +37,13 @@ type Finding struct {
 }
 
 // Check tries the repo, the locks and each client, and changes nothing. It finds nothing if no repo is configured.
-func Check(ctx context.Context, cfg *config.Config, pool *sqlwiki.Pool) (findings []Finding) {
-	if cfg.Wikibase.Repo == "" {
+func Check(ctx context.Context, opts Options) (findings []Finding) {
+	if opts.Settings.Repo == "" {
 		return nil
 	}
-	d, err := New(Options{Config: cfg, Pool: pool})
+	d, err := New(opts)
 	if err != nil {
-		return []Finding{{Subject: cfg.Wikibase.Repo, Problem: err.Error()}}
+		return []Finding{{Subject: opts.Settings.Repo, Problem: err.Error()}}
 	}
 	defer d.Close()
 	each := make([][]Finding, len(d.members)+2)
@@ -63,7 +62,7 @@ func Check(ctx context.Context, cfg *config.Config, pool *sqlwiki.Pool) (finding
 			return nil
 		})
 	}
-	run(0, cfg.Wikibase.Repo, d.checkRepo)
+	run(0, opts.Settings.Repo, d.checkRepo)
 	run(1, "locks", d.checkLocks)
 	for i, m := range d.members {
 		run(i+2, m.name, func(ctx context.Context) ([]Finding, error) {

@@ -18,7 +18,6 @@ import (
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
@@ -35,8 +34,10 @@ const leastInterval = 10 * time.Millisecond
 
 // Options are what a dispatcher needs from its process.
 type Options struct {
-	Config *config.Config
-	Pool   *sqlwiki.Pool
+	Settings options.Dispatch
+	// Farm has the settings of the repo and of the clients.
+	Farm options.Farm
+	Pool *sqlwiki.Pool
 	// Log may be nil.
 	Log *slog.Logger
 	// BeforeApply, if not nil, gets the changes of each batch, perhaps more than once, before
@@ -83,11 +84,11 @@ type member struct {
 
 // New does no I/O. The dispatcher must be closed.
 func New(opts Options) (*Dispatcher, error) {
-	settings := opts.Config.Wikibase
+	settings := opts.Settings
 	if settings.Repo == "" {
 		return nil, errors.New("no Wikibase repo is configured; set [wikibase] repo and clients")
 	}
-	repoWiki, err := opts.Config.Tables(settings.Repo)
+	repoWiki, err := opts.Farm.Tables(settings.Repo)
 	if err != nil {
 		return nil, fmt.Errorf("the repo %s: %w", settings.Repo, err)
 	}
@@ -113,14 +114,14 @@ func New(opts Options) (*Dispatcher, error) {
 func (d *Dispatcher) addMembers() error {
 	bySite := map[string]string{}
 	for _, name := range d.settings.Clients {
-		m := &member{name: name, site: d.opts.Config.SiteID(name)}
+		m := &member{name: name, site: d.opts.Farm.SiteID(name)}
 		if other, taken := bySite[m.site]; taken {
 			return fmt.Errorf("the clients %s and %s have the same site id; give each its own site_id", other, name)
 		} else if len(m.site) > repo.MaxSiteID {
 			return fmt.Errorf("a site id has at most %d bytes; set site_id in [wiki.%s]", repo.MaxSiteID, name)
 		}
 		var settings options.Client
-		if settings, m.broken = d.opts.Config.Client(name); m.broken == nil {
+		if settings, m.broken = d.opts.Farm.Client(name); m.broken == nil {
 			m.wiki = client.New(d.opts.Pool, settings)
 		}
 		// A position is never unknown: a missing one is 0.

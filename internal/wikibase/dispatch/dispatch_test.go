@@ -168,7 +168,7 @@ func TestBadSettings(t *testing.T) {
 		"[wikibase]\nrepo = r\nclients = a, b\n[wiki.b]\nsite_id = a": "the same site id",
 		"[wikibase]\nrepo = r\nclients = " + strings.Repeat("w", 33):  "at most 32 bytes",
 	} {
-		_, err := New(Options{Config: wikibasetest.Config(t, text), Pool: (&farm{t: t}).pool()})
+		_, err := New(optionsOf(wikibasetest.Config(t, text), (&farm{t: t}).pool()))
 		assert.ErrorContains(t, err, want)
 	}
 }

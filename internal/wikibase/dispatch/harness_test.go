@@ -97,10 +97,14 @@ func (f *farm) pool() *sqlwiki.Pool {
 	return pool
 }
 
+func optionsOf(cfg *config.Config, pool *sqlwiki.Pool) Options {
+	return Options{Settings: cfg.Wikibase, Farm: cfg, Pool: pool}
+}
+
 // instance returns a new dispatcher that shares nothing with any other.
 func (f *farm) instance() *Dispatcher {
 	f.t.Helper()
-	d, err := New(Options{Config: f.config(), Pool: f.pool()})
+	d, err := New(optionsOf(f.config(), f.pool()))
 	require.NoError(f.t, err)
 	f.t.Cleanup(d.Close)
 	return d

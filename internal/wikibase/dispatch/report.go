@@ -23,8 +23,8 @@ const (
 
 const (
 	surveyInterval = 2 * time.Second
-	// SurveyTimeout keeps a repo that hangs from holding up those who ask how it stands.
-	SurveyTimeout = 5 * time.Second
+	// ReportTimeout keeps a repo that hangs from holding up those who ask how it stands.
+	ReportTimeout = 5 * time.Second
 	// listedSetAside is how many set-aside changes a report describes.
 	listedSetAside = 100
 )
@@ -55,11 +55,11 @@ func (d *Dispatcher) LastReport() (status.Dispatch, error) {
 
 // Report reads from the repo how its clients stand, whichever instances serve them. It writes nothing.
 func (d *Dispatcher) Report(ctx context.Context) (status.Dispatch, error) {
-	limited, cancel := context.WithTimeout(ctx, SurveyTimeout)
+	limited, cancel := context.WithTimeout(ctx, ReportTimeout)
 	defer cancel()
 	report, err := d.report(limited)
 	if err != nil && ctx.Err() == nil && limited.Err() != nil {
-		err = trouble.Errorf(trouble.DatabaseUnreachable, "the database of the repo %s did not answer within %v", d.settings.Repo, SurveyTimeout)
+		err = trouble.Errorf(trouble.DatabaseUnreachable, "the database of the repo %s did not answer within %v", d.settings.Repo, ReportTimeout)
 	}
 	return report, err
 }

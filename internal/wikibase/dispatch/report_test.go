@@ -53,7 +53,7 @@ func TestLag(t *testing.T) {
 
 func (f *farm) check() string {
 	var lines []string
-	for _, finding := range Check(f.t.Context(), f.config(), f.pool()) {
+	for _, finding := range Check(f.t.Context(), optionsOf(f.config(), f.pool())) {
 		lines = append(lines, fmt.Sprintf("%s: %s; %s; warning: %t", finding.Subject, finding.Problem, finding.Remedy, finding.Warning))
 	}
 	return strings.Join(lines, "\n")
