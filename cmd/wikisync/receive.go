@@ -10,6 +10,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/daemon"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
@@ -24,10 +25,9 @@ type receiveCmd struct {
 
 // Run takes pushes, or refetches. A refetch works beside a running receiver.
 func (c *receiveCmd) Run(ctx context.Context, env *environment) error {
-	for i, id := range c.Refetch {
-		if c.Refetch[i] = strings.ToUpper(strings.TrimSpace(id)); !entity.ValidID(c.Refetch[i]) {
-			return fmt.Errorf("%q is no entity id; use one such as Q42, or --refetch-all", id)
-		}
+	ids, err := parseEntityIDs(c.Refetch)
+	if err != nil {
+		return err
 	}
 	if err := env.findConfiguration(); err != nil {
 		return err
@@ -39,20 +39,39 @@ func (c *receiveCmd) Run(ctx context.Context, env *environment) error {
 	env.warnOf(cfg.ServiceNotes())
 	var pool sqlwiki.Pool
 	defer pool.Close()
-	receiver, err := receive.New(cfg, &pool, env.log)
+	receiver, err := daemon.NewReceiver(cfg, &pool, env.log)
 	if err != nil {
 		return err
 	}
 	if c.RefetchAll || c.Refetch != nil {
-		return c.refetch(ctx, env, receiver)
+		return c.refetch(ctx, env, receiver, ids)
 	}
-	// A database that is down may come back, and the sender will try again.
-	if err := receiver.Setup(ctx); trouble.Reason(err) == trouble.DatabaseUnreachable {
+	return takePushes(ctx, env, receiver, cmp.Or(c.Listen, cfg.Receive.Listen))
+}
+
+// parseEntityIDs returns the ids in upper case, sorted, and each once.
+func parseEntityIDs(texts []string) ([]string, error) {
+	var ids []string
+	for _, text := range texts {
+		id := strings.ToUpper(strings.TrimSpace(text))
+		if !entity.ValidID(id) {
+			return nil, fmt.Errorf("%q is no entity id; use one such as Q42, or --refetch-all", text)
+		}
+		ids = append(ids, id)
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids), nil
+}
+
+func takePushes(ctx context.Context, env *environment, receiver *receive.Receiver, address string) error {
+	err := receiver.Setup(ctx)
+	if trouble.Reason(err) == trouble.DatabaseUnreachable {
+		// A database that is down may come back, and the sender will try again.
 		env.log.Warn("pushes are turned down until the database answers", "error", err)
 	} else if err != nil {
 		return err
 	}
-	listener, err := net.Listen("tcp", cmp.Or(c.Listen, cfg.Receive.Listen))
+	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return fmt.Errorf("cannot take pushes: %w; stop what has that address, or change [receive] listen", err)
 	}
@@ -60,19 +79,21 @@ func (c *receiveCmd) Run(ctx context.Context, env *environment) error {
 	return receiver.Serve(ctx, listener)
 }
 
-func (c *receiveCmd) refetch(ctx context.Context, env *environment, receiver *receive.Receiver) (err error) {
-	var tally cache.Tally
+func (c *receiveCmd) refetch(ctx context.Context, env *environment, receiver *receive.Receiver, ids []string) error {
+	var counts cache.Counts
+	var err error
 	if c.RefetchAll {
-		tally, err = receiver.RefetchAll(ctx)
+		counts, err = receiver.RefetchAll(ctx)
 	} else {
-		tally, err = receiver.Refetch(ctx, slices.Compact(slices.Sorted(slices.Values(c.Refetch))))
+		counts, err = receiver.Refetch(ctx, ids)
 	}
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(env.stdout, "%d fetched, %d changed\n", tally.Fetched, tally.Changed)
-	if n := len(tally.Unreadable); n > 0 {
-		return fmt.Errorf("the repo did not give %d entities, such as %s; set entity_data_url in the sender's [push]", n, tally.Unreadable[0])
+	fmt.Fprintf(env.stdout, "%d fetched, %d changed\n", counts.Fetched, counts.Changed)
+	if len(counts.Unreadable) > 0 {
+		return fmt.Errorf("the repo did not give %d entities, such as %s; set entity_data_url in the sender's [push]",
+			len(counts.Unreadable), counts.Unreadable[0])
 	}
 	return nil
 }

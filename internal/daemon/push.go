@@ -13,55 +13,62 @@ import (
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/web"
 	"github.com/wikisync/wikisync/internal/web/metrics"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push"
 	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
+	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/receive"
 	"github.com/wikisync/wikisync/internal/wikibase/push/topic"
 	"github.com/wikisync/wikisync/internal/wikibase/push/websub"
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
 
-// pushService is the sender, the feed's routes, and the upkeep of apply mode's entity caches.
+// pushService is the sender, the feed's routes, and the refreshing of apply mode's entity caches.
 type pushService struct {
-	// sender is made at its first use, since that reads the state.
+	// The parts are made at their first use, since that reads the state and the wikis' files.
 	sender func() *push.Sender
+	caches func() *cache.Farm
 
-	tending     sync.WaitGroup
-	ctx         context.Context
-	stopTending context.CancelFunc
+	// ctx ends with Close, which waits for the refreshing.
+	ctx        context.Context
+	stop       context.CancelFunc
+	refreshing sync.WaitGroup
 }
 
 func newPushService(d *Daemon, cfg *config.Config) service {
 	if cfg.Wikibase.Repo == "" {
 		return nil
 	}
-	s := &pushService{sender: sync.OnceValue(func() *push.Sender {
-		return push.New(push.Options{Config: cfg, Pool: &d.databases, Store: d.store, Supervisor: d.supervisor, Log: d.Log})
-	})}
-	s.ctx, s.stopTending = context.WithCancel(context.Background())
-	return s
+	newSender := func() *push.Sender {
+		return push.New(push.Options{
+			Settings:   cfg.Push,
+			Repo:       cfg.Wikibase.Repo,
+			MaxBackoff: cfg.Wikibase.MaxBackoff,
+			Farm:       cfg,
+			Pool:       &d.databases,
+			Store:      d.store,
+			Supervisor: d.supervisor,
+			Log:        d.Log,
+		})
+	}
+	newCaches := func() *cache.Farm { return applyModeCaches(cfg, &d.databases, d.Log) }
+	ctx, stop := context.WithCancel(context.Background())
+	return &pushService{sender: sync.OnceValue(newSender), caches: sync.OnceValue(newCaches), ctx: ctx, stop: stop}
 }
 
 func (s *pushService) Kind() string         { return push.Kind }
 func (s *pushService) Has(name string) bool { return s.sender().Has(name) }
 
-func (s *pushService) caches() []*cache.Keeper {
-	return applyModeCaches(s.sender().Config, s.sender().Pool, s.sender().Log).Keepers
-}
-
 func (s *pushService) Start(ctx context.Context) error {
-	for _, k := range s.caches() {
-		s.tending.Go(func() { k.Tend(s.ctx, s.sender().Config.Receive.TTL) })
-	}
+	caches := s.caches()
+	s.refreshing.Go(func() { caches.Run(s.ctx) })
 	return s.sender().Start(ctx)
 }
 
 func (s *pushService) Once(ctx context.Context) error {
-	failures := []error{s.sender().Once(ctx)}
-	for _, k := range s.caches() {
-		failures = append(failures, k.TendOnce(ctx, s.sender().Config.Receive.TTL))
-	}
-	return errors.Join(failures...)
+	pushErr := s.sender().Once(ctx)
+	refreshErr := s.caches().Once(ctx)
+	return errors.Join(pushErr, refreshErr)
 }
 
 func (s *pushService) Actors() (actors []status.Actor) {
@@ -86,32 +93,21 @@ func (s *pushService) History(_ context.Context, name string) ([]fsm.Note, error
 }
 
 func (s *pushService) Steer(ctx context.Context, name string, command Command) error {
-	return s.sender().Steer(ctx, name, map[Command]fsm.Kind{Pause: fsm.Pause, Resume: fsm.Resume, Resync: fsm.Resync}[command])
+	kinds := map[Command]fsm.Kind{Pause: fsm.Pause, Resume: fsm.Resume, Resync: fsm.Resync}
+	return s.sender().Steer(ctx, name, kinds[command])
 }
 
 func (s *pushService) Check(ctx context.Context) (findings []Finding) {
-	for _, trial := range s.sender().Check(ctx) {
-		findings = append(findings, finding(trial.Subject, trial.Success, trial.Err))
+	for _, result := range s.sender().Check(ctx) {
+		findings = append(findings, finding(result.Subject, result.Success, result.Err))
 	}
 	return findings
 }
 
-// checkReceiver tries [receive], if it names any wikis.
-func (d *Daemon) checkReceiver(ctx context.Context) []Finding {
-	if len(d.Config.Receive.Wikis) == 0 {
-		return nil
-	}
-	receiver, err := receive.New(d.Config, &d.databases, d.Log)
-	if err == nil {
-		err = receiver.Check(ctx)
-	}
-	return []Finding{finding("receiver", "can write to its wikis and fetch entities", err)}
-}
-
 func (s *pushService) Close() {
-	s.stopTending()
+	s.stop()
 	s.sender().Close()
-	s.tending.Wait()
+	s.refreshing.Wait()
 }
 
 // sender returns that of the present configuration, or nil.
@@ -125,11 +121,16 @@ func (d *Daemon) sender() *push.Sender {
 }
 
 var subscriberMetrics = metrics.Kind[push.Status]{
-	Name: push.Kind, Labels: []string{"name"}, LabelsOf: func(s push.Status) []string { return []string{s.Name} },
+	Name:     push.Kind,
+	Labels:   []string{"name"},
+	LabelsOf: func(s push.Status) []string { return []string{s.Name} },
 	Figures: []metrics.Figure[push.Status]{
-		metrics.Plain("pushes_total", "Pushes that the subscriber has taken.", func(s push.Status) float64 { return float64(s.Sent.Pushes) }),
-		metrics.Plain("changes_total", "Changes in those pushes.", func(s push.Status) float64 { return float64(s.Sent.Changes) }),
-		metrics.Plain("bytes_total", "Bytes in their bodies.", func(s push.Status) float64 { return float64(s.Sent.Bytes) }),
+		metrics.Plain("pushes_total", "Pushes that the subscriber has taken.",
+			func(s push.Status) float64 { return float64(s.Sent.Pushes) }),
+		metrics.Plain("changes_total", "Changes in those pushes.",
+			func(s push.Status) float64 { return float64(s.Sent.Changes) }),
+		metrics.Plain("bytes_total", "Bytes in their bodies.",
+			func(s push.Status) float64 { return float64(s.Sent.Bytes) }),
 	},
 }
 
@@ -141,35 +142,102 @@ func (d *Daemon) showPush() {
 		}
 		return nil
 	})
-	via := func(serve func(*push.Sender, http.ResponseWriter, *http.Request)) http.HandlerFunc {
+	d.AddRoutes(pushRoutes(d.sender)...)
+}
+
+// pushRoutes returns the routes of the sender that current gives, which may be nil.
+func pushRoutes(current func() *push.Sender) []web.Route {
+	handler := func(serve func(*push.Sender, http.ResponseWriter, *http.Request)) http.HandlerFunc {
 		return func(w http.ResponseWriter, r *http.Request) {
-			if sender := d.sender(); sender != nil {
-				serve(sender, w, r)
-			} else {
-				wire.ReplyError(w, r, wire.Refuse(http.StatusNotFound, "there is no feed; its operator can set repo in [wikibase]"))
+			sender := current()
+			if sender == nil {
+				err := wire.Refuse(http.StatusNotFound, "there is no feed; its operator can set repo in [wikibase]")
+				wire.ReplyError(w, r, err)
+				return
 			}
+			serve(sender, w, r)
 		}
 	}
-	d.AddRoutes(web.Route{
-		Path: topic.Path, Name: "getChanges", Summary: "The changes to the repo's entities, oldest first.",
+	changes := web.Route{
+		Path:    topic.Path,
+		Name:    "getChanges",
+		Summary: "The changes to the repo's entities, oldest first.",
 		Parameters: map[string]string{
-			"after":  "The id to go on from: next of the last answer, or 0 for the oldest. Without it, the newest changes are given.",
+			"after": "The id to go on from: next of the last answer, or 0 for the oldest. " +
+				"Without it, the newest changes are given.",
 			"limit":  "The most changes to give, from 1 to 1000.",
 			"format": "json or atom.",
 		},
-		Answers: map[string]any{wire.JSONType: topic.Listing{}, topic.AtomType: ""}, Handler: via((*push.Sender).ServeChanges),
-	}, web.Route{
-		Method: http.MethodPost, Path: topic.HubPath, Name: "subscribe", Summary: "The WebSub hub, whose topic is /changes.",
-		Body: map[string]any{websub.FormType: ""}, Success: http.StatusAccepted, Handler: via((*push.Sender).ServeHub),
-		Writes: true,
-	}, web.Route{
-		Method: http.MethodPost, Path: wire.FetchPath, Name: "fetchEntities", Summary: "Entities as they are now, for a subscriber that signs its request.",
-		Body: map[string]any{wire.JSONType: wire.Fetch{}}, Answers: map[string]any{wire.JSONType: wire.Fetched{}}, Handler: via((*push.Sender).ServeEntities),
+		Answers: map[string]any{wire.JSONType: topic.Listing{}, topic.AtomType: ""},
+		Handler: handler((*push.Sender).ServeChanges),
+	}
+	hub := web.Route{
+		Method:  http.MethodPost,
+		Path:    topic.HubPath,
+		Name:    "subscribe",
+		Summary: "The WebSub hub, whose topic is /changes.",
+		Body:    map[string]any{websub.FormType: ""},
+		Success: http.StatusAccepted,
+		Writes:  true,
+		Handler: handler((*push.Sender).ServeHub),
+	}
+	entities := web.Route{
+		Method:          http.MethodPost,
+		Path:            wire.FetchPath,
+		Name:            "fetchEntities",
+		Summary:         "Entities as they are now, for a subscriber that signs its request.",
+		Body:            map[string]any{wire.JSONType: wire.Fetch{}},
+		Answers:         map[string]any{wire.JSONType: wire.Fetched{}},
 		SignatureHeader: wire.SignatureHeader,
+		Handler:         handler((*push.Sender).ServeEntities),
+	}
+	return []web.Route{changes, hub, entities}
+}
+
+func repoOptions(cfg *config.Config) options.Repo {
+	return options.Repo{Name: cfg.Wikibase.Repo, EntityDataURL: cfg.Push.EntityDataURL}
+}
+
+// applyModeCaches returns the entity caches of the dispatcher's clients. There are none if the
+// repo's settings cannot be read, which is the dispatcher's to report.
+func applyModeCaches(cfg *config.Config, pool *sqlwiki.Pool, log *slog.Logger) *cache.Farm {
+	store, err := entity.NewStore(repoOptions(cfg), cfg, pool)
+	caches := cache.NewFarm(cache.Options{
+		TTL:           cfg.Receive.TTL,
+		LanguageLinks: cfg.Receive.LanguageLinks,
+		Source:        store,
+		Farm:          cfg,
+		Pool:          pool,
+		Log:           log,
+	})
+	if err == nil {
+		caches.AddApplyModeClients(cfg.Wikibase.Clients)
+	}
+	return caches
+}
+
+// NewReceiver returns the receiver that [receive] describes. It reads no database.
+func NewReceiver(cfg *config.Config, pool *sqlwiki.Pool, log *slog.Logger) (*receive.Receiver, error) {
+	if err := cfg.Secrets(); err != nil {
+		return nil, err
+	}
+	return receive.New(receive.Options{
+		Settings: cfg.Receive,
+		Repo:     repoOptions(cfg),
+		Farm:     cfg,
+		Pool:     pool,
+		Log:      log,
 	})
 }
 
-// applyModeCaches returns the entity caches of the dispatcher's clients.
-func applyModeCaches(cfg *config.Config, pool *sqlwiki.Pool, log *slog.Logger) *cache.Farm {
-	return cache.ForApplyMode(cfg, pool, log)
+// checkReceiver tries [receive], if it names any wikis.
+func (d *Daemon) checkReceiver(ctx context.Context) []Finding {
+	if len(d.Config.Receive.Wikis) == 0 {
+		return nil
+	}
+	receiver, err := NewReceiver(d.Config, &d.databases, d.Log)
+	if err == nil {
+		err = receiver.Check(ctx)
+	}
+	return []Finding{finding("receiver", "can write to its wikis and fetch entities", err)}
 }

@@ -15,6 +15,14 @@ const (
 	PushPurge = "purge"
 )
 
+// Repo says where entities are read.
+type Repo struct {
+	// Name is that of the repo's wiki.
+	Name string
+	// EntityDataURL, if set, is its Special:EntityData, for what its database does not hold.
+	EntityDataURL string
+}
+
 // Push says who gets changes over HTTP.
 type Push struct {
 	Subscribers []Subscriber

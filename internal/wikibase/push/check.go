@@ -18,36 +18,36 @@ import (
 // trialTimeout keeps a subscriber that hangs from holding up a check.
 const trialTimeout = 15 * time.Second
 
-// Trial is the outcome of one check.
-type Trial struct {
+// CheckResult is the outcome of one check.
+type CheckResult struct {
 	Subject, Success string
 	Err              error
 }
 
 // Check tries each configured subscriber, and the reading of entities if any needs them. It changes nothing.
-func (s *Sender) Check(ctx context.Context) []Trial {
-	subscribers := s.Config.Push.Subscribers
+func (s *Sender) Check(ctx context.Context) []CheckResult {
+	subscribers := s.Settings.Subscribers
 	if len(subscribers) == 0 {
 		return nil
 	} else if s.broken != nil {
-		return []Trial{{Subject: "push", Err: s.broken}}
+		return []CheckResult{{Subject: "push", Err: s.broken}}
 	}
 	ctx, cancel := context.WithTimeout(ctx, trialTimeout)
 	defer cancel()
-	trials := make([]Trial, len(subscribers))
+	trials := make([]CheckResult, len(subscribers))
 	var trying sync.WaitGroup
 	for i, sub := range subscribers {
 		trying.Go(func() {
 			origin := outbound.Origin(string(sub.URL))
-			trials[i] = Trial{Subject: seatOf(sub.Name), Success: fmt.Sprintf("%s takes mode %s", origin, sub.Mode)}
+			trials[i] = CheckResult{Subject: seatOf(sub.Name), Success: fmt.Sprintf("%s takes mode %s", origin, sub.Mode)}
 			if err := s.try(ctx, sub); err != nil {
 				trials[i].Err = fmt.Errorf("cannot deliver to %s: %w", origin, err)
 			}
 		})
 	}
-	var reading []Trial
+	var reading []CheckResult
 	if slices.ContainsFunc(subscribers, func(sub options.Subscriber) bool { return sub.Mode != options.PushPurge }) {
-		reading = []Trial{{"push", "can read the entity of the newest change", s.tryReading(ctx)}}
+		reading = []CheckResult{{"push", "can read the entity of the newest change", s.tryReading(ctx)}}
 	}
 	trying.Wait()
 	return append(reading, trials...)

@@ -70,7 +70,11 @@ func (s *station) configure(sections ...string) *Sender {
 	for _, section := range sections {
 		text += section + "\n"
 	}
-	s.options.Config = wikibasetest.Config(s.t, text)
+	c := wikibasetest.Config(s.t, text)
+	s.options.Settings = c.Push
+	s.options.Repo = c.Wikibase.Repo
+	s.options.MaxBackoff = c.Wikibase.MaxBackoff
+	s.options.Farm = c
 	s.current.Store(New(s.options))
 	return s.sender()
 }

@@ -58,7 +58,7 @@ func (c *boundsCache) since(ctx context.Context, asOf time.Time) (bounds, error)
 // hold keeps from pruning what the configured subscribers have yet to get, for a time counted
 // from when one was paused or began to fail. The hub's subscribers hold nothing back.
 func (s *Sender) hold(ctx context.Context) error {
-	if len(s.Config.Push.Subscribers) == 0 {
+	if len(s.Settings.Subscribers) == 0 {
 		return nil
 	}
 	if !s.repoReady.Load() {
@@ -77,7 +77,7 @@ func (s *Sender) hold(ctx context.Context) error {
 		} else if r.Condition != nil && !r.Progress.Waiting.IsZero() {
 			alive = r.Progress.Waiting
 		}
-		if err := s.repo.Hold(ctx, seatOf(sub.Name), repo.Hold{Position: r.Progress.Position, Until: alive.Add(s.Config.Push.Hold).UTC()}); err != nil {
+		if err := s.repo.Hold(ctx, seatOf(sub.Name), repo.Hold{Position: r.Progress.Position, Until: alive.Add(s.Settings.Hold).UTC()}); err != nil {
 			s.repoReady.Store(false)
 			return err
 		}

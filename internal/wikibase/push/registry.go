@@ -21,7 +21,7 @@ func (r registry) hasRoomFor(id string) bool {
 			others++
 		}
 	}
-	return others < r.Config.Push.MaxSubscriptions
+	return others < r.Settings.MaxSubscriptions
 }
 
 // Admit implements [websub.Registry].

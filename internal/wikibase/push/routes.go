@@ -18,7 +18,7 @@ func (s *Sender) ServeChanges(w http.ResponseWriter, r *http.Request) { s.topic.
 
 // ServeHub answers POST /websub.
 func (s *Sender) ServeHub(w http.ResponseWriter, r *http.Request) {
-	if !s.Config.Push.WebSub {
+	if !s.Settings.WebSub {
 		wire.ReplyError(w, r, wire.Refuse(http.StatusNotFound, "the hub is off; its operator can set websub = true in [push]"))
 		return
 	}
@@ -40,7 +40,7 @@ func (s *Sender) ServeEntities(w http.ResponseWriter, r *http.Request) {
 
 func (s *Sender) fetch(w http.ResponseWriter, r *http.Request) (map[string]entity.State, error) {
 	var keys []string
-	for _, sub := range s.Config.Push.Subscribers {
+	for _, sub := range s.Settings.Subscribers {
 		keys = append(keys, sub.Secrets.Keys()...)
 	}
 	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(2 * time.Minute))

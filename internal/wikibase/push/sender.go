@@ -17,7 +17,6 @@ import (
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
@@ -46,10 +45,15 @@ type Store interface {
 	SaveSubscriber(name string, record []byte)
 }
 
-// Options are what a sender shares with the rest of the daemon.
+// Options describe a sender.
 type Options struct {
-	// Config must name a repo.
-	Config     *config.Config
+	Settings options.Push
+	// Repo is the name of the wiki whose changes are sent.
+	Repo string
+	// MaxBackoff is the longest wait after a failure, unless the subscriber asks for more.
+	MaxBackoff time.Duration
+
+	Farm       options.Farm
 	Pool       *sqlwiki.Pool
 	Store      Store
 	Supervisor *actors.Supervisor
@@ -92,25 +96,25 @@ type Sender struct {
 
 // New reads the subscribers' records, and no database. The sender must be closed.
 func New(opts Options) *Sender {
-	c := opts.Config
-	entities, err := entity.NewStore(c, opts.Pool)
+	settings := opts.Settings
+	entities, err := entity.NewStore(options.Repo{Name: opts.Repo, EntityDataURL: settings.EntityDataURL}, opts.Farm, opts.Pool)
 	r := entities.Repo
 	s := &Sender{
-		Options: opts, repo: r, feed: feed.NewShared(r, feed.PollInterval/2), caller: websub.NewCaller(c.Push.AllowCallbacks),
+		Options: opts, repo: r, feed: feed.NewShared(r, feed.PollInterval/2), caller: websub.NewCaller(settings.AllowCallbacks),
 		entities: entities, bounds: boundsCache{repo: r, busy: make(chan struct{}, 1)}, wikis: map[string]*client.Wiki{},
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
-	s.topic = &topic.Feed{Repo: r, Name: c.SiteID(c.Wikibase.Repo), PublicURL: c.Push.PublicURL, Hub: c.Push.WebSub,
+	s.topic = &topic.Feed{Repo: r, Name: opts.Farm.SiteID(opts.Repo), PublicURL: settings.PublicURL, Hub: settings.WebSub,
 		Pruned: func(ctx context.Context) (uint64, error) {
 			b, err := s.bounds.since(ctx, time.Now())
 			return b.pruned, err
 		}}
-	s.hub = websub.NewHub(websub.Options{Registry: registry{s}, Caller: s.caller, PublicURL: c.Push.PublicURL,
-		MaxLease: c.Push.MaxLease, Rate: c.Push.SubscribeRate, Log: opts.Log})
-	for _, sub := range c.Push.Subscribers {
+	s.hub = websub.NewHub(websub.Options{Registry: registry{s}, Caller: s.caller, PublicURL: settings.PublicURL,
+		MaxLease: settings.MaxLease, Rate: settings.SubscribeRate, Log: opts.Log})
+	for _, sub := range settings.Subscribers {
 		if sub.Wiki != "" && err == nil {
 			var wiki options.Client
-			wiki, err = c.Client(sub.Wiki)
+			wiki, err = opts.Farm.Client(sub.Wiki)
 			wiki.SiteID = sub.SiteID
 			if wiki.APIURL == "" && wiki.NamespaceNames == nil {
 				wiki.APIURL = string(sub.URL)
@@ -126,9 +130,9 @@ func New(opts Options) *Sender {
 // configuration stay in the store, so that they can come back.
 func (s *Sender) load() error {
 	texts, err := s.Store.Subscribers()
-	all := slices.Clone(s.Config.Push.Subscribers)
+	all := slices.Clone(s.Settings.Subscribers)
 	for name := range texts {
-		if strings.HasPrefix(name, options.WebSubPrefix) && s.Config.Push.WebSub {
+		if strings.HasPrefix(name, options.WebSubPrefix) && s.Settings.WebSub {
 			all = append(all, options.Subscriber{Name: name})
 		}
 	}
@@ -162,7 +166,7 @@ func seatOf(name string) string { return Kind + ":" + name }
 
 func (s *Sender) spec(sub *subscriber) actors.Spec {
 	return actors.Spec{
-		Name: seatOf(sub.Name), Log: s.Log, Backoff: fsm.Backoff{Base: firstBackoff, Cap: s.Config.Wikibase.MaxBackoff},
+		Name: seatOf(sub.Name), Log: s.Log, Backoff: fsm.Backoff{Base: firstBackoff, Cap: s.MaxBackoff},
 		NewWorker: func() actors.Worker {
 			w := &worker{sender: s, subscriber: sub}
 			if sub.User != "" {
@@ -191,7 +195,7 @@ func (s *Sender) Start(ctx context.Context) error {
 	for _, sub := range s.list() {
 		s.Supervisor.Supervise(s.spec(sub))
 	}
-	s.every(min(holdInterval, max(s.Config.Push.Hold/4, tendInterval)), s.hold,
+	s.every(min(holdInterval, max(s.Settings.Hold/4, tendInterval)), s.hold,
 		"cannot hold back pruning, so a subscriber that falls behind may be told to fetch everything anew")
 	s.every(2*tendInterval, s.measure, "")
 	s.every(tendInterval, func(context.Context) error {

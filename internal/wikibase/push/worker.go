@@ -120,7 +120,7 @@ func (w *worker) step(ctx context.Context, state fsm.State) (busy bool, _ error)
 
 // choose makes the next parcel, or moves on over changes that the subscriber does not want.
 func (w *worker) choose(ctx context.Context) (busy bool, _ error) {
-	limit := w.sender.Config.Push.BatchSize
+	limit := w.sender.Settings.BatchSize
 	if w.subscriber.ofHub() {
 		limit = min(limit, topic.Window)
 	}

@@ -2,9 +2,11 @@ package cache
 
 import (
 	"context"
+	"errors"
 	"log/slog"
+	"sync"
+	"time"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
@@ -13,67 +15,113 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
 
-// Farm sorts wikis by the table that they read. Once they are added, it is safe for concurrent use.
-type Farm struct {
-	Config *config.Config
-	Pool   *sqlwiki.Pool
-	Source entity.Source
-	Log    *slog.Logger
+// Options describe the caches of a farm.
+type Options struct {
+	// TTL is the age at which an entry is fetched anew. With 0, entries never expire.
+	TTL time.Duration
+	// LanguageLinks allows a connected page's language links to be updated in place.
+	LanguageLinks bool
 
-	Keepers []*Keeper
-	// byHome is by the wiki that has the table, and byWiki by those that read it.
-	byHome, byWiki map[string]*Keeper
+	Source entity.Source
+	Farm   options.Farm
+	Pool   *sqlwiki.Pool
+	Log    *slog.Logger
 }
 
-// Add gives a wiki to the keeper of its table. It reads no database.
+// Farm groups wikis by the table that they read. Once they are added, it is safe for concurrent use.
+type Farm struct {
+	// Updaters has one for each table, and one for all the wikis that have none.
+	Updaters []*Updater
+
+	opts Options
+	// byOwner is keyed by the wiki that has the table, and byReader by each wiki that reads it.
+	byOwner  map[string]*Updater
+	byReader map[string]*Updater
+}
+
+// NewFarm returns a farm with no wikis.
+func NewFarm(opts Options) *Farm {
+	return &Farm{opts: opts, byOwner: map[string]*Updater{}, byReader: map[string]*Updater{}}
+}
+
+// Add gives a wiki to the updater of its table. It reads no database.
 func (f *Farm) Add(wiki options.Client, entityCache string) error {
-	if f.byHome == nil {
-		f.byHome, f.byWiki = map[string]*Keeper{}, map[string]*Keeper{}
+	name := wiki.Wiki.Name
+	updater, err := f.updaterOf(options.CacheWiki(entityCache, name))
+	if err != nil {
+		return err
 	}
-	home := options.CacheWiki(entityCache, wiki.Wiki.Name)
-	k := f.byHome[home]
-	if k == nil {
-		k = &Keeper{Source: f.Source, LanguageLinks: f.Config.Receive.LanguageLinks, Log: f.Log}
-		if home != "" {
-			settings, err := f.Config.Tables(home)
-			if err != nil {
-				return err
-			}
-			k.Table = &Table{DB: f.Pool.Database(settings)}
-		}
-		f.byHome[home], f.Keepers = k, append(f.Keepers, k)
-	}
-	if f.byWiki[wiki.Wiki.Name] == nil {
-		f.byWiki[wiki.Wiki.Name], k.Wikis = k, append(k.Wikis, client.New(f.Pool, wiki))
+	if f.byReader[name] == nil {
+		f.byReader[name] = updater
+		updater.Wikis = append(updater.Wikis, client.New(f.opts.Pool, wiki))
 	}
 	return nil
 }
 
-// ForApplyMode returns the caches of the dispatcher's clients. One whose settings cannot be read
-// is left out, since that is the dispatcher's to report.
-func ForApplyMode(c *config.Config, pool *sqlwiki.Pool, log *slog.Logger) *Farm {
-	source, err := entity.NewStore(c, pool)
-	f := &Farm{Config: c, Pool: pool, Source: source, Log: log}
-	for _, name := range c.Wikibase.Clients {
-		wiki, broken := c.Client(name)
-		if err != nil || broken != nil || wiki.Mode != options.ModeApply || options.CacheWiki(wiki.EntityCache, name) == "" {
+// updaterOf finds or makes the updater of the table in a wiki's database. The owner "" has no table.
+func (f *Farm) updaterOf(owner string) (*Updater, error) {
+	if updater, ok := f.byOwner[owner]; ok {
+		return updater, nil
+	}
+	updater := &Updater{Source: f.opts.Source, LanguageLinks: f.opts.LanguageLinks, Log: f.opts.Log}
+	if owner != "" {
+		tables, err := f.opts.Farm.Tables(owner)
+		if err != nil {
+			return nil, err
+		}
+		updater.Table = &Table{DB: f.opts.Pool.Database(tables)}
+	}
+	f.byOwner[owner] = updater
+	f.Updaters = append(f.Updaters, updater)
+	return updater, nil
+}
+
+// AddApplyModeClients adds those of the dispatcher's clients that are in apply mode and have a cache.
+// One whose settings cannot be read is left out, since that is the dispatcher's to report.
+func (f *Farm) AddApplyModeClients(names []string) {
+	for _, name := range names {
+		wiki, err := f.opts.Farm.Client(name)
+		if err != nil || wiki.Mode != options.ModeApply || options.CacheWiki(wiki.EntityCache, name) == "" {
 			continue
-		} else if err := f.Add(wiki, wiki.EntityCache); err != nil {
-			log.Warn("cannot keep the entity cache", "wiki", name, "error", err)
+		}
+		if err := f.Add(wiki, wiki.EntityCache); err != nil {
+			f.opts.Log.Warn("cannot keep the entity cache", "wiki", name, "error", err)
 		}
 	}
-	return f
 }
 
 // BeforeApply brings a client's cache up to changes, if it has one.
 func (f *Farm) BeforeApply(ctx context.Context, wiki *client.Wiki, changes []*change.Change) error {
-	k := f.byWiki[wiki.Settings.Wiki.Name]
-	if k == nil {
+	updater := f.byReader[wiki.Settings.Wiki.Name]
+	if updater == nil {
 		return nil
 	}
 	events := make([]wire.Event, len(changes))
 	for i, c := range changes {
 		events[i] = wire.EventOf(c)
 	}
-	return k.Store(ctx, events)
+	return updater.Store(ctx, events)
+}
+
+// Run refetches the entries that are wanted or have expired, until ctx ends.
+// It returns at once if no wiki has a table.
+func (f *Farm) Run(ctx context.Context) {
+	var refreshing sync.WaitGroup
+	for _, updater := range f.Updaters {
+		if updater.Table != nil {
+			refreshing.Go(func() { newRefresher(updater, f.opts.TTL).run(ctx) })
+		}
+	}
+	refreshing.Wait()
+}
+
+// Once refetches the entries that are wanted or have expired by now.
+func (f *Farm) Once(ctx context.Context) error {
+	var failures []error
+	for _, updater := range f.Updaters {
+		if updater.Table != nil {
+			failures = append(failures, newRefresher(updater, f.opts.TTL).refreshDue(ctx))
+		}
+	}
+	return errors.Join(failures...)
 }

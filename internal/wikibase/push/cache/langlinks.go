@@ -17,7 +17,7 @@ import (
 
 // relink spares the connected page its re-parse if only other sites' links have changed, by
 // writing its language links itself. In any doubt it leaves the page to be parsed.
-func (k *Keeper) relink(ctx context.Context, w *client.Wiki, hit client.Hit) error {
+func (k *Updater) relink(ctx context.Context, w *client.Wiki, hit client.Hit) error {
 	c, own := hit.Change, w.Settings.SiteID
 	if _, ownLink := c.Diff.SiteLinks[own]; ownLink || c.Diff.Everything || c.Action != change.Update ||
 		!slices.Equal(c.Diff.Aspects(own), []string{change.AspectSiteLinks}) {
@@ -35,7 +35,7 @@ func (k *Keeper) relink(ctx context.Context, w *client.Wiki, hit client.Hit) err
 }
 
 // connectedPage returns the page that the entity links to, or 0.
-func (k *Keeper) connectedPage(ctx context.Context, w *client.Wiki, id string) (page uint32, _ error) {
+func (k *Updater) connectedPage(ctx context.Context, w *client.Wiki, id string) (page uint32, _ error) {
 	if k.Table == nil {
 		err := w.DB.Query(ctx, fmt.Sprintf(`SELECT STRAIGHT_JOIN pp_page FROM %s JOIN %s ON pp_page = eu_page_id AND pp_propname = 'wikibase_item'
 			WHERE eu_entity_id = %s AND eu_aspect = '%s' AND pp_value = eu_entity_id LIMIT 1`,

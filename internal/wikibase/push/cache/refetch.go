@@ -1,11 +1,8 @@
 package cache
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"log/slog"
-	"maps"
 	"slices"
 	"time"
 
@@ -17,27 +14,20 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
 
-const (
-	// TendInterval is how often entries that are due are looked for.
-	TendInterval = time.Second
-	// unreadableRest is how long an entity is left alone that the source could not give.
-	unreadableRest = time.Minute
-)
-
-// Tally is what a refetch has done.
-type Tally struct {
+// Counts is what a refetch has done.
+type Counts struct {
 	Fetched, Changed int
 	Unreadable       []string
 }
 
-// Add adds another tally.
-func (t *Tally) Add(other Tally) {
+// Add adds another counts.
+func (t *Counts) Add(other Counts) {
 	t.Fetched, t.Changed, t.Unreadable = t.Fetched+other.Fetched, t.Changed+other.Changed, append(t.Unreadable, other.Unreadable...)
 }
 
 // Refetch fetches entities, and invalidates the pages of those that have changed. Unless since is
 // zero, that includes the entries that anyone has changed since then. Without a table, it includes all.
-func (k *Keeper) Refetch(ctx context.Context, ids []string, since time.Time) (tally Tally, _ error) {
+func (k *Updater) Refetch(ctx context.Context, ids []string, since time.Time) (counts Counts, _ error) {
 	for ids := range slices.Chunk(ids, wire.MaxFetch) {
 		if k.Table == nil {
 			unknown := make([]entry, len(ids))
@@ -45,17 +35,17 @@ func (k *Keeper) Refetch(ctx context.Context, ids []string, since time.Time) (ta
 				unknown[i].id = id
 			}
 			if err := k.invalidateWhole(ctx, unknown, nil); err != nil {
-				return tally, err
+				return counts, err
 			}
-			tally.Changed += len(ids)
-		} else if err := k.untilWritten(ctx, ids, func(ids []string) ([]string, error) { return k.refetch(ctx, ids, since, &tally) }); err != nil {
-			return tally, err
+			counts.Changed += len(ids)
+		} else if err := k.untilWritten(ctx, ids, func(ids []string) ([]string, error) { return k.refetch(ctx, ids, since, &counts) }); err != nil {
+			return counts, err
 		}
 	}
-	return tally, nil
+	return counts, nil
 }
 
-func (k *Keeper) refetch(ctx context.Context, ids []string, since time.Time, tally *Tally) (overtaken []string, _ error) {
+func (k *Updater) refetch(ctx context.Context, ids []string, since time.Time, counts *Counts) (overtaken []string, _ error) {
 	before, err := k.Table.get(ctx, ids)
 	if err != nil {
 		return nil, err
@@ -70,7 +60,7 @@ func (k *Keeper) refetch(ctx context.Context, ids []string, since time.Time, tal
 		e := before[id]
 		state, found := fetched[id]
 		if !found {
-			tally.Unreadable = append(tally.Unreadable, id)
+			counts.Unreadable = append(counts.Unreadable, id)
 			continue
 		}
 		if e.adopt(state, now); e.differs(before[id].State) {
@@ -93,13 +83,13 @@ func (k *Keeper) refetch(ctx context.Context, ids []string, since time.Time, tal
 	if err := k.invalidateWhole(ctx, untold, before); err != nil {
 		return nil, err
 	}
-	tally.Add(Tally{Fetched: len(checked), Changed: len(writes) - len(overtaken)})
+	counts.Add(Counts{Fetched: len(checked), Changed: len(writes) - len(overtaken)})
 	return overtaken, k.Table.confirm(ctx, checked, now)
 }
 
 // invalidateWhole invalidates every page that uses the entities or was or is linked to them.
 // No edit is known to go with that, so nothing is added to the recent changes or to histories.
-func (k *Keeper) invalidateWhole(ctx context.Context, entries []entry, before map[string]entry) error {
+func (k *Updater) invalidateWhole(ctx context.Context, entries []entry, before map[string]entry) error {
 	for _, w := range k.Wikis {
 		quiet := &client.Wiki{Settings: w.Settings, DB: w.DB}
 		quiet.Settings.RecentChanges, quiet.Settings.NullRevisions = "none", false
@@ -121,14 +111,14 @@ func (k *Keeper) invalidateWhole(ctx context.Context, entries []entry, before ma
 	return nil
 }
 
-// KnownAfter returns the next ids that any of the keepers has in its table or any of their wikis
+// KnownAfter returns the next ids that any of the updaters has in its table or any of their wikis
 // uses, and where to go on from. That is "" at the end.
-func KnownAfter(ctx context.Context, keepers []*Keeper, after string) (ids []string, next string, _ error) {
+func KnownAfter(ctx context.Context, updaters []*Updater, after string) (ids []string, next string, _ error) {
 	list := func(db *sqlwiki.Database, table, column string) error {
 		return db.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE %[1]s > %[3]s GROUP BY %[1]s ORDER BY %[1]s LIMIT %[4]d",
 			column, db.Table(table), sqltext.Literal(after), wire.MaxFetch), func(r sqlwiki.Row) { ids = append(ids, r.Text(0)) })
 	}
-	for _, k := range keepers {
+	for _, k := range updaters {
 		err := k.Setup(ctx)
 		if err == nil && k.Table != nil {
 			err = list(k.Table.DB, EntitiesTable, "we_entity")
@@ -145,75 +135,4 @@ func KnownAfter(ctx context.Context, keepers []*Keeper, after string) (ids []str
 		ids, next = ids[:wire.MaxFetch], ids[wire.MaxFetch-1]
 	}
 	return slices.DeleteFunc(ids, func(id string) bool { return !entity.ValidID(id) }), next, nil
-}
-
-// Tend refetches the entries that are wanted or older than the ttl, until ctx ends. A ttl of 0 is none.
-func (k *Keeper) Tend(ctx context.Context, ttl time.Duration) {
-	if k.Table == nil {
-		return
-	}
-	resting := map[string]time.Time{}
-	Repeat(ctx, k.Log, "cannot refresh the entity cache", func() error {
-		maps.DeleteFunc(resting, func(_ string, until time.Time) bool { return time.Now().After(until) })
-		return k.expire(ctx, ttl, resting)
-	})
-}
-
-// TendOnce is one round of Tend.
-func (k *Keeper) TendOnce(ctx context.Context, ttl time.Duration) error {
-	return k.expire(ctx, ttl, map[string]time.Time{})
-}
-
-func (k *Keeper) expire(ctx context.Context, ttl time.Duration, resting map[string]time.Time) error {
-	before := time.Unix(0, 0)
-	if ttl > 0 {
-		before = time.Now().Add(-ttl)
-	}
-	for after := (entry{}); ; {
-		if err := k.Setup(ctx); err != nil {
-			return err
-		}
-		due, err := k.Table.due(ctx, sqlwiki.Timestamp(before), after, wire.MaxFetch)
-		if k.ready.Store(!sqlwiki.IsMissingTable(err)); err != nil || due == nil {
-			return err
-		}
-		var ids []string
-		for _, after = range due {
-			if _, rests := resting[after.id]; !rests && entity.ValidID(after.id) {
-				ids = append(ids, after.id)
-			}
-		}
-		tally, err := k.Refetch(ctx, ids, time.Time{})
-		if err != nil {
-			return err
-		}
-		for _, id := range tally.Unreadable {
-			resting[id] = time.Now().Add(unreadableRest)
-		}
-		if tally.Unreadable != nil {
-			k.Log.Warn("the repo's database does not give these entities; set entity_data_url", "entities", tally.Unreadable)
-		}
-	}
-}
-
-// Repeat does some work until ctx ends, more slowly while it fails. It logs each new failure.
-func Repeat(ctx context.Context, log *slog.Logger, failing string, work func() error) {
-	const longestRest = 15 * time.Second
-	var last string
-	for rest := time.Duration(0); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(rest):
-		}
-		err := work()
-		if err == nil || ctx.Err() != nil {
-			rest, last = TendInterval, ""
-			continue
-		}
-		if rest = min(cmp.Or(2*rest, TendInterval), longestRest); err.Error() != last {
-			last = err.Error()
-			log.Warn(failing, "error", err)
-		}
-	}
 }

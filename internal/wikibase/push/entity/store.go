@@ -6,9 +6,9 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
@@ -20,10 +20,15 @@ type Store struct {
 	Fallback *EntityData
 }
 
-// NewStore returns the store of the configured repo. It reads no database.
-func NewStore(c *config.Config, pool *sqlwiki.Pool) (Store, error) {
-	settings, err := c.Tables(c.Wikibase.Repo)
-	return Store{&repo.Repo{DB: pool.Database(settings)}, NewEntityData(c.Push.EntityDataURL)}, err
+// NewStore returns the store of a repo. It reads no database. If the repo's settings cannot be
+// read, it returns that error with a store that has what is known of them.
+func NewStore(settings options.Repo, farm options.Farm, pool *sqlwiki.Pool) (Store, error) {
+	tables, err := farm.Tables(settings.Name)
+	store := Store{
+		Repo:     &repo.Repo{DB: pool.Database(tables)},
+		Fallback: NewEntityData(settings.EntityDataURL),
+	}
+	return store, err
 }
 
 // Latest implements [Source].

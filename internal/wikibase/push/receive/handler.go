@@ -35,7 +35,7 @@ func (r *Receiver) Handler(ctx context.Context) http.Handler {
 			return
 		}
 		if err := r.serve(ctx, w, request); err != nil {
-			if now := time.Now().Unix(); r.lastRefusal.Swap(now) != now {
+			if now := time.Now().Unix(); r.lastWarning.Swap(now) != now {
 				r.log.Warn("did not take a push", "from", request.RemoteAddr, "error", err)
 			}
 			wire.ReplyError(w, request, err)
@@ -56,12 +56,10 @@ func (r *Receiver) serve(ctx context.Context, w http.ResponseWriter, request *ht
 		wire.Reply(w, http.StatusOK, wire.Answer{})
 		return nil
 	}
-	select {
-	case r.turn <- struct{}{}:
-		defer func() { <-r.turn }()
-	case <-request.Context().Done():
-		return request.Context().Err()
+	if err := r.pushLock.Acquire(request.Context(), 1); err != nil {
+		return err
 	}
+	defer r.pushLock.Release(1)
 	var last position
 	if _, err := r.readNote(ctx, positionNote, &last); err != nil {
 		return err
@@ -80,7 +78,7 @@ func (r *Receiver) serve(ctx context.Context, w http.ResponseWriter, request *ht
 }
 
 func (r *Receiver) take(ctx context.Context, push wire.Push, last, next position) error {
-	for _, k := range r.keepers {
+	for _, k := range r.caches.Updaters {
 		if err := k.Take(ctx, push.Changes); err != nil {
 			return err
 		}

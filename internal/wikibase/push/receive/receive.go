@@ -13,7 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/config"
+	"golang.org/x/sync/semaphore"
+
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/web/httpserver"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
@@ -25,89 +26,134 @@ import (
 // pushTimeout is how long a sender may take to send a push.
 const pushTimeout = 2 * time.Minute
 
+// Options describe a receiver.
+type Options struct {
+	Settings options.Receive
+	// Repo is where entities are read if the settings name no address for that. Its name may be empty.
+	Repo options.Repo
+
+	Farm options.Farm
+	Pool *sqlwiki.Pool
+	Log  *slog.Logger
+}
+
 // Receiver takes the pushes of one subscription. It is safe for concurrent use.
 type Receiver struct {
 	settings options.Receive
 	name     string
 	log      *slog.Logger
-	keepers  []*cache.Keeper
-	notes    cache.Table
+	caches   *cache.Farm
+	// notes has the receiver's position and the progress of its sweep.
+	notes cache.Table
 
-	// turn is held by the push being taken.
-	turn chan struct{}
-	// lastRefusal keeps a sender with the wrong secret from filling the log.
-	lastRefusal atomic.Int64
+	// pushLock lets one push be taken at a time.
+	pushLock *semaphore.Weighted
+	// lastWarning, in Unix seconds, keeps a sender with the wrong secret from filling the log.
+	lastWarning atomic.Int64
 }
 
-// New returns the receiver that [receive] describes. It reads no database.
-func New(c *config.Config, pool *sqlwiki.Pool, log *slog.Logger) (*Receiver, error) {
-	s := c.Receive
-	if err := c.Secrets(); err != nil {
-		return nil, err
-	} else if len(s.Wikis) == 0 {
+// New returns a receiver. It reads no database.
+func New(opts Options) (*Receiver, error) {
+	settings := opts.Settings
+	if len(settings.Wikis) == 0 {
 		return nil, errors.New("no wiki to receive for; set wikis in [receive]")
-	} else if s.Secrets.Current == "" {
+	}
+	if settings.Secrets.Current == "" {
 		return nil, errors.New("[receive] has no secret; give it that of the sender's [subscriber.NAME]")
 	}
-	source, err := sourceOf(c, pool)
+	caches, err := newCaches(opts)
 	if err != nil {
 		return nil, err
 	}
-	r := &Receiver{settings: s, name: cmp.Or(s.Name, s.Wikis[0]), log: log, turn: make(chan struct{}, 1)}
-	farm := &cache.Farm{Config: c, Pool: pool, Source: source, Log: log}
-	for _, name := range s.Wikis {
-		settings, err := c.Client(name)
-		if err == nil {
-			err = farm.Add(settings, s.EntityCache)
-		}
+	return &Receiver{
+		settings: settings,
+		name:     cmp.Or(settings.Name, settings.Wikis[0]),
+		log:      opts.Log,
+		caches:   caches,
+		notes:    notesTable(caches.Updaters[0]),
+		pushLock: semaphore.NewWeighted(1),
+	}, nil
+}
+
+func newCaches(opts Options) (*cache.Farm, error) {
+	source, err := newSource(opts)
+	if err != nil {
+		return nil, err
+	}
+	caches := cache.NewFarm(cache.Options{
+		TTL:           opts.Settings.TTL,
+		LanguageLinks: opts.Settings.LanguageLinks,
+		Source:        source,
+		Farm:          opts.Farm,
+		Pool:          opts.Pool,
+		Log:           opts.Log,
+	})
+	for _, name := range opts.Settings.Wikis {
+		wiki, err := opts.Farm.Client(name)
 		if err != nil {
 			return nil, err
 		}
+		if err := caches.Add(wiki, opts.Settings.EntityCache); err != nil {
+			return nil, err
+		}
 	}
-	r.keepers = farm.Keepers
-	if r.notes.DB = r.keepers[0].Wikis[0].DB; r.keepers[0].Table != nil {
-		r.notes = *r.keepers[0].Table
-	}
-	return r, nil
+	return caches, nil
 }
 
-func sourceOf(c *config.Config, pool *sqlwiki.Pool) (entity.Source, error) {
-	switch s := c.Receive; {
-	case s.SenderURL != "":
-		return sender{string(s.SenderURL), s.Secrets.Keys()}, nil
-	case s.EntityDataURL != "":
-		return entity.NewEntityData(s.EntityDataURL), nil
-	case s.EntityCache == options.CacheOff:
+// newSource returns nil if there is no source and no cache needs one.
+func newSource(opts Options) (entity.Source, error) {
+	settings := opts.Settings
+	switch {
+	case settings.SenderURL != "":
+		return senderSource{address: string(settings.SenderURL), keys: settings.Secrets.Keys()}, nil
+	case settings.EntityDataURL != "":
+		return entity.NewEntityData(settings.EntityDataURL), nil
+	case settings.EntityCache == options.CacheOff:
 		return nil, nil
-	case c.Wikibase.Repo == "":
-		return nil, errors.New("the cache has nowhere to fetch entities from; set sender_url or entity_data_url in [receive]")
+	case opts.Repo.Name == "":
+		return nil, errors.New("the cache has nowhere to fetch entities from; " +
+			"set sender_url or entity_data_url in [receive]")
 	}
-	return entity.NewStore(c, pool)
+	return entity.NewStore(opts.Repo, opts.Farm, opts.Pool)
+}
+
+// notesTable puts the notes beside the updater's cache or, if it has none, in its first wiki.
+func notesTable(updater *cache.Updater) cache.Table {
+	if updater.Table != nil {
+		return *updater.Table
+	}
+	return cache.Table{DB: updater.Wikis[0].DB}
 }
 
 // Setup creates the tables that are missing.
 func (r *Receiver) Setup(ctx context.Context) error {
-	err := r.notes.Setup(ctx, false)
-	for i := 0; err == nil && i < len(r.keepers); i++ {
-		err = r.keepers[i].Setup(ctx)
+	if err := r.notes.Setup(ctx, false); err != nil {
+		return err
 	}
-	return err
+	for _, updater := range r.caches.Updaters {
+		if err := updater.Setup(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Check tries the wikis' tables and rights, and the source of entities. It changes nothing.
 func (r *Receiver) Check(ctx context.Context) error {
-	for _, k := range r.keepers {
-		for _, w := range k.Wikis {
-			applying := &client.Wiki{Settings: w.Settings, DB: w.DB}
+	for _, updater := range r.caches.Updaters {
+		for _, wiki := range updater.Wikis {
+			// A receiver writes what apply mode writes, whatever the wiki's own mode is.
+			applying := &client.Wiki{Settings: wiki.Settings, DB: wiki.DB}
 			applying.Settings.Mode = options.ModeApply
 			if err := applying.Check(ctx); err != nil {
 				return err
 			}
 		}
-		if k.Table != nil {
-			if _, err := k.Source.Latest(ctx, []string{"Q1"}); err != nil {
-				return err
-			}
+		if updater.Table == nil {
+			continue
+		}
+		if _, err := updater.Source.Latest(ctx, []string{"Q1"}); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -119,11 +165,9 @@ func (r *Receiver) Serve(ctx context.Context, listener net.Listener) error {
 	var background sync.WaitGroup
 	defer background.Wait()
 	defer stop()
-	for _, k := range r.keepers {
-		background.Go(func() { k.Tend(ctx, r.settings.TTL) })
-	}
+	background.Go(func() { r.caches.Run(ctx) })
 	background.Go(func() {
-		cache.Repeat(ctx, r.log, "cannot fetch everything anew yet", func() error { return r.sweep(ctx) })
+		cache.Poll(ctx, r.log, "cannot fetch everything anew yet", func() error { return r.sweep(ctx) })
 	})
 	return httpserver.Serve(ctx, listener, r.Handler(ctx), httpserver.Options{
 		Log:            r.log,

@@ -24,6 +24,7 @@ import (
 	"github.com/wikisync/wikisync/internal/test/pushtest"
 	"github.com/wikisync/wikisync/internal/test/testenv"
 	"github.com/wikisync/wikisync/internal/test/wikibasetest"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
@@ -55,12 +56,14 @@ func newBench(t *testing.T, keys string) *bench {
 	c := wikibasetest.Config(t, b.repo.Section()+b.en.Section()+b.de.Section()+"[wikibase]\nrepo = repowiki\ninterwiki = d\n[receive]\nsecret = key\n"+keys)
 	pool := new(sqlwiki.Pool)
 	t.Cleanup(pool.Close)
+	repo := options.Repo{Name: c.Wikibase.Repo}
+	log := slog.New(slog.NewTextHandler(t.Output(), nil))
 	var err error
-	b.Receiver, err = New(c, pool, slog.New(slog.NewTextHandler(t.Output(), nil)))
+	b.Receiver, err = New(Options{Settings: c.Receive, Repo: repo, Farm: c, Pool: pool, Log: log})
 	require.NoError(t, err)
-	b.store, err = entity.NewStore(c, pool)
+	b.store, err = entity.NewStore(repo, c, pool)
 	require.NoError(t, err)
-	for _, k := range b.keepers {
+	for _, k := range b.caches.Updaters {
 		k.Source = b
 	}
 	return b
@@ -323,15 +326,15 @@ func TestRefetch(t *testing.T) {
 	b.repo.Edit("Q2")
 	user(b.en, "One", "Q1", "L.en")
 	user(b.en, "Two", "Q2", "L.en")
-	tally, err := b.RefetchAll(t.Context())
+	counts, err := b.RefetchAll(t.Context())
 	require.NoError(t, err)
-	assert.Equal(t, cache.Tally{Fetched: 2, Changed: 2}, tally)
+	assert.Equal(t, cache.Counts{Fetched: 2, Changed: 2}, counts)
 	b.requireEqualToRepo()
 
 	b.en.Exec("DELETE FROM {job}")
-	tally, err = b.Refetch(t.Context(), []string{"Q2"})
+	counts, err = b.Refetch(t.Context(), []string{"Q2"})
 	require.NoError(t, err)
-	assert.Equal(t, cache.Tally{Fetched: 1}, tally)
+	assert.Equal(t, cache.Counts{Fetched: 1}, counts)
 	assert.Equal(t, []string{"Two"}, b.en.Refreshed())
 }
 
@@ -409,7 +412,8 @@ func TestTablesOfFormat1(t *testing.T) {
 
 func TestNewSaysWhatIsMissing(t *testing.T) {
 	for keys, want := range map[string]string{"": "set wikis", "wikis = a": "has no secret", "wikis = a\nsecret = b": "set sender_url or entity_data_url"} {
-		_, err := New(wikibasetest.Config(t, "[receive]\n"+keys), new(sqlwiki.Pool), nil)
+		c := wikibasetest.Config(t, "[receive]\n"+keys)
+		_, err := New(Options{Settings: c.Receive, Farm: c, Pool: new(sqlwiki.Pool)})
 		assert.ErrorContains(t, err, want)
 	}
 }

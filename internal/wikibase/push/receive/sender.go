@@ -16,14 +16,14 @@ import (
 // maxFetched has room for as many entities as are asked for at once, of the largest size that Wikidata allows.
 const maxFetched = 256 << 20
 
-// sender is the [entity.Source] that asks the wikisync which pushes.
-type sender struct {
+// senderSource is the [entity.Source] that asks the wikisync which pushes.
+type senderSource struct {
 	address string
 	keys    []string
 }
 
 // Latest takes at most [wire.MaxFetch] ids.
-func (s sender) Latest(ctx context.Context, ids []string) (map[string]entity.State, error) {
+func (s senderSource) Latest(ctx context.Context, ids []string) (map[string]entity.State, error) {
 	states, err := s.fetch(ctx, ids)
 	if err != nil {
 		return nil, trouble.Errorf(entity.ReasonUnreachable, "cannot fetch entities from %s: %w; check sender_url in [receive]", outbound.Origin(s.address), err)
@@ -31,7 +31,7 @@ func (s sender) Latest(ctx context.Context, ids []string) (map[string]entity.Sta
 	return states, nil
 }
 
-func (s sender) fetch(ctx context.Context, ids []string) (map[string]entity.State, error) {
+func (s senderSource) fetch(ctx context.Context, ids []string) (map[string]entity.State, error) {
 	body := wire.Marshal(wire.Fetch{IDs: ids})
 	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, s.address+wire.FetchPath, wire.Sign(s.keys, time.Now(), 0, body), body)
 	if err != nil {

@@ -39,11 +39,11 @@ func (r *Receiver) sweep(ctx context.Context) error {
 		if err != nil || text == "" {
 			return err
 		}
-		var tally cache.Tally
-		if tally, s.After, err = r.refetchAfter(ctx, s.After, s.Since); err != nil {
+		var counts cache.Counts
+		if counts, s.After, err = r.refetchAfter(ctx, s.After, s.Since); err != nil {
 			return err
-		} else if tally.Unreadable != nil {
-			r.log.Warn("the repo does not give these entities; set entity_data_url in the sender's [push]", "entities", tally.Unreadable)
+		} else if counts.Unreadable != nil {
+			r.log.Warn("the repo does not give these entities; set entity_data_url in the sender's [push]", "entities", counts.Unreadable)
 		}
 		progress := string(wire.Marshal(s))
 		if s.After == "" {
@@ -56,36 +56,36 @@ func (r *Receiver) sweep(ctx context.Context) error {
 	}
 }
 
-func (r *Receiver) refetchAfter(ctx context.Context, after string, since time.Time) (tally cache.Tally, next string, _ error) {
-	ids, next, err := cache.KnownAfter(ctx, r.keepers, after)
+func (r *Receiver) refetchAfter(ctx context.Context, after string, since time.Time) (counts cache.Counts, next string, _ error) {
+	ids, next, err := cache.KnownAfter(ctx, r.caches.Updaters, after)
 	if err == nil {
-		tally, err = r.refetch(ctx, ids, since)
+		counts, err = r.refetch(ctx, ids, since)
 	}
-	return tally, next, err
+	return counts, next, err
 }
 
-func (r *Receiver) refetch(ctx context.Context, ids []string, since time.Time) (tally cache.Tally, _ error) {
-	for _, k := range r.keepers {
+func (r *Receiver) refetch(ctx context.Context, ids []string, since time.Time) (counts cache.Counts, _ error) {
+	for _, k := range r.caches.Updaters {
 		more, err := k.Refetch(ctx, ids, since)
-		if tally.Add(more); err != nil {
-			return tally, err
+		if counts.Add(more); err != nil {
+			return counts, err
 		}
 	}
-	return tally, nil
+	return counts, nil
 }
 
 // Refetch fetches entities, and invalidates their pages whether they have changed or not.
-func (r *Receiver) Refetch(ctx context.Context, ids []string) (cache.Tally, error) {
+func (r *Receiver) Refetch(ctx context.Context, ids []string) (cache.Counts, error) {
 	return r.refetch(ctx, ids, time.Unix(0, 0))
 }
 
 // RefetchAll fetches every entity that is cached or used, and invalidates the pages of those that have changed.
-func (r *Receiver) RefetchAll(ctx context.Context) (tally cache.Tally, _ error) {
+func (r *Receiver) RefetchAll(ctx context.Context) (counts cache.Counts, _ error) {
 	for after := ""; ; {
 		more, next, err := r.refetchAfter(ctx, after, time.Time{})
-		tally.Add(more)
+		counts.Add(more)
 		if after = next; err != nil || after == "" {
-			return tally, err
+			return counts, err
 		}
 	}
 }

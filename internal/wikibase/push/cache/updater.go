@@ -20,8 +20,8 @@ import (
 // attempts is how often a write is tried that others keep overtaking.
 const attempts = 5
 
-// Keeper keeps one table, and the wikis that read it. It is safe for concurrent use.
-type Keeper struct {
+// Updater keeps one table, and the wikis that read it. It is safe for concurrent use.
+type Updater struct {
 	// Table is nil if the wikis' pages are only to be invalidated.
 	Table  *Table
 	Wikis  []*client.Wiki
@@ -34,7 +34,7 @@ type Keeper struct {
 }
 
 // Setup creates the table if it is missing, as it may be again after a failure.
-func (k *Keeper) Setup(ctx context.Context) error {
+func (k *Updater) Setup(ctx context.Context) error {
 	if k.Table == nil || k.ready.Load() {
 		return nil
 	}
@@ -44,7 +44,7 @@ func (k *Keeper) Setup(ctx context.Context) error {
 }
 
 // untilWritten repeats a write for the ids that it says were overtaken.
-func (k *Keeper) untilWritten(ctx context.Context, ids []string, write func(ids []string) (overtaken []string, _ error)) error {
+func (k *Updater) untilWritten(ctx context.Context, ids []string, write func(ids []string) (overtaken []string, _ error)) error {
 	err := k.Setup(ctx)
 	for attempt := 0; err == nil && len(ids) > 0; attempt++ {
 		if attempt == attempts {
@@ -52,14 +52,19 @@ func (k *Keeper) untilWritten(ctx context.Context, ids []string, write func(ids 
 		}
 		ids, err = write(ids)
 	}
-	if sqlwiki.IsMissingTable(err) {
-		k.ready.Store(false)
-	}
+	k.noticeMissingTable(err)
 	return err
 }
 
+// noticeMissingTable has the next Setup create the table, if the error says that it is gone.
+func (k *Updater) noticeMissingTable(err error) {
+	if sqlwiki.IsMissingTable(err) {
+		k.ready.Store(false)
+	}
+}
+
 // Store brings the table up to the events. It fetches an entity if they do not say what it is.
-func (k *Keeper) Store(ctx context.Context, events []wire.Event) error {
+func (k *Updater) Store(ctx context.Context, events []wire.Event) error {
 	if k.Table == nil {
 		return nil
 	}
@@ -75,7 +80,7 @@ func (k *Keeper) Store(ctx context.Context, events []wire.Event) error {
 	return nil
 }
 
-func (k *Keeper) store(ctx context.Context, ids []string, events map[string][]wire.Event) (overtaken []string, _ error) {
+func (k *Updater) store(ctx context.Context, ids []string, events map[string][]wire.Event) (overtaken []string, _ error) {
 	before, err := k.Table.get(ctx, ids)
 	if err != nil {
 		return nil, err
@@ -159,7 +164,7 @@ func (e *entry) differs(s entity.State) bool {
 }
 
 // Take stores the events' entities, and invalidates the pages that use them.
-func (k *Keeper) Take(ctx context.Context, events []wire.Event) error {
+func (k *Updater) Take(ctx context.Context, events []wire.Event) error {
 	if err := k.Store(ctx, events); err != nil {
 		return err
 	}
@@ -175,7 +180,7 @@ func (k *Keeper) Take(ctx context.Context, events []wire.Event) error {
 	return nil
 }
 
-func (k *Keeper) invalidate(ctx context.Context, w *client.Wiki, changes []*change.Change) error {
+func (k *Updater) invalidate(ctx context.Context, w *client.Wiki, changes []*change.Change) error {
 	for progress := (client.Progress{}); len(changes) > 0; changes = changes[progress.Done:] {
 		var hits []client.Hit
 		var err error
