@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	// sampledIDs is how many of the latest ids are searched for holes, and leastHoles how many make a finding.
+	// sampledIDs is how many of the latest ids are searched for holes, and minHoles how many make a finding.
 	sampledIDs = 200
-	leastHoles = 10
+	minHoles   = 10
 
 	switchOff = "add `$wgJobClasses['DispatchChanges'] = 'NullJob';` and " +
 		"`$wgJobTypeConf['DispatchChanges'] = [ 'class' => 'JobQueueMemory' ];` to the repo's LocalSettings.php"
@@ -37,7 +37,7 @@ type Finding struct {
 }
 
 // Check tries the repo, the locks and each client, and changes nothing. It finds nothing if no repo is configured.
-func Check(ctx context.Context, opts Options) (findings []Finding) {
+func Check(ctx context.Context, opts Options) []Finding {
 	if opts.Settings.Repo == "" {
 		return nil
 	}
@@ -46,34 +46,43 @@ func Check(ctx context.Context, opts Options) (findings []Finding) {
 		return []Finding{{Subject: opts.Settings.Repo, Problem: err.Error()}}
 	}
 	defer d.Close()
-	each := make([][]Finding, len(d.members)+2)
+	subjects := []string{opts.Settings.Repo, "locks"}
+	checks := []checkFunc{d.checkRepo, d.checkLocks}
+	for _, c := range d.clients {
+		subjects = append(subjects, c.name)
+		checks = append(checks, c.check)
+	}
+	results := make([][]Finding, len(checks))
 	var checking errgroup.Group
-	checking.SetLimit(queuesAtATime)
-	run := func(i int, subject string, check func(context.Context) ([]Finding, error)) {
+	checking.SetLimit(clientsAtATime)
+	for i, check := range checks {
 		checking.Go(func() error {
-			found, err := check(ctx)
-			if err != nil {
-				found = append(found, Finding{Problem: err.Error()})
-			}
-			for _, f := range found {
-				f.Subject = subject
-				each[i] = append(each[i], f)
-			}
+			results[i] = runCheck(ctx, subjects[i], check)
 			return nil
 		})
 	}
-	run(0, opts.Settings.Repo, d.checkRepo)
-	run(1, "locks", d.checkLocks)
-	for i, m := range d.members {
-		run(i+2, m.name, func(ctx context.Context) ([]Finding, error) {
-			if m.broken != nil {
-				return nil, m.broken
-			}
-			return nil, m.wiki.Check(ctx)
-		})
+	_ = checking.Wait() // Failures have become findings.
+	return slices.Concat(results...)
+}
+
+type checkFunc func(context.Context) ([]Finding, error)
+
+func runCheck(ctx context.Context, subject string, check checkFunc) []Finding {
+	findings, err := check(ctx)
+	if err != nil {
+		findings = append(findings, Finding{Problem: err.Error()})
 	}
-	_ = checking.Wait()
-	return slices.Concat(each...)
+	for i := range findings {
+		findings[i].Subject = subject
+	}
+	return findings
+}
+
+func (c *clientWiki) check(ctx context.Context) ([]Finding, error) {
+	if c.broken != nil {
+		return nil, c.broken
+	}
+	return nil, c.wiki.Check(ctx)
 }
 
 func (d *Dispatcher) checkLocks(ctx context.Context) ([]Finding, error) {
@@ -98,34 +107,45 @@ func (d *Dispatcher) checkRepo(ctx context.Context) (findings []Finding, _ error
 	}
 	if report.SetAsideCount > 0 {
 		findings = append(findings, Finding{
-			Problem: fmt.Sprintf("changes that name no entity are set aside: %d", report.SetAsideCount), Warning: true,
-			Remedy: "mend or delete the rows that `wikisync status` lists, then run `wikisync dispatch --retry`",
+			Problem: fmt.Sprintf("changes that name no entity are set aside: %d", report.SetAsideCount),
+			Remedy:  "mend or delete the rows that `wikisync status` lists, then run `wikisync dispatch --retry`",
+			Warning: true,
 		})
 	}
 	var failures []error
-	for _, check := range []func(context.Context) ([]Finding, error){d.checkBuiltIn, d.checkStrangers, d.checkRights} {
+	for _, check := range []checkFunc{d.checkBuiltIn, d.checkUnknownSites, d.checkRights} {
 		found, err := check(ctx)
-		findings, failures = append(findings, found...), append(failures, err)
+		findings = append(findings, found...)
+		failures = append(failures, err)
 	}
 	return findings, errors.Join(failures...)
 }
 
-// checkBuiltIn looks for the jobs of Wikibase's own dispatch and, since its queue may be elsewhere, for the holes that they leave.
+// checkBuiltIn looks for the jobs of Wikibase's own dispatch and, since its queue may be elsewhere,
+// for the holes that they leave.
 func (d *Dispatcher) checkBuiltIn(ctx context.Context) ([]Finding, error) {
-	if queued, err := d.repo.HasBuiltInJobs(ctx); err != nil {
+	queued, err := d.repo.HasBuiltInJobs(ctx)
+	if err != nil {
 		return nil, err
-	} else if queued {
+	}
+	if queued {
 		return []Finding{{
-			Problem: "Wikibase's built-in dispatch is on: its " + repo.BuiltInJob + " jobs are queued, and delete rows of wb_changes before wikisync reads them",
-			Remedy:  switchOff + ", and delete those jobs from its job table",
+			Problem: "Wikibase's built-in dispatch is on: its " + repo.BuiltInJob + " jobs are queued, " +
+				"and delete rows of wb_changes before wikisync reads them",
+			Remedy: switchOff + ", and delete those jobs from its job table",
 		}}, nil
 	}
-	if vanishing, err := d.rowsVanish(ctx); err != nil || !vanishing {
+	vanishing, err := d.rowsVanish(ctx)
+	if err != nil {
 		return nil, err
 	}
+	if !vanishing {
+		return nil, nil
+	}
 	return []Finding{{
-		Problem: "the latest rows of wb_changes are gone and wikisync has not pruned them, so Wikibase's built-in dispatch (the " + repo.BuiltInJob + " job) seems to be deleting them",
-		Remedy:  switchOff + "; if that is done, edit an entity that a client uses and check again",
+		Problem: "the latest rows of wb_changes are gone and wikisync has not pruned them, " +
+			"so Wikibase's built-in dispatch (the " + repo.BuiltInJob + " job) seems to be deleting them",
+		Remedy: switchOff + "; if that is done, edit an entity that a client uses and check again",
 	}}, nil
 }
 
@@ -136,61 +156,85 @@ func (d *Dispatcher) rowsVanish(ctx context.Context) (bool, error) {
 		return false, err
 	}
 	pruned, err := d.repo.PrunedUpTo(ctx)
-	if err != nil || extent.Issued <= pruned {
+	if err != nil {
 		return false, err
+	}
+	if extent.Issued <= pruned {
+		return false, nil
 	}
 	if extent.Issued > extent.Head {
+		// The newest id may belong to a transaction that is still open.
 		taken, err := d.repo.Taken(ctx, []feed.Span{{First: extent.Head + 1, Last: math.MaxInt64}})
-		if err != nil || !taken[0] {
-			return err == nil, err
+		if err != nil {
+			return false, err
+		}
+		if !taken[0] {
+			return true, nil
 		}
 	}
-	count, first, err := d.repo.CountAfter(ctx, max(pruned, extent.Head-min(extent.Head, sampledIDs*extent.Step)))
-	if err != nil || count == 0 {
+	sampled := min(extent.Head, sampledIDs*extent.Step)
+	count, first, err := d.repo.CountAfter(ctx, max(pruned, extent.Head-sampled))
+	if err != nil {
 		return false, err
 	}
+	if count == 0 {
+		return false, nil
+	}
 	expected := (extent.Head-first)/extent.Step + 1
-	return expected >= count+max(count, leastHoles), nil
+	return expected >= count+max(count, minHoles), nil
 }
 
-// checkStrangers looks for sites that the repo knows and the configuration does not.
-func (d *Dispatcher) checkStrangers(ctx context.Context) (findings []Finding, _ error) {
+// checkUnknownSites looks for sites that the repo knows and the configuration does not.
+func (d *Dispatcher) checkUnknownSites(ctx context.Context) (findings []Finding, _ error) {
 	subscribers, err := d.repo.Subscribers(ctx)
 	if err != nil {
 		return nil, err
 	}
-	standings, err := d.repo.Standings(ctx)
+	rows, err := d.repo.ClientRows(ctx)
 	if err != nil {
 		return nil, err
 	}
-	configured := func(site string) bool {
-		return slices.ContainsFunc(d.members, func(m *member) bool { return m.site == site })
+	configured := map[string]bool{}
+	for _, c := range d.clients {
+		configured[c.site] = true
 	}
 	unserved := slices.DeleteFunc(subscribers, func(site string) bool {
-		_, positioned := standings[site]
-		return positioned || configured(site)
+		_, registered := rows[site]
+		return registered || configured[site]
 	})
 	if len(unserved) > 0 {
 		findings = append(findings, Finding{
-			Problem: "these sites subscribe to entities but are no clients: " + listOf(unserved), Warning: true,
-			Remedy: "add them to [wikibase] clients, with a site_id where it is not the wiki's name",
+			Problem: "these sites subscribe to entities but are no clients: " + listOf(unserved),
+			Remedy:  "add them to [wikibase] clients, with a site_id where it is not the wiki's name",
+			Warning: true,
 		})
 	}
-	foreign := slices.DeleteFunc(slices.Sorted(maps.Keys(standings)), func(site string) bool { return standings[site].Disabled || configured(site) })
+	foreign := slices.DeleteFunc(slices.Sorted(maps.Keys(rows)), func(site string) bool {
+		return rows[site].Disabled || configured[site]
+	})
 	if len(foreign) > 0 {
 		findings = append(findings, Finding{
-			Problem: "pruning waits for these sites in " + repo.PositionsTable + ", which are no clients: " + listOf(foreign), Warning: true,
-			Remedy: "unless another dispatcher serves them, set their chd_disabled to 1",
+			Problem: "pruning waits for these sites in " + repo.PositionsTable +
+				", which are no clients: " + listOf(foreign),
+			Remedy:  "unless another dispatcher serves them, set their chd_disabled to 1",
+			Warning: true,
 		})
 	}
 	return findings, nil
 }
 
+// checkRights tries each kind of statement by which a dispatcher writes to the repo.
 func (d *Dispatcher) checkRights(ctx context.Context) (findings []Finding, _ error) {
 	db := d.repo.DB
+	keyColumns := map[string]string{
+		repo.PositionsTable: "chd_site",
+		repo.ClientsTable:   "wc_site",
+		repo.RecordsTable:   "wr_kind",
+	}
 	statements := []string{"DELETE FROM " + db.Table(repo.ChangesTable)}
-	for table, column := range map[string]string{repo.PositionsTable: "chd_site", repo.ClientsTable: "wc_site", repo.RecordsTable: "wr_kind"} {
-		switch columns, err := db.Columns(ctx, table); {
+	for table, column := range keyColumns {
+		columns, err := db.Columns(ctx, table)
+		switch {
 		case sqlwiki.IsDenied(err):
 			findings = append(findings, Finding{Problem: err.Error()})
 		case err != nil:
@@ -198,15 +242,18 @@ func (d *Dispatcher) checkRights(ctx context.Context) (findings []Finding, _ err
 		case columns == nil:
 			statements = append(statements, d.repo.CreateStatement(table))
 		default:
-			statements = append(statements, fmt.Sprintf("INSERT INTO %s (%s) VALUES ('')", db.Table(table), column),
+			statements = append(statements,
+				fmt.Sprintf("INSERT INTO %s (%s) VALUES ('')", db.Table(table), column),
 				fmt.Sprintf("UPDATE %s SET %s = ''", db.Table(table), column))
 		}
 	}
 	slices.Sort(statements)
 	for _, statement := range statements {
-		if err := db.Permits(ctx, statement); sqlwiki.IsDenied(err) {
+		err := db.Permits(ctx, statement)
+		switch {
+		case sqlwiki.IsDenied(err):
 			findings = append(findings, Finding{Problem: err.Error()})
-		} else if err != nil {
+		case err != nil:
 			return findings, err
 		}
 	}

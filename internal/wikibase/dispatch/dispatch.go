@@ -29,8 +29,8 @@ import (
 // Kind is that of the clients' actors.
 const Kind = "client"
 
-// leastInterval keeps idle clients from spinning.
-const leastInterval = 10 * time.Millisecond
+// minInterval keeps idle clients from spinning.
+const minInterval = 10 * time.Millisecond
 
 // Options are what a dispatcher needs from its process.
 type Options struct {
@@ -51,36 +51,38 @@ type Dispatcher struct {
 	settings options.Dispatch
 	repo     *repo.Repo
 	feed     feed.Feed
-	// members are in the order of the configuration.
-	members []*member
-	byName  map[string]*member
+	// clients are in the order of the configuration.
+	clients []*clientWiki
+	byName  map[string]*clientWiki
 
-	roster roster
-	ledger *ledger
-	turns  turns
-	diary  diary
-	// began is the origin of the beat on which clients that are up to date wake together.
+	marks     *markCache
+	locks     *lockManager
+	scheduler scheduler
+	history   *historyWriter
+	// began is the origin of the ticks on which clients that are up to date wake together.
 	began      time.Time
-	lastSurvey atomic.Pointer[survey]
+	lastReport atomic.Pointer[reportResult]
 	delivered  atomic.Int64
 
-	// life ends with Close, and with it all of background.
-	life       context.Context
-	end        context.CancelFunc
+	// ctx ends with Close, and with it all of background.
+	ctx        context.Context
+	cancel     context.CancelFunc
 	background sync.WaitGroup
 	supervisor atomic.Pointer[actors.Supervisor]
 }
 
-// member is a configured client.
-type member struct {
+// clientWiki is a configured client.
+type clientWiki struct {
 	name string
+	site string
 	// wiki is nil if broken says why the settings cannot be used.
 	wiki   *client.Wiki
-	site   string
 	broken error
 	// record outlives the restarts of the client's actor.
 	record atomic.Pointer[fsm.Record]
 }
+
+func (c *clientWiki) actorName() string { return Kind + ":" + c.name }
 
 // New does no I/O. The dispatcher must be closed.
 func New(opts Options) (*Dispatcher, error) {
@@ -93,65 +95,51 @@ func New(opts Options) (*Dispatcher, error) {
 		return nil, fmt.Errorf("the repo %s: %w", settings.Repo, err)
 	}
 	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
-	settings.Interval = max(settings.Interval, leastInterval)
+	settings.Interval = max(settings.Interval, minInterval)
 	d := &Dispatcher{
-		opts: opts, settings: settings, repo: &repo.Repo{DB: opts.Pool.Database(repoWiki)}, byName: map[string]*member{}, began: time.Now(),
+		opts:     opts,
+		settings: settings,
+		repo:     &repo.Repo{DB: opts.Pool.Database(repoWiki)},
+		byName:   map[string]*clientWiki{},
+		began:    time.Now(),
 	}
-	if err := d.addMembers(); err != nil {
+	if err := d.addClients(); err != nil {
 		return nil, err
 	}
 	freshness := min(feed.PollInterval, settings.Interval/2)
-	d.feed = feed.NewShared(routed{d.repo}, freshness)
-	d.roster = roster{repo: d.repo, members: d.members, freshness: freshness, busy: make(chan struct{}, 1)}
-	d.diary = diary{repo: d.repo, entries: map[string]*diaryEntry{}, wake: make(chan struct{}, 1)}
-	d.ledger = newLedger(d.repo, repoWiki, settings)
-	d.life, d.end = context.WithCancel(context.Background())
-	d.background.Go(func() { d.ledger.run(d.life) })
-	d.background.Go(func() { d.diary.run(d.life) })
+	d.feed = feed.NewShared(routedLog{d.repo}, freshness)
+	d.marks = newMarkCache(d.repo, d.clients, freshness)
+	d.history = newHistoryWriter(d.repo)
+	d.locks = newLockManager(d.repo, repoWiki, settings)
+	d.ctx, d.cancel = context.WithCancel(context.Background())
+	d.background.Go(func() { d.locks.run(d.ctx) })
+	d.background.Go(func() { d.history.run(d.ctx) })
 	return d, nil
 }
 
-func (d *Dispatcher) addMembers() error {
-	bySite := map[string]string{}
+func (d *Dispatcher) addClients() error {
+	nameBySite := map[string]string{}
 	for _, name := range d.settings.Clients {
-		m := &member{name: name, site: d.opts.Farm.SiteID(name)}
-		if other, taken := bySite[m.site]; taken {
+		site := d.opts.Farm.SiteID(name)
+		if other, taken := nameBySite[site]; taken {
 			return fmt.Errorf("the clients %s and %s have the same site id; give each its own site_id", other, name)
-		} else if len(m.site) > repo.MaxSiteID {
+		}
+		if len(site) > repo.MaxSiteID {
 			return fmt.Errorf("a site id has at most %d bytes; set site_id in [wiki.%s]", repo.MaxSiteID, name)
 		}
-		var settings options.Client
-		if settings, m.broken = d.opts.Farm.Client(name); m.broken == nil {
-			m.wiki = client.New(d.opts.Pool, settings)
+		nameBySite[site] = name
+
+		settings, err := d.opts.Farm.Client(name)
+		c := &clientWiki{name: name, site: site, broken: err}
+		if err == nil {
+			c.wiki = client.New(d.opts.Pool, settings)
 		}
 		// A position is never unknown: a missing one is 0.
-		m.record.Store(&fsm.Record{State: fsm.Synced})
-		bySite[m.site], d.byName[name], d.members = name, m, append(d.members, m)
+		c.record.Store(&fsm.Record{State: fsm.Synced})
+		d.byName[name] = c
+		d.clients = append(d.clients, c)
 	}
 	return nil
-}
-
-// routed is the repo's log, with whom each change concerns.
-type routed struct{ *repo.Repo }
-
-func (r routed) Changes(ctx context.Context, spans []feed.Span, limit int) ([]*change.Change, error) {
-	changes, err := r.Repo.Changes(ctx, spans, limit)
-	if err != nil {
-		return nil, err
-	}
-	return changes, r.Route(ctx, changes)
-}
-
-func (r routed) byID(ctx context.Context, ids []uint64) (map[uint64]*change.Change, error) {
-	changes, err := r.ChangesByID(ctx, ids)
-	if err != nil {
-		return nil, err
-	}
-	found := map[uint64]*change.Change{}
-	for _, c := range changes {
-		found[c.ID] = c
-	}
-	return found, r.Route(ctx, changes)
 }
 
 // Has reports whether a wiki is a client.
@@ -162,18 +150,18 @@ func (d *Dispatcher) Delivered() int64 { return d.delivered.Load() }
 
 // Prepare makes sure of the repo's tables and the clients' rows. The actors do so too; this is for failing early.
 func (d *Dispatcher) Prepare(ctx context.Context) error {
-	_, err := d.roster.latest(ctx)
+	_, err := d.marks.latest(ctx)
 	return err
 }
 
 // Start has the supervisor run the clients' actors, and prunes on a timer, until Close.
 func (d *Dispatcher) Start(supervisor *actors.Supervisor) {
 	d.supervisor.Store(supervisor)
-	for _, m := range d.members {
-		supervisor.Supervise(d.spec(m, false))
+	for _, c := range d.clients {
+		supervisor.Supervise(d.spec(c, false))
 	}
 	if d.settings.PrunePeriod > 0 {
-		d.background.Go(func() { d.pruneRegularly(d.life) })
+		d.background.Go(func() { d.pruneRegularly(d.ctx) })
 	}
 }
 
@@ -183,17 +171,20 @@ func (d *Dispatcher) Once(ctx context.Context) error {
 	if err := d.Prepare(ctx); err != nil {
 		return err
 	}
-	failures := make([]error, len(d.members))
+	failures := make([]error, len(d.clients))
 	var running sync.WaitGroup
-	for i, m := range d.members {
-		running.Go(func() { failures[i] = actors.Drive(ctx, d.spec(m, true), fsm.Event{Kind: fsm.Started}, fsm.CaughtUp) })
+	for i, c := range d.clients {
+		running.Go(func() {
+			failures[i] = actors.Drive(ctx, d.spec(c, true), fsm.Event{Kind: fsm.Started}, fsm.CaughtUp)
+		})
 	}
 	running.Wait()
 	var names []string
 	var first error
 	for i, failure := range failures {
 		if _, ok := errors.AsType[*actors.Trouble](failure); ok {
-			names, first = append(names, d.members[i].name), cmp.Or(first, failure)
+			names = append(names, d.clients[i].name)
+			first = cmp.Or(first, failure)
 		}
 	}
 	if first != nil {
@@ -202,20 +193,49 @@ func (d *Dispatcher) Once(ctx context.Context) error {
 	return cmp.Or(failures...)
 }
 
+// SetPaused pauses a client for all instances, or resumes it. When a pause returns, this
+// instance's work on the client has ended; others finish the step that they are in.
+func (d *Dispatcher) SetPaused(ctx context.Context, name string, paused bool) error {
+	c := d.byName[name]
+	if err := d.Prepare(ctx); err != nil {
+		return err
+	}
+	err := d.withActorStopped(ctx, c, func() error { return d.repo.SetPaused(ctx, c.site, paused) })
+	if err != nil {
+		return err
+	}
+	state := c.record.Load().State
+	note := fsm.Note{At: time.Now().UTC(), From: state, To: state, Message: "resumed by an operator"}
+	if paused {
+		note.Message = "paused by an operator"
+	}
+	return d.repo.AddHistory(ctx, c.site, []fsm.Note{note})
+}
+
+func (d *Dispatcher) withActorStopped(ctx context.Context, c *clientWiki, work func() error) error {
+	supervisor := d.supervisor.Load()
+	if supervisor == nil {
+		return work()
+	}
+	var failure error
+	if err := supervisor.Borrow(ctx, c.actorName(), func() { failure = work() }); err != nil {
+		return err
+	}
+	return failure
+}
+
 // Close stops the actors and all other work, and lets go of the locks.
 func (d *Dispatcher) Close() {
 	if supervisor := d.supervisor.Load(); supervisor != nil {
 		var stopping sync.WaitGroup
-		for _, m := range d.members {
-			stopping.Go(func() { supervisor.Dismiss(m.seat()) })
+		for _, c := range d.clients {
+			stopping.Go(func() { supervisor.Dismiss(c.actorName()) })
 		}
 		stopping.Wait()
 	}
-	d.end()
+	d.cancel()
 	d.background.Wait()
 }
-
-func (m *member) seat() string { return Kind + ":" + m.name }
 
 // listOf joins the first few of the names.
 func listOf(names []string) string {

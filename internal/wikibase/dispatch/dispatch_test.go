@@ -106,7 +106,7 @@ func TestOneClientsTroubleDelaysNoOther(t *testing.T) {
 	silent, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	defer silent.Close()
-	for i := range 40 { // more than there are turns
+	for i := range 40 { // more than there are slots
 		name := fmt.Sprint("silent", i)
 		f.repo.Subscribe(name, "Q1")
 		f.clients, f.sections = append(f.clients, name), f.sections+fmt.Sprintf("[wiki.%s]\nhost = %s\nuser = root\n", name, silent.Addr())

@@ -136,7 +136,7 @@ func (f *farm) report() status.Dispatch {
 
 // workerOf is for tests that make the passes themselves.
 func workerOf(d *Dispatcher, name string) *worker {
-	return &worker{Dispatcher: d, member: d.byName[name]}
+	return &worker{Dispatcher: d, clientWiki: d.byName[name]}
 }
 
 func await(t testing.TB, what string, done func() bool) {

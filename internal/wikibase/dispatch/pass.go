@@ -3,7 +3,6 @@ package dispatch
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
@@ -14,62 +13,58 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
-const (
-	// scanFactor is how many changes a pass looks at for each that it may deliver, and leastScan the floor.
-	scanFactor = 10
-	leastScan  = 1000
-	// turnsPerConnection lets some clients lock and save while others use the connections.
-	turnsPerConnection = 8
-)
+// slotsPerConnection lets some clients lock and save while others use the connections.
+const slotsPerConnection = 8
 
-// errNoTurn means that there is something to deliver after all, for which the client must queue.
-var errNoTurn = errors.New("it is not the client's turn")
-
-// selection is a client's share of a stretch of the feed.
-type selection struct {
-	// changes concern the client, or name no entity.
-	changes []*change.Change
-	next    feed.Position
-	more    bool
-}
+// errNoSlot means that there is something to deliver after all, for which the client must queue.
+var errNoSlot = errors.New("the client has no slot")
 
 // pass does a bounded piece of the client's work. A client with nothing new costs no statement,
-// and one with nothing for it no turn and no connection to its database.
+// and one with nothing for it no slot and no connection to its database.
 func (w *worker) pass(ctx context.Context) (more bool, _ error) {
 	if w.broken != nil {
 		return false, w.broken
 	}
-	marks, err := w.roster.latest(ctx)
-	if err != nil {
-		return false, err
-	}
-	mark := marks.bySite[w.site]
-	if marks.began.Before(w.known) {
-		mark = w.cursor.Mark
-	}
-	if mark.Disabled || mark.Paused {
-		return false, errResting
-	}
-	if w.known.IsZero() || mark != w.cursor.Mark {
-		return w.serveOrQueue(ctx)
-	}
-	if w.cursor.Pending != nil {
-		return w.queueAndServe(ctx)
-	}
-	switch s, err := w.selectChanges(ctx); {
+	mark, err := w.latestMark(ctx)
+	switch {
 	case err != nil:
 		return false, err
-	case len(s.changes) > 0:
+	case mark.Disabled || mark.Paused:
+		return false, errInactive
+	case w.cursorAt.IsZero() || mark != w.cursor.Mark:
+		return w.serveOrQueue(ctx)
+	case w.cursor.Pending != nil:
 		return w.queueAndServe(ctx)
-	case !s.next.Equal(w.cursor.Position):
+	}
+	selected, err := w.selectChanges(ctx)
+	switch {
+	case err != nil:
+		return false, err
+	case len(selected.changes) > 0:
+		return w.queueAndServe(ctx)
+	case !selected.next.Equal(w.cursor.Position):
 		return w.serveOrQueue(ctx)
 	default:
-		return s.more, nil
+		return selected.more, nil
 	}
 }
 
-func (w *worker) serveOrQueue(ctx context.Context) (more bool, err error) {
-	if more, err = w.serve(ctx, false); errors.Is(err, errNoTurn) {
+// latestMark returns the cached mark, unless the worker's own is newer.
+func (w *worker) latestMark(ctx context.Context) (repo.Mark, error) {
+	cached, err := w.marks.latest(ctx)
+	if err != nil {
+		return repo.Mark{}, err
+	}
+	if cached.began.Before(w.cursorAt) {
+		return w.cursor.Mark, nil
+	}
+	return cached.bySite[w.site], nil
+}
+
+// serveOrQueue takes a slot only if there turns out to be something to deliver.
+func (w *worker) serveOrQueue(ctx context.Context) (more bool, _ error) {
+	more, err := w.serve(ctx, false)
+	if errors.Is(err, errNoSlot) {
 		return w.queueAndServe(ctx)
 	}
 	return more, err
@@ -77,196 +72,141 @@ func (w *worker) serveOrQueue(ctx context.Context) (more bool, err error) {
 
 func (w *worker) queueAndServe(ctx context.Context) (more bool, _ error) {
 	settings := w.wiki.Settings.Wiki
-	in, width := lane{server: sqlwiki.Address(settings)}, turnsPerConnection*max(settings.MySQL.MaxConnections, 1)
-	if w.record.Load().Condition != nil {
+	key := queueKey{server: sqlwiki.Address(settings), troubled: w.record.Load().Condition != nil}
+	slots := slotsPerConnection * max(settings.MySQL.MaxConnections, 1)
+	if key.troubled {
 		// However many clients of a server hang, they then take up one of its connections.
-		in.troubled, width = true, 1
+		slots = 1
 	}
-	done, err := w.turns.await(ctx, in, width, w.site, w.cursor.Seen)
+	release, err := w.scheduler.acquire(ctx, key, slots, w.site, w.cursor.Seen)
 	if err != nil {
 		return false, err
 	}
-	defer done()
+	defer release()
 	return w.serve(ctx, true)
 }
 
 // serve is the part of a pass that needs the lock.
-func (w *worker) serve(ctx context.Context, hasTurn bool) (more bool, err error) {
-	held, cursor, err := w.ledger.take(ctx, w.site)
+func (w *worker) serve(ctx context.Context, hasSlot bool) (more bool, _ error) {
+	held, cursor, err := w.locks.acquire(ctx, w.site)
 	if err != nil {
 		return false, err
 	}
 	defer held.release()
 	if cursor.Mark != w.cursor.Mark {
-		w.left = nil
+		w.remaining = nil
 	}
-	w.cursor, w.known = cursor, time.Now()
-	if more, err = w.advance(held, hasTurn); errors.Is(err, context.Canceled) {
+	w.cursor = cursor
+	w.cursorAt = time.Now()
+	switch {
+	case cursor.Disabled || cursor.Paused:
+		return false, errInactive
+	case cursor.Pending != nil:
+		more, err = w.resumeBatch(held, hasSlot)
+	default:
+		more, err = w.beginBatch(held, hasSlot)
+	}
+	if errors.Is(err, context.Canceled) {
 		err = context.Cause(held.ctx)
 	}
 	return more, err
 }
 
-func (w *worker) advance(held *lease, hasTurn bool) (more bool, _ error) {
-	ctx := held.ctx
-	switch {
-	case w.cursor.Disabled || w.cursor.Paused:
-		return false, errResting
-	case w.cursor.Pending != nil && !hasTurn:
-		return false, errNoTurn
-	case w.cursor.Pending != nil:
-		if err := w.recall(ctx); err != nil {
+func (w *worker) resumeBatch(held *lease, hasSlot bool) (more bool, _ error) {
+	if !hasSlot {
+		return false, errNoSlot
+	}
+	if w.remaining == nil {
+		if err := w.loadPending(held.ctx); err != nil {
 			return false, err
 		}
-		return true, w.deliver(held, true)
 	}
-	s, err := w.selectChanges(ctx)
+	return true, w.deliver(held, true)
+}
+
+func (w *worker) beginBatch(held *lease, hasSlot bool) (more bool, _ error) {
+	selected, err := w.selectChanges(held.ctx)
 	if err != nil {
 		return false, err
-	} else if len(s.changes) > 0 && !hasTurn {
-		return false, errNoTurn
 	}
-	changes, err := w.sortOut(ctx, s.changes)
-	if err == nil && w.applies() {
-		changes, err = change.Coalesce(ctx, changes, w.site, w.repo.Revisions)
+	if len(selected.changes) > 0 && !hasSlot {
+		return false, errNoSlot
 	}
-	if err != nil || len(changes) == 0 && s.next.Equal(w.cursor.Position) {
-		return s.more, err
+	changes, err := w.prepareBatch(held.ctx, selected.changes)
+	if err != nil {
+		return false, err
 	}
-	if err := w.save(held, changes, 0, s.next); err != nil || len(changes) == 0 {
-		return s.more, err
+	if len(changes) == 0 && selected.next.Equal(w.cursor.Position) {
+		return selected.more, nil
 	}
-	err = w.deliver(held, false)
-	return s.more || w.cursor.Pending != nil, err
+	if err := w.saveCursor(held, changes, 0, selected.next); err != nil {
+		return false, err
+	}
+	if len(changes) == 0 {
+		return selected.more, nil
+	}
+	if err := w.deliver(held, false); err != nil {
+		return false, err
+	}
+	return selected.more || w.cursor.Pending != nil, nil
 }
 
-func (w *worker) applies() bool { return w.wiki.Settings.Mode == options.ModeApply }
+func (w *worker) inApplyMode() bool { return w.wiki.Settings.Mode == options.ModeApply }
 
-func (w *worker) selectChanges(ctx context.Context) (s selection, _ error) {
-	size := w.settings.BatchSize
-	batch, err := w.feed.Read(ctx, w.cursor.Position, max(scanFactor*size, leastScan))
+// deliver does one step of the pending batch, and saves how far it got. Repeated says that the
+// step may have been done before.
+func (w *worker) deliver(held *lease, repeated bool) error {
+	pending := w.cursor.Pending
+	progress, err := w.writeToClient(held.ctx, pending.AfterPage, repeated)
 	if err != nil {
-		return s, err
-	}
-	for i, c := range batch.Changes {
-		if c.Entity != "" && !c.Concerns(w.site) {
-			continue
-		} else if len(s.changes) == size {
-			return selection{s.changes, batch.After(i), true}, nil
-		}
-		s.changes = append(s.changes, c)
-	}
-	return selection{s.changes, batch.Next(), batch.More}, nil
-}
-
-// sortOut sets aside the changes that name no entity, and returns the others. It reads the
-// former anew, since the feed may remember one that has been mended and retried by now.
-func (w *worker) sortOut(ctx context.Context, changes []*change.Change) (usable []*change.Change, _ error) {
-	var ids []uint64
-	for _, c := range changes {
-		if c.Entity == "" {
-			ids = append(ids, c.ID)
-		}
-	}
-	if ids == nil {
-		return changes, nil
-	}
-	present, err := routed{w.repo}.byID(ctx, ids)
-	if err != nil {
-		return nil, err
-	}
-	var broken []*change.Change
-	for _, c := range changes {
-		if c.Entity == "" {
-			c = present[c.ID]
-		}
-		if c != nil && c.Entity == "" {
-			broken = append(broken, c)
-		} else if c != nil && c.Concerns(w.site) {
-			usable = append(usable, c)
-		}
-	}
-	return usable, w.repo.SetAside(ctx, broken)
-}
-
-// recall rebuilds what is left of a batch that another worker has begun.
-func (w *worker) recall(ctx context.Context) error {
-	if w.left != nil {
-		return nil
-	}
-	pending := *w.cursor.Pending
-	present, err := routed{w.repo}.byID(ctx, slices.Concat(pending.Runs...))
-	if err != nil {
-		return err
-	}
-	var left []*change.Change
-	for _, ids := range pending.Runs {
-		var run []*change.Change
-		for _, id := range ids {
-			if c := present[id]; c != nil && c.Entity != "" {
-				run = append(run, c)
-			}
-		}
-		if len(run) > 1 && w.applies() {
-			merged, err := change.Merge(ctx, run, w.repo.Revisions)
-			if err != nil {
-				return err
-			}
-			run = []*change.Change{merged}
-		}
-		left = append(left, run...)
-	}
-	if len(left) > 0 && !slices.Equal(left[0].IDs(), pending.Runs[0]) {
-		pending.AfterPage = 0 // it counted the pages of another change
-	}
-	w.left, w.cursor.Pending = left, &pending
-	return nil
-}
-
-// deliver does one step of the pending batch. Repeated says that it may have been done before.
-func (w *worker) deliver(held *lease, repeated bool) (err error) {
-	ctx, pending := held.ctx, w.cursor.Pending
-	var progress client.Progress
-	switch {
-	case len(w.left) == 0:
-	case !w.applies():
-		progress, err = w.wiki.Notify(ctx, w.left, pending.AfterPage, repeated)
-	case w.opts.BeforeApply != nil && pending.AfterPage == 0:
-		if err = w.opts.BeforeApply(ctx, w.wiki, w.left); err != nil {
-			break
-		}
-		fallthrough
-	default:
-		progress, err = w.wiki.Apply(ctx, w.left, pending.AfterPage)
-	}
-	if err != nil {
-		w.left = nil
+		w.remaining = nil
 		return err
 	}
 	count := 0
-	for _, c := range w.left[:progress.Done] {
+	for _, c := range w.remaining[:progress.Done] {
 		count += max(len(c.Members), 1)
 	}
 	w.delivered.Add(int64(count))
-	w.opts.Log.Debug("delivered", "wiki", w.seat(), "changes", count)
-	return w.save(held, w.left[progress.Done:], progress.AfterPage, pending.Next)
+	w.opts.Log.Debug("delivered", "wiki", w.actorName(), "changes", count)
+	return w.saveCursor(held, w.remaining[progress.Done:], progress.AfterPage, pending.Next)
 }
 
-// save notes what is left of a batch or, if nothing is, moves the position to next.
-func (w *worker) save(held *lease, left []*change.Change, afterPage uint32, next feed.Position) (err error) {
+func (w *worker) writeToClient(ctx context.Context, afterPage uint32, repeated bool) (client.Progress, error) {
+	if len(w.remaining) == 0 {
+		return client.Progress{}, nil
+	}
+	if !w.inApplyMode() {
+		return w.wiki.Notify(ctx, w.remaining, afterPage, repeated)
+	}
+	if w.opts.BeforeApply != nil && afterPage == 0 {
+		if err := w.opts.BeforeApply(ctx, w.wiki, w.remaining); err != nil {
+			return client.Progress{}, err
+		}
+	}
+	return w.wiki.Apply(ctx, w.remaining, afterPage)
+}
+
+// saveCursor notes what remains of a batch or, if nothing does, moves the position to next.
+func (w *worker) saveCursor(held *lease, remaining []*change.Change, afterPage uint32, next feed.Position) error {
 	cursor := w.cursor
-	if len(left) == 0 {
-		cursor.Position, cursor.Pending, left = next, nil, nil
+	if len(remaining) == 0 {
+		remaining = nil
+		cursor.Position = next
+		cursor.Pending = nil
 	} else {
 		cursor.Pending = &repo.Pending{AfterPage: afterPage, Next: next}
-		for _, c := range left {
+		for _, c := range remaining {
 			cursor.Pending.Runs = append(cursor.Pending.Runs, c.IDs())
 		}
 	}
-	if cursor, err = held.save(cursor); err != nil {
-		w.known, w.left = time.Time{}, nil
+	saved, err := held.save(cursor)
+	if err != nil {
+		w.cursorAt = time.Time{}
+		w.remaining = nil
 		return err
 	}
-	w.cursor, w.known, w.left = cursor, time.Now(), left
+	w.cursor = saved
+	w.cursorAt = time.Now()
+	w.remaining = remaining
 	return nil
 }

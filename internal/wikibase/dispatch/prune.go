@@ -15,8 +15,8 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
 )
 
-// queuesAtATime is how many clients' job tables are read together.
-const queuesAtATime = 16
+// clientsAtATime is how many clients' databases are read together, to prune or to check.
+const clientsAtATime = 16
 
 // Pruned is the outcome of pruning.
 type Pruned struct {
@@ -29,9 +29,17 @@ type Pruned struct {
 type reader struct {
 	name     string
 	position feed.Position
-	// member is nil unless it is a client of this instance.
-	member   *member
 	isClient bool
+	// own is nil unless it is a client of this instance.
+	own *clientWiki
+}
+
+// pruneLimit is the last id and the last time that may be deleted.
+type pruneLimit struct {
+	upTo  uint64
+	until time.Time
+	// setBy names the reader that sets upTo, if there is any.
+	setBy string
 }
 
 // Prune deletes the changes that are older than keep, and by grace older than the last that the
@@ -45,6 +53,7 @@ func (d *Dispatcher) Prune(ctx context.Context, keep, grace time.Duration) (resu
 	if err != nil {
 		return result, err
 	}
+	oldEnough := now.Add(-keep)
 	// A change goes from a position to the set-aside list or a queue, and on a retry from that
 	// list to a position. Reading each source before its destination misses none on its way.
 	kept := map[uint64]bool{}
@@ -55,27 +64,17 @@ func (d *Dispatcher) Prune(ctx context.Context, keep, grace time.Duration) (resu
 	if err != nil {
 		return result, err
 	}
-	upTo, until, limiter, err := d.limits(ctx, readers, now.Add(-keep), grace)
+	limit, err := d.limitFor(ctx, readers, oldEnough, grace)
 	if err != nil {
 		return result, err
 	}
-	if found, err := d.repo.HasChanges(ctx, upTo, until); err != nil {
+	result.Deleted, err = d.deleteUnwanted(ctx, readers, limit, kept)
+	if err != nil {
 		return result, err
-	} else if found {
-		if err := cmp.Or(d.keepSetAside(ctx, kept), d.keepQueued(ctx, readers, upTo, kept)); err != nil {
-			return result, err
-		}
-		gapped := slices.DeleteFunc(readers, func(r reader) bool { return len(r.position.Gaps) == 0 })
-		result.Deleted, err = d.repo.Delete(ctx, upTo, until, func(id uint64) bool {
-			return kept[id] || slices.ContainsFunc(gapped, func(r reader) bool { return r.position.Wants(id) })
-		})
-		if err != nil {
-			return result, err
-		}
 	}
-	waiting, err := d.repo.Changes(ctx, []feed.Span{{First: upTo + 1, Last: math.MaxInt64}}, 1)
-	if len(waiting) > 0 && !waiting[0].At.After(now.Add(-keep)) {
-		result.HeldBy = limiter
+	waiting, err := d.repo.Changes(ctx, []feed.Span{{First: limit.upTo + 1, Last: math.MaxInt64}}, 1)
+	if len(waiting) > 0 && !waiting[0].At.After(oldEnough) {
+		result.HeldBy = limit.setBy
 	}
 	return result, err
 }
@@ -86,46 +85,84 @@ func (d *Dispatcher) readers(ctx context.Context) (readers []reader, _ error) {
 	if err != nil {
 		return nil, err
 	}
-	bySite := map[string]*member{}
-	for _, m := range d.members {
-		if _, registered := cursors[m.site]; !registered {
-			readers = append(readers, reader{name: m.site, member: m, isClient: true})
+	bySite := map[string]*clientWiki{}
+	for _, c := range d.clients {
+		if _, registered := cursors[c.site]; !registered {
+			readers = append(readers, reader{name: c.site, isClient: true, own: c})
 		}
-		bySite[m.site] = m
+		bySite[c.site] = c
 	}
-	for site, c := range cursors {
-		if c.Disabled {
+	for site, cursor := range cursors {
+		if cursor.Disabled {
 			continue
-		} else if c.Damage != nil {
-			return nil, c.Damage
 		}
-		readers = append(readers, reader{site, c.Position, bySite[site], true})
+		if cursor.Damage != nil {
+			return nil, cursor.Damage
+		}
+		readers = append(readers, reader{name: site, position: cursor.Position, isClient: true, own: bySite[site]})
 	}
 	holds, err := d.repo.Holds(ctx, time.Now())
+	if err != nil {
+		return nil, err
+	}
 	for name, hold := range holds {
 		readers = append(readers, reader{name: name, position: hold.Position})
 	}
 	slices.SortFunc(readers, func(a, b reader) int {
 		return cmp.Or(cmp.Compare(a.position.Seen, b.position.Seen), cmp.Compare(a.name, b.name))
 	})
-	return readers, err
+	return readers, nil
 }
 
-// limits returns the last id and time that may go, and the name of the reader that sets the former.
-func (d *Dispatcher) limits(ctx context.Context, readers []reader, until time.Time, grace time.Duration) (upTo uint64, _ time.Time, limiter string, err error) {
+// limitFor takes the id from the slowest reader, and the grace period from the slowest client.
+func (d *Dispatcher) limitFor(
+	ctx context.Context, readers []reader, oldEnough time.Time, grace time.Duration,
+) (pruneLimit, error) {
 	if len(readers) == 0 {
-		upTo, err = d.repo.Head(ctx)
-		return upTo, until, "", err
+		head, err := d.repo.Head(ctx)
+		return pruneLimit{upTo: head, until: oldEnough}, err
 	}
-	if i := slices.IndexFunc(readers, func(r reader) bool { return r.isClient }); i >= 0 {
-		var seenAt time.Time
-		if seenAt, err = d.repo.TimeAt(ctx, readers[i].position.Seen); seenAt.IsZero() {
-			return 0, until, readers[0].name, err
-		} else if seenAt.Add(-grace).Before(until) {
-			until = seenAt.Add(-grace)
-		}
+	limit := pruneLimit{upTo: readers[0].position.Seen, until: oldEnough, setBy: readers[0].name}
+	slowestClient := slices.IndexFunc(readers, func(r reader) bool { return r.isClient })
+	if slowestClient < 0 {
+		return limit, nil
 	}
-	return readers[0].position.Seen, until, readers[0].name, err
+	seenAt, err := d.repo.TimeAt(ctx, readers[slowestClient].position.Seen)
+	if err != nil {
+		return pruneLimit{}, err
+	}
+	graceBegins := seenAt.Add(-grace)
+	switch {
+	case seenAt.IsZero():
+		limit.upTo = 0
+	case graceBegins.Before(oldEnough):
+		limit.until = graceBegins
+	}
+	return limit, nil
+}
+
+// deleteUnwanted deletes the changes within the limit, but for those that are kept, set aside,
+// named by a queued job, or in a reader's gap.
+func (d *Dispatcher) deleteUnwanted(
+	ctx context.Context, readers []reader, limit pruneLimit, kept map[uint64]bool,
+) (deleted int64, _ error) {
+	found, err := d.repo.HasChanges(ctx, limit.upTo, limit.until)
+	if err != nil {
+		return 0, err
+	}
+	if !found {
+		return 0, nil
+	}
+	if err := d.keepSetAside(ctx, kept); err != nil {
+		return 0, err
+	}
+	if err := keepQueued(ctx, readers, limit.upTo, kept); err != nil {
+		return 0, err
+	}
+	withGaps := slices.DeleteFunc(slices.Clone(readers), func(r reader) bool { return len(r.position.Gaps) == 0 })
+	return d.repo.Delete(ctx, limit.upTo, limit.until, func(id uint64) bool {
+		return kept[id] || slices.ContainsFunc(withGaps, func(r reader) bool { return r.position.Wants(id) })
+	})
 }
 
 func (d *Dispatcher) keepSetAside(ctx context.Context, kept map[uint64]bool) error {
@@ -136,46 +173,60 @@ func (d *Dispatcher) keepSetAside(ctx context.Context, kept map[uint64]bool) err
 	return err
 }
 
-func (d *Dispatcher) keepQueued(ctx context.Context, readers []reader, upTo uint64, kept map[uint64]bool) error {
+func keepQueued(ctx context.Context, readers []reader, upTo uint64, kept map[uint64]bool) error {
 	queued := make([][]uint64, len(readers))
 	reading, ctx := errgroup.WithContext(ctx)
-	reading.SetLimit(queuesAtATime)
+	reading.SetLimit(clientsAtATime)
 	for i, r := range readers {
-		if r.member == nil {
+		if r.own == nil {
 			continue
 		}
 		reading.Go(func() error {
-			err := r.member.broken
-			if err == nil {
-				err = r.member.wiki.QueuedChanges(ctx, func(id uint64) {
-					if id <= upTo {
-						queued[i] = append(queued[i], id)
-					}
-				})
-			}
+			ids, err := r.own.queuedChanges(ctx, upTo)
 			if err != nil && !sqlwiki.IsMissingTable(err) {
-				return fmt.Errorf("nothing is pruned while the jobs of %s cannot be read, unless its chd_disabled is set: %w", r.member.name, err)
+				return fmt.Errorf("nothing is pruned while the jobs of %s cannot be read, "+
+					"unless its chd_disabled is set: %w", r.own.name, err)
 			}
+			queued[i] = ids
 			return nil
 		})
 	}
-	err := reading.Wait()
+	if err := reading.Wait(); err != nil {
+		return err
+	}
 	for _, id := range slices.Concat(queued...) {
 		kept[id] = true
 	}
-	return err
+	return nil
+}
+
+// queuedChanges returns the ids, up to a limit, that the client's unfinished jobs may still read.
+func (c *clientWiki) queuedChanges(ctx context.Context, upTo uint64) (ids []uint64, _ error) {
+	if c.broken != nil {
+		return nil, c.broken
+	}
+	err := c.wiki.QueuedChanges(ctx, func(id uint64) {
+		if id <= upTo {
+			ids = append(ids, id)
+		}
+	})
+	return ids, err
 }
 
 func (d *Dispatcher) pruneRegularly(ctx context.Context) {
+	log := d.opts.Log
 	for parallel.Sleep(ctx, d.settings.PrunePeriod) == nil {
-		switch result, err := d.Prune(ctx, d.settings.Keep, d.settings.Grace); {
+		result, err := d.Prune(ctx, d.settings.Keep, d.settings.Grace)
+		switch {
 		case ctx.Err() != nil:
+			return
 		case err != nil:
-			d.opts.Log.Warn("cannot prune the Wikibase changes", "error", err)
+			log.Warn("cannot prune the Wikibase changes", "error", err)
 		case result.HeldBy != "":
-			d.opts.Log.Warn("old Wikibase changes are kept for a reader that is behind", "reader", result.HeldBy, "deleted", result.Deleted)
+			log.Warn("old Wikibase changes are kept for a reader that is behind",
+				"reader", result.HeldBy, "deleted", result.Deleted)
 		case result.Deleted > 0:
-			d.opts.Log.Info("pruned the Wikibase changes", "deleted", result.Deleted)
+			log.Info("pruned the Wikibase changes", "deleted", result.Deleted)
 		}
 	}
 }

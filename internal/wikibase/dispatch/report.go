@@ -22,15 +22,15 @@ const (
 )
 
 const (
-	surveyInterval = 2 * time.Second
+	reportInterval = 2 * time.Second
 	// ReportTimeout keeps a repo that hangs from holding up those who ask how it stands.
 	ReportTimeout = 5 * time.Second
 	// listedSetAside is how many set-aside changes a report describes.
 	listedSetAside = 100
 )
 
-// survey is a report, or why there is none.
-type survey struct {
+// reportResult is a report, or why there is none.
+type reportResult struct {
 	report status.Dispatch
 	err    error
 }
@@ -38,17 +38,20 @@ type survey struct {
 // Watch keeps [Dispatcher.LastReport] fresh until Close.
 func (d *Dispatcher) Watch() {
 	d.background.Go(func() {
-		for ok := true; ok; ok = parallel.Sleep(d.life, surveyInterval) == nil {
-			report, err := d.Report(d.life)
-			d.lastSurvey.Store(&survey{report, err})
+		for {
+			report, err := d.Report(d.ctx)
+			d.lastReport.Store(&reportResult{report: report, err: err})
+			if err := parallel.Sleep(d.ctx, reportInterval); err != nil {
+				return
+			}
 		}
 	})
 }
 
 // LastReport is what [Dispatcher.Report] returned a moment ago. It does not block.
 func (d *Dispatcher) LastReport() (status.Dispatch, error) {
-	if s := d.lastSurvey.Load(); s != nil {
-		return s.report, s.err
+	if last := d.lastReport.Load(); last != nil {
+		return last.report, last.err
 	}
 	return status.Dispatch{}, errors.New("the repo has not answered yet")
 }
@@ -59,18 +62,19 @@ func (d *Dispatcher) Report(ctx context.Context) (status.Dispatch, error) {
 	defer cancel()
 	report, err := d.report(limited)
 	if err != nil && ctx.Err() == nil && limited.Err() != nil {
-		err = trouble.Errorf(trouble.DatabaseUnreachable, "the database of the repo %s did not answer within %v", d.settings.Repo, ReportTimeout)
+		err = trouble.Errorf(trouble.DatabaseUnreachable,
+			"the database of the repo %s did not answer within %v", d.settings.Repo, ReportTimeout)
 	}
 	return report, err
 }
 
-func (d *Dispatcher) report(ctx context.Context) (report status.Dispatch, err error) {
-	report = status.Dispatch{Repo: d.settings.Repo, Clients: []status.Client{}}
+func (d *Dispatcher) report(ctx context.Context) (status.Dispatch, error) {
+	report := status.Dispatch{Repo: d.settings.Repo, Clients: []status.Client{}}
 	if _, err := d.repo.CheckFormat(ctx); err != nil {
 		return report, err
 	}
 	// The positions come first, so that none is beyond the head for having moved since.
-	standings, err := d.repo.Standings(ctx)
+	rows, err := d.repo.ClientRows(ctx)
 	if err != nil {
 		return report, err
 	}
@@ -79,8 +83,8 @@ func (d *Dispatcher) report(ctx context.Context) (report status.Dispatch, err er
 		return report, err
 	}
 	var positions []uint64
-	for _, m := range d.members {
-		positions = append(positions, standings[m.site].Seen)
+	for _, c := range d.clients {
+		positions = append(positions, rows[c.site].Seen)
 	}
 	backlogs, err := d.repo.Backlogs(ctx, positions, extent.Head)
 	if err != nil {
@@ -91,49 +95,72 @@ func (d *Dispatcher) report(ctx context.Context) (report status.Dispatch, err er
 		return report, err
 	}
 	var lags []status.Lag
-	for _, m := range d.members {
-		standing := standings[m.site]
-		c := m.describe(standing, backlogs[standing.Seen], extent, now)
-		if report.Clients = append(report.Clients, c); !standing.Disabled {
-			lags = append(lags, c.Lag)
+	for _, c := range d.clients {
+		row := rows[c.site]
+		described := c.describe(row, backlogs[row.Seen], extent, now)
+		report.Clients = append(report.Clients, described)
+		if !row.Disabled {
+			lags = append(lags, described.Lag)
 		}
 	}
 	slices.SortFunc(report.Clients, func(a, b status.Client) int { return cmp.Compare(a.Wiki, b.Wiki) })
 	report.Head = extent.Head
-	if report.Median, report.Worst = summarize(lags); d.settings.MaxLagFactor > 0 {
+	report.Median, report.Worst = summarize(lags)
+	if d.settings.MaxLagFactor > 0 {
 		report.MaxLag = new(report.Median.Seconds / d.settings.MaxLagFactor)
 	}
-	report.SetAside, report.SetAsideCount, err = d.setAside(ctx)
+	report.SetAside, report.SetAsideCount, err = d.listSetAside(ctx)
 	return report, err
 }
 
-func (m *member) describe(standing repo.Standing, backlog repo.Backlog, extent repo.Extent, now time.Time) status.Client {
-	c := status.Client{Wiki: m.name, Site: m.site, Position: standing.Seen, Lag: status.Lag{Changes: backlog.Changes}}
-	if m.wiki != nil {
-		c.Mode = m.wiki.Settings.Mode
+func (c *clientWiki) describe(
+	row repo.ClientRow, backlog repo.Backlog, extent repo.Extent, now time.Time,
+) status.Client {
+	described := status.Client{
+		Wiki:      c.name,
+		Site:      c.site,
+		Position:  row.Seen,
+		Lag:       status.Lag{Changes: backlog.Changes},
+		Condition: c.condition(row, backlog, extent),
+	}
+	if c.wiki != nil {
+		described.Mode = c.wiki.Settings.Mode
 	}
 	if !backlog.Oldest.IsZero() {
-		c.Lag.Seconds = max(now.Sub(backlog.Oldest).Seconds(), 0)
+		described.Lag.Seconds = max(now.Sub(backlog.Oldest).Seconds(), 0)
 	}
-	if !standing.Touched.IsZero() {
-		c.Served = &standing.Touched
+	if !row.Touched.IsZero() {
+		described.Served = &row.Touched
 	}
-	switch own := m.record.Load().Condition; {
-	case standing.Disabled:
-		c.Condition = &fsm.Condition{Reason: ReasonDisabled, Message: "chd_disabled is set, so changes are pruned without waiting for this client"}
-	case standing.Paused:
-		c.Condition = &fsm.Condition{Reason: fsm.ReasonPaused, Message: "paused by an operator"}
-	case standing.Seen > extent.Issued:
-		c.Condition = &fsm.Condition{Reason: ReasonAhead, Message: fmt.Sprintf(
-			"chd_seen is beyond the last id that wb_changes has given out, so new changes are missed; set it to %d or less", extent.Issued)}
+	return described
+}
+
+// condition returns what keeps the client from advancing, or nil.
+func (c *clientWiki) condition(row repo.ClientRow, backlog repo.Backlog, extent repo.Extent) *fsm.Condition {
+	own := c.record.Load().Condition
+	switch {
+	case row.Disabled:
+		return &fsm.Condition{
+			Reason:  ReasonDisabled,
+			Message: "chd_disabled is set, so changes are pruned without waiting for this client",
+		}
+	case row.Paused:
+		return &fsm.Condition{Reason: fsm.ReasonPaused, Message: "paused by an operator"}
+	case row.Seen > extent.Issued:
+		return &fsm.Condition{
+			Reason: ReasonAhead,
+			Message: fmt.Sprintf("chd_seen is beyond the last id that wb_changes has given out, "+
+				"so new changes are missed; set it to %d or less", extent.Issued),
+		}
 	case own != nil:
-		c.Condition = own
-	case m.broken != nil:
-		c.Condition = conditionOf(m.broken)
+		return own
+	case c.broken != nil:
+		return conditionOf(c.broken)
 	case backlog.Changes > 0:
-		c.Condition = standing.Trouble
+		return row.Trouble
+	default:
+		return nil
 	}
-	return c
 }
 
 func conditionOf(err error) *fsm.Condition {
@@ -149,13 +176,16 @@ func summarize(lags []status.Lag) (median, worst status.Lag) {
 	return lags[len(lags)/2], lags[0]
 }
 
-func (d *Dispatcher) setAside(ctx context.Context) (listed []status.SetAside, count int, _ error) {
+func (d *Dispatcher) listSetAside(ctx context.Context) (listed []status.SetAside, count int, _ error) {
 	ids, err := d.repo.SetAsideIDs(ctx)
 	if err != nil {
 		return nil, 0, err
 	}
 	first := ids[:min(len(ids), listedSetAside)]
 	changes, err := d.repo.ChangesByID(ctx, first)
+	if err != nil {
+		return nil, 0, err
+	}
 	listed = []status.SetAside{}
 	for _, c := range changes {
 		entry := status.SetAside{ID: c.ID}
@@ -164,28 +194,41 @@ func (d *Dispatcher) setAside(ctx context.Context) (listed []status.SetAside, co
 		}
 		listed = append(listed, entry)
 	}
-	return listed, len(ids) - len(first) + len(listed), err
+	deleted := len(first) - len(listed)
+	return listed, len(ids) - deleted, nil
 }
 
 // Actors describes the clients' actors by a report, or by the failure to get one.
 func (d *Dispatcher) Actors(report status.Dispatch, failure error) []status.Actor {
-	all := make([]status.Actor, 0, len(d.members))
+	all := make([]status.Actor, 0, len(d.clients))
 	if failure != nil {
-		for _, m := range d.members {
-			record := m.record.Load()
-			all = append(all, status.Actor{Kind: Kind, Name: m.name, Condition: cmp.Or(record.Condition, conditionOf(failure)), Restarts: record.Restarts})
+		for _, c := range d.clients {
+			record := c.record.Load()
+			all = append(all, status.Actor{
+				Kind:      Kind,
+				Name:      c.name,
+				Condition: cmp.Or(record.Condition, conditionOf(failure)),
+				Restarts:  record.Restarts,
+			})
 		}
 		return all
 	}
 	for _, c := range report.Clients {
-		a := status.Actor{
-			Kind: Kind, Name: c.Wiki, State: fsm.Synced, Condition: c.Condition, LagSeconds: &c.Lag.Seconds, Position: c.Position,
-			Pending: int64(c.Lag.Changes), SetAside: int64(report.SetAsideCount), Restarts: d.byName[c.Wiki].record.Load().Restarts,
+		actor := status.Actor{
+			Kind:       Kind,
+			Name:       c.Wiki,
+			State:      fsm.Synced,
+			Condition:  c.Condition,
+			LagSeconds: &c.Lag.Seconds,
+			Position:   c.Position,
+			Pending:    int64(c.Lag.Changes),
+			SetAside:   int64(report.SetAsideCount),
+			Restarts:   d.byName[c.Wiki].record.Load().Restarts,
 		}
-		if a.Pending > 0 {
-			a.State = fsm.Updating
+		if actor.Pending > 0 {
+			actor.State = fsm.Updating
 		}
-		all = append(all, a)
+		all = append(all, actor)
 	}
 	return all
 }

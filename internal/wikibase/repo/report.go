@@ -19,22 +19,22 @@ const (
 	exactBacklog = 50_000
 )
 
-// Standing is what operators are told of a client. It is in the repo, so that every instance knows it.
-type Standing struct {
+// ClientRow is what operators are told of a client. It is in the repo, so that every instance knows it.
+type ClientRow struct {
 	Mark
 	// Touched is when the position last moved, or zero.
 	Touched time.Time
 	Trouble *fsm.Condition
 }
 
-// Standings returns the standing of every row of wb_changes_dispatch, by site id. It works before Setup.
-func (r *Repo) Standings(ctx context.Context) (map[string]Standing, error) {
-	standings := map[string]Standing{}
+// ClientRows returns the standing of every row of wb_changes_dispatch, by site id. It works before Setup.
+func (r *Repo) ClientRows(ctx context.Context) (map[string]ClientRow, error) {
+	rows := map[string]ClientRow{}
 	visit := func(row sqlwiki.Row) {
-		s := Standing{Mark: markOf(row)}
+		s := ClientRow{Mark: markOf(row)}
 		s.Touched, _ = sqlwiki.ParseTimestamp(row.Text(5))
 		_ = json.Unmarshal([]byte(row.Text(6)), &s.Trouble) // NULL is no trouble
-		standings[row.Text(0)] = s
+		rows[row.Text(0)] = s
 	}
 	err := r.DB.Query(ctx, "SELECT "+markColumns+", chd_touched, wc_trouble FROM "+r.joined("LEFT"), visit)
 	if sqlwiki.IsMissingTable(err) {
@@ -43,11 +43,11 @@ func (r *Repo) Standings(ctx context.Context) (map[string]Standing, error) {
 	if sqlwiki.IsMissingTable(err) {
 		err = nil
 	}
-	return standings, err
+	return rows, err
 }
 
-// Note saves a client's trouble, which may be nil, and adds to its history.
-func (r *Repo) Note(ctx context.Context, site string, trouble *fsm.Condition, notes []fsm.Note) error {
+// SaveCondition saves a client's trouble, which may be nil, and adds to its history.
+func (r *Repo) SaveCondition(ctx context.Context, site string, trouble *fsm.Condition, notes []fsm.Note) error {
 	if err := r.setJSON(ctx, site, "wc_trouble", trouble); err != nil || len(notes) == 0 {
 		return err
 	}

@@ -23,8 +23,8 @@ func (r *Repo) SetAside(ctx context.Context, changes []*change.Change) error {
 	return err
 }
 
-// TakeBack undoes SetAside.
-func (r *Repo) TakeBack(ctx context.Context, id uint64) error {
+// ForgetSetAside undoes SetAside.
+func (r *Repo) ForgetSetAside(ctx context.Context, id uint64) error {
 	return r.drop(ctx, setAsideRecord, strconv.FormatUint(id, 10))
 }
 

@@ -45,9 +45,9 @@ func TestOnlyTheHolderMovesAPosition(t *testing.T) {
 		f.queue("c")
 		first, second := f.instance(), f.instance()
 		require.NoError(t, first.Prepare(t.Context()))
-		held, cursor, err := first.ledger.take(t.Context(), "c")
+		held, cursor, err := first.locks.acquire(t.Context(), "c")
 		require.NoError(t, err)
-		_, _, err = second.ledger.take(t.Context(), "c")
+		_, _, err = second.locks.acquire(t.Context(), "c")
 		require.ErrorIs(t, err, errLocked)
 		cursor.Position.Seen = 1
 		cursor, err = held.save(cursor)
@@ -61,10 +61,10 @@ func TestOnlyTheHolderMovesAPosition(t *testing.T) {
 		}
 		assert.EqualValues(t, 1, f.repo.Seen("c"))
 
-		successor, cursor, err := second.ledger.take(t.Context(), "c")
+		successor, cursor, err := second.locks.acquire(t.Context(), "c")
 		require.NoError(t, err)
 		held.release()
-		_, _, err = first.ledger.take(t.Context(), "c")
+		_, _, err = first.locks.acquire(t.Context(), "c")
 		require.ErrorIs(t, err, errLocked, "a release frees no lock of another's")
 
 		f.repo.Exec("UPDATE {wb_changes_dispatch} SET chd_seen = 0")
@@ -75,7 +75,7 @@ func TestOnlyTheHolderMovesAPosition(t *testing.T) {
 
 		second.Close()
 		await(t, "the lock of a closed instance", func() bool {
-			_, _, err := first.ledger.take(t.Context(), "c")
+			_, _, err := first.locks.acquire(t.Context(), "c")
 			return err == nil
 		})
 	})
@@ -87,7 +87,7 @@ func TestWorkStopsWhenItsLockIsLost(t *testing.T) {
 		f.queue("c")
 		d := f.instance()
 		require.NoError(t, d.Prepare(t.Context()))
-		held, _, err := d.ledger.take(t.Context(), "c")
+		held, _, err := d.locks.acquire(t.Context(), "c")
 		require.NoError(t, err)
 		breakLock("c")
 		await(t, "the heartbeat", func() bool { return held.ctx.Err() != nil })
@@ -142,7 +142,7 @@ func TestMySQLLocksLastWhileTheirHolderLives(t *testing.T) {
 	f.queue("living")
 	d := f.instance()
 	require.NoError(t, d.Prepare(t.Context()))
-	held, cursor, err := d.ledger.take(t.Context(), "living")
+	held, cursor, err := d.locks.acquire(t.Context(), "living")
 	require.NoError(t, err)
 
 	frozen, err := d.repo.DB.Session(t.Context())

@@ -13,23 +13,23 @@ import (
 func queueOf(positions int) *queue {
 	q := &queue{}
 	for i := range positions {
-		q.waiting = append(q.waiting, &waiter{seen: uint64(positions - i), arrived: uint64(10 + i), called: make(chan struct{})})
+		q.waiting = append(q.waiting, &waiter{seen: uint64(positions - i), arrived: uint64(10 + i), granted: make(chan struct{})})
 	}
 	return q
 }
 
-func (q *queue) next() (called *waiter) {
+func (q *queue) next() (granted *waiter) {
 	waiting := append([]*waiter(nil), q.waiting...)
 	q.free = 1
-	q.call()
+	q.grant()
 	for _, w := range waiting {
 		select {
-		case <-w.called:
-			called = w
+		case <-w.granted:
+			granted = w
 		default:
 		}
 	}
-	return called
+	return granted
 }
 
 func TestTheNextIsAnyOfTheMostLagged(t *testing.T) {
@@ -51,22 +51,22 @@ func TestThoseJustServedGiveWay(t *testing.T) {
 	assert.EqualValues(t, 100, q.next().seen)
 }
 
-func TestATurnIsNotLostWithItsWaiter(t *testing.T) {
-	var all turns
-	done, err := all.await(t.Context(), lane{}, 1, "a", 0)
+func TestASlotIsNotLostWithItsWaiter(t *testing.T) {
+	var all scheduler
+	release, err := all.acquire(t.Context(), queueKey{}, 1, "a", 0)
 	require.NoError(t, err)
-	_, err = all.await(t.Context(), lane{troubled: true}, 1, "elsewhere", 0)
+	_, err = all.acquire(t.Context(), queueKey{troubled: true}, 1, "elsewhere", 0)
 	require.NoError(t, err)
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	_, err = all.await(ended, lane{}, 1, "b", 0)
+	_, err = all.acquire(ended, queueKey{}, 1, "b", 0)
 	require.ErrorIs(t, err, context.Canceled)
-	done()
+	release()
 	for i := range 20 {
-		if done, err := all.await(ended, lane{}, 1, fmt.Sprint(i), 0); err == nil {
-			done()
+		if release, err := all.acquire(ended, queueKey{}, 1, fmt.Sprint(i), 0); err == nil {
+			release()
 		}
 	}
-	assert.Equal(t, 1, all.lanes[lane{}].free)
-	assert.Empty(t, all.lanes[lane{}].waiting)
+	assert.Equal(t, 1, all.queues[queueKey{}].free)
+	assert.Empty(t, all.queues[queueKey{}].waiting)
 }
