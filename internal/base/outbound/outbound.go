@@ -1,5 +1,8 @@
-// Package outbound makes HTTP requests whose addresses may hold secrets: its errors never name
-// more than a host.
+// Package outbound is wikisync's one outgoing HTTP client. It names wikisync in the User-Agent,
+// bounds how long a request takes and how much of an answer is read, and understands Retry-After.
+//
+// Addresses may hold secrets, so its errors never name more than a host. It retries nothing:
+// that is the caller's to decide.
 package outbound
 
 import (
@@ -22,6 +25,8 @@ const (
 	Timeout = 2 * time.Minute
 	// maxWait bounds what Retry-After can ask for.
 	maxWait = time.Hour
+
+	userAgent = "wikisync"
 )
 
 var (
@@ -33,34 +38,53 @@ var (
 
 // NewTransport returns a transport that keeps a connection for each of many subscribers on one host.
 func NewTransport() *http.Transport {
-	t := http.DefaultTransport.(*http.Transport).Clone()
-	t.MaxIdleConns, t.MaxIdleConnsPerHost, t.MaxResponseHeaderBytes = 1024, 256, 64<<10
-	return t
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.MaxIdleConns = 1024
+	transport.MaxIdleConnsPerHost = 256
+	transport.MaxResponseHeaderBytes = 64 << 10
+	return transport
 }
 
 // NewClient returns a client that follows no redirects.
 func NewClient(transport http.RoundTripper, timeout time.Duration) *http.Client {
-	return &http.Client{Transport: transport, Timeout: timeout,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	return &http.Client{
+		Transport:     transport,
+		Timeout:       timeout,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
 }
 
-// Do makes a request. Header and body may be nil.
-func Do(ctx context.Context, client *http.Client, method, address string, header http.Header, body []byte) (*http.Response, error) {
+// Do makes a request. Header and body may be nil. The caller closes the answer's body.
+func Do(
+	ctx context.Context, client *http.Client, method, address string, header http.Header, body []byte,
+) (*http.Response, error) {
 	request, err := http.NewRequestWithContext(ctx, method, address, bytes.NewReader(body))
 	if err != nil {
 		return nil, errors.New("its address is malformed")
 	}
-	request.Header.Set("User-Agent", "wikisync")
+	request.Header.Set("User-Agent", userAgent)
 	maps.Copy(request.Header, header)
 	response, err := client.Do(request)
+	if err != nil {
+		return nil, withoutAddresses(err)
+	}
+	return response, nil
+}
+
+// withoutAddresses drops the URL, which may be secret, and the local port, which would make every
+// repeat of a failure read differently.
+func withoutAddresses(err error) error {
 	if failure, ok := errors.AsType[*url.Error](err); ok {
 		err = failure.Err
 	}
-	if op, ok := errors.AsType[*net.OpError](err); ok {
-		err = op.Err // without the local port, which would make every repeat read differently
+	if failure, ok := errors.AsType[*net.OpError](err); ok {
+		err = failure.Err
 	}
-	return response, err
+	return err
 }
+
+// Succeeded reports whether an answer's status is 2xx.
+func Succeeded(response *http.Response) bool { return response.StatusCode/100 == 2 }
 
 // Read returns the start of an answer's body, as far as it arrives.
 func Read(response *http.Response, limit int64) []byte {
@@ -70,11 +94,11 @@ func Read(response *http.Response, limit int64) []byte {
 
 // Origin returns the scheme and host of an address.
 func Origin(address string) string {
-	u, err := url.Parse(address)
+	parsed, err := url.Parse(address)
 	if err != nil {
 		return ""
 	}
-	return u.Scheme + "://" + u.Host
+	return parsed.Scheme + "://" + parsed.Host
 }
 
 // Wait is a failure after which the next request must wait.
@@ -86,15 +110,28 @@ type Wait struct {
 func (w *Wait) Error() string { return w.Err.Error() }
 func (w *Wait) Unwrap() error { return w.Err }
 
-// WithRetryAfter makes err a [Wait] if the answer has a Retry-After, in seconds or as a date.
+// WithRetryAfter makes err a [Wait] if the answer has a Retry-After.
 func WithRetryAfter(err error, response *http.Response) error {
-	value := strings.TrimSpace(response.Header.Get("Retry-After"))
-	if seconds, bad := strconv.ParseUint(value, 10, 32); bad == nil || errors.Is(bad, strconv.ErrRange) {
-		return &Wait{err, min(time.Duration(seconds)*time.Second, maxWait)}
-	} else if date, bad := http.ParseTime(value); bad == nil {
-		return &Wait{err, min(time.Until(date), maxWait)}
+	wait, ok := parseRetryAfter(response.Header.Get("Retry-After"))
+	if !ok {
+		return err
 	}
-	return err
+	return &Wait{Err: err, For: min(wait, maxWait)}
+}
+
+// parseRetryAfter reads a number of seconds, or a date.
+func parseRetryAfter(value string) (wait time.Duration, ok bool) {
+	value = strings.TrimSpace(value)
+	// A number that is out of range comes back as the largest one.
+	seconds, err := strconv.ParseUint(value, 10, 32)
+	if err == nil || errors.Is(err, strconv.ErrRange) {
+		return time.Duration(seconds) * time.Second, true
+	}
+	date, err := http.ParseTime(value)
+	if err != nil {
+		return 0, false
+	}
+	return time.Until(date), true
 }
 
 // Describe says what a server has answered, with its own words if it gave any.
