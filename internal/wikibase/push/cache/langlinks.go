@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -15,107 +14,201 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/client"
 )
 
-// relink spares the connected page its re-parse if only other sites' links have changed, by
-// writing its language links itself. In any doubt it leaves the page to be parsed.
-func (k *Updater) relink(ctx context.Context, w *client.Wiki, hit client.Hit) error {
-	c, own := hit.Change, w.Settings.SiteID
-	if _, ownLink := c.Diff.SiteLinks[own]; ownLink || c.Diff.Everything || c.Action != change.Update ||
-		!slices.Equal(c.Diff.Aspects(own), []string{change.AspectSiteLinks}) {
+// The sizes of ll_lang and ll_title.
+const (
+	maxLanguage = 35
+	maxTitle    = 255
+)
+
+// updateLanguageLinks spares the connected page its re-parse if only other sites' links have
+// changed, by writing its language links itself. In any doubt it leaves the page to be parsed.
+func (u *Updater) updateLanguageLinks(ctx context.Context, wiki *client.Wiki, hit client.Hit) error {
+	if !changesOnlyOtherSites(hit.Change, wiki.Settings.SiteID) {
 		return nil
 	}
-	connected, err := k.connectedPage(ctx, w, c.Entity)
-	at := slices.IndexFunc(hit.Pages, func(p client.Page) bool { return p.ID == connected })
-	if err == nil && at >= 0 {
-		hit.Pages[at].PurgeOnly, err = writeLanguageLinks(ctx, w, connected, c)
-	}
+	err := u.updateConnectedPage(ctx, wiki, hit)
 	if sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err) {
 		return nil
 	}
 	return err
 }
 
-// connectedPage returns the page that the entity links to, or 0.
-func (k *Updater) connectedPage(ctx context.Context, w *client.Wiki, id string) (page uint32, _ error) {
-	if k.Table == nil {
-		err := w.DB.Query(ctx, fmt.Sprintf(`SELECT STRAIGHT_JOIN pp_page FROM %s JOIN %s ON pp_page = eu_page_id AND pp_propname = 'wikibase_item'
-			WHERE eu_entity_id = %s AND eu_aspect = '%s' AND pp_value = eu_entity_id LIMIT 1`,
-			w.DB.Table(client.UsageTable), w.DB.Table("page_props"), sqltext.Literal(id), change.AspectSiteLinks), func(r sqlwiki.Row) { page = uint32(r.Uint(0)) })
-		return page, err
+// changesOnlyOtherSites reports whether a change touches nothing but the links to other sites.
+func changesOnlyOtherSites(c *change.Change, ownSite string) bool {
+	_, changesOwnLink := c.Diff.SiteLinks[ownSite]
+	if changesOwnLink || c.Diff.Everything || c.Action != change.Update {
+		return false
 	}
-	entries, err := k.Table.get(ctx, []string{id})
-	title := entries[id].SiteLink(w.Settings.SiteID)
-	if err != nil || title == "" {
+	return slices.Equal(c.Diff.Aspects(ownSite), []string{change.AspectSiteLinks})
+}
+
+func (u *Updater) updateConnectedPage(ctx context.Context, wiki *client.Wiki, hit client.Hit) error {
+	connected, err := u.connectedPage(ctx, wiki, hit.Change.Entity)
+	if err != nil {
+		return err
+	}
+	index := slices.IndexFunc(hit.Pages, func(page client.Page) bool { return page.ID == connected })
+	if index < 0 {
+		return nil
+	}
+	done, err := writeLanguageLinks(ctx, wiki, connected, hit.Change)
+	hit.Pages[index].PurgeOnly = done
+	return err
+}
+
+// connectedPage returns the page that the entity links to, or 0.
+func (u *Updater) connectedPage(ctx context.Context, wiki *client.Wiki, id string) (uint32, error) {
+	if u.Table == nil {
+		return connectedPageByProperty(ctx, wiki, id)
+	}
+	entries, err := u.Table.get(ctx, []string{id})
+	if err != nil {
 		return 0, err
 	}
-	pages, err := w.PagesByTitle(ctx, []string{title})
+	title := entries[id].SiteLink(wiki.Settings.SiteID)
+	if title == "" {
+		return 0, nil
+	}
+	pages, err := wiki.PagesByTitle(ctx, []string{title})
 	return pages[title].ID, err
 }
 
+// connectedPageByProperty asks page_props, which says what the page was connected to at its last parse.
+func connectedPageByProperty(ctx context.Context, wiki *client.Wiki, id string) (uint32, error) {
+	query := fmt.Sprintf(`SELECT STRAIGHT_JOIN pp_page FROM %s
+		JOIN %s ON pp_page = eu_page_id AND pp_propname = 'wikibase_item'
+		WHERE eu_entity_id = %s AND eu_aspect = '%s' AND pp_value = eu_entity_id LIMIT 1`,
+		wiki.DB.Table(client.UsageTable), wiki.DB.Table("page_props"), sqltext.Literal(id), change.AspectSiteLinks)
+	var page uint32
+	err := wiki.DB.Query(ctx, query, func(row sqlwiki.Row) { page = uint32(row.Uint(0)) })
+	return page, err
+}
+
 // writeLanguageLinks reports whether the page's links are now what a parse would make them.
-func writeLanguageLinks(ctx context.Context, w *client.Wiki, page uint32, c *change.Change) (done bool, _ error) {
-	table, special := w.DB.Table("langlinks"), false
-	// Such a page reads the whole entity, or turns some of its links down.
-	err := w.DB.Query(ctx, fmt.Sprintf(`SELECT 1 FROM %s WHERE eu_entity_id = %s AND eu_aspect = '%s' AND eu_page_id = %d
-		UNION SELECT 1 FROM %s WHERE pp_page = %[4]d AND pp_propname = 'noexternallanglinks'`,
-		w.DB.Table(client.UsageTable), sqltext.Literal(c.Entity), change.AspectAll, page, w.DB.Table("page_props")), func(sqlwiki.Row) { special = true })
-	if err != nil || special {
+func writeLanguageLinks(ctx context.Context, wiki *client.Wiki, page uint32, c *change.Change) (done bool, _ error) {
+	mustParse, err := needsParse(ctx, wiki, page, c.Entity)
+	if err != nil {
 		return false, err
 	}
-	links, known, err := byLanguage(ctx, w, c.Diff.SiteLinks)
-	if err != nil || !known {
+	if mustParse {
+		return false, nil
+	}
+	sites, err := readSites(ctx, wiki, c.Diff.SiteLinks)
+	if err != nil {
 		return false, err
 	}
-	present := map[string]string{}
-	if err := w.DB.Query(ctx, fmt.Sprintf("SELECT ll_lang, ll_title FROM %s WHERE ll_from = %d", table, page),
-		func(r sqlwiki.Row) { present[r.Text(0)] = r.Text(1) }); err != nil {
+	changed, ok := linksByLanguage(c.Diff.SiteLinks, sites, wiki.Settings.SiteID)
+	if !ok {
+		return false, nil
+	}
+	present, err := readLanguageLinks(ctx, wiki, page)
+	if err != nil {
 		return false, err
 	}
-	var statements []string
-	for language, link := range links {
-		switch {
-		case present[language] == link.New:
-		case present[language] != link.Old: // the page's own text sets or hides this link
-			return false, nil
-		case link.New == "":
-			statements = append(statements, fmt.Sprintf("DELETE FROM %s WHERE ll_from = %d AND ll_lang = %s", table, page, sqltext.Literal(language)))
-		default:
-			statements = append(statements, fmt.Sprintf("REPLACE INTO %s (ll_from, ll_lang, ll_title) VALUES (%d,%s)", table, page, sqltext.Literals([]string{language, link.New})))
-		}
+	statements, ok := linkStatements(wiki.DB.Table("langlinks"), page, present, changed)
+	if !ok {
+		return false, nil
 	}
 	for _, statement := range statements {
-		if _, err := w.DB.Exec(ctx, statement); err != nil {
+		if _, err := wiki.DB.Exec(ctx, statement); err != nil {
 			return false, err
 		}
 	}
 	return true, nil
 }
 
-// projectSuffix is what Wikibase cuts off a site's id to get the prefix of links to it.
-var projectSuffix = regexp.MustCompile(`(wiki\w*|wiktionary)$`)
+// needsParse reports whether the page reads the whole entity, or turns some of its links down.
+func needsParse(ctx context.Context, wiki *client.Wiki, page uint32, id string) (bool, error) {
+	query := fmt.Sprintf(`SELECT 1 FROM %s WHERE eu_entity_id = %s AND eu_aspect = '%s' AND eu_page_id = %d
+		UNION SELECT 1 FROM %s WHERE pp_page = %[4]d AND pp_propname = 'noexternallanglinks'`,
+		wiki.DB.Table(client.UsageTable), sqltext.Literal(id), change.AspectAll, page, wiki.DB.Table("page_props"))
+	found := false
+	err := wiki.DB.Query(ctx, query, func(sqlwiki.Row) { found = true })
+	return found, err
+}
 
-// The sizes of ll_lang and ll_title.
-const maxLanguage, maxTitle = 35, 255
+// readLanguageLinks returns the titles that a page links to, by language.
+func readLanguageLinks(ctx context.Context, wiki *client.Wiki, page uint32) (map[string]string, error) {
+	query := fmt.Sprintf("SELECT ll_lang, ll_title FROM %s WHERE ll_from = %d", wiki.DB.Table("langlinks"), page)
+	titles := map[string]string{}
+	err := wiki.DB.Query(ctx, query, func(row sqlwiki.Row) { titles[row.Text(0)] = row.Text(1) })
+	return titles, err
+}
 
-// byLanguage returns the changed links that are language links: those to the wiki's own group of
-// sites. Known is false if the wiki's table of sites cannot tell.
-func byLanguage(ctx context.Context, w *client.Wiki, links map[string]change.SiteLink) (_ map[string]change.SiteLink, known bool, _ error) {
-	own := w.Settings.SiteID
-	groups, languages := map[string]string{}, map[string]string{}
-	err := w.DB.Query(ctx, fmt.Sprintf("SELECT site_global_key, site_group, site_language FROM %s WHERE site_global_key IN (%s)",
-		w.DB.Table("sites"), sqltext.Literals(append(slices.Collect(maps.Keys(links)), own))),
-		func(r sqlwiki.Row) { groups[r.Text(0)], languages[r.Text(0)] = r.Text(1), r.Text(2) })
-	if _, listed := groups[own]; err != nil || !listed {
-		return nil, false, err
+// linkStatements returns the statements that bring a page's present links up to the changed ones.
+// It reports false if the page's own text sets or hides one of them.
+func linkStatements(
+	table string, page uint32, present map[string]string, changed map[string]change.SiteLink,
+) (statements []string, ok bool) {
+	for language, link := range changed {
+		if present[language] == link.New {
+			continue
+		}
+		if present[language] != link.Old {
+			return nil, false
+		}
+		var statement string
+		if link.New == "" {
+			statement = fmt.Sprintf("DELETE FROM %s WHERE ll_from = %d AND ll_lang = %s",
+				table, page, sqltext.Literal(language))
+		} else {
+			statement = fmt.Sprintf("REPLACE INTO %s (ll_from, ll_lang, ll_title) VALUES (%d,%s,%s)",
+				table, page, sqltext.Literal(language), sqltext.Literal(link.New))
+		}
+		statements = append(statements, statement)
 	}
-	found := map[string]change.SiteLink{}
-	for site, link := range links {
-		group, listed := groups[site]
-		language := cmp.Or(strings.ReplaceAll(projectSuffix.ReplaceAllString(site, ""), "_", "-"), languages[site])
+	return statements, true
+}
+
+// site is a row of a wiki's table of sites.
+type site struct {
+	group    string
+	language string
+}
+
+// readSites returns what the wiki lists of the links' sites and of itself, by site id.
+func readSites(ctx context.Context, wiki *client.Wiki, links map[string]change.SiteLink) (map[string]site, error) {
+	ids := slices.Collect(maps.Keys(links))
+	ids = append(ids, wiki.Settings.SiteID)
+	query := fmt.Sprintf("SELECT site_global_key, site_group, site_language FROM %s WHERE site_global_key IN (%s)",
+		wiki.DB.Table("sites"), sqltext.Literals(ids))
+	sites := map[string]site{}
+	err := wiki.DB.Query(ctx, query, func(row sqlwiki.Row) {
+		sites[row.Text(0)] = site{group: row.Text(1), language: row.Text(2)}
+	})
+	return sites, err
+}
+
+// linksByLanguage returns the changed links that are language links: those to the wiki's own group
+// of sites. It reports false if the sites cannot tell, or a link does not fit the table.
+func linksByLanguage(
+	links map[string]change.SiteLink, sites map[string]site, ownID string,
+) (byLanguage map[string]change.SiteLink, ok bool) {
+	own, listed := sites[ownID]
+	if !listed {
+		return nil, false
+	}
+	byLanguage = map[string]change.SiteLink{}
+	for id, link := range links {
+		other, listed := sites[id]
+		language := linkPrefix(id, other)
 		if !listed || language == "" || len(language) > maxLanguage || len(link.New) > maxTitle {
-			return nil, false, nil
-		} else if group == groups[own] && link.Retitled() {
-			found[language] = link
+			return nil, false
+		}
+		if other.group == own.group && link.Retitled() {
+			byLanguage[language] = link
 		}
 	}
-	return found, true, nil
+	return byLanguage, true
+}
+
+var projectSuffix = regexp.MustCompile(`(wiki\w*|wiktionary)$`)
+
+// linkPrefix returns the prefix of links to a site as Wikibase makes it: zh_yuewiki gives zh-yue.
+func linkPrefix(id string, listed site) string {
+	prefix := projectSuffix.ReplaceAllString(id, "")
+	if prefix == "" {
+		return listed.language
+	}
+	return strings.ReplaceAll(prefix, "_", "-")
 }

@@ -14,125 +14,190 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
 
-// Counts is what a refetch has done.
+// Counts say what a refetch has done.
 type Counts struct {
-	Fetched, Changed int
-	Unreadable       []string
+	Fetched int
+	Changed int
+	// Unreadable are the entities that the source did not give.
+	Unreadable []string
 }
 
-// Add adds another counts.
-func (t *Counts) Add(other Counts) {
-	t.Fetched, t.Changed, t.Unreadable = t.Fetched+other.Fetched, t.Changed+other.Changed, append(t.Unreadable, other.Unreadable...)
+// Add adds the counts of another refetch.
+func (c *Counts) Add(other Counts) {
+	c.Fetched += other.Fetched
+	c.Changed += other.Changed
+	c.Unreadable = append(c.Unreadable, other.Unreadable...)
+}
+
+// Refetch is [Updater.Refetch] for every table.
+func (f *Farm) Refetch(ctx context.Context, ids []string, since time.Time) (Counts, error) {
+	var total Counts
+	for _, updater := range f.Updaters {
+		counts, err := updater.Refetch(ctx, ids, since)
+		total.Add(counts)
+		if err != nil {
+			return total, err
+		}
+	}
+	return total, nil
 }
 
 // Refetch fetches entities, and invalidates the pages of those that have changed. Unless since is
 // zero, that includes the entries that anyone has changed since then. Without a table, it includes all.
-func (k *Updater) Refetch(ctx context.Context, ids []string, since time.Time) (counts Counts, _ error) {
-	for ids := range slices.Chunk(ids, wire.MaxFetch) {
-		if k.Table == nil {
-			unknown := make([]entry, len(ids))
-			for i, id := range ids {
-				unknown[i].id = id
-			}
-			if err := k.invalidateWhole(ctx, unknown, nil); err != nil {
-				return counts, err
-			}
-			counts.Changed += len(ids)
-		} else if err := k.untilWritten(ctx, ids, func(ids []string) ([]string, error) { return k.refetch(ctx, ids, since, &counts) }); err != nil {
+func (u *Updater) Refetch(ctx context.Context, ids []string, since time.Time) (Counts, error) {
+	var counts Counts
+	write := func(ids []string) ([]string, error) { return u.refetch(ctx, ids, since, &counts) }
+	for chunk := range slices.Chunk(ids, wire.MaxFetch) {
+		var err error
+		if u.Table == nil {
+			err = u.invalidateUncached(ctx, chunk, &counts)
+		} else {
+			err = u.writeAll(ctx, chunk, write)
+		}
+		if err != nil {
 			return counts, err
 		}
 	}
 	return counts, nil
 }
 
-func (k *Updater) refetch(ctx context.Context, ids []string, since time.Time, counts *Counts) (overtaken []string, _ error) {
-	before, err := k.Table.get(ctx, ids)
+// invalidateUncached takes every entity for changed, since there is no copy to compare it with.
+func (u *Updater) invalidateUncached(ctx context.Context, ids []string, counts *Counts) error {
+	entries := make([]entry, len(ids))
+	for i, id := range ids {
+		entries[i].id = id
+	}
+	if err := u.invalidateAllUses(ctx, entries, nil); err != nil {
+		return err
+	}
+	counts.Changed += len(ids)
+	return nil
+}
+
+func (u *Updater) refetch(
+	ctx context.Context, ids []string, since time.Time, counts *Counts,
+) (conflicts []string, _ error) {
+	before, err := u.Table.get(ctx, ids)
 	if err != nil {
 		return nil, err
 	}
-	fetched, err := k.Source.Latest(ctx, ids)
+	fetched, err := u.Source.Latest(ctx, ids)
 	if err != nil {
 		return nil, err
 	}
 	now := sqlwiki.Timestamp(time.Now())
-	var writes, checked, untold []entry
+	var writes, checked []entry
 	for _, id := range ids {
-		e := before[id]
 		state, found := fetched[id]
 		if !found {
 			counts.Unreadable = append(counts.Unreadable, id)
 			continue
 		}
-		if e.adopt(state, now); e.differs(before[id].State) {
+		e := before[id]
+		e.adopt(state, now)
+		if e.differs(before[id].State) {
 			// Until its pages are invalidated it stays due, so that a crash in between loses nothing.
-			e.checked, e.change = never, 0
+			e.checkedAt = never
+			e.changeID = 0
 			writes = append(writes, e)
-			e.serial++
+			e.serial++ // as the write will leave it
 		}
 		checked = append(checked, e)
 	}
-	if overtaken, err = k.Table.put(ctx, writes); err != nil {
+	conflicts, err = u.Table.put(ctx, writes)
+	if err != nil {
 		return nil, err
 	}
-	checked = slices.DeleteFunc(checked, func(e entry) bool { return slices.Contains(overtaken, e.id) })
-	for _, e := range checked {
-		if e.checked == never || !since.IsZero() && e.changed >= sqlwiki.Timestamp(since) {
-			untold = append(untold, e)
-		}
-	}
-	if err := k.invalidateWhole(ctx, untold, before); err != nil {
+	checked = slices.DeleteFunc(checked, func(e entry) bool { return slices.Contains(conflicts, e.id) })
+	if err := u.invalidateAllUses(ctx, withStalePages(checked, since), before); err != nil {
 		return nil, err
 	}
-	counts.Add(Counts{Fetched: len(checked), Changed: len(writes) - len(overtaken)})
-	return overtaken, k.Table.confirm(ctx, checked, now)
+	counts.Fetched += len(checked)
+	counts.Changed += len(writes) - len(conflicts)
+	return conflicts, u.Table.markChecked(ctx, checked, now)
 }
 
-// invalidateWhole invalidates every page that uses the entities or was or is linked to them.
-// No edit is known to go with that, so nothing is added to the recent changes or to histories.
-func (k *Updater) invalidateWhole(ctx context.Context, entries []entry, before map[string]entry) error {
-	for _, w := range k.Wikis {
-		quiet := &client.Wiki{Settings: w.Settings, DB: w.DB}
-		quiet.Settings.RecentChanges, quiet.Settings.NullRevisions = "none", false
-		site, changes := w.Settings.SiteID, make([]*change.Change, len(entries))
-		for i, e := range entries {
-			link := change.SiteLink{Old: before[e.id].SiteLink(site), New: e.SiteLink(site)}
-			changes[i] = &change.Change{Entity: e.id, Action: change.Update, Diff: change.Diff{Everything: true, SiteLinks: map[string]change.SiteLink{site: link}}}
+// withStalePages returns the entries whose pages may have been rendered from an earlier state.
+func withStalePages(entries []entry, since time.Time) []entry {
+	var stale []entry
+	for _, e := range entries {
+		changedSince := !since.IsZero() && e.changedAt >= sqlwiki.Timestamp(since)
+		if e.checkedAt == never || changedSince {
+			stale = append(stale, e)
 		}
-		for progress := (client.Progress{}); len(changes) > 0; changes = changes[progress.Done:] {
-			hits, next, err := w.Affected(ctx, changes, progress.AfterPage)
-			if progress = next; err == nil {
-				err = quiet.Write(ctx, hits)
-			}
-			if err != nil {
-				return err
-			}
+	}
+	return stale
+}
+
+// invalidateAllUses invalidates every page that uses the entities or was or is linked to them.
+// No edit is known to go with that, so nothing is added to the recent changes or to histories.
+func (u *Updater) invalidateAllUses(ctx context.Context, entries []entry, before map[string]entry) error {
+	for _, wiki := range u.Wikis {
+		changes := make([]*change.Change, len(entries))
+		for i, e := range entries {
+			changes[i] = changeOfEverything(before[e.id], e, wiki.Settings.SiteID)
+		}
+		quiet := &client.Wiki{Settings: wiki.Settings, DB: wiki.DB}
+		quiet.Settings.RecentChanges = "none"
+		quiet.Settings.NullRevisions = false
+		invalidate := func(hits []client.Hit) error { return quiet.Write(ctx, hits) }
+		if err := forAffected(ctx, wiki, changes, invalidate); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// KnownAfter returns the next ids that any of the updaters has in its table or any of their wikis
-// uses, and where to go on from. That is "" at the end.
-func KnownAfter(ctx context.Context, updaters []*Updater, after string) (ids []string, next string, _ error) {
-	list := func(db *sqlwiki.Database, table, column string) error {
-		return db.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE %[1]s > %[3]s GROUP BY %[1]s ORDER BY %[1]s LIMIT %[4]d",
-			column, db.Table(table), sqltext.Literal(after), wire.MaxFetch), func(r sqlwiki.Row) { ids = append(ids, r.Text(0)) })
+// changeOfEverything makes up a change that touches all of an entity, and its link to the site.
+func changeOfEverything(before, after entry, site string) *change.Change {
+	link := change.SiteLink{Old: before.SiteLink(site), New: after.SiteLink(site)}
+	return &change.Change{
+		Entity: after.id,
+		Action: change.Update,
+		Diff:   change.Diff{Everything: true, SiteLinks: map[string]change.SiteLink{site: link}},
 	}
-	for _, k := range updaters {
-		err := k.Setup(ctx)
-		if err == nil && k.Table != nil {
-			err = list(k.Table.DB, EntitiesTable, "we_entity")
-		}
-		for i := 0; err == nil && i < len(k.Wikis); i++ {
-			err = list(k.Wikis[i].DB, client.UsageTable, "eu_entity_id")
-		}
+}
+
+// KnownAfter returns the next ids that any table has or any wiki uses, and where to go on from.
+// That is "" at the end.
+func (f *Farm) KnownAfter(ctx context.Context, after string) (ids []string, next string, _ error) {
+	for _, updater := range f.Updaters {
+		known, err := updater.knownAfter(ctx, after)
 		if err != nil {
 			return nil, "", err
 		}
+		ids = append(ids, known...)
 	}
 	slices.Sort(ids)
-	if ids = slices.Compact(ids); len(ids) >= wire.MaxFetch {
-		ids, next = ids[:wire.MaxFetch], ids[wire.MaxFetch-1]
+	ids = slices.Compact(ids)
+	if len(ids) >= wire.MaxFetch {
+		ids = ids[:wire.MaxFetch]
+		next = ids[len(ids)-1]
 	}
-	return slices.DeleteFunc(ids, func(id string) bool { return !entity.ValidID(id) }), next, nil
+	ids = slices.DeleteFunc(ids, func(id string) bool { return !entity.ValidID(id) })
+	return ids, next, nil
+}
+
+// knownAfter returns the next ids of the table and the next of each wiki, unsorted.
+func (u *Updater) knownAfter(ctx context.Context, after string) ([]string, error) {
+	if err := u.Setup(ctx); err != nil {
+		return nil, err
+	}
+	var ids []string
+	collect := func(db *sqlwiki.Database, table, column string) error {
+		query := fmt.Sprintf("SELECT %s FROM %s WHERE %[1]s > %[3]s GROUP BY %[1]s ORDER BY %[1]s LIMIT %[4]d",
+			column, db.Table(table), sqltext.Literal(after), wire.MaxFetch)
+		return db.Query(ctx, query, func(row sqlwiki.Row) { ids = append(ids, row.Text(0)) })
+	}
+	if u.Table != nil {
+		if err := collect(u.Table.DB, EntitiesTable, "we_entity"); err != nil {
+			return nil, err
+		}
+	}
+	for _, wiki := range u.Wikis {
+		if err := collect(wiki.DB, client.UsageTable, "eu_entity_id"); err != nil {
+			return nil, err
+		}
+	}
+	return ids, nil
 }

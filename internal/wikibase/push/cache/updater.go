@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"log/slog"
@@ -17,10 +16,10 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
 
-// attempts is how often a write is tried that others keep overtaking.
-const attempts = 5
+// maxAttempts is how often a write is tried that keeps conflicting with those of others.
+const maxAttempts = 5
 
-// Updater keeps one table, and the wikis that read it. It is safe for concurrent use.
+// Updater keeps one table up to date, and the pages of the wikis that read it. It is safe for concurrent use.
 type Updater struct {
 	// Table is nil if the wikis' pages are only to be invalidated.
 	Table  *Table
@@ -30,171 +29,175 @@ type Updater struct {
 	LanguageLinks bool
 	Log           *slog.Logger
 
-	ready atomic.Bool
+	tableReady atomic.Bool
 }
 
 // Setup creates the table if it is missing, as it may be again after a failure.
-func (k *Updater) Setup(ctx context.Context) error {
-	if k.Table == nil || k.ready.Load() {
+func (u *Updater) Setup(ctx context.Context) error {
+	if u.Table == nil || u.tableReady.Load() {
 		return nil
 	}
-	err := k.Table.Setup(ctx, true)
-	k.ready.Store(err == nil)
-	return err
-}
-
-// untilWritten repeats a write for the ids that it says were overtaken.
-func (k *Updater) untilWritten(ctx context.Context, ids []string, write func(ids []string) (overtaken []string, _ error)) error {
-	err := k.Setup(ctx)
-	for attempt := 0; err == nil && len(ids) > 0; attempt++ {
-		if attempt == attempts {
-			return fmt.Errorf("others keep writing the entry of %s; it will be tried again", ids[0])
-		}
-		ids, err = write(ids)
-	}
-	k.noticeMissingTable(err)
+	err := u.Table.Setup(ctx, true)
+	u.tableReady.Store(err == nil)
 	return err
 }
 
 // noticeMissingTable has the next Setup create the table, if the error says that it is gone.
-func (k *Updater) noticeMissingTable(err error) {
+func (u *Updater) noticeMissingTable(err error) {
 	if sqlwiki.IsMissingTable(err) {
-		k.ready.Store(false)
+		u.tableReady.Store(false)
 	}
 }
 
+// writeFunc reads, changes and writes entries. It returns the ids of those that someone else wrote in between.
+type writeFunc func(ids []string) (conflicts []string, _ error)
+
+// writeAll repeats a write for the ids that had a conflict.
+func (u *Updater) writeAll(ctx context.Context, ids []string, write writeFunc) error {
+	if err := u.Setup(ctx); err != nil {
+		return err
+	}
+	for range maxAttempts {
+		conflicts, err := write(ids)
+		if err != nil {
+			u.noticeMissingTable(err)
+			return err
+		}
+		if len(conflicts) == 0 {
+			return nil
+		}
+		ids = conflicts
+	}
+	return fmt.Errorf("others keep writing the entry of %s; it will be tried again", ids[0])
+}
+
 // Store brings the table up to the events. It fetches an entity if they do not say what it is.
-func (k *Updater) Store(ctx context.Context, events []wire.Event) error {
-	if k.Table == nil {
+func (u *Updater) Store(ctx context.Context, events []wire.Event) error {
+	if u.Table == nil {
 		return nil
 	}
 	byEntity := map[string][]wire.Event{}
-	for _, e := range events {
-		byEntity[e.Entity] = append(byEntity[e.Entity], e)
+	for _, event := range events {
+		byEntity[event.Entity] = append(byEntity[event.Entity], event)
 	}
-	for ids := range slices.Chunk(slices.Sorted(maps.Keys(byEntity)), wire.MaxFetch) {
-		if err := k.untilWritten(ctx, ids, func(ids []string) ([]string, error) { return k.store(ctx, ids, byEntity) }); err != nil {
+	write := func(ids []string) ([]string, error) { return u.store(ctx, ids, byEntity) }
+	ids := slices.Sorted(maps.Keys(byEntity))
+	for chunk := range slices.Chunk(ids, wire.MaxFetch) {
+		if err := u.writeAll(ctx, chunk, write); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (k *Updater) store(ctx context.Context, ids []string, events map[string][]wire.Event) (overtaken []string, _ error) {
-	before, err := k.Table.get(ctx, ids)
+func (u *Updater) store(
+	ctx context.Context, ids []string, events map[string][]wire.Event,
+) (conflicts []string, _ error) {
+	before, err := u.Table.get(ctx, ids)
 	if err != nil {
 		return nil, err
 	}
-	now, entries := sqlwiki.Timestamp(time.Now()), maps.Clone(before)
-	var lacking []string
+	now := sqlwiki.Timestamp(time.Now())
+	after := maps.Clone(before)
+	var unknown []string
 	for _, id := range ids {
-		e, whole := entries[id], true
-		for _, event := range events[id] {
-			whole = e.follow(event, now) && (whole || event.State != nil && event.State.Data != nil)
-		}
-		if entries[id] = e; !whole {
-			lacking = append(lacking, id)
-		}
-	}
-	var fetched map[string]entity.State
-	if lacking != nil {
-		if fetched, err = k.Source.Latest(ctx, lacking); err != nil {
-			return nil, err
+		e := after[id]
+		known := e.applyAll(events[id], now)
+		after[id] = e
+		if !known {
+			unknown = append(unknown, id)
 		}
 	}
-	for _, id := range lacking {
+	if err := u.fetchInto(ctx, after, unknown, events, now); err != nil {
+		return nil, err
+	}
+	var writes []entry
+	for _, id := range ids {
+		e := after[id]
+		old := before[id]
+		changed := e.differs(old.State)
+		if changed && e.checkedAt != never {
+			e.checkedAt = now
+		}
+		if changed || e.checkedAt != old.checkedAt || e.changeID != old.changeID {
+			writes = append(writes, e)
+		}
+	}
+	return u.Table.put(ctx, writes)
+}
+
+// fetchInto fills the entries of the ids from the source. The source may lag behind the events or
+// lack an entity, and then that entry is marked to be fetched once more.
+func (u *Updater) fetchInto(
+	ctx context.Context, entries map[string]entry, ids []string, events map[string][]wire.Event, now string,
+) error {
+	if len(ids) == 0 {
+		return nil
+	}
+	fetched, err := u.Source.Latest(ctx, ids)
+	if err != nil {
+		return err
+	}
+	for _, id := range ids {
 		e := entries[id]
 		state, found := fetched[id]
 		if found {
 			e.adopt(state, now)
 		}
-		// The source may lag behind the push, and then the entity is fetched once more.
-		if last := events[id][len(events[id])-1]; !found || e.Status == entity.Present && e.Revision < last.Revision {
-			e.checked = never
+		lastEvent := events[id][len(events[id])-1]
+		lags := e.Status == entity.Present && e.Revision < lastEvent.Revision
+		if !found || lags {
+			e.checkedAt = never
 		}
 		entries[id] = e
 	}
-	var writes []entry
-	for _, id := range ids {
-		e, old := entries[id], before[id]
-		if e.checked != never && e.differs(old.State) {
-			e.checked = now
-		}
-		if e.differs(old.State) || e.checked != old.checked || e.change != old.change {
-			writes = append(writes, e)
-		}
-	}
-	return k.Table.put(ctx, writes)
+	return nil
 }
 
-// follow applies an event, and reports whether that was possible without a fetch.
-func (e *entry) follow(event wire.Event, now string) bool {
-	overtaken := event.ID < e.change
-	e.change = max(e.change, event.ID)
-	s := event.State
-	switch edit := event.Action == change.Add || event.Action == change.Update; {
-	case s == nil:
-		return edit && event.Revision != 0 && e.Status == entity.Present && e.Revision >= event.Revision
-	case overtaken && (s.Revision == 0 || e.Status != entity.Present && e.Status != wanted):
-		return true
-	case s.Revision != 0 && s.Revision < e.Revision && (e.Status != entity.Deleted || event.Action != change.Restore):
-		return true
-	case s.Patch != nil && s.Revision == e.Revision && s.Hash == entity.Hash(e.Data):
-		return true
-	}
-	whole, err := s.Whole(event.Entity, e.State)
-	if err == nil {
-		e.adopt(whole, now)
-	}
-	return err == nil
-}
-
-// adopt takes a whole state unless it is older. Only a deleted page can come back with an earlier revision.
-func (e *entry) adopt(s entity.State, now string) {
-	if s.Revision == 0 {
-		s.Revision = e.Revision
-	}
-	if (s.Revision >= e.Revision || e.Status == entity.Deleted) && e.differs(s) {
-		e.State, e.changed = s, now
-	}
-}
-
-func (e *entry) differs(s entity.State) bool {
-	return e.Status != s.Status || e.Revision != s.Revision || e.Target != s.Target || e.Hash != s.Hash || !bytes.Equal(e.Data, s.Data)
-}
-
-// Take stores the events' entities, and invalidates the pages that use them.
-func (k *Updater) Take(ctx context.Context, events []wire.Event) error {
-	if err := k.Store(ctx, events); err != nil {
+// Apply stores the events' entities, and invalidates the pages that use them.
+func (u *Updater) Apply(ctx context.Context, events []wire.Event) error {
+	if err := u.Store(ctx, events); err != nil {
 		return err
 	}
 	changes := make([]*change.Change, len(events))
-	for i, e := range events {
-		changes[i] = e.Change()
+	for i, event := range events {
+		changes[i] = event.Change()
 	}
-	for _, w := range k.Wikis {
-		if err := k.invalidate(ctx, w, changes); err != nil {
+	for _, wiki := range u.Wikis {
+		invalidate := func(hits []client.Hit) error { return u.invalidate(ctx, wiki, hits) }
+		if err := forAffected(ctx, wiki, changes, invalidate); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (k *Updater) invalidate(ctx context.Context, w *client.Wiki, changes []*change.Change) error {
-	for progress := (client.Progress{}); len(changes) > 0; changes = changes[progress.Done:] {
-		var hits []client.Hit
-		var err error
-		if hits, progress, err = w.Affected(ctx, changes, progress.AfterPage); err != nil {
-			return err
-		}
-		for i := 0; k.LanguageLinks && i < len(hits); i++ {
-			if err := k.relink(ctx, w, hits[i]); err != nil {
+func (u *Updater) invalidate(ctx context.Context, wiki *client.Wiki, hits []client.Hit) error {
+	if u.LanguageLinks {
+		for _, hit := range hits {
+			if err := u.updateLanguageLinks(ctx, wiki, hit); err != nil {
 				return err
 			}
 		}
-		if err := w.Write(ctx, hits); err != nil {
+	}
+	return wiki.Write(ctx, hits)
+}
+
+// forAffected hands the pages that the changes affect to handle, a batch at a time.
+func forAffected(
+	ctx context.Context, wiki *client.Wiki, changes []*change.Change, handle func([]client.Hit) error,
+) error {
+	var afterPage uint32
+	for len(changes) > 0 {
+		hits, progress, err := wiki.Affected(ctx, changes, afterPage)
+		if err != nil {
 			return err
 		}
+		if err := handle(hits); err != nil {
+			return err
+		}
+		changes = changes[progress.Done:]
+		afterPage = progress.AfterPage
 	}
 	return nil
 }

@@ -38,7 +38,9 @@ func appendCanonical(out []byte, value any) []byte {
 			if i > 0 {
 				out = append(out, ',')
 			}
-			out = appendCanonical(append(appendString(out, key), ':'), value[key])
+			out = appendString(out, key)
+			out = append(out, ':')
+			out = appendCanonical(out, value[key])
 		}
 		return append(out, '}')
 	}
@@ -54,12 +56,15 @@ func sortedKeys(object map[string]any) []string {
 	return keys
 }
 
+// compareUTF16 orders texts by their UTF-16 code units, as the RFC demands.
 func compareUTF16(a, b string) int {
 	for a != "" && b != "" {
-		x, size := utf8.DecodeRuneInString(a)
-		y, _ := utf8.DecodeRuneInString(b)
-		if x != y {
-			return slices.Compare(utf16.AppendRune(make([]uint16, 0, 2), x), utf16.AppendRune(make([]uint16, 0, 2), y))
+		runeA, size := utf8.DecodeRuneInString(a)
+		runeB, _ := utf8.DecodeRuneInString(b)
+		if runeA != runeB {
+			unitsA := utf16.AppendRune(make([]uint16, 0, 2), runeA)
+			unitsB := utf16.AppendRune(make([]uint16, 0, 2), runeB)
+			return slices.Compare(unitsA, unitsB)
 		}
 		a, b = a[size:], b[size:]
 	}
@@ -71,18 +76,20 @@ var shortEscapes = map[byte]byte{'"': '"', '\\': '\\', '\b': 'b', '\t': 't', '\n
 func appendString(out []byte, text string) []byte {
 	const digits = "0123456789abcdef"
 	out = append(out, '"')
-	plain := 0
+	copied := 0
 	for i := range len(text) {
 		c := text[i]
 		if c >= ' ' && c != '"' && c != '\\' {
 			continue
 		}
-		out, plain = append(out, text[plain:i]...), i+1
+		out = append(out, text[copied:i]...)
+		copied = i + 1
 		if short, ok := shortEscapes[c]; ok {
 			out = append(out, '\\', short)
 		} else {
 			out = append(out, '\\', 'u', '0', '0', digits[c>>4], digits[c&15])
 		}
 	}
-	return append(append(out, text[plain:]...), '"')
+	out = append(out, text[copied:]...)
+	return append(out, '"')
 }

@@ -45,8 +45,11 @@ const ReasonUnreachable = "entity data unreachable"
 
 var idPattern = regexp.MustCompile(`^[A-Z]+[1-9][0-9]*(-[A-Z]+[1-9][0-9]*)?$`)
 
+// maxIDLength is the size of the cache's column.
+const maxIDLength = 64
+
 // ValidID reports whether id has the form of an entity's, such as Q42.
-func ValidID(id string) bool { return len(id) <= 64 && idPattern.MatchString(id) }
+func ValidID(id string) bool { return len(id) <= maxIDLength && idPattern.MatchString(id) }
 
 // Hash returns the SHA-256 of a text, in hexadecimal.
 func Hash(text []byte) string {
@@ -74,13 +77,16 @@ func versionOf(id string, revision uint64, tree map[string]any) (Version, error)
 		text, _ := tree[key].(string)
 		return strings.ToUpper(text)
 	}
-	if target := field("redirect"); field("entity") == id && ValidID(target) {
+	target := field("redirect")
+	if field("entity") == id && ValidID(target) {
 		return Version{State: State{Status: Redirect, Revision: revision, Target: target}}, nil
-	} else if field("id") != id {
+	}
+	if field("id") != id {
 		return Version{}, fmt.Errorf("the JSON is not that of %s", id)
 	}
 	data := appendCanonical(nil, tree)
-	return Version{State{Status: Present, Revision: revision, Hash: Hash(data), Data: data}, tree}, nil
+	state := State{Status: Present, Revision: revision, Hash: Hash(data), Data: data}
+	return Version{State: state, tree: tree}, nil
 }
 
 // ErrMismatch means that a state cannot be made whole, so that the entity must be fetched.

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -29,8 +31,8 @@ var pageFields = []string{"pageid", "ns", "title", "lastrevid", "modified"}
 // EntityData is a [Source] that asks a repo's Special:EntityData. It is safe for concurrent use.
 type EntityData struct {
 	address string
-	// proven is set once the address is known to be right. Until then, a 404 need not mean a deletion.
-	proven atomic.Bool
+	// verified is set once the address is known to be right. Until then, a 404 need not mean a deletion.
+	verified atomic.Bool
 }
 
 // NewEntityData returns nil for an empty address.
@@ -43,103 +45,117 @@ func NewEntityData(address string) *EntityData {
 
 // Latest implements [Source].
 func (d *EntityData) Latest(ctx context.Context, ids []string) (map[string]State, error) {
-	wanted := make([]place, len(ids))
+	wanted := make([]revisionKey, len(ids))
 	for i, id := range ids {
 		wanted[i].entity = id
 	}
 	versions, err := d.fetchAll(ctx, wanted)
 	states := map[string]State{}
-	for at, version := range versions {
-		states[at.entity] = version.State
+	for key, version := range versions {
+		states[key.entity] = version.State
 	}
 	return states, err
 }
 
-// place is a revision of an entity; 0 means the latest.
-type place struct {
-	entity   string
-	revision uint64
-}
-
-func (d *EntityData) fetchAll(ctx context.Context, wanted []place) (map[place]Version, error) {
+// fetchAll leaves out what the repo will not give.
+func (d *EntityData) fetchAll(ctx context.Context, wanted []revisionKey) (map[revisionKey]Version, error) {
 	var mu sync.Mutex
-	versions := map[place]Version{}
+	versions := map[revisionKey]Version{}
 	fetching, ctx := errgroup.WithContext(ctx)
 	fetching.SetLimit(parallelFetches)
-	for _, at := range wanted {
+	for _, key := range wanted {
 		fetching.Go(func() error {
-			version, err := d.fetch(ctx, at)
+			version, err := d.fetch(ctx, key)
 			if err != nil {
-				return trouble.Errorf(ReasonUnreachable, "cannot get entities from %s: %w; check entity_data_url", outbound.Origin(d.address), err)
+				return trouble.Errorf(ReasonUnreachable, "cannot get entities from %s: %w; check entity_data_url",
+					outbound.Origin(d.address), err)
 			}
 			mu.Lock()
 			defer mu.Unlock()
 			if version.Status != "" {
-				versions[at] = version
+				versions[key] = version
 			}
 			return nil
 		})
 	}
-	return versions, fetching.Wait()
+	err := fetching.Wait()
+	return versions, err
 }
 
-func (d *EntityData) prove(ctx context.Context) error {
-	if d.proven.Load() {
+// fetch returns the zero version for what the repo will not give.
+func (d *EntityData) fetch(ctx context.Context, key revisionKey) (Version, error) {
+	response, err := outbound.Do(ctx, outbound.Following, http.MethodGet, d.addressOf(key), nil, nil)
+	if err != nil {
+		return Version{}, err
+	}
+	defer response.Body.Close()
+	status := response.StatusCode
+	isLatest := key.revision == 0
+	switch {
+	case status == http.StatusNotFound && isLatest:
+		return Version{State: State{Status: Deleted}}, d.verifyAddress(ctx)
+	case status == http.StatusNotFound, status == http.StatusBadRequest, status == http.StatusForbidden && !isLatest:
+		return Version{}, nil
+	case status != http.StatusOK:
+		return Version{}, errors.New(outbound.Describe(status, ""))
+	}
+	var answer struct{ Entities map[string]map[string]any }
+	err = json.NewDecoder(io.LimitReader(response.Body, maxAnswer)).Decode(&answer)
+	if err != nil || len(answer.Entities) != 1 {
+		return Version{}, errors.New("its answer is not that of Special:EntityData")
+	}
+	d.verified.Store(true)
+	trees := slices.Collect(maps.Values(answer.Entities))
+	return fetchedVersion(key, trees[0]), nil
+}
+
+func (d *EntityData) addressOf(key revisionKey) string {
+	address := d.address + "/" + key.entity + ".json"
+	if key.revision == 0 {
+		return address
+	}
+	separator := "?"
+	if strings.Contains(address, "?") {
+		separator = "&"
+	}
+	return fmt.Sprintf("%s%srevision=%d", address, separator, key.revision)
+}
+
+// verifyAddress fails unless the special page itself is there.
+func (d *EntityData) verifyAddress(ctx context.Context) error {
+	if d.verified.Load() {
 		return nil
 	}
 	response, err := outbound.Do(ctx, outbound.Following, http.MethodGet, d.address, nil, nil)
 	if err != nil {
 		return err
 	}
-	if _ = response.Body.Close(); response.StatusCode != http.StatusOK {
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
 		return errors.New(outbound.Describe(response.StatusCode, "") + " for the special page itself")
 	}
-	d.proven.Store(true)
+	d.verified.Store(true)
 	return nil
 }
 
-// fetch returns the zero version for what the repo will not give.
-func (d *EntityData) fetch(ctx context.Context, at place) (Version, error) {
-	address := d.address + "/" + at.entity + ".json"
-	if at.revision != 0 {
-		separator := "?"
-		if strings.Contains(address, "?") {
-			separator = "&"
-		}
-		address += fmt.Sprint(separator, "revision=", at.revision)
-	}
-	response, err := outbound.Do(ctx, outbound.Following, http.MethodGet, address, nil, nil)
-	if err != nil {
-		return Version{}, err
-	}
-	defer response.Body.Close()
-	switch code := response.StatusCode; {
-	case code == http.StatusNotFound && at.revision == 0:
-		return Version{State: State{Status: Deleted}}, d.prove(ctx)
-	case code == http.StatusNotFound || code == http.StatusBadRequest || code == http.StatusForbidden && at.revision != 0:
-		return Version{}, nil
-	case code != http.StatusOK:
-		return Version{}, errors.New(outbound.Describe(code, ""))
-	}
-	var answer struct{ Entities map[string]map[string]any }
-	if err := json.NewDecoder(io.LimitReader(response.Body, maxAnswer)).Decode(&answer); err != nil || len(answer.Entities) != 1 {
-		return Version{}, errors.New("its answer is not that of Special:EntityData")
-	}
-	d.proven.Store(true)
-	for _, tree := range answer.Entities {
-		if id, _ := tree["id"].(string); id != at.entity && ValidID(id) && at.revision == 0 {
-			return Version{State: State{Status: Redirect, Target: id}}, nil
+// fetchedVersion reads the entity that was given for a key. It returns the zero version if that is of no use.
+func fetchedVersion(key revisionKey, tree map[string]any) Version {
+	revision := key.revision
+	if revision == 0 {
+		// For a redirect, the special page gives the target.
+		id, _ := tree["id"].(string)
+		if id != key.entity && ValidID(id) {
+			return Version{State: State{Status: Redirect, Target: id}}
 		}
 		latest, _ := tree["lastrevid"].(float64)
-		for _, field := range pageFields {
-			delete(tree, field)
-		}
-		if at.revision == 0 {
-			at.revision = uint64(max(latest, 0))
-		}
-		if version, err := versionOf(at.entity, at.revision, tree); err == nil && at.revision != 0 {
-			return version, nil
-		}
+		revision = uint64(max(latest, 0))
 	}
-	return Version{}, nil
+	for _, field := range pageFields {
+		delete(tree, field)
+	}
+	version, err := versionOf(key.entity, revision, tree)
+	if err != nil || revision == 0 {
+		return Version{}
+	}
+	return version
 }

@@ -1,6 +1,8 @@
 package entity
 
 import (
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -10,14 +12,15 @@ import (
 // maxCopied bounds what the copy operations of a patch may add.
 const maxCopied = 16 << 20
 
-// Since returns the state as a JSON Patch (RFC 6902) on an earlier version, or whole if that is no longer.
+// Since returns the state as a JSON Patch (RFC 6902) on an earlier version, or whole if a patch would save nothing.
 func (v Version) Since(base Version) State {
 	if v.Status != Present || base.Status != Present || base.Revision >= v.Revision {
 		return v.State
 	}
 	p := patch{'['}
 	p.compare("", base.tree, v.tree)
-	if p = append(p, ']'); len(p) >= len(v.Data) {
+	p = append(p, ']')
+	if len(p) >= len(v.Data) {
 		return v.State
 	}
 	return State{Status: Present, Revision: v.Revision, Hash: v.Hash, Base: base.Revision, Patch: []byte(p)}
@@ -28,44 +31,53 @@ type patch []byte
 
 var pointerEscapes = strings.NewReplacer("~", "~0", "/", "~1")
 
-func (p *patch) add(op, path string, value any) {
-	if len(*p) > 1 {
-		*p = append(*p, ',')
+func memberPath(path, key string) string { return path + "/" + pointerEscapes.Replace(key) }
+
+func elementPath(path string, index int) string { return path + "/" + strconv.Itoa(index) }
+
+func (p *patch) write(op, path string, value any) {
+	out := *p
+	if len(out) > len("[") {
+		out = append(out, ',')
 	}
-	*p = appendString(append(*p, `{"op":"`+op+`","path":`...), path)
+	out = append(out, `{"op":"`+op+`","path":`...)
+	out = appendString(out, path)
 	if op != "remove" {
-		*p = appendCanonical(append(*p, `,"value":`...), value)
+		out = append(out, `,"value":`...)
+		out = appendCanonical(out, value)
 	}
-	*p = append(*p, '}')
+	*p = append(out, '}')
 }
 
+// compare writes the operations that turn the value at a path from before into after.
 func (p *patch) compare(path string, before, after any) {
-	switch a := before.(type) {
+	switch before := before.(type) {
 	case map[string]any:
-		if b, same := after.(map[string]any); same {
-			p.compareObjects(path, a, b)
+		if after, ok := after.(map[string]any); ok {
+			p.compareObjects(path, before, after)
 			return
 		}
 	case []any:
-		if b, same := after.([]any); same {
-			p.compareLists(path, a, b)
+		if after, ok := after.([]any); ok {
+			p.compareLists(path, before, after)
 			return
 		}
 	}
-	p.add("replace", path, after)
+	p.write("replace", path, after)
 }
 
 func (p *patch) compareObjects(path string, before, after map[string]any) {
 	for _, key := range sortedKeys(before) {
 		if _, kept := after[key]; !kept {
-			p.add("remove", path+"/"+pointerEscapes.Replace(key), nil)
+			p.write("remove", memberPath(path, key), nil)
 		}
 	}
 	for _, key := range sortedKeys(after) {
-		if old, had := before[key]; !had {
-			p.add("add", path+"/"+pointerEscapes.Replace(key), after[key])
+		old, existed := before[key]
+		if !existed {
+			p.write("add", memberPath(path, key), after[key])
 		} else if !equal(old, after[key]) {
-			p.compare(path+"/"+pointerEscapes.Replace(key), old, after[key])
+			p.compare(memberPath(path, key), old, after[key])
 		}
 	}
 }
@@ -77,13 +89,13 @@ func (p *patch) compareLists(path string, before, after []any) {
 	}
 	for i, element := range after {
 		if i >= len(before) {
-			p.add("add", path+"/"+strconv.Itoa(i), element)
+			p.write("add", elementPath(path, i), element)
 		} else if !equal(before[i], element) {
-			p.compare(path+"/"+strconv.Itoa(i), before[i], element)
+			p.compare(elementPath(path, i), before[i], element)
 		}
 	}
 	for i := len(before) - 1; i >= len(after); i-- {
-		p.add("remove", path+"/"+strconv.Itoa(i), nil)
+		p.write("remove", elementPath(path, i), nil)
 	}
 }
 
@@ -91,22 +103,11 @@ func (p *patch) compareLists(path string, before, after []any) {
 func equal(a, b any) bool {
 	switch a := a.(type) {
 	case map[string]any:
-		b, same := b.(map[string]any)
-		if !same || len(a) != len(b) {
-			return false
-		}
-		for key, value := range a {
-			if other, has := b[key]; !has || !equal(value, other) {
-				return false
-			}
-		}
-		return true
+		b, ok := b.(map[string]any)
+		return ok && maps.EqualFunc(a, b, equal)
 	case []any:
-		b, same := b.([]any)
-		for i := 0; same && i < min(len(a), len(b)); i++ {
-			same = equal(a[i], b[i])
-		}
-		return same && len(a) == len(b)
+		b, ok := b.([]any)
+		return ok && slices.EqualFunc(a, b, equal)
 	}
 	return a == b
 }
@@ -115,8 +116,12 @@ func equal(a, b any) bool {
 func applyPatch(text, operations []byte) (result []byte) {
 	defer func() { _ = recover() }() // the library panics on some paths through null
 	decoded, err := jsonpatch.DecodePatch(operations)
-	if err == nil {
-		result, _ = decoded.ApplyWithOptions(text, &jsonpatch.ApplyOptions{AccumulatedCopySizeLimit: maxCopied})
+	if err != nil {
+		return nil
+	}
+	result, err = decoded.ApplyWithOptions(text, &jsonpatch.ApplyOptions{AccumulatedCopySizeLimit: maxCopied})
+	if err != nil {
+		return nil
 	}
 	return result
 }

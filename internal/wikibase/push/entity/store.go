@@ -31,20 +31,29 @@ func NewStore(settings options.Repo, farm options.Farm, pool *sqlwiki.Pool) (Sto
 	return store, err
 }
 
+// revisionKey names a revision of an entity. The revision 0 means the latest.
+type revisionKey struct {
+	entity   string
+	revision uint64
+}
+
 // Latest implements [Source].
 func (s Store) Latest(ctx context.Context, ids []string) (map[string]State, error) {
 	pages, err := s.Repo.EntityPages(ctx, ids)
-	if unreadable := sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err); unreadable && s.Fallback != nil {
+	if sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err) {
+		if s.Fallback == nil {
+			return nil, nil
+		}
 		return s.Fallback.Latest(ctx, ids)
-	} else if unreadable {
-		return nil, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
-	var wanted, redirects []place
+	// Pages in several namespaces can have an entity's title. Their texts tell which is the entity.
+	var wanted []revisionKey
 	for id, candidates := range pages {
 		for _, page := range candidates {
-			wanted = append(wanted, place{id, page.Latest})
+			wanted = append(wanted, revisionKey{entity: id, revision: page.Latest})
 		}
 	}
 	versions, err := s.load(ctx, wanted)
@@ -52,47 +61,58 @@ func (s Store) Latest(ctx context.Context, ids []string) (map[string]State, erro
 		return nil, err
 	}
 	states := map[string]State{}
+	var redirects []string
 	for _, id := range ids {
-		if pages[id] == nil {
+		if len(pages[id]) == 0 {
 			states[id] = State{Status: Deleted}
 		}
 		for _, page := range pages[id] {
-			if version, found := versions[place{id, page.Latest}]; found {
+			version, found := versions[revisionKey{entity: id, revision: page.Latest}]
+			if found {
 				states[id] = version.State
-			} else if page.Redirect && s.Fallback != nil {
-				redirects = append(redirects, place{entity: id}) // Special:EntityData shows none by its revision
+			} else if page.Redirect {
+				redirects = append(redirects, id)
 			}
 		}
 	}
-	targets, err := s.Fallback.fetchAll(ctx, redirects)
-	for at, version := range targets {
-		states[at.entity] = version.State
+	if s.Fallback == nil {
+		return states, nil
 	}
+	// Special:EntityData shows a redirect only when it is asked for no revision.
+	redirected, err := s.Fallback.Latest(ctx, redirects)
+	maps.Copy(states, redirected)
 	return states, err
 }
 
 // load leaves out the revisions that cannot be read, or are of another entity.
-func (s Store) load(ctx context.Context, wanted []place) (map[place]Version, error) {
-	ids := make([]uint64, len(wanted))
-	for i, at := range wanted {
-		ids[i] = at.revision
+func (s Store) load(ctx context.Context, wanted []revisionKey) (map[revisionKey]Version, error) {
+	revisions := make([]uint64, len(wanted))
+	for i, key := range wanted {
+		revisions[i] = key.revision
 	}
-	texts, err := s.Repo.Revisions(ctx, ids)
+	texts, err := s.Repo.Revisions(ctx, revisions)
 	if err != nil {
 		return nil, err
 	}
-	versions, done := map[place]Version{}, map[place]bool{}
-	var elsewhere []place
-	for _, at := range wanted {
-		if done[at] {
+	versions := map[revisionKey]Version{}
+	seen := map[revisionKey]bool{}
+	var elsewhere []revisionKey
+	for _, key := range wanted {
+		if seen[key] {
 			continue
 		}
-		done[at] = true
-		if text := texts[at.revision]; text == nil && s.Fallback != nil {
-			elsewhere = append(elsewhere, at)
-		} else if version, err := Parse(at.entity, at.revision, text); err == nil {
-			versions[at] = version
+		seen[key] = true
+		text := texts[key.revision]
+		if text == nil {
+			elsewhere = append(elsewhere, key)
+			continue
 		}
+		if version, err := Parse(key.entity, key.revision, text); err == nil {
+			versions[key] = version
+		}
+	}
+	if s.Fallback == nil {
+		return versions, nil
 	}
 	fetched, err := s.Fallback.fetchAll(ctx, elsewhere)
 	maps.Copy(versions, fetched)
@@ -104,20 +124,16 @@ type Edit struct{ Before, After Version }
 
 // Edits returns the entity of each change, with its parent if asked. Where the change's own
 // revision is of no use, as after a deletion or a merge, it returns the entity as it is now.
-func (s Store) Edits(ctx context.Context, changes []*change.Change, parents bool) ([]Edit, error) {
-	// That of a removal or restoration says nothing of whether the page exists.
-	revisionOf := func(c *change.Change) place {
-		if c.Action == change.Remove || c.Action == change.Restore {
-			return place{}
-		}
-		return place{c.Entity, cmp.Or(c.Revision, c.RevisionID)}
-	}
-	var wanted []place
+func (s Store) Edits(ctx context.Context, changes []*change.Change, withParents bool) ([]Edit, error) {
+	var wanted []revisionKey
 	for _, c := range changes {
-		if at := revisionOf(c); at.revision != 0 {
-			if wanted = append(wanted, at); parents && c.Parent != 0 {
-				wanted = append(wanted, place{c.Entity, c.Parent})
-			}
+		own := revisionOf(c)
+		if own.revision == 0 {
+			continue
+		}
+		wanted = append(wanted, own)
+		if withParents && c.Parent != 0 {
+			wanted = append(wanted, parentOf(c))
 		}
 	}
 	versions, err := s.load(ctx, wanted)
@@ -125,21 +141,38 @@ func (s Store) Edits(ctx context.Context, changes []*change.Change, parents bool
 		return nil, err
 	}
 	edits := make([]Edit, len(changes))
-	var lacking []string
+	var unread []string
 	for i, c := range changes {
-		if edits[i] = (Edit{versions[place{c.Entity, c.Parent}], versions[revisionOf(c)]}); edits[i].After.Status == "" {
-			lacking = append(lacking, c.Entity)
+		edits[i] = Edit{Before: versions[parentOf(c)], After: versions[revisionOf(c)]}
+		if edits[i].After.Status == "" {
+			unread = append(unread, c.Entity)
 		}
 	}
-	if lacking == nil {
+	if len(unread) == 0 {
 		return edits, nil
 	}
-	slices.Sort(lacking)
-	latest, err := s.Latest(ctx, slices.Compact(lacking))
+	slices.Sort(unread)
+	latest, err := s.Latest(ctx, slices.Compact(unread))
+	if err != nil {
+		return nil, err
+	}
 	for i, c := range changes {
 		if edits[i].After.Status == "" {
 			edits[i] = Edit{After: Version{State: latest[c.Entity]}}
 		}
 	}
-	return edits, err
+	return edits, nil
+}
+
+// revisionOf returns the revision that a change has made. For a removal or a restoration it returns
+// the zero key, since their revision says nothing of whether the page exists.
+func revisionOf(c *change.Change) revisionKey {
+	if c.Action == change.Remove || c.Action == change.Restore {
+		return revisionKey{}
+	}
+	return revisionKey{entity: c.Entity, revision: cmp.Or(c.Revision, c.RevisionID)}
+}
+
+func parentOf(c *change.Change) revisionKey {
+	return revisionKey{entity: c.Entity, revision: c.Parent}
 }

@@ -27,10 +27,10 @@ const (
 
 const (
 	maxAnswer = 8 << 20
-	// loginRest keeps within MediaWiki's default of five wrong passwords in five minutes.
-	loginRest = 61 * time.Second
-	// limitRest is the least wait where the wiki names none.
-	limitRest = 5 * time.Second
+	// loginDelay keeps within MediaWiki's default of five wrong passwords in five minutes.
+	loginDelay = 61 * time.Second
+	// defaultDelay is the wait after lag or a rate limit, where the wiki names none.
+	defaultDelay = 5 * time.Second
 )
 
 // API is a session with one wiki. It is not safe for concurrent use.
@@ -53,7 +53,7 @@ func New(settings options.Subscriber, database *client.Wiki) *API {
 
 // answer is the parts of the API's answers that matter.
 type answer struct {
-	Error    *struct{ Code, Info string }
+	Error    *apiError
 	Continue map[string]any
 	Login    struct {
 		Result string
@@ -65,83 +65,137 @@ type answer struct {
 		Pages      []struct{ PageID uint32 }
 		Namespaces map[string]struct{ ID int }
 	}
-	Purge []purged
+	Purge []purgeResult
 }
 
-var errLoggedOut = errors.New("the wiki has ended the session")
+type apiError struct{ Code, Info string }
 
-// call logs in first if need be.
-func (a *API) call(ctx context.Context, parameters url.Values) (result answer, err error) {
-	parameters.Set("assert", "user")
-	for fresh := false; !fresh; {
-		if fresh = !a.loggedIn; fresh {
-			if err := a.logIn(ctx); err != nil {
-				return result, err
-			}
-		}
-		if result, err = a.post(ctx, parameters); !errors.Is(err, errLoggedOut) {
-			return result, err
-		}
-		a.loggedIn = false
-	}
-	return result, &outbound.Wait{Err: trouble.Errorf(ReasonLogin, "%w at once; check that url is the address that its cookies are for", err), For: loginRest}
-}
+var (
+	errLoggedOut = errors.New("the wiki has ended the session")
+	errLimited   = trouble.Errorf(ReasonLimited, "it limits the rate of purges; "+
+		"they go on slowly, unless the bot gets the right noratelimit and the grant highvolume")
+)
 
 // Check logs in, and proves that pages can be looked up. It purges nothing.
 func (a *API) Check(ctx context.Context) error {
 	if err := a.logIn(ctx); err != nil {
 		return err
-	} else if a.database == nil {
-		return a.Job(nil, false).planUsage(ctx)
+	}
+	if a.database == nil {
+		return a.findUsagePrefix(ctx)
 	}
 	_, err := a.database.UsedAspects(ctx, "Q1")
 	return err
 }
 
-func (a *API) logIn(ctx context.Context) error {
-	result, err := a.post(ctx, url.Values{"action": {"query"}, "meta": {"tokens"}, "type": {"login"}})
-	if err == nil {
-		result, err = a.post(ctx, url.Values{"action": {"login"}, "lgname": {a.settings.User}, "lgpassword": {string(a.settings.Password)},
-			"lgtoken": {result.Query.Tokens.LoginToken}})
+// findUsagePrefix asks the wiki for usagePrefix, unless it is known.
+func (a *API) findUsagePrefix(ctx context.Context) error {
+	if a.usagePrefix != "" {
+		return nil
 	}
-	if a.loggedIn = result.Login.Result == "Success"; err != nil || a.loggedIn {
+	result, err := a.call(ctx, url.Values{"action": {"paraminfo"}, "modules": {"query+" + usageModule}})
+	if err != nil {
 		return err
 	}
-	reason, _ := result.Login.Reason.(string)
-	return &outbound.Wait{For: loginRest, Err: trouble.Errorf(ReasonLogin, "it refuses the login of %s (%.20s: %.200q); check user and password against Special:BotPasswords",
-		a.settings.User, result.Login.Result, reason)}
+	if len(result.ParamInfo.Modules) == 0 {
+		return trouble.Errorf(trouble.BadConfiguration, "its API has no list %s to say which pages use an entity; "+
+			"set wiki in [subscriber.%s], to look them up in its database", usageModule, a.settings.Name)
+	}
+	a.usagePrefix = "g" + result.ParamInfo.Modules[0].Prefix // as a generator
+	return nil
 }
 
-func (a *API) post(ctx context.Context, parameters url.Values) (result answer, _ error) {
+// call makes a request as the bot. It logs in if there is no session, or the wiki has ended it.
+func (a *API) call(ctx context.Context, parameters url.Values) (answer, error) {
+	parameters.Set("assert", "user")
+	if a.loggedIn {
+		result, err := a.post(ctx, parameters)
+		if !errors.Is(err, errLoggedOut) {
+			return result, err
+		}
+	}
+	if err := a.logIn(ctx); err != nil {
+		return answer{}, err
+	}
+	result, err := a.post(ctx, parameters)
+	if !errors.Is(err, errLoggedOut) {
+		return result, err
+	}
+	a.loggedIn = false
+	err = trouble.Errorf(ReasonLogin, "%w at once; check that url is the address that its cookies are for", err)
+	return answer{}, &outbound.Wait{Err: err, For: loginDelay}
+}
+
+func (a *API) logIn(ctx context.Context) error {
+	a.loggedIn = false
+	tokens, err := a.post(ctx, url.Values{"action": {"query"}, "meta": {"tokens"}, "type": {"login"}})
+	if err != nil {
+		return err
+	}
+	result, err := a.post(ctx, url.Values{
+		"action":     {"login"},
+		"lgname":     {a.settings.User},
+		"lgpassword": {string(a.settings.Password)},
+		"lgtoken":    {tokens.Query.Tokens.LoginToken},
+	})
+	if err != nil {
+		return err
+	}
+	if result.Login.Result != "Success" {
+		reason, _ := result.Login.Reason.(string)
+		err := trouble.Errorf(ReasonLogin,
+			"it refuses the login of %s (%.20s: %.200q); check user and password against Special:BotPasswords",
+			a.settings.User, result.Login.Result, reason)
+		return &outbound.Wait{Err: err, For: loginDelay}
+	}
+	a.loggedIn = true
+	return nil
+}
+
+func (a *API) post(ctx context.Context, parameters url.Values) (answer, error) {
 	parameters.Set("format", "json")
 	parameters.Set("formatversion", "2")
 	parameters.Set("maxlag", strconv.Itoa(a.settings.MaxLag))
-	response, err := outbound.Do(ctx, a.http, http.MethodPost, string(a.settings.URL),
-		http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}, []byte(parameters.Encode()))
+	header := http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
+	body := []byte(parameters.Encode())
+	response, err := outbound.Do(ctx, a.http, http.MethodPost, string(a.settings.URL), header, body)
 	if err != nil {
-		return result, err
+		return answer{}, err
 	}
 	defer response.Body.Close()
-	notJSON := json.Unmarshal(outbound.Read(response, maxAnswer), &result)
-	resting := func(err error) error {
-		return outbound.WithRetryAfter(&outbound.Wait{Err: err, For: limitRest}, response)
+	var result answer
+	parseErr := json.Unmarshal(outbound.Read(response, maxAnswer), &result)
+	switch {
+	case response.StatusCode == http.StatusTooManyRequests:
+		return answer{}, withDelay(errLimited, response)
+	case result.Error != nil:
+		return answer{}, a.explain(result.Error, response)
+	case response.StatusCode != http.StatusOK:
+		err := errors.New(outbound.Describe(response.StatusCode, ""))
+		return answer{}, outbound.WithRetryAfter(err, response)
+	case parseErr != nil:
+		return answer{}, errors.New("its answer is not MediaWiki's; url must name its api.php")
 	}
-	switch e := result.Error; {
-	case response.StatusCode == http.StatusTooManyRequests || e != nil && e.Code == "ratelimited":
-		return result, resting(errLimited)
-	case e == nil && response.StatusCode != http.StatusOK:
-		return result, outbound.WithRetryAfter(errors.New(outbound.Describe(response.StatusCode, "")), response)
-	case e == nil && notJSON != nil:
-		return result, errors.New("its answer is not MediaWiki's; url must name its api.php")
-	case e == nil:
-		return result, nil
-	case e.Code == "maxlag":
-		return result, resting(trouble.Errorf(ReasonLagging, "its replicas lag by more than %d seconds; purges go on when they have caught up", a.settings.MaxLag))
-	case e.Code == "assertuserfailed":
-		return result, errLoggedOut
-	default:
-		return result, outbound.WithRetryAfter(errors.New(outbound.Describe(response.StatusCode, e.Code+": "+e.Info)), response)
-	}
+	return result, nil
 }
 
-var errLimited = trouble.Errorf(ReasonLimited, "it limits the rate of purges; they go on slowly, unless the bot gets the right noratelimit and the grant highvolume")
+// explain turns an error of the API into one of ours.
+func (a *API) explain(failure *apiError, response *http.Response) error {
+	switch failure.Code {
+	case "ratelimited":
+		return withDelay(errLimited, response)
+	case "maxlag":
+		err := trouble.Errorf(ReasonLagging,
+			"its replicas lag by more than %d seconds; purges go on when they have caught up", a.settings.MaxLag)
+		return withDelay(err, response)
+	case "assertuserfailed":
+		return errLoggedOut
+	}
+	err := errors.New(outbound.Describe(response.StatusCode, failure.Code+": "+failure.Info))
+	return outbound.WithRetryAfter(err, response)
+}
+
+// withDelay asks for the wait that the answer names, or else for the default one.
+func withDelay(err error, response *http.Response) error {
+	return outbound.WithRetryAfter(&outbound.Wait{Err: err, For: defaultDelay}, response)
+}

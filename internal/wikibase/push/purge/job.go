@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/wikisync/wikisync/internal/base/outbound"
-	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 )
 
@@ -26,33 +25,43 @@ const (
 type Job struct {
 	api *API
 	// These are known to need a purge.
-	pageIDs, titles []string
-	// The rest is yet to be looked up: in the database, through generators, or by listing every namespace.
-	changes    []*change.Change
-	afterPage  uint32
-	entities   []string
+	pageIDs []string
+	titles  []string
+
+	// changes are yet to be looked up in the database, the first one from afterPage on.
+	changes   []*change.Change
+	afterPage uint32
+	// generators are queries of the API whose pages need a purge.
 	generators []url.Values
+	// entities are yet to get generators for the pages that use them.
+	entities []string
+	// everything says that each namespace is yet to get a generator.
 	everything bool
 }
 
 // Job does no I/O. With everything, all pages of the wiki are purged.
 func (a *API) Job(changes []*change.Change, everything bool) *Job {
-	j := &Job{api: a, everything: everything}
-	switch {
-	case everything:
-	case a.database != nil:
-		j.changes = changes
-	default:
-		for _, c := range changes {
-			j.entities, j.titles = append(j.entities, c.Entity), append(j.titles, c.Diff.Titles(a.settings.SiteID)...)
-		}
-		j.entities = distinct(j.entities)
-		j.titles = slices.DeleteFunc(distinct(j.titles), func(title string) bool { return strings.ContainsAny(title, "|\x1f") })
+	if everything {
+		return &Job{api: a, everything: true}
 	}
-	return j
+	if a.database != nil {
+		return &Job{api: a, changes: changes}
+	}
+	var entities, titles []string
+	for _, c := range changes {
+		entities = append(entities, c.Entity)
+		titles = append(titles, c.Diff.Titles(a.settings.SiteID)...)
+	}
+	// The API would take such a title for a list, and no page can have it.
+	titles = slices.DeleteFunc(titles, func(title string) bool { return strings.ContainsAny(title, "|\x1f") })
+	return &Job{api: a, entities: distinct(entities), titles: distinct(titles)}
 }
 
-func distinct(texts []string) []string { return slices.Compact(slices.Sorted(slices.Values(texts))) }
+// distinct sorts the texts in place, and returns each once.
+func distinct(texts []string) []string {
+	slices.Sort(texts)
+	return slices.Compact(texts)
+}
 
 // Step does one bounded piece of the job. After a failure it goes on where it was.
 func (j *Job) Step(ctx context.Context) (done bool, err error) {
@@ -64,37 +73,60 @@ func (j *Job) Step(ctx context.Context) (done bool, err error) {
 	case len(j.changes) > 0:
 		err = j.askDatabase(ctx)
 	case len(j.generators) > 0:
-		err = j.generate(ctx)
+		err = j.askGenerator(ctx)
 	case len(j.entities) > 0:
 		err = j.planUsage(ctx)
 	case j.everything:
 		err = j.planEverything(ctx)
 	}
-	return len(j.titles)+len(j.pageIDs)+len(j.changes)+len(j.generators)+len(j.entities) == 0 && !j.everything, err
+	left := len(j.titles) + len(j.pageIDs) + len(j.changes) + len(j.generators) + len(j.entities)
+	return left == 0 && !j.everything, err
 }
 
-// purged is what the API says of one page.
-type purged struct {
-	Title, IW                                     string
-	Missing, Invalid, Special, Purged, LinkUpdate bool
+// purgeResult is what the API says of one page.
+type purgeResult struct {
+	Title string
+	// IW is set if the title is another wiki's.
+	IW string
+
+	Missing, Invalid, Special bool
+	Purged, LinkUpdate        bool
 }
 
+// wasSkipped reports whether the page exists and still needs its purge. Over its rate limit, the
+// wiki passes pages over and only adds a warning.
+func (r purgeResult) wasSkipped() bool {
+	exists := !r.Missing && !r.Invalid && !r.Special && r.IW == ""
+	done := r.Purged && r.LinkUpdate
+	return exists && !done
+}
+
+// purge takes a batch from the queue, whose values are for the named parameter.
 func (j *Job) purge(ctx context.Context, parameter string, queue *[]string) error {
-	n := min(len(*queue), purgeBatch)
-	result, err := j.api.call(ctx, url.Values{"action": {"purge"}, "forcelinkupdate": {"1"}, parameter: {strings.Join((*queue)[:n], "|")}})
+	batch := (*queue)[:min(len(*queue), purgeBatch)]
+	result, err := j.api.call(ctx, url.Values{
+		"action":          {"purge"},
+		"forcelinkupdate": {"1"},
+		parameter:         {strings.Join(batch, "|")},
+	})
 	if err != nil {
 		return err
-	} else if result.Purge == nil {
+	}
+	if result.Purge == nil {
 		return errors.New("its answer lists no purges; url must name its api.php")
 	}
-	*queue = (*queue)[n:]
-	// Over its limit, the wiki passes pages over and only adds a warning.
+	*queue = (*queue)[len(batch):]
+	limited := false
 	for _, page := range result.Purge {
-		if exists := !page.Missing && !page.Invalid && !page.Special && page.IW == ""; exists && (!page.Purged || !page.LinkUpdate) {
-			j.titles, err = append(j.titles, page.Title), &outbound.Wait{Err: errLimited, For: limitRest}
+		if page.wasSkipped() {
+			j.titles = append(j.titles, page.Title)
+			limited = true
 		}
 	}
-	return err
+	if limited {
+		return &outbound.Wait{Err: errLimited, For: defaultDelay}
+	}
+	return nil
 }
 
 func (j *Job) askDatabase(ctx context.Context) error {
@@ -107,11 +139,14 @@ func (j *Job) askDatabase(ctx context.Context) error {
 			j.pageIDs = append(j.pageIDs, fmt.Sprint(page.ID))
 		}
 	}
-	j.pageIDs, j.changes, j.afterPage = distinct(j.pageIDs), j.changes[progress.Done:], progress.AfterPage
+	j.pageIDs = distinct(j.pageIDs)
+	j.changes = j.changes[progress.Done:]
+	j.afterPage = progress.AfterPage
 	return nil
 }
 
-func (j *Job) generate(ctx context.Context) error {
+// askGenerator reads the next pages of the first generator, and notes in it where to continue.
+func (j *Job) askGenerator(ctx context.Context) error {
 	parameters := j.generators[0]
 	parameters.Set("action", "query")
 	result, err := j.api.call(ctx, parameters)
@@ -131,19 +166,16 @@ func (j *Job) generate(ctx context.Context) error {
 }
 
 func (j *Job) planUsage(ctx context.Context) error {
-	if j.api.usagePrefix == "" {
-		result, err := j.api.call(ctx, url.Values{"action": {"paraminfo"}, "modules": {"query+" + usageModule}})
-		if err != nil {
-			return err
-		} else if len(result.ParamInfo.Modules) == 0 {
-			return trouble.Errorf(trouble.BadConfiguration, "its API has no list %s to say which pages use an entity; set wiki in [subscriber.%s], to look them up in its database",
-				usageModule, j.api.settings.Name)
-		}
-		j.api.usagePrefix = "g" + result.ParamInfo.Modules[0].Prefix
+	if err := j.api.findUsagePrefix(ctx); err != nil {
+		return err
 	}
-	for some := range slices.Chunk(j.entities, queryBatch) {
-		j.generators = append(j.generators, url.Values{"generator": {usageModule},
-			j.api.usagePrefix + "entities": {strings.Join(some, "|")}, j.api.usagePrefix + "limit": {"max"}})
+	prefix := j.api.usagePrefix
+	for chunk := range slices.Chunk(j.entities, queryBatch) {
+		j.generators = append(j.generators, url.Values{
+			"generator":         {usageModule},
+			prefix + "entities": {strings.Join(chunk, "|")},
+			prefix + "limit":    {"max"},
+		})
 	}
 	j.entities = nil
 	return nil
@@ -151,11 +183,19 @@ func (j *Job) planUsage(ctx context.Context) error {
 
 func (j *Job) planEverything(ctx context.Context) error {
 	result, err := j.api.call(ctx, url.Values{"action": {"query"}, "meta": {"siteinfo"}, "siprop": {"namespaces"}})
-	for _, namespace := range result.Query.Namespaces {
-		if namespace.ID >= 0 {
-			j.generators = append(j.generators, url.Values{"generator": {"allpages"}, "gapnamespace": {strconv.Itoa(namespace.ID)}, "gaplimit": {"max"}})
-		}
+	if err != nil {
+		return err
 	}
-	j.everything = err != nil
-	return err
+	for _, namespace := range result.Query.Namespaces {
+		if namespace.ID < 0 {
+			continue // Special and Media have no pages
+		}
+		j.generators = append(j.generators, url.Values{
+			"generator":    {"allpages"},
+			"gapnamespace": {strconv.Itoa(namespace.ID)},
+			"gaplimit":     {"max"},
+		})
+	}
+	j.everything = false
+	return nil
 }

@@ -2,13 +2,10 @@ package receive
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/source/sqlwiki"
-	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
@@ -25,25 +22,33 @@ type position struct {
 // that takes longer than the sender waits could never be finished.
 func (r *Receiver) Handler(ctx context.Context) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		if request.Method != http.MethodPost {
-			if request.URL.Path == "/healthz" {
-				wire.Reply(w, http.StatusOK, map[string]string{"status": "ok"})
-				return
+		switch {
+		case request.Method == http.MethodPost:
+			if err := r.servePush(ctx, w, request); err != nil {
+				r.warnNotTaken(request, err)
+				wire.ReplyError(w, request, err)
 			}
+		case request.URL.Path == "/healthz":
+			wire.Reply(w, http.StatusOK, map[string]string{"status": "ok"})
+		default:
 			w.Header().Set("Allow", http.MethodPost)
-			wire.ReplyError(w, request, wire.Refuse(http.StatusMethodNotAllowed, "this is a wikisync receiver, which takes only POST"))
-			return
-		}
-		if err := r.serve(ctx, w, request); err != nil {
-			if now := time.Now().Unix(); r.lastWarning.Swap(now) != now {
-				r.log.Warn("did not take a push", "from", request.RemoteAddr, "error", err)
-			}
+			err := wire.Refuse(http.StatusMethodNotAllowed, "this is a wikisync receiver, which takes only POST")
 			wire.ReplyError(w, request, err)
 		}
 	})
 }
 
-func (r *Receiver) serve(ctx context.Context, w http.ResponseWriter, request *http.Request) error {
+// warnNotTaken logs at most once a second.
+func (r *Receiver) warnNotTaken(request *http.Request, err error) {
+	second := time.Now().Unix()
+	previous := r.lastWarning.Swap(second)
+	if previous != second {
+		r.log.Warn("did not take a push", "from", request.RemoteAddr, "error", err)
+	}
+}
+
+// servePush answers the request, unless it returns an error.
+func (r *Receiver) servePush(ctx context.Context, w http.ResponseWriter, request *http.Request) error {
 	sequence, body, err := wire.ReadSigned(w, request, r.settings.Secrets.Keys(), r.settings.MaxPushBytes)
 	if err != nil {
 		return err
@@ -56,6 +61,7 @@ func (r *Receiver) serve(ctx context.Context, w http.ResponseWriter, request *ht
 		wire.Reply(w, http.StatusOK, wire.Answer{})
 		return nil
 	}
+
 	if err := r.pushLock.Acquire(request.Context(), 1); err != nil {
 		return err
 	}
@@ -65,53 +71,47 @@ func (r *Receiver) serve(ctx context.Context, w http.ResponseWriter, request *ht
 		return err
 	}
 	if sequence <= last.Sequence {
-		wire.Reply(w, http.StatusConflict, wire.Answer{Sequence: last.Sequence, Hash: last.Hash,
-			Error: fmt.Sprintf("push %d is a replay: the last one taken was %d", sequence, last.Sequence)})
+		wire.Reply(w, http.StatusConflict, wire.Answer{
+			Error:    fmt.Sprintf("push %d is a replay: the last one taken was %d", sequence, last.Sequence),
+			Sequence: last.Sequence,
+			Hash:     last.Hash,
+		})
 		return nil
 	}
-	next := position{sequence, entity.Hash(body), last.Time}
-	if err := r.take(ctx, push, last, next); err != nil {
+	if err := r.apply(ctx, push, sequence, last); err != nil {
 		return err
 	}
-	wire.Reply(w, http.StatusOK, wire.Answer{Sequence: sequence, Hash: next.Hash})
+	next := position{Sequence: sequence, Hash: entity.Hash(body), Time: newestTime(last.Time, push.Changes)}
+	r.log.Debug("took a push", "sequence", sequence, "changes", len(push.Changes))
+	if err := r.writeNote(ctx, positionNote, next); err != nil {
+		return err
+	}
+	wire.Reply(w, http.StatusOK, wire.Answer{Sequence: next.Sequence, Hash: next.Hash})
 	return nil
 }
 
-func (r *Receiver) take(ctx context.Context, push wire.Push, last, next position) error {
-	for _, k := range r.caches.Updaters {
-		if err := k.Take(ctx, push.Changes); err != nil {
+// apply brings the caches and the pages up to a push, and asks for a sweep if changes were missed.
+func (r *Receiver) apply(ctx context.Context, push wire.Push, sequence uint64, last position) error {
+	for _, updater := range r.caches.Updaters {
+		if err := updater.Apply(ctx, push.Changes); err != nil {
 			return err
 		}
 	}
-	if push.Reset || next.Sequence != last.Sequence+1 {
-		r.log.Warn("changes were missed, so everything is fetched anew", "last", last.Sequence, "sequence", next.Sequence, "reset", push.Reset)
-		if err := r.requestSweep(ctx, last.Time); err != nil {
-			return err
-		}
+	if !push.Reset && sequence == last.Sequence+1 {
+		return nil
 	}
-	for _, e := range push.Changes {
-		if e.Time.After(next.Time) && e.Time.Before(time.Now()) {
-			next.Time = e.Time
-		}
-	}
-	r.log.Debug("took a push", "sequence", next.Sequence, "changes", len(push.Changes))
-	return r.notes.SetNote(ctx, positionNote+r.name, string(wire.Marshal(next)))
+	r.log.Warn("changes were missed, so everything is fetched anew",
+		"last", last.Sequence, "sequence", sequence, "reset", push.Reset)
+	return r.requestSweep(ctx, last.Time)
 }
 
-// The receiver's notes are named by these and its own name.
-const (
-	positionNote = "position:"
-	sweepNote    = "sweep:"
-)
-
-// readNote returns a note's text too, and leaves the value alone if there is none.
-func (r *Receiver) readNote(ctx context.Context, kind string, value any) (string, error) {
-	text, err := r.notes.Note(ctx, kind+r.name)
-	if sqlwiki.IsMissingTable(err) {
-		err = r.notes.Setup(ctx, false)
+// newestTime returns the latest of a time and those of the events. It ignores times in the future.
+func newestTime(newest time.Time, events []wire.Event) time.Time {
+	now := time.Now()
+	for _, event := range events {
+		if event.Time.After(newest) && event.Time.Before(now) {
+			newest = event.Time
+		}
 	}
-	if text != "" && json.Unmarshal([]byte(text), value) != nil {
-		err = fmt.Errorf("the row %s of %s is damaged; delete it", kind+r.name, r.notes.DB.Table(cache.NotesTable))
-	}
-	return text, err
+	return newest
 }

@@ -26,14 +26,17 @@ type senderSource struct {
 func (s senderSource) Latest(ctx context.Context, ids []string) (map[string]entity.State, error) {
 	states, err := s.fetch(ctx, ids)
 	if err != nil {
-		return nil, trouble.Errorf(entity.ReasonUnreachable, "cannot fetch entities from %s: %w; check sender_url in [receive]", outbound.Origin(s.address), err)
+		return nil, trouble.Errorf(entity.ReasonUnreachable,
+			"cannot fetch entities from %s: %w; check sender_url in [receive]",
+			outbound.Origin(s.address), err)
 	}
 	return states, nil
 }
 
 func (s senderSource) fetch(ctx context.Context, ids []string) (map[string]entity.State, error) {
 	body := wire.Marshal(wire.Fetch{IDs: ids})
-	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, s.address+wire.FetchPath, wire.Sign(s.keys, time.Now(), 0, body), body)
+	header := wire.Sign(s.keys, time.Now(), 0, body)
+	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, s.address+wire.FetchPath, header, body)
 	if err != nil {
 		return nil, err
 	}
@@ -42,15 +45,19 @@ func (s senderSource) fetch(ctx context.Context, ids []string) (map[string]entit
 		wire.Fetched
 		wire.Answer
 	}
-	if err := json.Unmarshal(outbound.Read(response, maxFetched), &answer); response.StatusCode != http.StatusOK {
+	parseErr := json.Unmarshal(outbound.Read(response, maxFetched), &answer)
+	if response.StatusCode != http.StatusOK {
 		return nil, errors.New(outbound.Describe(response.StatusCode, answer.Error))
-	} else if err != nil || answer.Entities == nil {
+	}
+	if parseErr != nil || answer.Entities == nil {
 		return nil, errors.New("its answer is cut short, or not wikisync's")
 	}
 	for id, state := range answer.Entities {
-		if answer.Entities[id], err = state.Whole(id, entity.State{}); err != nil {
+		verified, err := state.Whole(id, entity.State{})
+		if err != nil {
 			return nil, err
 		}
+		answer.Entities[id] = verified
 	}
 	return answer.Entities, nil
 }
