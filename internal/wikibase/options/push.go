@@ -35,7 +35,9 @@ type Push struct {
 	// PublicURL is where others reach the HTTP interface; empty means the host that a request names.
 	PublicURL string
 
-	WebSub           bool
+	// WebSub turns the hub on.
+	WebSub bool
+	// AllowCallbacks are the networks, beyond the public internet, where a callback may be.
 	AllowCallbacks   []netip.Prefix
 	MaxSubscriptions int
 	// SubscribeRate is the requests that the hub takes from one address in a minute.
@@ -66,7 +68,8 @@ type Secrets struct{ Current, Old secret.Text }
 
 // Keys returns those that are set.
 func (s Secrets) Keys() []string {
-	return slices.DeleteFunc([]string{string(s.Current), string(s.Old)}, func(key string) bool { return key == "" })
+	keys := []string{string(s.Current), string(s.Old)}
+	return slices.DeleteFunc(keys, func(key string) bool { return key == "" })
 }
 
 // WebSubPrefix begins the names of the hub's subscribers, and of no others.

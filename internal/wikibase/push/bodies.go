@@ -18,6 +18,7 @@ const loadBatch = 50
 
 const unreadableRemedy = "grant SELECT on page, revision, slots, content and text, or set entity_data_url in [push]"
 
+// eventKey says all that the JSON of a change depends on.
 type eventKey struct {
 	mode string
 	id   uint64
@@ -25,96 +26,141 @@ type eventKey struct {
 
 // bodyKey says all that a body depends on.
 type bodyKey struct {
-	mode  string
+	// mode and budget are those of a push to a receiver.
+	mode   string
+	budget int
+	// topic and seen are those of a delivery to a WebSub subscriber.
 	topic topic.Topic
+	seen  uint64
+
 	reset bool
-	// numbers are a number that shapes the body, and the changes' ids.
-	numbers string
+	ids   string
 }
 
-func numbersOf(shape uint64, changes []*change.Change) string {
-	numbers := binary.AppendUvarint(nil, shape)
+// packIDs returns the changes' ids in a form that can be part of a key.
+func packIDs(changes []*change.Change) string {
+	var packed []byte
 	for _, c := range changes {
-		numbers = binary.AppendUvarint(numbers, c.ID)
+		packed = binary.AppendUvarint(packed, c.ID)
 	}
-	return string(numbers)
+	return string(packed)
 }
 
-// pushParcel returns a push of as many of the first changes as fit the budget, and at least
-// one. An entity that does not fit at all is left for the receiver to fetch.
-func (s *Sender) pushParcel(ctx context.Context, mode string, changes []*change.Change, reset bool, budget int) (*parcel, error) {
-	var events [][]byte
-	room := budget
-filling:
-	for some := range slices.Chunk(changes, loadBatch) {
-		texts, err := s.encode(ctx, mode, some)
-		if err != nil {
-			return nil, err
-		}
-		for i, text := range texts {
-			if len(text) > budget {
-				text = wire.Marshal(wire.EventOf(some[i]))
-			}
-			if room -= len(text) + 1; room < 0 && events != nil {
-				break filling
-			}
-			events = append(events, text)
-		}
+// buildPush returns a push to a receiver, with as many of the first changes as fit the budget.
+func (s *Sender) buildPush(
+	ctx context.Context, mode string, changes []*change.Change, reset bool, budget int,
+) (*preparedPush, error) {
+	events, err := s.eventsWithin(ctx, mode, changes, budget)
+	if err != nil {
+		return nil, err
 	}
-	key := bodyKey{mode: mode, reset: reset, numbers: numbersOf(uint64(budget), changes[:len(events)])}
-	body, err := s.bodies.one(ctx, key, func() ([]byte, error) {
-		// The hash is kept behind the body, so that it is computed once too.
+	key := bodyKey{mode: mode, budget: budget, reset: reset, ids: packIDs(changes[:len(events)])}
+	// The hash is kept behind the body, so that it is computed once too.
+	bodyAndHash, err := s.bodies.one(ctx, key, func() ([]byte, error) {
 		body := wire.Assemble(wire.Push{Repo: s.topic.Name, Reset: reset}, events)
 		return append(body, entity.Hash(body)...), nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	end := len(body) - wire.HashLength
-	return &parcel{changes: len(events), body: body[:end], hash: string(body[end:])}, nil
+	end := len(bodyAndHash) - wire.HashLength
+	return &preparedPush{changes: len(events), body: bodyAndHash[:end], hash: string(bodyAndHash[end:])}, nil
 }
 
-// encode returns each change's JSON in a mode.
-func (s *Sender) encode(ctx context.Context, mode string, changes []*change.Change) ([][]byte, error) {
+// eventsWithin returns the JSON of as many of the first changes as fit the budget, and of at least
+// one. An entity that does not fit at all is left for the receiver to fetch.
+func (s *Sender) eventsWithin(
+	ctx context.Context, mode string, changes []*change.Change, budget int,
+) ([][]byte, error) {
+	var events [][]byte
+	size := 0
+	for chunk := range slices.Chunk(changes, loadBatch) {
+		texts, err := s.sharedEvents(ctx, mode, chunk)
+		if err != nil {
+			return nil, err
+		}
+		for i, text := range texts {
+			if len(text) > budget {
+				text = wire.Marshal(wire.EventOf(chunk[i]))
+			}
+			size += len(text) + len(",")
+			if size > budget && len(events) > 0 {
+				return events, nil
+			}
+			events = append(events, text)
+		}
+	}
+	return events, nil
+}
+
+// sharedEvents returns each change's JSON in a mode. It encodes only those that no other subscriber has had.
+func (s *Sender) sharedEvents(ctx context.Context, mode string, changes []*change.Change) ([][]byte, error) {
 	keys := make([]eventKey, len(changes))
 	for i, c := range changes {
-		keys[i] = eventKey{mode, c.ID}
+		keys[i] = eventKey{mode: mode, id: c.ID}
 	}
-	return s.events.get(ctx, keys, func(missing []int) (texts [][]byte, err error) {
-		lacking := make([]*change.Change, len(missing))
+	return s.events.get(ctx, keys, func(missing []int) ([][]byte, error) {
+		unencoded := make([]*change.Change, len(missing))
 		for n, i := range missing {
-			lacking[n] = changes[i]
+			unencoded[n] = changes[i]
 		}
-		edits := make([]entity.Edit, len(lacking))
-		if mode != options.PushPurge {
-			if edits, err = s.entities.Edits(ctx, lacking, mode == options.PushDelta); err != nil {
-				return nil, err
-			}
-		}
-		for i, c := range lacking {
-			event := wire.EventOf(c)
-			if after := edits[i].After; after.Status != "" && mode == options.PushDelta {
-				event.State = new(after.Since(edits[i].Before))
-			} else if after.Status != "" {
-				event.State = &after.State
-			} else if mode != options.PushPurge {
-				s.warnUnreadable(c.Entity)
-			}
-			texts = append(texts, wire.Marshal(event))
-		}
-		return texts, nil
+		return s.encodeEvents(ctx, mode, unencoded)
 	})
+}
+
+func (s *Sender) encodeEvents(ctx context.Context, mode string, changes []*change.Change) ([][]byte, error) {
+	states, err := s.entityStates(ctx, mode, changes)
+	if err != nil {
+		return nil, err
+	}
+	texts := make([][]byte, len(changes))
+	for i, c := range changes {
+		event := wire.EventOf(c)
+		event.State = states[i]
+		texts[i] = wire.Marshal(event)
+	}
+	return texts, nil
+}
+
+// entityStates returns what each change tells of its entity in a mode. That is nil in mode purge,
+// and where the entity cannot be read.
+func (s *Sender) entityStates(ctx context.Context, mode string, changes []*change.Change) ([]*entity.State, error) {
+	states := make([]*entity.State, len(changes))
+	if mode == options.PushPurge {
+		return states, nil
+	}
+	isDelta := mode == options.PushDelta
+	edits, err := s.entities.Edits(ctx, changes, isDelta)
+	if err != nil {
+		return nil, err
+	}
+	for i, edit := range edits {
+		switch {
+		case edit.After.Status == "":
+			s.warnUnreadable(changes[i].Entity)
+		case isDelta:
+			states[i] = new(edit.After.Since(edit.Before))
+		default:
+			states[i] = &edits[i].After.State
+		}
+	}
+	return states, nil
 }
 
 // warnUnreadable logs at most once a minute, since the cause is apt to hold for all entities.
 func (s *Sender) warnUnreadable(id string) {
-	if minute := time.Now().Unix() / 60; s.lastWarning.Swap(minute) != minute {
-		s.Log.Warn("cannot read an entity from the repo's database, so its change goes out without it; "+unreadableRemedy, "entity", id)
+	minute := time.Now().Unix() / 60
+	previous := s.lastWarning.Swap(minute)
+	if previous != minute {
+		s.Log.Warn("cannot read an entity from the repo's database, so its change goes out without it; "+
+			unreadableRemedy, "entity", id)
 	}
 }
 
-func (s *Sender) topicBody(ctx context.Context, t topic.Topic, changes []*change.Change, seen uint64, reset bool) ([]byte, error) {
-	return s.bodies.one(ctx, bodyKey{topic: t, reset: reset, numbers: numbersOf(seen, changes)}, func() ([]byte, error) {
-		return s.topic.Update(ctx, t, changes, seen, reset)
-	})
+// topicBody returns the body of a delivery to a WebSub subscriber.
+func (s *Sender) topicBody(
+	ctx context.Context, t topic.Topic, changes []*change.Change, seen uint64, reset bool,
+) ([]byte, error) {
+	key := bodyKey{topic: t, seen: seen, reset: reset, ids: packIDs(changes)}
+	return s.bodies.one(ctx, key, func() ([]byte, error) { return s.topic.Update(ctx, t, changes, seen, reset) })
 }

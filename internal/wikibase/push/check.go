@@ -2,6 +2,7 @@ package push
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"net/http"
@@ -12,16 +13,17 @@ import (
 	"github.com/wikisync/wikisync/internal/base/outbound"
 	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/purge"
-	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
 
-// trialTimeout keeps a subscriber that hangs from holding up a check.
-const trialTimeout = 15 * time.Second
+// checkTimeout keeps a subscriber that hangs from holding up a check.
+const checkTimeout = 15 * time.Second
 
 // CheckResult is the outcome of one check.
 type CheckResult struct {
-	Subject, Success string
-	Err              error
+	Subject string
+	// Success says what holds if Err is nil.
+	Success string
+	Err     error
 }
 
 // Check tries each configured subscriber, and the reading of entities if any needs them. It changes nothing.
@@ -29,49 +31,73 @@ func (s *Sender) Check(ctx context.Context) []CheckResult {
 	subscribers := s.Settings.Subscribers
 	if len(subscribers) == 0 {
 		return nil
-	} else if s.broken != nil {
-		return []CheckResult{{Subject: "push", Err: s.broken}}
 	}
-	ctx, cancel := context.WithTimeout(ctx, trialTimeout)
+	if s.setupErr != nil {
+		return []CheckResult{{Subject: "push", Err: s.setupErr}}
+	}
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	trials := make([]CheckResult, len(subscribers))
-	var trying sync.WaitGroup
+	ofSubscribers := make([]CheckResult, len(subscribers))
+	var checking sync.WaitGroup
 	for i, sub := range subscribers {
-		trying.Go(func() {
-			origin := outbound.Origin(string(sub.URL))
-			trials[i] = CheckResult{Subject: seatOf(sub.Name), Success: fmt.Sprintf("%s takes mode %s", origin, sub.Mode)}
-			if err := s.try(ctx, sub); err != nil {
-				trials[i].Err = fmt.Errorf("cannot deliver to %s: %w", origin, err)
-			}
+		checking.Go(func() { ofSubscribers[i] = s.checkSubscriber(ctx, sub) })
+	}
+	var results []CheckResult
+	needsEntities := func(sub options.Subscriber) bool { return sub.Mode != options.PushPurge }
+	if slices.ContainsFunc(subscribers, needsEntities) {
+		results = append(results, CheckResult{
+			Subject: "push",
+			Success: "can read the entity of the newest change",
+			Err:     s.checkEntities(ctx),
 		})
 	}
-	var reading []CheckResult
-	if slices.ContainsFunc(subscribers, func(sub options.Subscriber) bool { return sub.Mode != options.PushPurge }) {
-		reading = []CheckResult{{"push", "can read the entity of the newest change", s.tryReading(ctx)}}
-	}
-	trying.Wait()
-	return append(reading, trials...)
+	checking.Wait()
+	return append(results, ofSubscribers...)
 }
 
-func (s *Sender) try(ctx context.Context, sub options.Subscriber) error {
+func (s *Sender) checkSubscriber(ctx context.Context, sub options.Subscriber) CheckResult {
+	var err error
 	if sub.User != "" {
-		return purge.New(sub, s.wikis[sub.Name]).Check(ctx)
+		err = purge.New(sub, s.wikis[sub.Name]).Check(ctx)
+	} else {
+		err = s.checkReceiver(ctx, sub)
 	}
-	empty, err := s.pushParcel(ctx, sub.Mode, nil, false, defaultBudget)
-	if err == nil {
-		_, err = send(ctx, sub, 0, empty, func(code int, _ wire.Answer) bool { return code == http.StatusConflict })
+	origin := outbound.Origin(string(sub.URL))
+	result := CheckResult{Subject: actorName(sub.Name), Success: fmt.Sprintf("%s takes mode %s", origin, sub.Mode)}
+	if err != nil {
+		result.Err = fmt.Errorf("cannot deliver to %s: %w", origin, err)
 	}
-	return err
+	return result
 }
 
-func (s *Sender) tryReading(ctx context.Context) error {
-	newest, err := s.repo.Newest(ctx, math.MaxInt64, 1)
-	if err != nil || newest == nil || newest[0].Entity == "" {
+// checkReceiver posts an empty push with the sequence number 0.
+func (s *Sender) checkReceiver(ctx context.Context, sub options.Subscriber) error {
+	empty, err := s.buildPush(ctx, sub.Mode, nil, false, defaultBudget)
+	if err != nil {
 		return err
 	}
-	states, err := s.entities.Latest(ctx, []string{newest[0].Entity})
-	if err == nil && len(states) == 0 {
-		return fmt.Errorf("cannot read %s from the repo's database; %s", newest[0].Entity, unreadableRemedy)
+	err = post(ctx, sub, 0, empty)
+	if rejected, ok := errors.AsType[*rejection](err); ok && rejected.status == http.StatusConflict {
+		return nil // to call it a replay, the receiver must have accepted the signature
 	}
 	return err
+}
+
+func (s *Sender) checkEntities(ctx context.Context) error {
+	newest, err := s.repo.Newest(ctx, math.MaxInt64, 1)
+	if err != nil {
+		return err
+	}
+	if len(newest) == 0 || newest[0].Entity == "" {
+		return nil
+	}
+	id := newest[0].Entity
+	states, err := s.entities.Latest(ctx, []string{id})
+	if err != nil {
+		return err
+	}
+	if len(states) == 0 {
+		return fmt.Errorf("cannot read %s from the repo's database; %s", id, unreadableRemedy)
+	}
+	return nil
 }

@@ -17,26 +17,25 @@ import (
 // ReasonUndelivered is the condition of a subscriber that cannot be reached, or turns a push down.
 const ReasonUndelivered = "push not taken"
 
-// leastBudget is where shrinking a push can no longer be the remedy.
-const leastBudget = 1 << 10
+const (
+	// minBudget is where shrinking a push can no longer be the remedy.
+	minBudget = 1 << 10
+	// maxAnswer is how much of a receiver's answer is read.
+	maxAnswer = 4 << 10
+)
 
-// deliver makes one attempt. If the parcel is not taken and there is no error, the next may follow at once.
+// deliver makes one attempt. If the push is not taken and there is no error, the next may follow at once.
 func (w *worker) deliver(ctx context.Context) (taken bool, err error) {
 	address := string(w.subscriber.URL)
-	if subscription := w.subscriber.record().Subscription; subscription != nil {
-		address, err = subscription.Callback, w.sender.caller.Deliver(ctx, *subscription, w.parcel.body)
-		if taken = err == nil; errors.Is(err, websub.ErrGone) {
-			w.subscriber.update(func(r *record) {
-				if r.Subscription == subscription { // and not renewed meanwhile
-					r.Subscription = &websub.Subscription{}
-				}
-			})
-			return false, nil
-		}
-	} else if w.parcel.job != nil {
-		taken, err = w.parcel.job.Step(ctx)
-	} else {
-		taken, err = w.post(ctx)
+	subscription := w.subscriber.record().Subscription
+	switch {
+	case subscription != nil:
+		address = subscription.Callback
+		taken, err = w.deliverToCallback(ctx, subscription)
+	case w.pending.job != nil:
+		taken, err = w.pending.job.Step(ctx)
+	default:
+		taken, err = w.deliverToReceiver(ctx)
 	}
 	if err == nil {
 		return taken, nil
@@ -48,38 +47,77 @@ func (w *worker) deliver(ctx context.Context) (taken bool, err error) {
 	return false, trouble.Errorf(reason, "cannot deliver to %s: %w", outbound.Origin(address), err)
 }
 
-func (w *worker) post(ctx context.Context) (taken bool, err error) {
-	sequence, body, had := w.Sequence+1, w.parcel.body, false
-	taken, err = send(ctx, w.subscriber.Subscriber, sequence, w.parcel, func(code int, answer wire.Answer) (handled bool) {
-		switch {
-		case code == http.StatusConflict && answer.Sequence == sequence && answer.Hash == w.parcel.hash:
-			had = true // only the answer was lost
-		case code == http.StatusConflict && answer.Sequence >= sequence && answer.Sequence < wire.MaxSequence/2:
-			// This state is older than the receiver's, or the body has been built anew. The same changes go out again.
-			handled = !w.parcel.renumbered
-			w.Sequence, w.parcel.renumbered = answer.Sequence, true
-			return handled
-		case code == http.StatusRequestEntityTooLarge && min(len(body), w.budget) > leastBudget:
-			w.budget, w.Next, w.parcel = min(len(body), w.budget)/2, nil, nil
-		default:
-			return false
+func (w *worker) deliverToCallback(ctx context.Context, subscription *websub.Subscription) (taken bool, _ error) {
+	err := w.sender.callbacks.Deliver(ctx, *subscription, w.pending.body)
+	if !errors.Is(err, websub.ErrGone) {
+		return err == nil, err
+	}
+	w.subscriber.update(func(r *record) {
+		renewed := r.Subscription != subscription
+		if !renewed {
+			r.Subscription = &websub.Subscription{} // its lease is over
 		}
-		return true
 	})
-	return taken || had, err
+	return false, nil
 }
 
-// send signs and posts a parcel. An answer other than 2xx is an error unless handle deals with it.
-func send(ctx context.Context, to options.Subscriber, sequence uint64, p *parcel, handle func(code int, _ wire.Answer) bool) (taken bool, _ error) {
-	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, string(to.URL), wire.SignHash(to.Secrets.Keys(), time.Now(), sequence, p.hash), p.body)
+// deliverToReceiver posts the push, and acts on the rejections that have a remedy.
+func (w *worker) deliverToReceiver(ctx context.Context) (taken bool, _ error) {
+	push := w.pending
+	sequence := w.Sequence + 1
+	err := post(ctx, w.subscriber.Subscriber, sequence, push)
+	rejected, ok := errors.AsType[*rejection](err)
+	if !ok {
+		return err == nil, err
+	}
+	switch rejected.status {
+	case http.StatusConflict:
+		last := rejected.answer
+		if last.Sequence == sequence && last.Hash == push.hash {
+			return true, nil // only the answer was lost
+		}
+		if last.Sequence < sequence || last.Sequence >= wire.MaxSequence/2 {
+			return false, err
+		}
+		// This state is older than the receiver's, or the body has been built anew. The same changes go out again.
+		w.Sequence = last.Sequence
+		if !push.renumbered {
+			push.renumbered = true
+			return false, nil
+		}
+	case http.StatusRequestEntityTooLarge:
+		size := min(len(push.body), w.budget)
+		if size > minBudget {
+			w.budget = size / 2
+			w.Next = nil
+			w.pending = nil
+			return false, nil
+		}
+	}
+	return false, err
+}
+
+// rejection is a receiver's answer other than 2xx.
+type rejection struct {
+	status int
+	answer wire.Answer
+}
+
+func (r *rejection) Error() string { return outbound.Describe(r.status, r.answer.Error) }
+
+// post signs and sends a push. If the receiver turns it down, the error is a [*rejection].
+func post(ctx context.Context, to options.Subscriber, sequence uint64, push *preparedPush) error {
+	header := wire.SignHash(to.Secrets.Keys(), time.Now(), sequence, push.hash)
+	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, string(to.URL), header, push.body)
 	if err != nil {
-		return false, err
+		return err
 	}
 	defer response.Body.Close()
-	var answer wire.Answer
-	_ = json.Unmarshal(outbound.Read(response, 4<<10), &answer) // any answer will do
-	if taken = response.StatusCode/100 == 2; taken || handle(response.StatusCode, answer) {
-		return taken, nil
+	text := outbound.Read(response, maxAnswer)
+	if outbound.Succeeded(response) {
+		return nil
 	}
-	return false, outbound.WithRetryAfter(errors.New(outbound.Describe(response.StatusCode, answer.Error)), response)
+	rejected := &rejection{status: response.StatusCode}
+	_ = json.Unmarshal(text, &rejected.answer) // the subscriber need not be wikisync
+	return outbound.WithRetryAfter(rejected, response)
 }

@@ -281,7 +281,7 @@ func TestHubEndsLeases(t *testing.T) {
 	s.subscribe(p.url, "hub.lease_seconds", "1")
 	verification := p.last("GET")
 	assert.Equal(t, "1", verification.URL.Query().Get("hub.lease_seconds"))
-	// Without the chores, only the delivery's own check stands in the way.
+	// Without the periodic tasks, only the delivery's own check stands in the way.
 	s.stop()
 	s.await("the lease's end", func() bool { return time.Since(verification.at) > time.Second })
 	s.addChanges(1)

@@ -7,48 +7,54 @@ import (
 	"time"
 )
 
-// A memo keeps two generations, and begins a new one when the last is this old or large.
+// A memo keeps two generations, and begins a new one when the current one is this old or large.
 const (
 	generationTime  = 15 * time.Second
 	generationBytes = 32 << 20
 )
 
-// memo has each piece of JSON built once for all who ask at about the same time. Nobody waits
-// for a piece that they do not need. The zero value is ready.
+// memo has each JSON text built once for all who ask at about the same time. Nobody waits
+// for a text that they do not need. The zero value is ready.
 type memo[K comparable] struct {
-	// built counts the pieces.
+	// built counts the texts.
 	built atomic.Int64
 
-	mu           sync.Mutex
-	young, older map[K]*piece
-	began        time.Time
-	bytes        int
+	mu       sync.Mutex
+	current  map[K]*memoEntry
+	previous map[K]*memoEntry
+	// began and bytes are those of the current generation.
+	began time.Time
+	bytes int
 }
 
-// piece is settled when done is closed. If it then has no text, its builder has failed.
-type piece struct {
+// memoEntry is complete when done is closed. If it then has no text, its builder has failed.
+type memoEntry struct {
 	done chan struct{}
 	text []byte
 }
 
-// get returns the text of each key. Build is called with the indexes of those that nobody else has taken on.
-func (m *memo[K]) get(ctx context.Context, keys []K, build func(missing []int) ([][]byte, error)) ([][]byte, error) {
+// buildFunc returns the texts of the keys at these indexes.
+type buildFunc func(missing []int) ([][]byte, error)
+
+// get returns the text of each key. It builds those that nobody else is building, and those
+// whose builder has failed.
+func (m *memo[K]) get(ctx context.Context, keys []K, build buildFunc) ([][]byte, error) {
 	for {
-		pieces, missing := m.claim(keys)
-		if missing != nil {
-			if err := m.fill(keys, pieces, missing, build); err != nil {
+		entries, missing := m.claim(keys)
+		if len(missing) > 0 {
+			if err := m.fill(keys, entries, missing, build); err != nil {
 				return nil, err
 			}
 		}
 		texts := make([][]byte, 0, len(keys))
-		for _, p := range pieces {
+		for _, entry := range entries {
 			select {
-			case <-p.done:
+			case <-entry.done:
 			case <-ctx.Done():
 				return nil, ctx.Err()
 			}
-			if p.text != nil {
-				texts = append(texts, p.text)
+			if entry.text != nil {
+				texts = append(texts, entry.text)
 			}
 		}
 		if len(texts) == len(keys) {
@@ -69,61 +75,75 @@ func (m *memo[K]) one(ctx context.Context, key K, build func() ([]byte, error)) 
 	return texts[0], nil
 }
 
-func (m *memo[K]) claim(keys []K) (pieces []*piece, missing []int) {
+// claim returns an entry for each key, and the indexes of the new ones, which the caller must fill.
+// The new entries share one channel.
+func (m *memo[K]) claim(keys []K) (entries []*memoEntry, missing []int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.age()
-	pieces = make([]*piece, len(keys))
+	m.rotateIfDue()
+	entries = make([]*memoEntry, len(keys))
 	var done chan struct{}
 	for i, key := range keys {
-		if pieces[i] = m.young[key]; pieces[i] == nil {
-			pieces[i] = m.older[key]
+		entry := m.current[key]
+		if entry == nil {
+			entry = m.previous[key]
 		}
-		if pieces[i] == nil {
+		if entry == nil {
 			if done == nil {
 				done = make(chan struct{})
 			}
-			pieces[i], missing = &piece{done: done}, append(missing, i)
-			m.young[key] = pieces[i]
+			entry = &memoEntry{done: done}
+			m.current[key] = entry
+			missing = append(missing, i)
 		}
+		entries[i] = entry
 	}
-	return pieces, missing
+	return entries, missing
 }
 
-// fill settles the missing pieces, even if build panics.
-func (m *memo[K]) fill(keys []K, pieces []*piece, missing []int, build func([]int) ([][]byte, error)) error {
+// fill completes the missing entries, even if build panics.
+func (m *memo[K]) fill(keys []K, entries []*memoEntry, missing []int, build buildFunc) error {
 	var texts [][]byte
-	defer func() {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		for n, i := range missing {
-			if texts == nil {
-				delete(m.young, keys[i])
-				delete(m.older, keys[i])
-			} else {
-				pieces[i].text = texts[n]
-				m.bytes += len(texts[n])
-			}
-		}
-		m.built.Add(int64(len(texts)))
-		close(pieces[missing[0]].done)
-	}()
+	defer func() { m.complete(keys, entries, missing, texts) }()
 	built, err := build(missing)
-	if err == nil {
-		texts = built
+	if err != nil {
+		return err
 	}
-	return err
+	texts = built
+	return nil
 }
 
-// tidy frees what has grown old.
-func (m *memo[K]) tidy() {
+// complete wakes those who wait for the missing entries. Without texts, it forgets the entries.
+func (m *memo[K]) complete(keys []K, entries []*memoEntry, missing []int, texts [][]byte) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.age()
+	for n, i := range missing {
+		if texts == nil {
+			delete(m.current, keys[i])
+			delete(m.previous, keys[i])
+			continue
+		}
+		entries[i].text = texts[n]
+		m.bytes += len(texts[n])
+	}
+	m.built.Add(int64(len(texts)))
+	close(entries[missing[0]].done)
 }
 
-func (m *memo[K]) age() {
-	if time.Since(m.began) > generationTime || m.bytes > generationBytes {
-		m.young, m.older, m.began, m.bytes = map[K]*piece{}, m.young, time.Now(), 0
+// expire frees what has grown old while nobody asked.
+func (m *memo[K]) expire() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.rotateIfDue()
+}
+
+// rotateIfDue begins a new generation if it is time. The caller holds mu.
+func (m *memo[K]) rotateIfDue() {
+	if time.Since(m.began) <= generationTime && m.bytes <= generationBytes {
+		return
 	}
+	m.previous = m.current
+	m.current = map[K]*memoEntry{}
+	m.began = time.Now()
+	m.bytes = 0
 }

@@ -1,17 +1,13 @@
 package push
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"slices"
-	"strings"
-	"sync"
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
-	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/websub"
 )
 
@@ -26,7 +22,7 @@ type record struct {
 	fsm.Record
 	Progress progress   `json:"progress"`
 	History  []fsm.Note `json:"history,omitempty"`
-	// Subscription is nil unless the subscriber is the hub's.
+	// Subscription is nil unless it is a WebSub subscriber.
 	Subscription *websub.Subscription `json:"subscription,omitempty"`
 }
 
@@ -38,8 +34,9 @@ type progress struct {
 	// Next, if not nil, is the position after the push under way. It is saved before that is
 	// first sent, so that a sequence number never stands for two sets of changes.
 	Next *feed.Position `json:"next,omitempty"`
-	// Reset says that the subscriber has yet to be told of lost changes, and Pruned up to which id it need not be again.
-	Reset  bool   `json:"reset,omitempty"`
+	// Reset says that the subscriber has yet to be told of lost changes.
+	Reset bool `json:"reset,omitempty"`
+	// Pruned is the id up to which a loss has been noticed, so that it is told only once.
 	Pruned uint64 `json:"pruned,omitempty"`
 	// Waiting is since when there has been something that the subscriber has not taken, or zero.
 	Waiting time.Time `json:"waiting,omitzero"`
@@ -48,11 +45,33 @@ type progress struct {
 	Sent      Totals    `json:"sent"`
 }
 
+// advance notes that the push under way was taken, with so many changes and bytes.
+func (p *progress) advance(changes, bytes int) {
+	p.Position = *p.Next
+	p.Next = nil
+	p.Sequence++
+	p.Reset = false
+	p.Waiting = time.Time{}
+	p.NotBefore = time.Time{}
+	p.Sent.Pushes++
+	p.Sent.Changes += uint64(changes)
+	p.Sent.Bytes += uint64(bytes)
+}
+
 // abandon gives up a push that may have arrived. Its number is not used for another.
 func (p *progress) abandon() {
 	if p.Next != nil {
-		p.Next, p.Sequence = nil, p.Sequence+1
+		p.Next = nil
+		p.Sequence++
 	}
+}
+
+// startOver goes back to before the first change, and has the subscriber fetch everything anew.
+func (p *progress) startOver() {
+	p.abandon()
+	p.Position = feed.Position{}
+	p.Reset = true
+	p.Pruned = 0
 }
 
 // Totals count what a subscriber has taken.
@@ -62,77 +81,32 @@ type Totals struct {
 	Bytes   uint64 `json:"bytes"`
 }
 
-func parseRecord(name string, text []byte) (r record, _ error) {
+func parseRecord(name string, text []byte) (record, error) {
+	var r record
 	err := json.Unmarshal(text, &r)
+	// A later format need not parse, so its number is looked at first.
 	if r.Format > Format {
-		return r, fmt.Errorf("the record of the subscriber %s has format %d, and this release reads format %d; use the release that wrote it, or a later one", name, r.Format, Format)
-	} else if err != nil || r.Format < 1 {
-		return r, fmt.Errorf("the record of the subscriber %s is damaged; restore the state folder, or start with an empty one", name)
+		return r, fmt.Errorf("the record of the subscriber %s has format %d, and this release reads format %d; "+
+			"use the release that wrote it, or a later one", name, r.Format, Format)
+	}
+	if err != nil || r.Format < 1 {
+		return r, fmt.Errorf("the record of the subscriber %s is damaged; "+
+			"restore the state folder, or start with an empty one", name)
 	}
 	return r, nil
 }
 
-// subscriber is one subscriber, across the lives of its actor. It is safe for concurrent use.
-type subscriber struct {
-	options.Subscriber
-	store Store
-	// wanted is the set of Entities.
-	wanted map[string]bool
-
-	// writing is held while the record is changed and saved, and mu only to swap it, so that status never waits for the disk.
-	writing sync.Mutex
-	written []byte
-	mu      sync.Mutex
-	saved   record
-}
-
-func newSubscriber(settings options.Subscriber, store Store, saved record) *subscriber {
-	s := &subscriber{Subscriber: settings, store: store, saved: saved, wanted: map[string]bool{}}
-	for _, pattern := range settings.Entities {
-		s.wanted[pattern] = true
+// addToHistory keeps the notes that are not routine. It makes a new slice, since status may be reading the old one.
+func (r *record) addToHistory(notes []fsm.Note) {
+	notable := slices.DeleteFunc(slices.Clone(notes), fsm.Note.Routine)
+	if len(notable) == 0 {
+		return
 	}
-	return s
-}
-
-func (s *subscriber) record() record {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.saved
-}
-
-// update changes the record, and saves it if that made a difference.
-func (s *subscriber) update(change func(*record)) {
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	r := s.record()
-	change(&r)
-	r.Format = Format
-	if text, _ := json.Marshal(r); !bytes.Equal(text, s.written) { // nothing in it can fail
-		s.store.SaveSubscriber(s.Name, text)
-		s.written = text
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.saved = r
-}
-
-func (r *record) remember(notes []fsm.Note) {
-	if notes = slices.DeleteFunc(slices.Clone(notes), fsm.Note.Routine); len(notes) > 0 {
-		all := slices.Concat(r.History, notes)
-		r.History = all[max(0, len(all)-historyLimit):]
-	}
+	all := slices.Concat(r.History, notable)
+	r.History = all[max(0, len(all)-historyLimit):]
 }
 
 // ended reports whether a subscription's lease is over.
 func (r record) ended() bool {
 	return r.Subscription != nil && !time.Now().Before(r.Subscription.Expires)
 }
-
-func (s *subscriber) wants(entity string) bool {
-	if entity == "" || len(s.wanted) == 0 {
-		return entity != ""
-	}
-	return s.wanted[entity] || s.wanted["*"] || s.wanted[entity[:strings.IndexAny(entity, "123456789")]+"*"]
-}
-
-func (s *subscriber) ofHub() bool { return strings.HasPrefix(s.Name, options.WebSubPrefix) }

@@ -14,10 +14,11 @@ import (
 // registry is the [websub.Registry] that makes subscribers of subscriptions.
 type registry struct{ *Sender }
 
+// hasRoomFor does not count the subscription itself, so that it can be renewed when the hub is full.
 func (r registry) hasRoomFor(id string) bool {
 	others := 0
 	for _, sub := range r.list() {
-		if sub.ofHub() && sub.Name != options.WebSubPrefix+id && !sub.record().ended() {
+		if sub.isWebSub() && sub.Name != options.WebSubPrefix+id && !sub.record().ended() {
 			others++
 		}
 	}
@@ -29,18 +30,19 @@ func (r registry) Admit(ctx context.Context, id string) (head uint64, _ error) {
 	if !r.hasRoomFor(id) {
 		return 0, websub.ErrFull
 	}
-	b, err := r.bounds.since(ctx, time.Now())
-	return max(b.head, b.pruned), err
+	ids, err := r.bounds.since(ctx, time.Now())
+	return max(ids.head, ids.pruned), err
 }
 
 // Subscribe implements [websub.Registry].
 func (r registry) Subscribe(subscription websub.Subscription, head uint64) error {
-	r.changing.Lock()
-	defer r.changing.Unlock()
+	r.changeMu.Lock()
+	defer r.changeMu.Unlock()
 	name := options.WebSubPrefix + subscription.ID()
 	if !r.running {
 		return errors.New("the sender is not running")
-	} else if !r.hasRoomFor(subscription.ID()) {
+	}
+	if !r.hasRoomFor(subscription.ID()) {
 		return websub.ErrFull
 	}
 	if sub := r.named(name); sub != nil && !sub.record().ended() {
@@ -50,27 +52,28 @@ func (r registry) Subscribe(subscription websub.Subscription, head uint64) error
 	r.drop(name)
 	sub := newSubscriber(options.Subscriber{Name: name}, r.Store, record{})
 	sub.update(func(saved *record) {
-		saved.Subscription, saved.Progress.Position = &subscription, feed.Position{Seen: head}
+		saved.Subscription = &subscription
+		saved.Progress.Position = feed.Position{Seen: head}
 	})
 	r.mu.Lock()
 	r.subscribers[name] = sub
 	r.mu.Unlock()
-	r.Log.Info("subscribed", "wiki", seatOf(name), "callback", outbound.Origin(subscription.Callback))
+	r.Log.Info("subscribed", "wiki", actorName(name), "callback", outbound.Origin(subscription.Callback))
 	r.Supervisor.Supervise(r.spec(sub))
 	return nil
 }
 
 // Unsubscribe implements [websub.Registry].
 func (r registry) Unsubscribe(id string) {
-	r.changing.Lock()
-	defer r.changing.Unlock()
+	r.changeMu.Lock()
+	defer r.changeMu.Unlock()
 	r.drop(options.WebSubPrefix + id)
 }
 
 // dropEnded forgets the subscriptions whose leases are over. Their workers have stopped delivering by themselves.
 func (s *Sender) dropEnded() {
-	s.changing.Lock()
-	defer s.changing.Unlock()
+	s.changeMu.Lock()
+	defer s.changeMu.Unlock()
 	for _, sub := range s.list() {
 		if sub.record().ended() {
 			s.drop(sub.Name)
@@ -78,15 +81,15 @@ func (s *Sender) dropEnded() {
 	}
 }
 
-// drop removes a subscriber, if there is one. The caller holds changing.
+// drop removes a subscriber, if there is one. The caller holds changeMu.
 func (s *Sender) drop(name string) {
 	if s.named(name) == nil {
 		return
 	}
-	s.Supervisor.Dismiss(seatOf(name))
+	s.Supervisor.Dismiss(actorName(name))
 	s.Store.SaveSubscriber(name, nil)
 	s.mu.Lock()
 	delete(s.subscribers, name)
 	s.mu.Unlock()
-	s.Log.Info("the subscription has ended", "wiki", seatOf(name))
+	s.Log.Info("the subscription has ended", "wiki", actorName(name))
 }

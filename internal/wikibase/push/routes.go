@@ -3,15 +3,17 @@ package push
 import (
 	"encoding/json"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
 
-// maxFetchBytes is ample for a request for entities.
-const maxFetchBytes = 16 << 10
+// These are ample for a request for entities.
+const (
+	maxFetchBytes    = 16 << 10
+	fetchReadTimeout = 2 * time.Minute
+)
 
 // ServeChanges answers GET /changes.
 func (s *Sender) ServeChanges(w http.ResponseWriter, r *http.Request) { s.topic.ServeHTTP(w, r) }
@@ -19,7 +21,8 @@ func (s *Sender) ServeChanges(w http.ResponseWriter, r *http.Request) { s.topic.
 // ServeHub answers POST /websub.
 func (s *Sender) ServeHub(w http.ResponseWriter, r *http.Request) {
 	if !s.Settings.WebSub {
-		wire.ReplyError(w, r, wire.Refuse(http.StatusNotFound, "the hub is off; its operator can set websub = true in [push]"))
+		err := wire.Refuse(http.StatusNotFound, "the hub is off; its operator can set websub = true in [push]")
+		wire.ReplyError(w, r, err)
 		return
 	}
 	s.hub.ServeHTTP(w, r)
@@ -27,7 +30,12 @@ func (s *Sender) ServeHub(w http.ResponseWriter, r *http.Request) {
 
 // ServeEntities answers POST /entities, for any of the configured subscribers.
 func (s *Sender) ServeEntities(w http.ResponseWriter, r *http.Request) {
-	states, err := s.fetch(w, r)
+	ids, err := s.readFetch(w, r)
+	if err != nil {
+		wire.ReplyError(w, r, err)
+		return
+	}
+	states, err := s.entities.Latest(r.Context(), ids)
 	if err != nil {
 		wire.ReplyError(w, r, err)
 		return
@@ -38,20 +46,31 @@ func (s *Sender) ServeEntities(w http.ResponseWriter, r *http.Request) {
 	wire.Reply(w, http.StatusOK, wire.Fetched{Entities: states})
 }
 
-func (s *Sender) fetch(w http.ResponseWriter, r *http.Request) (map[string]entity.State, error) {
+// readFetch returns the ids that a signed request asks for.
+func (s *Sender) readFetch(w http.ResponseWriter, r *http.Request) ([]string, error) {
 	var keys []string
 	for _, sub := range s.Settings.Subscribers {
 		keys = append(keys, sub.Secrets.Keys()...)
 	}
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(2 * time.Minute))
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(fetchReadTimeout))
 	sequence, body, err := wire.ReadSigned(w, r, keys, maxFetchBytes)
 	if err != nil {
 		return nil, err
 	}
 	var request wire.Fetch
-	if json.Unmarshal(body, &request) != nil || sequence != 0 || len(request.IDs) == 0 || len(request.IDs) > wire.MaxFetch ||
-		slices.ContainsFunc(request.IDs, func(id string) bool { return !entity.ValidID(id) }) {
-		return nil, wire.Refuse(http.StatusBadRequest, `send {"ids": ["Q42"]} with 1 to %d entity ids, and the sequence number 0`, wire.MaxFetch)
+	err = json.Unmarshal(body, &request)
+	if err != nil || sequence != 0 || !isValidFetch(request) {
+		return nil, wire.Refuse(http.StatusBadRequest,
+			`send {"ids": ["Q42"]} with 1 to %d entity ids, and the sequence number 0`, wire.MaxFetch)
 	}
-	return s.entities.Latest(r.Context(), request.IDs)
+	return request.IDs, nil
+}
+
+func isValidFetch(request wire.Fetch) bool {
+	for _, id := range request.IDs {
+		if !entity.ValidID(id) {
+			return false
+		}
+	}
+	return len(request.IDs) > 0 && len(request.IDs) <= wire.MaxFetch
 }

@@ -42,10 +42,10 @@ func TestModesAndFilters(t *testing.T) {
 	assert.Equal(t, []string{"1: 1 2 3 5 6 7"}, full.summaries())
 	assert.Equal(t, []string{"1: 3 5"}, some.summaries())
 	first := full.had("POST")[0]
-	seal, err := wire.ReadSeal(first.Header, time.Now())
+	signature, err := wire.ReadSignature(first.Header, time.Now())
 	require.NoError(t, err)
-	assert.NoError(t, seal.Verify([]string{"key-full"}, first.body))
-	assert.NoError(t, seal.Verify([]string{"before"}, first.body))
+	assert.NoError(t, signature.Verify([]string{"key-full"}, first.body))
+	assert.NoError(t, signature.Verify([]string{"before"}, first.body))
 	assert.Equal(t, first.body, twin.had("POST")[0].body)
 	assert.EqualValues(t, []int64{3 * 6, 4}, []int64{s.sender().events.built.Load(), s.sender().bodies.built.Load()}, "each change once for each mode, and each body once")
 

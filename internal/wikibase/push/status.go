@@ -1,13 +1,10 @@
 package push
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"time"
 
-	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/wikibase/repo"
@@ -19,63 +16,100 @@ type Status struct {
 	Sent Totals
 }
 
-// backlogs are the changes that waited for each subscriber at one time, and its position then.
+// backlogs are the changes that waited for the subscribers at one time.
 type backlogs struct {
-	at        time.Time
+	at time.Time
+	// positions are by subscriber, and waiting by position.
 	positions map[string]uint64
 	waiting   map[uint64]repo.Backlog
 }
 
-// measure counts the backlogs. After a failure they are unknown.
-func (s *Sender) measure(ctx context.Context) error {
-	b := &backlogs{at: time.Now(), positions: map[string]uint64{}}
+// countBacklogs asks the repo what waits for each subscriber. If it does not answer, the backlogs are unknown.
+func (s *Sender) countBacklogs(ctx context.Context) {
+	counted := &backlogs{at: time.Now(), positions: map[string]uint64{}}
 	var positions []uint64
 	for _, sub := range s.list() {
-		b.positions[sub.Name] = sub.record().Progress.Position.Seen
-		positions = append(positions, b.positions[sub.Name])
+		position := sub.record().Progress.Position.Seen
+		counted.positions[sub.Name] = position
+		positions = append(positions, position)
 	}
-	if positions == nil {
-		return nil
+	if len(positions) == 0 {
+		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, briefly)
+	waiting, err := s.readBacklogs(ctx, positions)
+	if err != nil {
+		s.backlogs.Store(nil)
+		return
+	}
+	counted.waiting = waiting
+	s.backlogs.Store(counted)
+}
+
+func (s *Sender) readBacklogs(ctx context.Context, positions []uint64) (map[uint64]repo.Backlog, error) {
+	ctx, cancel := context.WithTimeout(ctx, repoTimeout)
 	defer cancel()
 	head, err := s.repo.Head(ctx)
-	if err == nil {
-		b.waiting, err = s.repo.Backlogs(ctx, positions, head)
-	}
 	if err != nil {
-		b = nil
+		return nil, err
 	}
-	s.backlogs.Store(b)
-	return err
+	return s.repo.Backlogs(ctx, positions, head)
+}
+
+// describe adds a subscriber's backlog to its status, if it was counted.
+func (b *backlogs) describe(actor *status.Actor) {
+	position, counted := b.positions[actor.Name]
+	if !counted {
+		return
+	}
+	waiting := b.waiting[position]
+	var lag time.Duration
+	if !waiting.Oldest.IsZero() {
+		lag = max(b.at.Sub(waiting.Oldest), 0)
+	}
+	actor.Pending = int64(waiting.Changes)
+	actor.LagSeconds = new(math.Round(lag.Seconds()*10) / 10)
 }
 
 // Inspect is Statuses with the backlogs counted anew, as far as the repo answers.
 func (s *Sender) Inspect(ctx context.Context) ([]Status, error) {
-	if s.broken != nil {
-		return nil, s.broken
+	if s.setupErr != nil {
+		return nil, s.setupErr
 	}
-	_ = s.measure(ctx)
+	s.countBacklogs(ctx)
 	return s.Statuses(), nil
 }
 
 // Statuses describes the subscribers, by name. It does not block.
-func (s *Sender) Statuses() (all []Status) {
-	b := cmp.Or(s.backlogs.Load(), &backlogs{})
+func (s *Sender) Statuses() []Status {
+	counted := s.backlogs.Load()
+	var all []Status
 	for _, sub := range s.list() {
-		r := sub.record()
-		a := status.Actor{Kind: Kind, Name: sub.Name, State: r.State, Condition: r.Trouble(), Position: r.Progress.Position.Seen, Restarts: r.Restarts}
-		if c := a.Condition; c != nil && !r.Paused() && r.Progress.NotBefore.After(c.NextTry) {
-			a.Condition = new(*c)
-			a.Condition.NextTry = r.Progress.NotBefore
+		saved := sub.record()
+		actor := status.Actor{
+			Kind:      Kind,
+			Name:      sub.Name,
+			State:     saved.State,
+			Condition: shownCondition(saved),
+			Position:  saved.Progress.Position.Seen,
+			Restarts:  saved.Restarts,
 		}
-		if position, measured := b.positions[sub.Name]; measured {
-			waiting := b.waiting[position]
-			a.Pending, a.LagSeconds = int64(waiting.Changes), new(math.Round(max(b.at.Sub(cmp.Or(waiting.Oldest, b.at)).Seconds(), 0)*10)/10)
+		if counted != nil {
+			counted.describe(&actor)
 		}
-		all = append(all, Status{a, r.Progress.Sent})
+		all = append(all, Status{Actor: actor, Sent: saved.Progress.Sent})
 	}
 	return all
+}
+
+// shownCondition returns a subscriber's trouble or nil, with the next try no sooner than it has asked for.
+func shownCondition(saved record) *fsm.Condition {
+	condition := saved.Trouble()
+	if condition == nil || saved.Paused() || !saved.Progress.NotBefore.After(condition.NextTry) {
+		return condition
+	}
+	postponed := *condition
+	postponed.NextTry = saved.Progress.NotBefore
+	return &postponed
 }
 
 // Has reports whether there is a subscriber of that name.
@@ -87,25 +121,4 @@ func (s *Sender) History(name string) []fsm.Note {
 		return sub.record().History
 	}
 	return nil
-}
-
-// Steer gives a subscriber an operator's Pause, Resume or Resync. The last tells it to fetch
-// everything anew. Each ends a wait that the subscriber has asked for.
-func (s *Sender) Steer(ctx context.Context, name string, kind fsm.Kind) (failure error) {
-	s.changing.Lock()
-	defer s.changing.Unlock()
-	sub := s.named(name)
-	if s.broken != nil || sub == nil {
-		return cmp.Or(s.broken, fmt.Errorf("there is no subscriber %s", name))
-	}
-	err := s.Supervisor.Borrow(ctx, seatOf(name), func() {
-		sub.update(func(r *record) {
-			if r.Progress.NotBefore = (time.Time{}); kind == fsm.Resync {
-				r.Progress.abandon()
-				r.Progress.Reset = true
-			}
-		})
-		_, failure = actors.Apply(s.spec(sub), fsm.Event{Kind: kind, Message: "an operator asked for a resync"})
-	})
-	return cmp.Or(err, failure)
 }

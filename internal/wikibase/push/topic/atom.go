@@ -5,6 +5,7 @@ import (
 	"encoding/xml"
 	"fmt"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
@@ -44,30 +45,41 @@ type atomEntry struct {
 	Content string `xml:"content"`
 }
 
-func (f *Feed) atom(t Topic, p Listing) []byte {
-	id, epoch := "urn:wikisync:"+url.QueryEscape(f.Name), time.Unix(0, 0).UTC()
+// unknownTime stands where Atom requires a time and there is none.
+var unknownTime = time.Unix(0, 0).UTC()
+
+func (f *Feed) atom(t Topic, listing Listing) []byte {
+	idPrefix := "urn:wikisync:" + url.QueryEscape(f.Name)
 	doc := atomFeed{
-		ID: id + ":changes", Title: "Changes to the entities of " + f.Name, Updated: epoch, Author: f.Name,
-		Links: []atomLink{{"self", t.URL()}},
+		ID:      idPrefix + ":changes",
+		Title:   "Changes to the entities of " + f.Name,
+		Updated: unknownTime,
+		Author:  f.Name,
+		Links:   []atomLink{{Rel: "self", Href: t.URL()}},
 	}
 	if f.Hub {
-		doc.Links = append(doc.Links, atomLink{"hub", t.Base + HubPath})
+		doc.Links = append(doc.Links, atomLink{Rel: "hub", Href: t.Base + HubPath})
 	}
-	if len(p.Changes) > 0 || p.More {
-		doc.Links = append(doc.Links, atomLink{"next", t.after(p.Next)})
+	if len(listing.Changes) > 0 || listing.More {
+		doc.Links = append(doc.Links, atomLink{Rel: "next", Href: t.urlAfter(listing.Next)})
 	}
-	if p.Reset {
-		doc.Categories = []atomCategory{{"reset"}}
+	if listing.Reset {
+		doc.Categories = []atomCategory{{Term: "reset"}}
 	}
-	for _, e := range p.Changes {
+	for _, event := range listing.Changes {
 		doc.Entries = append(doc.Entries, atomEntry{
-			ID: fmt.Sprint(id, ":change:", e.ID), Title: e.Entity + ": " + e.Action, Updated: cmp.Or(e.Time, epoch),
-			Author: cmp.Or(e.User, f.Name), Category: atomCategory{e.Entity}, Summary: e.Comment, Content: string(wire.Marshal(e)),
+			ID:       fmt.Sprint(idPrefix, ":change:", event.ID),
+			Title:    event.Entity + ": " + event.Action,
+			Updated:  cmp.Or(event.Time, unknownTime),
+			Author:   cmp.Or(event.User, f.Name),
+			Category: atomCategory{Term: event.Entity},
+			Summary:  event.Comment,
+			Content:  string(wire.Marshal(event)),
 		})
-		if e.Time.After(doc.Updated) {
-			doc.Updated = e.Time
+		if event.Time.After(doc.Updated) {
+			doc.Updated = event.Time
 		}
 	}
 	text, _ := xml.Marshal(doc) // strings cannot fail, nor times of four-digit years
-	return append(append([]byte(xml.Header), text...), '\n')
+	return slices.Concat([]byte(xml.Header), text, []byte("\n"))
 }

@@ -38,7 +38,7 @@ type Registry interface {
 // Options describe a hub.
 type Options struct {
 	Registry  Registry
-	Caller    *Caller
+	Client    *Client
 	PublicURL string
 	MaxLease  time.Duration
 	// Rate is the requests taken from one address in a minute.
@@ -49,27 +49,32 @@ type Options struct {
 // Hub is the route. It is safe for concurrent use.
 type Hub struct {
 	Options
+	limiter rateLimiter
+
+	// ctx ends with Close, which waits for the verifications.
 	ctx       context.Context
 	stop      context.CancelFunc
 	verifying sync.WaitGroup
-	rates     rates
-	open      atomic.Int32
+	// inFlight counts the requests that are accepted and not yet carried out.
+	inFlight atomic.Int32
 
 	mu sync.Mutex
-	// tickets number the requests, so that a slow verification cannot undo a later one.
-	tickets uint64
-	queues  map[string]*queue
+	// lastNumber is that of the latest request. The numbers keep a slow verification from undoing a later request.
+	lastNumber uint64
+	// pending is by the subscription's ID.
+	pending map[string]*pendingRequests
 }
 
-// queue is the requests under way for one subscription.
-type queue struct {
-	open    int
-	applied uint64
+// pendingRequests are the requests under way for one subscription.
+type pendingRequests struct {
+	count int
+	// lastApplied is the number of the latest that has taken effect.
+	lastApplied uint64
 }
 
 // NewHub returns a hub, which must be closed.
 func NewHub(opts Options) *Hub {
-	h := &Hub{Options: opts, queues: map[string]*queue{}}
+	h := &Hub{Options: opts, pending: map[string]*pendingRequests{}}
 	h.ctx, h.stop = context.WithCancel(context.Background())
 	return h
 }
@@ -83,7 +88,7 @@ func (h *Hub) Close() {
 }
 
 // Idle reports whether every request so far has been carried out.
-func (h *Hub) Idle() bool { return h.open.Load() == 0 }
+func (h *Hub) Idle() bool { return h.inFlight.Load() == 0 }
 
 func (h *Hub) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	err := h.accept(w, r)
@@ -93,39 +98,47 @@ func (h *Hub) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	refusal, ok := errors.AsType[*wire.Refusal](err)
 	if !ok {
 		h.Log.Warn("the hub cannot take a request", "error", err)
-		refusal = &wire.Refusal{Code: http.StatusServiceUnavailable, Err: errors.New("the hub cannot read the feed now; try again later")}
+		refusal = &wire.Refusal{
+			Code: http.StatusServiceUnavailable,
+			Err:  errors.New("the hub cannot read the feed now; try again later"),
+		}
 	}
 	if refusal.Code == http.StatusTooManyRequests || refusal.Code == http.StatusServiceUnavailable {
 		w.Header().Set("Retry-After", "60")
 	}
 	if strings.Contains(r.Header.Get("Accept"), wire.JSONType) {
 		wire.ReplyError(w, r, refusal)
-	} else { // as the Recommendation asks
-		http.Error(w, refusal.Error(), refusal.Code)
+		return
 	}
+	// The Recommendation asks for plain text.
+	http.Error(w, refusal.Error(), refusal.Code)
 }
 
-func (h *Hub) accept(w http.ResponseWriter, raw *http.Request) error {
-	form, err := readForm(w, raw)
+// accept answers 202 and verifies the request in the background, or returns why it does not.
+func (h *Hub) accept(w http.ResponseWriter, r *http.Request) error {
+	form, err := readForm(w, r)
 	if err != nil {
 		return err
 	}
-	r, err := h.parse(form, topic.Base(h.PublicURL, raw))
+	req, err := h.parse(form, topic.Base(h.PublicURL, r))
 	if err != nil {
 		return err
 	}
-	if !h.rates.allow(raw.RemoteAddr, h.Rate, time.Now()) {
-		return wire.Refuse(http.StatusTooManyRequests, "the hub takes %d requests a minute from one address; try again later", h.Rate)
+	if !h.limiter.allow(r.RemoteAddr, h.Rate, time.Now()) {
+		return wire.Refuse(http.StatusTooManyRequests,
+			"the hub takes %d requests a minute from one address; try again later", h.Rate)
 	}
 	var head uint64
-	if r.mode == subscribe {
-		if head, err = h.Registry.Admit(raw.Context(), r.ID()); errors.Is(err, ErrFull) {
+	if req.mode == subscribe {
+		head, err = h.Registry.Admit(r.Context(), req.ID())
+		if errors.Is(err, ErrFull) {
 			return &wire.Refusal{Code: http.StatusTooManyRequests, Err: err}
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 	}
-	ticket, ok := h.enqueue(r.ID())
+	number, ok := h.begin(req.ID())
 	if !ok {
 		return wire.Refuse(http.StatusServiceUnavailable, "the hub is busy; try again later")
 	}
@@ -135,79 +148,84 @@ func (h *Hub) accept(w http.ResponseWriter, raw *http.Request) error {
 	_ = http.NewResponseController(w).Flush()
 	go func() {
 		defer h.verifying.Done()
-		defer h.open.Add(-1)
-		h.carryOut(r, ticket, head)
+		defer h.inFlight.Add(-1)
+		h.carryOut(req, number, head)
 	}()
 	return nil
 }
 
-func (h *Hub) enqueue(id string) (ticket uint64, ok bool) {
+// begin numbers a request and counts it as under way, unless the hub is busy or closed.
+func (h *Hub) begin(id string) (number uint64, ok bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.open.Load() >= maxVerifying || h.ctx.Err() != nil {
+	if h.inFlight.Load() >= maxVerifying || h.ctx.Err() != nil {
 		return 0, false
 	}
-	if h.queues[id] == nil {
-		h.queues[id] = &queue{}
+	if h.pending[id] == nil {
+		h.pending[id] = &pendingRequests{}
 	}
-	h.queues[id].open++
-	h.open.Add(1)
-	h.tickets++
+	h.pending[id].count++
+	h.inFlight.Add(1)
 	h.verifying.Add(1)
-	return h.tickets, true
+	h.lastNumber++
+	return h.lastNumber, true
 }
 
-func (h *Hub) carryOut(r request, ticket, head uint64) {
-	r.Expires = time.Now().Add(r.lease).UTC()
-	err := h.settle(r, ticket, head, h.verify(r))
+func (h *Hub) carryOut(req request, number, head uint64) {
+	req.Expires = time.Now().Add(req.lease).UTC()
+	verifyErr := h.verify(req)
+	err := h.finish(req, number, head, verifyErr)
 	if errors.Is(err, ErrFull) {
-		_, _ = h.call(r, url.Values{"hub.mode": {"denied"}, "hub.reason": {err.Error()}})
+		_, _ = h.call(req, url.Values{"hub.mode": {"denied"}, "hub.reason": {err.Error()}})
 	}
 	if err != nil && h.ctx.Err() == nil {
-		h.Log.Info("a request to the hub came to nothing", "mode", r.mode, "callback", outbound.Origin(r.Callback), "error", err)
+		h.Log.Info("a request to the hub came to nothing",
+			"mode", req.mode, "callback", outbound.Origin(req.Callback), "error", err)
 	}
 }
 
-// settle applies a request, unless its verification has failed or a later one has been applied.
-func (h *Hub) settle(r request, ticket, head uint64, failure error) error {
+// finish applies a request, unless its verification has failed or a later one has been applied.
+func (h *Hub) finish(req request, number, head uint64, verifyErr error) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	q := h.queues[r.ID()]
-	if q.open--; q.open == 0 {
-		delete(h.queues, r.ID())
+	id := req.ID()
+	pending := h.pending[id]
+	pending.count--
+	if pending.count == 0 {
+		delete(h.pending, id)
 	}
-	if failure != nil || ticket < q.applied {
-		return failure
+	if verifyErr != nil {
+		return verifyErr
 	}
-	if q.applied = ticket; r.mode == subscribe {
-		return h.Registry.Subscribe(r.Subscription, head)
+	if number < pending.lastApplied {
+		return nil
 	}
-	h.Registry.Unsubscribe(r.ID())
+	pending.lastApplied = number
+	if req.mode == unsubscribe {
+		h.Registry.Unsubscribe(id)
+		return nil
+	}
+	return h.Registry.Subscribe(req.Subscription, head)
+}
+
+// verify asks the callback whether it has made the request.
+func (h *Hub) verify(req request) error {
+	challenge := rand.Text()
+	parameters := url.Values{"hub.mode": {req.mode}, "hub.challenge": {challenge}}
+	if req.mode == subscribe {
+		parameters.Set("hub.lease_seconds", fmt.Sprint(int64(req.lease/time.Second)))
+	}
+	echo, err := h.call(req, parameters)
+	if err != nil {
+		return err
+	}
+	if echo != challenge {
+		return errors.New("the callback does not echo hub.challenge")
+	}
 	return nil
 }
 
-func (h *Hub) verify(r request) error {
-	challenge := rand.Text()
-	parameters := url.Values{"hub.mode": {r.mode}, "hub.challenge": {challenge}}
-	if r.mode == subscribe {
-		parameters.Set("hub.lease_seconds", fmt.Sprint(int64(r.lease/time.Second)))
-	}
-	echo, err := h.call(r, parameters)
-	if err == nil && echo != challenge {
-		return errors.New("the callback does not echo hub.challenge")
-	}
-	return err
-}
-
-func (h *Hub) call(r request, parameters url.Values) (answer string, _ error) {
-	parameters.Set("hub.topic", r.topic)
-	response, err := outbound.Do(h.ctx, h.Caller.client, http.MethodGet, r.callbackWith(parameters), nil, nil)
-	if err != nil {
-		return "", err
-	}
-	defer response.Body.Close()
-	if answer = string(outbound.Read(response, 1<<10)); response.StatusCode/100 != 2 {
-		return "", errors.New(outbound.Describe(response.StatusCode, ""))
-	}
-	return answer, nil
+func (h *Hub) call(req request, parameters url.Values) (answer string, _ error) {
+	parameters.Set("hub.topic", req.topicAsGiven)
+	return h.Client.get(h.ctx, req.callbackWith(parameters))
 }

@@ -1,10 +1,7 @@
 package websub
 
 import (
-	"cmp"
-	"crypto/sha256"
 	"errors"
-	"fmt"
 	"io"
 	"mime"
 	"net/http"
@@ -28,38 +25,38 @@ const (
 	maxCallback = 2000
 	// maxSecret is the Recommendation's.
 	maxSecret = 199
+)
 
+// The values of hub.mode in a request.
+const (
 	subscribe   = "subscribe"
 	unsubscribe = "unsubscribe"
 )
 
-var fields = []string{"hub.mode", "hub.topic", "hub.callback", "hub.secret", "hub.lease_seconds"}
+var formFields = []string{"hub.mode", "hub.topic", "hub.callback", "hub.secret", "hub.lease_seconds"}
 
 // request is a well-formed request to the hub.
 type request struct {
 	Subscription
 	mode string
-	// topic is as the subscriber wrote it.
-	topic string
-	lease time.Duration
+	// topicAsGiven is how the subscriber wrote the topic's address.
+	topicAsGiven string
+	lease        time.Duration
 }
 
-// ID names a subscription by its topic and callback, without giving the callback away.
-func (s Subscription) ID() string {
-	return fmt.Sprintf("%.12x", sha256.Sum256([]byte(strings.ToLower(s.Topic.URL())+" "+decodeUnreserved(s.Callback))))
-}
-
-func bad(format string, args ...any) error {
+func badRequest(format string, args ...any) error {
 	return wire.Refuse(http.StatusBadRequest, format, args...)
 }
 
 func readForm(w http.ResponseWriter, r *http.Request) (map[string]string, error) {
-	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != FormType {
+	mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	if mediaType != FormType {
 		return nil, wire.Refuse(http.StatusUnsupportedMediaType, "send the request as %s", FormType)
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequest))
 	if err != nil {
-		return nil, wire.Refuse(http.StatusRequestEntityTooLarge, "the request must arrive whole, in at most %d bytes", maxRequest)
+		return nil, wire.Refuse(http.StatusRequestEntityTooLarge,
+			"the request must arrive whole, in at most %d bytes", maxRequest)
 	}
 	return parseForm(string(body))
 }
@@ -68,15 +65,17 @@ func readForm(w http.ResponseWriter, r *http.Request) (map[string]string, error)
 func parseForm(body string) (map[string]string, error) {
 	form := map[string]string{}
 	for pair := range strings.SplitSeq(body, "&") {
-		name, encoded, _ := strings.Cut(pair, "=")
-		if name, _ = url.QueryUnescape(name); !slices.Contains(fields, name) {
+		encodedName, encodedValue, _ := strings.Cut(pair, "=")
+		name, err := url.QueryUnescape(encodedName)
+		if err != nil || !slices.Contains(formFields, name) {
 			continue
 		}
-		value, err := url.QueryUnescape(encoded)
-		if earlier, repeated := form[name]; err != nil {
-			return nil, bad("%s is malformed; write %% as %%25", name)
-		} else if repeated && earlier != value {
-			return nil, bad("%s is given twice; send a request for each", name)
+		value, err := url.QueryUnescape(encodedValue)
+		if err != nil {
+			return nil, badRequest("%s is malformed; write %% as %%25", name)
+		}
+		if earlier, repeated := form[name]; repeated && earlier != value {
+			return nil, badRequest("%s is given twice; send a request for each", name)
 		}
 		form[name] = value
 	}
@@ -84,67 +83,88 @@ func parseForm(body string) (map[string]string, error) {
 }
 
 // parse checks a form that was sent to the daemon at base.
-func (h *Hub) parse(form map[string]string, base string) (r request, err error) {
-	r.mode, r.topic, r.Secret = form["hub.mode"], form["hub.topic"], []byte(form["hub.secret"])
-	if r.mode != subscribe && r.mode != unsubscribe {
-		return r, bad("hub.mode must be subscribe or unsubscribe")
+func (h *Hub) parse(form map[string]string, base string) (request, error) {
+	req := request{mode: form["hub.mode"], topicAsGiven: form["hub.topic"]}
+	if req.mode != subscribe && req.mode != unsubscribe {
+		return request{}, badRequest("hub.mode must be subscribe or unsubscribe")
 	}
-	r.Topic = topic.Topic{Base: base, Atom: strings.Contains(r.topic, "?")}
-	if !strings.EqualFold(decodeUnreserved(r.topic), decodeUnreserved(r.Topic.URL())) {
-		return r, bad("hub.topic must be %s or %s", topic.Topic{Base: base}.URL(), topic.Topic{Base: base, Atom: true}.URL())
+	var err error
+	req.Topic, err = parseTopic(req.topicAsGiven, base)
+	if err != nil {
+		return request{}, err
 	}
-	if r.Callback, err = h.parseCallback(form["hub.callback"]); err != nil || r.mode == unsubscribe {
-		return r, err
+	req.Callback, err = h.parseCallback(form["hub.callback"])
+	if err != nil {
+		return request{}, err
 	}
-	if len(r.Secret) > maxSecret {
-		return r, bad("hub.secret must be less than %d bytes long", maxSecret+1)
+	if req.mode == unsubscribe {
+		return req, nil
 	}
-	longest := uint64(h.MaxLease / time.Second)
-	seconds, err := strconv.ParseUint(cmp.Or(form["hub.lease_seconds"], fmt.Sprint(longest)), 10, 63)
-	if seconds == 0 || err != nil && !errors.Is(err, strconv.ErrRange) {
-		return r, bad("hub.lease_seconds must be a whole number, 1 or more")
+	req.Secret = []byte(form["hub.secret"])
+	if len(req.Secret) > maxSecret {
+		return request{}, badRequest("hub.secret must be less than %d bytes long", maxSecret+1)
 	}
-	r.lease = time.Duration(min(seconds, longest)) * time.Second
-	return r, nil
+	req.lease, err = parseLease(form["hub.lease_seconds"], h.MaxLease)
+	if err != nil {
+		return request{}, err
+	}
+	return req, nil
 }
 
-var (
-	escape      = regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
-	unreserved  = regexp.MustCompile(`^[A-Za-z0-9._~-]$`)
-	unprintable = regexp.MustCompile(`[^!-~]+`)
-)
-
-// decodeUnreserved gives equal addresses one spelling.
-func decodeUnreserved(address string) string {
-	return escape.ReplaceAllStringFunc(address, func(escaped string) string {
-		if plain, _ := url.PathUnescape(escaped); unreserved.MatchString(plain) {
-			return plain
-		}
-		return strings.ToUpper(escaped)
-	})
+func parseTopic(text, base string) (topic.Topic, error) {
+	asJSON := topic.Topic{Base: base}
+	asAtom := topic.Topic{Base: base, Atom: true}
+	meant := asJSON
+	if strings.Contains(text, "?") {
+		meant = asAtom
+	}
+	if !strings.EqualFold(decodeUnreserved(text), decodeUnreserved(meant.URL())) {
+		return topic.Topic{}, badRequest("hub.topic must be %s or %s", asJSON.URL(), asAtom.URL())
+	}
+	return meant, nil
 }
+
+// parseLease gives the longest lease to a subscriber that asks for none, or for more.
+func parseLease(text string, longest time.Duration) (time.Duration, error) {
+	maxSeconds := uint64(longest / time.Second)
+	if text == "" {
+		text = strconv.FormatUint(maxSeconds, 10)
+	}
+	seconds, err := strconv.ParseUint(text, 10, 63)
+	// A number that is out of range comes back as the largest one.
+	isNumber := err == nil || errors.Is(err, strconv.ErrRange)
+	if !isNumber || seconds == 0 {
+		return 0, badRequest("hub.lease_seconds must be a whole number, 1 or more")
+	}
+	return time.Duration(min(seconds, maxSeconds)) * time.Second, nil
+}
+
+var unprintable = regexp.MustCompile(`[^!-~]+`)
 
 func (h *Hub) parseCallback(text string) (string, error) {
 	text, _, _ = strings.Cut(text, "#")
-	u, err := url.Parse(text)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || len(text) > maxCallback {
-		return "", bad("hub.callback must be an http or https address of at most %d bytes", maxCallback)
+	callback, err := url.Parse(text)
+	if err != nil || !isWebAddress(callback) || len(text) > maxCallback {
+		return "", badRequest("hub.callback must be an http or https address of at most %d bytes", maxCallback)
 	}
 	// This only saves the subscriber from waiting in vain. What counts is the check on connecting.
-	if address, err := netip.ParseAddr(u.Hostname()); err == nil && !Allowed(address, h.Caller.listed) {
+	address, err := netip.ParseAddr(callback.Hostname())
+	if err == nil && !Allowed(address, h.Client.listed) {
 		return "", &wire.Refusal{Code: http.StatusForbidden, Err: ErrPrivate}
 	}
-	u.RawQuery = unprintable.ReplaceAllStringFunc(u.RawQuery, url.PathEscape)
-	return u.String(), nil
+	callback.RawQuery = unprintable.ReplaceAllStringFunc(callback.RawQuery, url.PathEscape)
+	return callback.String(), nil
+}
+
+func isWebAddress(u *url.URL) bool {
+	return (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != ""
 }
 
 // callbackWith adds parameters after the callback's own.
 func (r request) callbackWith(parameters url.Values) string {
-	separator := "&"
-	if !strings.Contains(r.Callback, "?") {
-		separator = "?"
-	} else if strings.Index(r.Callback, "?") == len(r.Callback)-1 {
-		separator = ""
+	address, query, _ := strings.Cut(r.Callback, "?")
+	if query != "" {
+		query += "&"
 	}
-	return r.Callback + separator + parameters.Encode()
+	return address + "?" + query + parameters.Encode()
 }

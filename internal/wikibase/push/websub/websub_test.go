@@ -42,15 +42,15 @@ func TestTheAddressIsJudgedOnConnecting(t *testing.T) {
 	defer server.Close()
 	for _, callback := range []string{server.URL, strings.Replace(server.URL, "127.0.0.1", "localhost", 1)} {
 		s, before := Subscription{Callback: callback}, calls.Load()
-		assert.ErrorIs(t, NewCaller(nil).Deliver(t.Context(), s, nil), ErrPrivate)
-		assert.ErrorIs(t, NewCaller(networks("127.0.0.2/32")).Deliver(t.Context(), s, nil), ErrPrivate)
+		assert.ErrorIs(t, NewClient(nil).Deliver(t.Context(), s, nil), ErrPrivate)
+		assert.ErrorIs(t, NewClient(networks("127.0.0.2/32")).Deliver(t.Context(), s, nil), ErrPrivate)
 		assert.Equal(t, before, calls.Load())
-		assert.NoError(t, NewCaller(networks("127.0.0.0/8")).Deliver(t.Context(), s, nil))
+		assert.NoError(t, NewClient(networks("127.0.0.0/8")).Deliver(t.Context(), s, nil))
 	}
 }
 
 func TestRates(t *testing.T) {
-	var r rates
+	var r rateLimiter
 	now := time.Now()
 	for _, c := range []struct {
 		remote string
@@ -66,7 +66,7 @@ func TestRates(t *testing.T) {
 
 func FuzzRequest(f *testing.F) {
 	f.Add("hub.mode=subscribe&hub.topic=http://hub.example/changes&hub.callback=http://tool.example/?a=%2541+b&x=%zz&hub.lease_seconds=9")
-	hub := NewHub(Options{Caller: NewCaller(nil), MaxLease: time.Hour})
+	hub := NewHub(Options{Client: NewClient(nil), MaxLease: time.Hour})
 	f.Fuzz(func(t *testing.T, body string) {
 		form, err := parseForm(body)
 		if err != nil {

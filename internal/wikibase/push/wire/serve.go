@@ -28,7 +28,7 @@ func (r *Refusal) Error() string { return r.Err.Error() }
 
 // Refuse makes a [Refusal].
 func Refuse(code int, format string, args ...any) error {
-	return &Refusal{code, fmt.Errorf(format, args...)}
+	return &Refusal{Code: code, Err: fmt.Errorf(format, args...)}
 }
 
 // ReplyError writes an error. One that is no [Refusal] is taken for passing trouble,
@@ -36,7 +36,8 @@ func Refuse(code int, format string, args ...any) error {
 func ReplyError(w http.ResponseWriter, r *http.Request, err error) {
 	refusal, ok := errors.AsType[*Refusal](err)
 	if !ok {
-		refusal = &Refusal{http.StatusServiceUnavailable, errors.New(access.Explain(r.Context(), err))}
+		explanation := access.Explain(r.Context(), err)
+		refusal = &Refusal{Code: http.StatusServiceUnavailable, Err: errors.New(explanation)}
 	}
 	if refusal.Code == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", SignatureHeader)
@@ -45,23 +46,26 @@ func ReplyError(w http.ResponseWriter, r *http.Request, err error) {
 }
 
 // ReadSigned returns the body of a request that is signed with one of the keys and no longer than limit.
-func ReadSigned(w http.ResponseWriter, r *http.Request, keys []string, limit int64) (sequence uint64, body []byte, _ error) {
+func ReadSigned(
+	w http.ResponseWriter, r *http.Request, keys []string, limit int64,
+) (sequence uint64, body []byte, _ error) {
 	tooLarge := Refuse(http.StatusRequestEntityTooLarge, "the body has more than %d bytes; send less at a time", limit)
 	if r.ContentLength > limit {
 		return 0, nil, tooLarge
 	}
-	seal, err := ReadSeal(r.Header, time.Now())
+	signature, err := ReadSignature(r.Header, time.Now())
 	if err != nil {
-		return 0, nil, &Refusal{http.StatusUnauthorized, err}
+		return 0, nil, &Refusal{Code: http.StatusUnauthorized, Err: err}
 	}
 	body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return 0, nil, tooLarge
-	} else if err != nil {
+	}
+	if err != nil {
 		return 0, nil, Refuse(http.StatusBadRequest, "the body was cut short")
 	}
-	if err := seal.Verify(keys, body); err != nil {
-		return 0, nil, &Refusal{http.StatusUnauthorized, err}
+	if err := signature.Verify(keys, body); err != nil {
+		return 0, nil, &Refusal{Code: http.StatusUnauthorized, Err: err}
 	}
-	return seal.Sequence, body, nil
+	return signature.Sequence, body, nil
 }

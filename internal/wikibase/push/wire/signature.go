@@ -27,26 +27,27 @@ const (
 	// MaxSequence is the largest number that every JSON parser reads exactly.
 	MaxSequence = 1<<53 - 1
 
-	method = "sha256="
+	hmacPrefix = "sha256="
 )
 
 // HMAC returns "sha256=" and the HMAC-SHA256 of the text, in hexadecimal.
 func HMAC(key string, text []byte) string {
-	mac := hmac.New(sha256.New, []byte(key))
-	mac.Write(text)
-	return method + hex.EncodeToString(mac.Sum(nil))
+	hash := hmac.New(sha256.New, []byte(key))
+	hash.Write(text)
+	return hmacPrefix + hex.EncodeToString(hash.Sum(nil))
 }
 
-// Seal is what a request says of itself in its headers.
-type Seal struct {
-	Sequence   uint64
-	timestamp  int64
-	signatures []string
+// Signature is what the three headers of a signed request say.
+type Signature struct {
+	Sequence  uint64
+	timestamp int64
+	// macs has one for each of the sender's keys.
+	macs []string
 }
 
-// sign takes the body by its hash, so that one body for many subscribers is read only once.
-func (s Seal) sign(key, bodyHash string) string {
-	return HMAC(key, fmt.Appendf(nil, "%d.%d.%s", s.timestamp, s.Sequence, bodyHash))
+// mac takes the body by its hash, so that one body for many subscribers is read only once.
+func mac(key string, timestamp int64, sequence uint64, bodyHash string) string {
+	return HMAC(key, fmt.Appendf(nil, "%d.%d.%s", timestamp, sequence, bodyHash))
 }
 
 // Sign returns the headers of a request, with a signature for each key.
@@ -56,40 +57,49 @@ func Sign(keys []string, now time.Time, sequence uint64, body []byte) http.Heade
 
 // SignHash is [Sign] for a body whose SHA-256 is known.
 func SignHash(keys []string, now time.Time, sequence uint64, bodyHash string) http.Header {
-	s := Seal{Sequence: sequence, timestamp: now.Unix()}
+	timestamp := now.Unix()
+	var macs []string
 	for _, key := range keys {
-		s.signatures = append(s.signatures, s.sign(key, bodyHash))
+		macs = append(macs, mac(key, timestamp, sequence, bodyHash))
 	}
 	return http.Header{
-		"Content-Type": {JSONType}, SignatureHeader: {strings.Join(s.signatures, ", ")},
-		TimestampHeader: {strconv.FormatInt(s.timestamp, 10)}, SequenceHeader: {strconv.FormatUint(sequence, 10)},
+		"Content-Type":  {JSONType},
+		SignatureHeader: {strings.Join(macs, ", ")},
+		TimestampHeader: {strconv.FormatInt(timestamp, 10)},
+		SequenceHeader:  {strconv.FormatUint(sequence, 10)},
 	}
 }
 
-// ReadSeal checks what can be checked before the body is read.
-func ReadSeal(header http.Header, now time.Time) (Seal, error) {
-	signatures := strings.Fields(strings.ReplaceAll(strings.Join(header.Values(SignatureHeader), ","), ",", " "))
-	timestamp, badTime := strconv.ParseUint(header.Get(TimestampHeader), 10, 40)
-	sequence, badSequence := strconv.ParseUint(header.Get(SequenceHeader), 10, 53)
-	if len(signatures) == 0 || badTime != nil || badSequence != nil {
-		return Seal{}, fmt.Errorf("the request is not signed; it needs the headers %s, %s and %s", SignatureHeader, TimestampHeader, SequenceHeader)
+// ReadSignature checks what can be checked before the body is read.
+func ReadSignature(header http.Header, now time.Time) (Signature, error) {
+	var macs []string
+	for _, list := range header.Values(SignatureHeader) {
+		macs = append(macs, strings.Fields(strings.ReplaceAll(list, ",", " "))...)
 	}
-	if now.Sub(time.Unix(int64(timestamp), 0)).Abs() > Tolerance {
-		return Seal{}, fmt.Errorf("the request's timestamp is more than %v from the present; if it is no replay, set both clocks", Tolerance)
+	timestamp, timestampErr := strconv.ParseUint(header.Get(TimestampHeader), 10, 40)
+	sequence, sequenceErr := strconv.ParseUint(header.Get(SequenceHeader), 10, 53)
+	if len(macs) == 0 || timestampErr != nil || sequenceErr != nil {
+		return Signature{}, fmt.Errorf("the request is not signed; it needs the headers %s, %s and %s",
+			SignatureHeader, TimestampHeader, SequenceHeader)
 	}
-	return Seal{sequence, int64(timestamp), signatures}, nil
+	signedAt := time.Unix(int64(timestamp), 0)
+	if now.Sub(signedAt).Abs() > Tolerance {
+		return Signature{}, fmt.Errorf("the request's timestamp is more than %v from the present; "+
+			"if it is no replay, set both clocks", Tolerance)
+	}
+	return Signature{Sequence: sequence, timestamp: signedAt.Unix(), macs: macs}, nil
 }
 
 // ErrSignature means that no signature fits any key.
 var ErrSignature = errors.New("the signature is wrong; give both sides the same secret")
 
-// Verify succeeds if any signature was made with any of the keys.
-func (s Seal) Verify(keys []string, body []byte) error {
+// Verify succeeds if the request was signed with any of the keys.
+func (s Signature) Verify(keys []string, body []byte) error {
 	bodyHash := entity.Hash(body)
 	for _, key := range keys {
-		right := []byte(s.sign(key, bodyHash))
-		for _, signature := range s.signatures {
-			if hmac.Equal([]byte(strings.ToLower(signature)), right) {
+		expected := []byte(mac(key, s.timestamp, s.Sequence, bodyHash))
+		for _, given := range s.macs {
+			if hmac.Equal([]byte(strings.ToLower(given)), expected) {
 				return nil
 			}
 		}

@@ -77,11 +77,11 @@ func FuzzParsePush(f *testing.F) {
 }
 
 func check(header http.Header, now time.Time, body string, keys ...string) error {
-	seal, err := ReadSeal(header, now)
+	signature, err := ReadSignature(header, now)
 	if err != nil {
 		return err
 	}
-	return seal.Verify(keys, []byte(body))
+	return signature.Verify(keys, []byte(body))
 }
 
 func TestSignatureCoversBodyTimeAndSequence(t *testing.T) {
