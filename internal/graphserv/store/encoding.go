@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/base/varint"
 	"github.com/wikisync/wikisync/internal/graphserv/graph"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -23,64 +24,72 @@ const arcSize = 8
 
 var errUnreadable = fmt.Errorf("%w: a record makes no sense", errDamaged)
 
-// label is the first record of a graph's file.
-type label struct {
+// graphInfo is the first record of a graph's file.
+type graphInfo struct {
 	name       string
 	lastImport uint64
 	meta       map[string]string
 }
 
-func (l label) encode() []byte {
-	data := binary.AppendUvarint(appendText(nil, l.name), l.lastImport)
-	for _, name := range slices.Sorted(maps.Keys(l.meta)) {
-		data = appendText(appendText(data, name), l.meta[name])
+func (info graphInfo) encode() []byte {
+	record := varint.AppendText(nil, info.name)
+	record = binary.AppendUvarint(record, info.lastImport)
+	for _, name := range slices.Sorted(maps.Keys(info.meta)) {
+		record = varint.AppendText(record, name)
+		record = varint.AppendText(record, info.meta[name])
 	}
-	return data
+	return record
 }
 
-func decodeLabel(data []byte) (label, error) {
-	d := decoder{rest: data}
-	l := label{name: d.text(), lastImport: d.number(), meta: map[string]string{}}
-	for len(d.rest) > 0 {
-		name := d.text()
-		l.meta[name] = d.text()
+func decodeGraphInfo(record []byte) (graphInfo, error) {
+	fields := varint.NewDecoder(record)
+	info := graphInfo{meta: map[string]string{}}
+	info.name = fields.Text()
+	info.lastImport = fields.Number()
+	for fields.Left() > 0 {
+		name := fields.Text()
+		info.meta[name] = fields.Text()
 	}
-	return l, d.err
+	if !fields.Whole() {
+		return graphInfo{}, errUnreadable
+	}
+	return info, nil
 }
 
-func changeRecord(c graph.Change) body {
+func changeRecord(change graph.Change) recordBody {
 	return func(w io.Writer) error {
-		if _, err := w.Write(binary.AppendUvarint([]byte{logChange}, uint64(len(c.Add)))); err != nil {
+		start := binary.AppendUvarint([]byte{logChange}, uint64(len(change.Add)))
+		if _, err := w.Write(start); err != nil {
 			return err
 		}
-		return arcsBody(c.Add, c.Remove)(w)
+		return writeArcs(w, change.Add, change.Remove)
 	}
 }
 
-func setMetaRecord(name, value string) body {
-	return bytesBody(appendText(appendText([]byte{logSetMeta}, name), value))
+func setMetaRecord(name, value string) recordBody {
+	record := varint.AppendText([]byte{logSetMeta}, name)
+	record = varint.AppendText(record, value)
+	return bytesBody(record)
 }
 
-func removeMetaRecord(name string) body {
-	return bytesBody(appendText([]byte{logRemoveMeta}, name))
+func removeMetaRecord(name string) recordBody {
+	return bytesBody(varint.AppendText([]byte{logRemoveMeta}, name))
 }
 
-func arcsBody(chunks ...[]arc.Arc) body {
-	return func(w io.Writer) error {
-		var data []byte
-		for _, chunk := range chunks {
-			for piece := range slices.Chunk(chunk, writeSize/arcSize) {
-				data = slices.Grow(data[:0], arcSize*len(piece))
-				for _, a := range piece {
-					data = binary.LittleEndian.AppendUint64(data, uint64(a.Child)<<32|uint64(a.Parent))
-				}
-				if _, err := w.Write(data); err != nil {
-					return err
-				}
+func writeArcs(w io.Writer, chunks ...[]arc.Arc) error {
+	var data []byte
+	for _, chunk := range chunks {
+		for piece := range slices.Chunk(chunk, writeSize/arcSize) {
+			data = slices.Grow(data[:0], arcSize*len(piece))
+			for _, a := range piece {
+				data = binary.LittleEndian.AppendUint64(data, uint64(a.Child)<<32|uint64(a.Parent))
+			}
+			if _, err := w.Write(data); err != nil {
+				return err
 			}
 		}
-		return nil
 	}
+	return nil
 }
 
 func decodeArc(data []byte) arc.Arc {
@@ -94,63 +103,36 @@ type replay struct {
 	added, removed []arc.Arc
 }
 
-func (r *replay) take(record []byte) error {
+func (r *replay) apply(record []byte) error {
 	if len(record) == 0 {
 		return errUnreadable
 	}
-	d := decoder{rest: record[1:]}
+	fields := varint.NewDecoder(record[1:])
 	switch record[0] {
 	case logChange:
-		added := d.number()
-		for ; len(d.rest) >= arcSize; d.rest = d.rest[arcSize:] {
-			if added > 0 {
-				r.added = append(r.added, decodeArc(d.rest))
-				added--
-			} else {
-				r.removed = append(r.removed, decodeArc(d.rest))
-			}
-		}
+		r.applyChange(&fields)
 	case logSetMeta:
-		name := d.text()
-		r.meta[name] = d.text()
+		name := fields.Text()
+		r.meta[name] = fields.Text()
 	case logRemoveMeta:
-		delete(r.meta, d.text())
+		delete(r.meta, fields.Text())
 	default:
 		return errUnreadable
 	}
-	if len(d.rest) > 0 {
+	if !fields.Whole() {
 		return errUnreadable
 	}
-	return d.err
+	return nil
 }
 
-func appendText(data []byte, text string) []byte {
-	return append(binary.AppendUvarint(data, uint64(len(text))), text...)
-}
-
-// decoder reads uvarints, and texts that follow their length. After an error it is empty.
-type decoder struct {
-	rest []byte
-	err  error
-}
-
-func (d *decoder) number() uint64 {
-	v, n := binary.Uvarint(d.rest)
-	if n <= 0 {
-		*d = decoder{err: errUnreadable}
-		return 0
+func (r *replay) applyChange(fields *varint.Decoder) {
+	addedCount := fields.Number()
+	for i := uint64(0); fields.Left() >= arcSize; i++ {
+		a := decodeArc(fields.Bytes(arcSize))
+		if i < addedCount {
+			r.added = append(r.added, a)
+		} else {
+			r.removed = append(r.removed, a)
+		}
 	}
-	d.rest = d.rest[n:]
-	return v
-}
-
-func (d *decoder) text() string {
-	n := d.number()
-	if n > uint64(len(d.rest)) {
-		*d = decoder{err: errUnreadable}
-		return ""
-	}
-	text := string(d.rest[:n])
-	d.rest = d.rest[n:]
-	return text
 }

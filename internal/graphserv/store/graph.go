@@ -7,6 +7,8 @@ import (
 	"runtime/debug"
 	"sync/atomic"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/wikisync/wikisync/internal/graphserv/graph"
 )
 
@@ -32,7 +34,7 @@ type State struct {
 	lastImport uint64 // the number of the last import committed
 }
 
-// Graph is a durable graph. Writes take turns; reads never wait.
+// Graph is a durable graph. Writes run one at a time; reads never wait.
 type Graph struct {
 	store  *Store
 	name   string
@@ -42,7 +44,8 @@ type Graph struct {
 	state   atomic.Pointer[State]
 	dropped atomic.Bool
 
-	writing      turn // guards the rest
+	// writing guards the rest. It is a semaphore so that a caller can stop waiting.
+	writing      *semaphore.Weighted
 	file         journal
 	snapshotSize int64
 	snapshots    int  // written since the start
@@ -60,7 +63,7 @@ func (g *Graph) State() *State { return g.state.Load() }
 // Dropped reports whether the graph has been deleted.
 func (g *Graph) Dropped() bool { return g.dropped.Load() }
 
-// Plan works out a change to the arcs as they are when the write has its turn.
+// Plan works out a change to the arcs. No other write comes between the plan and the change.
 type Plan func(*graph.Graph) (graph.Change, error)
 
 // Edit makes the planned change.
@@ -70,24 +73,26 @@ func (g *Graph) Edit(ctx context.Context, plan Plan) error {
 		if err != nil {
 			return err
 		}
-		return g.change(ctx, next, change)
+		return g.applyChange(ctx, next, change)
 	})
 }
 
 // Add adds the listed arcs.
 func (g *Graph) Add(ctx context.Context, list *graph.List) error {
-	return g.write(ctx, func(next *State) (err error) {
+	return g.write(ctx, func(next *State) error {
 		if list.Len() > overlayLimit(next.Arcs, list.Len()) {
-			if next.Arcs, err = next.Arcs.Union(ctx, list); err != nil {
+			arcs, err := next.Arcs.Union(ctx, list)
+			if err != nil {
 				return err
 			}
+			next.Arcs = arcs
 			return g.checkpoint(ctx, next)
 		}
 		change, err := next.Arcs.PlanAdd(ctx, list)
 		if err != nil {
 			return err
 		}
-		return g.change(ctx, next, change)
+		return g.applyChange(ctx, next, change)
 	})
 }
 
@@ -104,10 +109,12 @@ func (g *Graph) Replace(ctx context.Context, list *graph.List, meta map[string]s
 	if len(meta) > MaxMetas {
 		return ErrTooManyMetas
 	}
-	return g.write(ctx, func(next *State) (err error) {
-		if next.Arcs, err = graph.Build(ctx, list); err != nil {
+	return g.write(ctx, func(next *State) error {
+		arcs, err := graph.Build(ctx, list)
+		if err != nil {
 			return err
 		}
+		next.Arcs = arcs
 		next.Meta = meta
 		return g.checkpoint(ctx, next)
 	})
@@ -116,7 +123,7 @@ func (g *Graph) Replace(ctx context.Context, list *graph.List, meta map[string]s
 // SetMeta creates or overwrites a meta variable.
 func (g *Graph) SetMeta(ctx context.Context, name, value string) error {
 	return g.write(ctx, func(next *State) error {
-		if old, ok := next.Meta[name]; ok && old == value && g.settled() {
+		if old, ok := next.Meta[name]; ok && old == value && g.diskIsCurrent() {
 			return nil
 		}
 		meta := make(map[string]string, len(next.Meta)+1)
@@ -126,7 +133,7 @@ func (g *Graph) SetMeta(ctx context.Context, name, value string) error {
 			return ErrTooManyMetas
 		}
 		next.Meta = meta
-		return g.log(ctx, next, setMetaRecord(name, value))
+		return g.appendToLog(ctx, next, setMetaRecord(name, value))
 	})
 }
 
@@ -138,78 +145,90 @@ func (g *Graph) RemoveMeta(ctx context.Context, name string) error {
 		}
 		next.Meta = maps.Clone(next.Meta)
 		delete(next.Meta, name)
-		return g.log(ctx, next, removeMetaRecord(name))
+		return g.appendToLog(ctx, next, removeMetaRecord(name))
 	})
 }
 
-// write waits for its turn and hands a copy of the state to do, which publishes what it has saved.
+// write waits for earlier writes and hands a copy of the state to do, which publishes what it has saved.
 func (g *Graph) write(ctx context.Context, do func(next *State) error) error {
-	if err := g.writing.take(ctx); err != nil {
+	if err := g.writing.Acquire(ctx, 1); err != nil {
 		return err
 	}
-	defer g.writing.release()
+	defer g.writing.Release(1)
 	if g.Dropped() {
 		return ErrDropped
 	}
 	next := *g.State()
-	arcsBefore, snapshotsBefore := next.Arcs.ArcCount(), g.snapshots
+	arcsBefore := next.Arcs.ArcCount()
+	snapshotsBefore := g.snapshots
+
 	err := do(&next)
 	g.store.reportFullDisk(err)
-	if g.snapshots > snapshotsBefore && max(arcsBefore, next.Arcs.ArcCount()) >= largeGraph {
-		// The scratch of a rebuild is several times the graph, and an idle process would keep it for minutes.
+
+	wasRebuilt := g.snapshots > snapshotsBefore
+	if wasRebuilt && max(arcsBefore, next.Arcs.ArcCount()) >= largeGraph {
+		// A rebuild needs several times the graph's memory, and an idle process would keep that for minutes.
 		debug.FreeOSMemory()
 	}
 	return err
 }
 
-// settled reports whether the disk is known to hold the state, so that a write which
+// diskIsCurrent reports whether the disk is known to hold the state, so that a write which
 // changes nothing need not go there.
-func (g *Graph) settled() bool { return !g.stale && !g.failed }
+func (g *Graph) diskIsCurrent() bool { return !g.stale && !g.failed }
 
 // overlayLimit returns how many changed arcs the overlay may hold after a write of this size.
-// It keeps the overlay small, except in a run of bulk writes, which would else rebuild every time.
+// It keeps the overlay small, except in a run of bulk writes, which would otherwise rebuild every time.
 func overlayLimit(arcs *graph.Graph, writeLen int) int {
-	return max(minOverlay, arcs.ArcCount()/64, 16*min(writeLen, arcs.ArcCount()/64))
+	usual := arcs.ArcCount() / 64
+	forBulkWrites := 16 * min(writeLen, usual)
+	return max(minOverlay, usual, forBulkWrites)
 }
 
-func (g *Graph) change(ctx context.Context, next *State, c graph.Change) (err error) {
-	switch {
-	case c.Len() == 0 && g.settled():
+// applyChange puts a change into the overlay and the log, or rebuilds the graph if the overlay is full.
+func (g *Graph) applyChange(ctx context.Context, next *State, change graph.Change) error {
+	if change.Len() == 0 && g.diskIsCurrent() {
 		return nil
-	case next.Arcs.ArcCount()+len(c.Add)-len(c.Remove) > graph.MaxArcs:
-		return graph.ErrTooLarge
-	case next.Arcs.Pending()+c.Len() > overlayLimit(next.Arcs, c.Len()):
-		if next.Arcs, err = next.Arcs.Rebuild(ctx, c); err != nil {
-			return err
-		}
-		return g.checkpoint(ctx, next)
 	}
-	next.Arcs = next.Arcs.Apply(c)
-	return g.log(ctx, next, changeRecord(c))
+	if next.Arcs.ArcCount()+len(change.Add)-len(change.Remove) > graph.MaxArcs {
+		return graph.ErrTooLarge
+	}
+	if next.Arcs.Pending()+change.Len() <= overlayLimit(next.Arcs, change.Len()) {
+		next.Arcs = next.Arcs.Apply(change)
+		return g.appendToLog(ctx, next, changeRecord(change))
+	}
+	arcs, err := next.Arcs.Rebuild(ctx, change)
+	if err != nil {
+		return err
+	}
+	next.Arcs = arcs
+	return g.checkpoint(ctx, next)
 }
 
-// log saves and publishes next, which is the state plus the record.
-func (g *Graph) log(ctx context.Context, next *State, record body) error {
-	if g.stale || g.file.end-g.snapshotSize > minLog+g.snapshotSize/2 {
+// appendToLog saves and publishes next, which is the state plus the record.
+func (g *Graph) appendToLog(ctx context.Context, next *State, record recordBody) error {
+	logSize := g.file.end - g.snapshotSize
+	if g.stale || logSize > minLog+g.snapshotSize/2 {
 		return g.checkpoint(ctx, next)
 	}
 	err := g.file.append(ctx, record)
 	g.failed = err != nil
-	switch {
-	case errors.Is(err, errShortened):
+	if errors.Is(err, errTruncated) {
 		g.store.log.Warn("writing a graph's file anew", "graph", g.name, "cause", err)
 		g.stale = true
 		return g.checkpoint(ctx, next)
-	case err == nil:
-		g.state.Store(next)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	g.state.Store(next)
+	return nil
 }
 
 // checkpoint saves next as a new file and publishes it.
 func (g *Graph) checkpoint(ctx context.Context, next *State) error {
 	err := g.writeSnapshot(ctx, next)
-	if errors.Is(err, errUnsettled) {
+	if errors.Is(err, errDirNotSynced) {
 		g.restore(ctx)
 	}
 	return err
@@ -224,21 +243,27 @@ func (g *Graph) restore(ctx context.Context) {
 	}
 }
 
-func (g *Graph) writeSnapshot(ctx context.Context, state *State) (err error) {
+// writeSnapshot replaces the graph's file by one that holds the state and an empty log, and publishes the state.
+func (g *Graph) writeSnapshot(ctx context.Context, state *State) error {
 	next := *state
 	if next.Arcs.Pending() > 0 {
-		if next.Arcs, err = next.Arcs.Rebuild(ctx, graph.Change{}); err != nil {
+		arcs, err := next.Arcs.Rebuild(ctx, graph.Change{})
+		if err != nil {
 			return err
 		}
+		next.Arcs = arcs
 	}
 	g.file.close()
-	first := label{name: g.name, lastImport: next.lastImport, meta: next.Meta}
-	file, err := g.store.replaceFile(ctx, g.path+graphSuffix, bytesBody(first.encode()), next.Arcs.WriteSnapshot)
+	info := graphInfo{name: g.name, lastImport: next.lastImport, meta: next.Meta}
+	file, err := g.store.replaceFile(ctx, g.path+graphSuffix, bytesBody(info.encode()), next.Arcs.WriteSnapshot)
 	if err != nil {
 		return err
 	}
-	g.file, g.snapshotSize, g.stale, g.failed = file, file.end, false, false
+	g.file = file
+	g.snapshotSize = file.end
 	g.snapshots++
+	g.stale = false
+	g.failed = false
 	g.state.Store(&next)
 	return nil
 }

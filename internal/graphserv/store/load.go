@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,55 +35,43 @@ func fileStem(serial uint64, name string) string {
 	return fmt.Sprintf("%06d-%s", serial, name)
 }
 
-// found is what start-up has learnt about one graph.
-type found struct {
+// parseFileStem is the reverse of fileStem.
+func parseFileStem(stem string) (serial uint64, name string, ok bool) {
+	number, name, _ := strings.Cut(stem, "-")
+	serial, err := strconv.ParseUint(number, 10, 63)
+	return serial, name, err == nil
+}
+
+// loadedGraph is a graph with what start-up has learnt about its files.
+type loadedGraph struct {
 	*Graph
-	hasImport            bool
-	damage, importDamage error
+	hasImportFile bool
+	damage        error
+	importDamage  error
 }
 
 // load reads everything before it changes anything, so that a folder which it refuses stays as it is.
 func (s *Store) load() error {
-	names, err := s.fs.List(s.dir)
+	files, err := s.fs.List(s.dir)
 	if err != nil {
 		return err
 	}
-	slices.Sort(names)
-	var all []*found
-	var loading errgroup.Group
-	loading.SetLimit(runtime.GOMAXPROCS(0))
-	for _, file := range names {
-		stem, isGraph := strings.CutSuffix(file, graphSuffix)
-		number, name, _ := strings.Cut(stem, "-")
-		if serial, err := strconv.ParseUint(number, 10, 63); isGraph && err == nil {
-			f := &found{Graph: s.newGraph(serial, stem, name)}
-			_, f.hasImport = slices.BinarySearch(names, stem+importSuffix)
-			all = append(all, f)
-			loading.Go(f.read)
-		}
-	}
-	if err := loading.Wait(); err != nil {
+	slices.Sort(files)
+	graphs, err := s.readGraphs(files)
+	if err != nil {
 		return err
 	}
 
-	slices.SortFunc(all, func(a, b *found) int { return cmp.Compare(a.serial, b.serial) })
-	importing, arcs := map[string]bool{}, 0
-	for _, f := range all {
-		s.serial = f.serial
-		if err := s.admit(f); err != nil {
+	arcs := 0
+	for _, g := range graphs {
+		s.serial = g.serial
+		if err := s.register(g); err != nil {
 			return err
 		}
-		importing[f.path+importSuffix] = f.State().Importing
-		arcs += f.State().Arcs.ArcCount()
+		arcs += g.State().Arcs.ArcCount()
 	}
-	for _, file := range names {
-		path := s.fs.PathJoin(s.dir, file)
-		unfinished := strings.HasSuffix(file, graphSuffix+tempSuffix) || strings.HasSuffix(file, importSuffix+tempSuffix)
-		if unfinished || strings.HasSuffix(file, importSuffix) && !importing[path] {
-			if err := s.remove(path); err != nil {
-				return err
-			}
-		}
+	if err := s.removeObsoleteFiles(files, graphs); err != nil {
+		return err
 	}
 	if arcs >= largeGraph {
 		debug.FreeOSMemory()
@@ -92,95 +79,152 @@ func (s *Store) load() error {
 	return nil
 }
 
-// read tells damage, which it notes, from errors that may pass, which it returns.
-func (f *found) read() error {
-	switch err := f.loadArcs(); {
-	case errors.Is(err, errDamaged), errors.Is(err, graph.ErrMalformed):
-		f.damage = err
-		return nil
-	case err != nil:
-		return fmt.Errorf("read %s: %w", f.path+graphSuffix, err)
-	case !f.hasImport:
-		return nil
+// readGraphs reads the graphs among the files, whose names must be sorted. It returns them oldest first.
+func (s *Store) readGraphs(files []string) ([]*loadedGraph, error) {
+	var graphs []*loadedGraph
+	var reading errgroup.Group
+	reading.SetLimit(runtime.GOMAXPROCS(0))
+	for _, file := range files {
+		stem, isGraph := strings.CutSuffix(file, graphSuffix)
+		serial, name, ok := parseFileStem(stem)
+		if !isGraph || !ok {
+			continue
+		}
+		g := &loadedGraph{Graph: s.newGraph(serial, stem, name)}
+		_, g.hasImportFile = slices.BinarySearch(files, stem+importSuffix)
+		graphs = append(graphs, g)
+		reading.Go(g.read)
 	}
-	switch err := f.loadImport(); {
-	case errors.Is(err, errDamaged):
-		f.importDamage = err
-	case err != nil:
-		return fmt.Errorf("read %s: %w", f.path+importSuffix, err)
+	if err := reading.Wait(); err != nil {
+		return nil, err
+	}
+	slices.SortFunc(graphs, func(a, b *loadedGraph) int { return compareAge(a.Graph, b.Graph) })
+	return graphs, nil
+}
+
+// removeObsoleteFiles removes the files that were never finished, and those of imports that have ended.
+func (s *Store) removeObsoleteFiles(files []string, graphs []*loadedGraph) error {
+	inUse := map[string]bool{}
+	for _, g := range graphs {
+		inUse[g.path+importSuffix] = g.State().Importing
+	}
+	for _, file := range files {
+		path := s.fs.PathJoin(s.dir, file)
+		isUnfinished := strings.HasSuffix(file, graphSuffix+tempSuffix) ||
+			strings.HasSuffix(file, importSuffix+tempSuffix)
+		isEndedImport := strings.HasSuffix(file, importSuffix) && !inUse[path]
+		if !isUnfinished && !isEndedImport {
+			continue
+		}
+		if err := s.remove(path); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-func (g *Graph) loadArcs() error {
-	path := g.path + graphSuffix
-	return readRecords(g.store.fs, path, func(r *recordReader) error {
+// read tells damage, which it notes, from errors that may pass, which it returns.
+func (g *loadedGraph) read() error {
+	graphPath := g.path + graphSuffix
+	err := readRecords(g.store.fs, graphPath, g.loadArcs)
+	if errors.Is(err, errDamaged) || errors.Is(err, graph.ErrMalformed) {
+		g.damage = err
+		return nil
+	}
+	if err != nil {
+		return fmt.Errorf("read %s: %w", graphPath, err)
+	}
+	if !g.hasImportFile {
+		return nil
+	}
+
+	importPath := g.path + importSuffix
+	err = readRecords(g.store.fs, importPath, g.loadImport)
+	if errors.Is(err, errDamaged) {
+		g.importDamage = err
+		return nil
+	}
+	if err != nil {
+		return fmt.Errorf("read %s: %w", importPath, err)
+	}
+	return nil
+}
+
+// loadArcs reads the graph's file: its first record, the snapshot and the log.
+func (g *Graph) loadArcs(r *recordReader) error {
+	first, err := r.next()
+	if err != nil {
+		return err
+	}
+	info, err := decodeGraphInfo(first)
+	if err != nil {
+		return err
+	}
+	g.name = info.name
+
+	var arcs *graph.Graph
+	err = r.stream(func(body io.Reader, size int64) (err error) {
+		arcs, err = graph.ReadSnapshot(body, size)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	g.snapshotSize = r.offset
+
+	log := replay{meta: info.meta}
+	err = r.untilEnd(func() error {
 		record, err := r.next()
 		if err != nil {
 			return err
 		}
-		first, err := decodeLabel(record)
-		if err != nil {
-			return err
-		}
-		g.name = first.name
-		var arcs *graph.Graph
-		err = r.stream(func(body io.Reader, size int64) (err error) {
-			arcs, err = graph.ReadSnapshot(body, size)
-			return err
-		})
-		if err != nil {
-			return err
-		}
-		g.snapshotSize = r.offset
-
-		log := replay{meta: first.meta}
-		err = r.untilEnd(func() error {
-			record, err := r.next()
-			if err != nil {
-				return err
-			}
-			return log.take(record)
-		})
-		if err != nil {
-			return err
-		}
-		// A process that was killed may have left its last record unsynced.
-		g.stale = r.file.Sync() != nil
-		g.file = journal{store: g.store, path: path, end: r.offset}
-		arcs = arcs.Apply(graph.Net(log.added, log.removed))
-		g.state.Store(&State{Arcs: arcs, Meta: log.meta, lastImport: first.lastImport})
-		return nil
+		return log.apply(record)
 	})
+	if err != nil {
+		return err
+	}
+	// A process that was killed may have left its last record unsynced.
+	if err := r.file.Sync(); err != nil {
+		g.stale = true
+	}
+	g.file = journal{store: g.store, path: g.path + graphSuffix, end: r.offset}
+	arcs = arcs.Apply(graph.Net(log.added, log.removed))
+	g.state.Store(&State{Arcs: arcs, Meta: log.meta, lastImport: info.lastImport})
+	return nil
 }
 
-// admit enters a graph under its name. Graphs must come oldest first.
-func (s *Store) admit(f *found) error {
-	path := f.path + graphSuffix
-	if f.importDamage != nil {
-		s.log.Error("a graph's unfinished import is damaged and has been discarded", "graph", f.name, "cause", f.importDamage)
+// register enters a graph under its name, and sets damaged and older files aside. Graphs must come oldest first.
+func (s *Store) register(g *loadedGraph) error {
+	if g.importDamage != nil {
+		s.log.Error("a graph's unfinished import is damaged and has been discarded",
+			"graph", g.name, "cause", g.importDamage)
 	}
-	if f.damage != nil {
-		if err := s.fs.Rename(path, f.path+damagedSuffix); err != nil {
+	if g.damage != nil {
+		if err := g.setFileAside(); err != nil {
 			return fmt.Errorf("set a damaged graph aside: %w", err)
 		}
 		s.log.Error("a graph is damaged: its file has been set aside, and it starts empty",
-			"graph", f.name, "file", f.path+damagedSuffix, "cause", f.damage)
-		if !protocol.ValidName(f.name) {
+			"graph", g.name, "file", g.path+damagedSuffix, "cause", g.damage)
+		if !protocol.ValidName(g.name) {
 			return nil
 		}
-		if err := s.remove(f.path + importSuffix); err != nil {
+		if err := s.remove(g.path + importSuffix); err != nil {
 			return err
 		}
-		f.restore(context.Background())
+		g.restore(context.Background())
 	}
 	// This happens when a file is copied in from a backup.
-	if older := s.graphs[f.name]; older != nil {
-		if err := s.fs.Rename(older.path+graphSuffix, older.path+damagedSuffix); err != nil {
+	if older := s.graphs[g.name]; older != nil {
+		if err := older.setFileAside(); err != nil {
 			return fmt.Errorf("set an older graph of the same name aside: %w", err)
 		}
-		s.log.Warn("two files hold the same graph: the older has been set aside", "graph", f.name, "file", older.path+damagedSuffix)
+		s.log.Warn("two files hold the same graph: the older has been set aside",
+			"graph", g.name, "file", older.path+damagedSuffix)
 	}
-	s.graphs[f.name] = f.Graph
+	s.graphs[g.name] = g.Graph
 	return nil
+}
+
+func (g *Graph) setFileAside() error {
+	return g.store.fs.Rename(g.path+graphSuffix, g.path+damagedSuffix)
 }

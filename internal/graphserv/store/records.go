@@ -15,19 +15,19 @@ import (
 // FormatVersion is the version of the files that this package writes, and the newest it reads.
 const FormatVersion = 1
 
-// A file is a header, a seal and then records. All numbers are little-endian; checksums are CRC-32C.
+// A file is a header, the synced offset and then records. All numbers are little-endian; checksums are CRC-32C.
 //
-//	header  "wsgraph\n", version (4 bytes), checksum of both (4)
-//	seal    an offset up to which records are known to have been synced (8), its checksum (4)
-//	record  mark (4), size of the body (8), its checksum (4), checksum of these and of the
-//	        record's offset (4), body
+//	header         "wsgraph\n", version (4 bytes), checksum of both (4)
+//	synced offset  an offset up to which records are known to have been synced (8), its checksum (4)
+//	record         mark (4), size of the body (8), its checksum (4), checksum of these and of the
+//	               record's offset (4), body
 const (
-	fileMagic      = "wsgraph\n"
-	fileHeaderSize = 16
-	sealSize       = 12
-	firstRecord    = fileHeaderSize + sealSize
-	recordMark     = "\xf7rec"
-	recordHeadSize = 20
+	fileMagic        = "wsgraph\n"
+	fileHeaderSize   = 16
+	syncedOffsetSize = 12
+	firstRecord      = fileHeaderSize + syncedOffsetSize
+	recordMark       = "\xf7rec"
+	recordHeadSize   = 20
 )
 
 var (
@@ -47,33 +47,39 @@ func fileHeader(version uint32) []byte {
 	return binary.LittleEndian.AppendUint32(header, crc32.Checksum(header, castagnoli))
 }
 
-// seal tells a log that has lost its last records from one whose last write was interrupted.
-func seal(synced int64) []byte {
+// encodeSyncedOffset gives the field that tells a log which has lost its last records
+// from one whose last write was interrupted.
+func encodeSyncedOffset(synced int64) []byte {
 	data := binary.LittleEndian.AppendUint64(nil, uint64(synced))
 	return binary.LittleEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
 }
 
-// parseSeal gives 0 for a seal that fails its checksum: it is overwritten in place, so a crash may tear it.
-func parseSeal(data []byte) int64 {
-	if synced := int64(binary.LittleEndian.Uint64(data)); bytes.Equal(data, seal(synced)) {
-		return synced
+// decodeSyncedOffset gives 0 if the field fails its checksum: it is overwritten in place, so a crash may tear it.
+func decodeSyncedOffset(data []byte) int64 {
+	synced := int64(binary.LittleEndian.Uint64(data))
+	if !bytes.Equal(data, encodeSyncedOffset(synced)) {
+		return 0
 	}
-	return 0
+	return synced
 }
 
 // recordHead is tied to its offset, so that the remains of a failed write can never pass for
 // a record, and need not be cut off.
-func recordHead(offset, size int64, sum uint32) []byte {
-	head := append(make([]byte, 0, recordHeadSize+8), recordMark...)
+func recordHead(offset, size int64, checksum uint32) []byte {
+	head := make([]byte, 0, recordHeadSize+8)
+	head = append(head, recordMark...)
 	head = binary.LittleEndian.AppendUint64(head, uint64(size))
-	head = binary.LittleEndian.AppendUint32(head, sum)
-	check := crc32.Checksum(binary.LittleEndian.AppendUint64(head, uint64(offset)), castagnoli)
-	return binary.LittleEndian.AppendUint32(head, check)
+	head = binary.LittleEndian.AppendUint32(head, checksum)
+	withOffset := binary.LittleEndian.AppendUint64(head, uint64(offset))
+	return binary.LittleEndian.AppendUint32(head, crc32.Checksum(withOffset, castagnoli))
 }
 
-func parseRecordHead(head []byte, offset int64) (size int64, sum uint32, ok bool) {
-	size, sum = int64(binary.LittleEndian.Uint64(head[4:])), binary.LittleEndian.Uint32(head[12:])
-	return size, sum, size >= 0 && bytes.Equal(head[:recordHeadSize], recordHead(offset, size, sum))
+// parseRecordHead returns the size and the checksum of the body, if head is a valid one for this offset.
+func parseRecordHead(head []byte, offset int64) (size int64, checksum uint32, ok bool) {
+	size = int64(binary.LittleEndian.Uint64(head[4:]))
+	checksum = binary.LittleEndian.Uint32(head[12:])
+	ok = size >= 0 && bytes.Equal(head[:recordHeadSize], recordHead(offset, size, checksum))
+	return size, checksum, ok
 }
 
 // recordReader reads the records of a file in order.
@@ -82,7 +88,7 @@ type recordReader struct {
 	in     *bufio.Reader
 	size   int64
 	offset int64 // where the last good record ends
-	sealed int64
+	synced int64 // the file's synced offset
 }
 
 // readRecords checks the header of a file and passes its records to read.
@@ -96,29 +102,51 @@ func readRecords(files vfs.FS, path string, read func(*recordReader) error) erro
 	if err != nil {
 		return err
 	}
-	if info.Size() < fileHeaderSize {
-		return fmt.Errorf("%w: the header is missing", errDamaged)
+	bufferSize := int(min(info.Size(), 64<<10))
+	r := &recordReader{
+		file:   file,
+		in:     bufio.NewReaderSize(file, bufferSize),
+		size:   info.Size(),
+		offset: firstRecord,
 	}
-	in := bufio.NewReaderSize(file, int(min(info.Size(), 64<<10)))
-	header := make([]byte, fileHeaderSize)
-	if _, err := io.ReadFull(in, header); err != nil {
+	if err := r.readHeader(); err != nil {
 		return err
 	}
-	switch version := binary.LittleEndian.Uint32(header[len(fileMagic):]); {
-	case version == 0 || !bytes.Equal(header, fileHeader(version)):
+	if err := r.readSyncedOffset(); err != nil {
+		return err
+	}
+	return read(r)
+}
+
+func (r *recordReader) readHeader() error {
+	if r.size < fileHeaderSize {
+		return fmt.Errorf("%w: the header is missing", errDamaged)
+	}
+	header := make([]byte, fileHeaderSize)
+	if _, err := io.ReadFull(r.in, header); err != nil {
+		return err
+	}
+	version := binary.LittleEndian.Uint32(header[len(fileMagic):])
+	if version == 0 || !bytes.Equal(header, fileHeader(version)) {
 		return fmt.Errorf("%w: the header fails its checksum", errDamaged)
-	case version > FormatVersion:
+	}
+	if version > FormatVersion {
 		return fmt.Errorf("%w (version %d; this release reads up to %d): use a newer release",
 			ErrNewerFormat, version, FormatVersion)
 	}
-	if info.Size() < firstRecord {
+	return nil
+}
+
+func (r *recordReader) readSyncedOffset() error {
+	if r.size < firstRecord {
 		return errNoRecord
 	}
-	sealed := make([]byte, sealSize)
-	if _, err := io.ReadFull(in, sealed); err != nil {
+	field := make([]byte, syncedOffsetSize)
+	if _, err := io.ReadFull(r.in, field); err != nil {
 		return err
 	}
-	return read(&recordReader{file: file, in: in, size: info.Size(), offset: firstRecord, sealed: parseSeal(sealed)})
+	r.synced = decodeSyncedOffset(field)
+	return nil
 }
 
 // stream passes the next record's body to read, which must take all of it. What read has seen
@@ -132,15 +160,16 @@ func (r *recordReader) stream(read func(body io.Reader, size int64) error) error
 	if _, err := io.ReadFull(r.in, head); err != nil {
 		return err
 	}
-	size, want, ok := parseRecordHead(head, r.offset)
+	size, wantChecksum, ok := parseRecordHead(head, r.offset)
 	if !ok || size > room {
 		return errNoRecord
 	}
-	sum := crc32.New(castagnoli)
-	if err := read(io.TeeReader(io.LimitReader(r.in, size), sum), size); err != nil {
+	checksum := crc32.New(castagnoli)
+	body := io.TeeReader(io.LimitReader(r.in, size), checksum)
+	if err := read(body, size); err != nil {
 		return err
 	}
-	if sum.Sum32() != want {
+	if checksum.Sum32() != wantChecksum {
 		return errNoRecord
 	}
 	r.offset += recordHeadSize + size
@@ -157,18 +186,35 @@ func (r *recordReader) next() (body []byte, err error) {
 	return body, err
 }
 
-// untilEnd calls readOne until it finds no record. That is the end of the log unless the seal
-// lies further on or a later record exists: a record is begun only when all before it have been synced.
-func (r *recordReader) untilEnd(readOne func() error) error {
-	err := readOne()
-	for err == nil {
-		err = readOne()
-	}
-	if !errors.Is(err, errNoRecord) {
+// skip checks the next record without keeping it, and returns the size of its body.
+func (r *recordReader) skip() (int64, error) {
+	var skipped int64
+	err := r.stream(func(body io.Reader, size int64) error {
+		skipped = size
+		_, err := io.Copy(io.Discard, body)
 		return err
+	})
+	return skipped, err
+}
+
+// untilEnd calls readOne until it finds no record, and checks that the log really ends there.
+func (r *recordReader) untilEnd(readOne func() error) error {
+	for {
+		err := readOne()
+		if errors.Is(err, errNoRecord) {
+			return r.checkEnd()
+		}
+		if err != nil {
+			return err
+		}
 	}
-	if r.offset < r.sealed {
-		return fmt.Errorf("%w: the records end at byte %d, but %d had been written", errDamaged, r.offset, r.sealed)
+}
+
+// checkEnd tells the end of a log from damage. It is damage if the synced offset lies further on,
+// or if a later record exists: a record is begun only when all before it have been synced.
+func (r *recordReader) checkEnd() error {
+	if r.offset < r.synced {
+		return fmt.Errorf("%w: the records end at byte %d, but %d had been written", errDamaged, r.offset, r.synced)
 	}
 	const stride = 1 << 20
 	for start := r.offset + 1; start+recordHeadSize <= r.size; start += stride {
@@ -176,14 +222,22 @@ func (r *recordReader) untilEnd(readOne func() error) error {
 		if _, err := r.file.ReadAt(window, start); err != nil {
 			return err
 		}
-		for i := range len(window) - recordHeadSize + 1 {
-			if string(window[i:i+len(recordMark)]) != recordMark {
-				continue
-			}
-			if _, _, ok := parseRecordHead(window[i:], start+int64(i)); ok {
-				return fmt.Errorf("%w: the record at byte %d fails its checksum", errDamaged, r.offset)
-			}
+		if containsRecordHead(window, start) {
+			return fmt.Errorf("%w: the record at byte %d fails its checksum", errDamaged, r.offset)
 		}
 	}
 	return nil
+}
+
+// containsRecordHead searches the bytes that a file has at offset.
+func containsRecordHead(window []byte, offset int64) bool {
+	for i := range len(window) - recordHeadSize + 1 {
+		if string(window[i:i+len(recordMark)]) != recordMark {
+			continue
+		}
+		if _, _, ok := parseRecordHead(window[i:], offset+int64(i)); ok {
+			return true
+		}
+	}
+	return false
 }

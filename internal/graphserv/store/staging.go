@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 
+	"github.com/wikisync/wikisync/internal/base/varint"
 	"github.com/wikisync/wikisync/internal/graphserv/graph"
 )
 
@@ -18,18 +19,20 @@ import (
 // BeginImport starts an empty staging area, in place of an earlier one.
 func (g *Graph) BeginImport(ctx context.Context) error {
 	return g.write(ctx, func(next *State) error {
-		if err := g.freshen(ctx, next); err != nil {
+		if err := g.rewriteIfStale(ctx, next); err != nil {
 			return err
 		}
 		number := binary.AppendUvarint(nil, next.lastImport+1)
 		file, err := g.store.replaceFile(ctx, g.path+importSuffix, bytesBody(number))
-		if errors.Is(err, errUnsettled) {
-			g.loseImport(next)
+		if errors.Is(err, errDirNotSynced) {
+			g.discardImport(next)
 		}
 		if err != nil {
 			return err
 		}
-		g.staging, next.Importing, next.Staged = file, true, 0
+		g.staging = file
+		next.Importing = true
+		next.Staged = 0
 		g.state.Store(next)
 		return nil
 	})
@@ -45,19 +48,20 @@ func (g *Graph) Stage(ctx context.Context, list *graph.List) error {
 		if staged > graph.MaxArcs {
 			return graph.ErrTooLarge
 		}
-		if err := g.freshen(ctx, next); err != nil {
+		if err := g.rewriteIfStale(ctx, next); err != nil {
 			return err
 		}
-		err := g.staging.append(ctx, arcsBody(list.Chunks()...))
+		err := g.staging.append(ctx, func(w io.Writer) error { return writeArcs(w, list.Chunks()...) })
 		g.staging.close()
-		switch {
-		case errors.Is(err, errShortened):
-			g.loseImport(next)
-		case err == nil:
-			next.Staged = staged
-			g.state.Store(next)
+		if errors.Is(err, errTruncated) {
+			g.discardImport(next)
 		}
-		return err
+		if err != nil {
+			return err
+		}
+		next.Staged = staged
+		g.state.Store(next)
+		return nil
 	})
 }
 
@@ -69,17 +73,19 @@ func (g *Graph) CommitImport(ctx context.Context) error {
 		}
 		list, err := g.readStaged(ctx, next.Staged)
 		if errors.Is(err, errDamaged) || errors.Is(err, fs.ErrNotExist) {
-			g.loseImport(next)
+			g.discardImport(next)
 			return fmt.Errorf("the import must be begun again: %w", err)
 		}
 		if err != nil {
 			return err
 		}
-		if next.Arcs, err = graph.Build(ctx, list); err != nil {
+		arcs, err := graph.Build(ctx, list)
+		if err != nil {
 			return err
 		}
-		next.Importing, next.Staged = false, 0
+		next.Arcs = arcs
 		next.lastImport++
+		next.endImport()
 		if err := g.checkpoint(ctx, next); err != nil {
 			return err
 		}
@@ -91,17 +97,24 @@ func (g *Graph) CommitImport(ctx context.Context) error {
 // AbortImport discards the staging area, if there is one.
 func (g *Graph) AbortImport(ctx context.Context) error {
 	return g.write(ctx, func(next *State) error {
-		if err := g.store.fs.Remove(g.path + importSuffix); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		err := g.store.fs.Remove(g.path + importSuffix)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
-		next.Importing, next.Staged = false, 0
+		// The file is gone, so the import has ended even if the folder cannot be synced.
+		next.endImport()
 		g.state.Store(next)
 		return syncDir(g.store.fs, g.store.dir)
 	})
 }
 
-// freshen rewrites a stale graph file, on which the worth of the import's file depends.
-func (g *Graph) freshen(ctx context.Context, next *State) error {
+func (s *State) endImport() {
+	s.Importing = false
+	s.Staged = 0
+}
+
+// rewriteIfStale rewrites a stale graph file, since the import's file counts only if its number follows that file's.
+func (g *Graph) rewriteIfStale(ctx context.Context, next *State) error {
 	if !g.stale {
 		return nil
 	}
@@ -110,10 +123,10 @@ func (g *Graph) freshen(ctx context.Context, next *State) error {
 	return err
 }
 
-// loseImport ends a staging whose file can no longer be trusted.
-func (g *Graph) loseImport(next *State) {
+// discardImport ends a staging whose file can no longer be trusted.
+func (g *Graph) discardImport(next *State) {
 	g.store.discard(g.path + importSuffix)
-	next.Importing, next.Staged = false, 0
+	next.endImport()
 	g.state.Store(next)
 }
 
@@ -130,53 +143,55 @@ func (g *Graph) readStaged(ctx context.Context, rows int64) (*graph.List, error)
 			if _, err := io.ReadFull(body, piece); err != nil {
 				return err
 			}
-			for size -= int64(len(piece)); len(piece) >= arcSize; piece = piece[arcSize:] {
+			size -= int64(len(piece))
+			for ; len(piece) >= arcSize; piece = piece[arcSize:] {
 				list.Add(decodeArc(piece))
 			}
 		}
 		return nil
 	}
-	return list, readRecords(g.store.fs, g.path+importSuffix, func(r *recordReader) error {
-		_, err := r.next()
-		for err == nil && int64(list.Len()) < rows {
-			err = r.stream(readBatch)
-		}
-		return err
-	})
-}
-
-// loadImport takes up the staging area that the file holds, unless it has been committed.
-func (g *Graph) loadImport() error {
-	path, state := g.path+importSuffix, *g.State()
-	return readRecords(g.store.fs, path, func(r *recordReader) error {
-		first, err := r.next()
-		if err != nil {
+	err := readRecords(g.store.fs, g.path+importSuffix, func(r *recordReader) error {
+		// The first record is the import's number.
+		if _, err := r.next(); err != nil {
 			return err
 		}
-		if number, _ := binary.Uvarint(first); number != state.lastImport+1 {
-			return nil
-		}
-		counted := r.offset
-		err = r.untilEnd(func() error {
-			err := r.stream(func(body io.Reader, _ int64) error {
-				_, err := io.Copy(io.Discard, body)
+		for int64(list.Len()) < rows {
+			if err := r.stream(readBatch); err != nil {
 				return err
-			})
-			if err == nil {
-				state.Staged += (r.offset - counted - recordHeadSize) / arcSize
-				counted = r.offset
 			}
-			return err
-		})
-		if err == nil {
-			err = r.file.Sync()
 		}
-		if err != nil {
-			return err
-		}
-		state.Importing = true
-		g.staging = journal{store: g.store, path: path, end: r.offset}
-		g.state.Store(&state)
 		return nil
 	})
+	return list, err
+}
+
+// loadImport takes up the staging area that the import's file holds, unless it has been committed.
+func (g *Graph) loadImport(r *recordReader) error {
+	state := *g.State()
+	first, err := r.next()
+	if err != nil {
+		return err
+	}
+	fields := varint.NewDecoder(first)
+	if fields.Number() != state.lastImport+1 {
+		return nil
+	}
+	err = r.untilEnd(func() error {
+		size, err := r.skip()
+		if err != nil {
+			return err
+		}
+		state.Staged += size / arcSize
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if err := r.file.Sync(); err != nil {
+		return err
+	}
+	state.Importing = true
+	g.staging = journal{store: g.store, path: g.path + importSuffix, end: r.offset}
+	g.state.Store(&state)
+	return nil
 }

@@ -13,7 +13,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"log/slog"
 	"maps"
 	"slices"
@@ -22,6 +21,8 @@ import (
 	"syscall"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/wikisync/wikisync/internal/graphserv/graph"
 )
@@ -47,8 +48,9 @@ type Store struct {
 
 	openLogs atomic.Int32
 
-	creating turn
-	serial   uint64 // of the newest graph; guarded by creating, as is leftover
+	// creating guards the next two fields. It is a semaphore so that a caller can stop waiting.
+	creating *semaphore.Weighted
+	serial   uint64 // of the newest graph
 	leftover string // the file of a failed creation, which must not come to life at the next start
 
 	mu     sync.RWMutex
@@ -64,7 +66,14 @@ func Open(files vfs.FS, dir string, log *slog.Logger) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("lock %s (is another server using it?): %w", dir, err)
 	}
-	s := &Store{fs: files, dir: dir, log: log, lock: lock, creating: newTurn(), graphs: map[string]*Graph{}}
+	s := &Store{
+		fs:       files,
+		dir:      dir,
+		log:      log,
+		lock:     lock,
+		creating: semaphore.NewWeighted(1),
+		graphs:   map[string]*Graph{},
+	}
 	if err := s.load(); err != nil {
 		return nil, errors.Join(err, lock.Close())
 	}
@@ -90,26 +99,30 @@ func (s *Store) Get(name string) *Graph {
 func (s *Store) Graphs() []*Graph {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	return slices.SortedFunc(maps.Values(s.graphs), func(a, b *Graph) int { return cmp.Compare(a.serial, b.serial) })
+	return slices.SortedFunc(maps.Values(s.graphs), compareAge)
 }
+
+// compareAge puts the older graph first.
+func compareAge(a, b *Graph) int { return cmp.Compare(a.serial, b.serial) }
 
 // Create makes an empty graph. The name must be valid.
 func (s *Store) Create(ctx context.Context, name string) error {
-	if err := s.creating.take(ctx); err != nil {
+	if err := s.creating.Acquire(ctx, 1); err != nil {
 		return err
 	}
-	defer s.creating.release()
+	defer s.creating.Release(1)
 	if s.Get(name) != nil {
 		return ErrExists
 	}
 	if err := s.removeLeftover(); err != nil {
+		s.reportFullDisk(err)
 		return err
 	}
 	s.serial++
 	g := s.newGraph(s.serial, fileStem(s.serial, name), name)
 	if err := g.writeSnapshot(ctx, g.State()); err != nil {
 		s.leftover = g.path + graphSuffix
-		_ = s.removeLeftover()
+		_ = s.removeLeftover() // If this fails too, the next creation tries again.
 		s.reportFullDisk(err)
 		return err
 	}
@@ -131,15 +144,21 @@ func (s *Store) removeLeftover() error {
 	if s.leftover == "" {
 		return nil
 	}
-	err := s.remove(s.leftover)
-	if err == nil {
-		s.leftover = ""
+	if err := s.remove(s.leftover); err != nil {
+		return err
 	}
-	return err
+	s.leftover = ""
+	return nil
 }
 
 func (s *Store) newGraph(serial uint64, stem, name string) *Graph {
-	g := &Graph{store: s, name: name, serial: serial, path: s.fs.PathJoin(s.dir, stem), writing: newTurn()}
+	g := &Graph{
+		store:   s,
+		name:    name,
+		serial:  serial,
+		path:    s.fs.PathJoin(s.dir, stem),
+		writing: semaphore.NewWeighted(1),
+	}
 	g.state.Store(&State{Arcs: graph.Empty()})
 	return g
 }
@@ -164,60 +183,3 @@ func (g *Graph) Drop(ctx context.Context) error {
 		return nil
 	})
 }
-
-// remove deletes a file durably, if it exists.
-func (s *Store) remove(path string) error {
-	if err := s.fs.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	return syncDir(s.fs, s.dir)
-}
-
-// discard removes a file whose survival would only waste room.
-func (s *Store) discard(path string) {
-	if err := s.remove(path); err != nil {
-		s.log.Warn("could not remove a file that is no longer needed", "file", path, "error", err)
-	}
-}
-
-func syncDir(files vfs.FS, dir string) error {
-	d, err := files.OpenDir(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(d.Sync(), d.Close())
-}
-
-// makeDurableDir creates dir and syncs it with all above it, since any of them may be new.
-func makeDurableDir(files vfs.FS, dir string) error {
-	if err := files.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	for {
-		err := syncDir(files, dir)
-		notOurs := errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.EINVAL)
-		if err != nil && !notOurs {
-			return err
-		}
-		if files.PathDir(dir) == dir {
-			return nil
-		}
-		dir = files.PathDir(dir)
-	}
-}
-
-// turn is a mutex for which one can stop waiting.
-type turn chan struct{}
-
-func newTurn() turn { return make(turn, 1) }
-
-func (t turn) take(ctx context.Context) error {
-	select {
-	case t <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (t turn) release() { <-t }

@@ -124,7 +124,7 @@ func TestAnyFlippedBitIsNoticed(t *testing.T) {
 		s, err := Open(files, dir, slog.New(slog.NewTextHandler(&log, nil)))
 		require.NoError(t, err)
 		if at >= fileHeaderSize && at < firstRecord {
-			require.Equal(t, sample.states[3], describe(s), "a torn seal costs nothing")
+			require.Equal(t, sample.states[3], describe(s), "a torn synced offset costs nothing")
 			continue
 		}
 		require.Equal(t, "wiki {0 0} map[] false 0\n", describe(s), "byte %d", at)
@@ -139,7 +139,7 @@ func TestAnyFlippedBitIsNoticed(t *testing.T) {
 
 func TestATornLogIsNoDamage(t *testing.T) {
 	sample := newSample(t)
-	copy(sample.graph[fileHeaderSize:], seal(int64(sample.ends[0])))
+	copy(sample.graph[fileHeaderSize:], encodeSyncedOffset(int64(sample.ends[0])))
 	for size := sample.ends[0]; size <= len(sample.graph); size++ {
 		files := diskWith(t, map[string][]byte{firstGraph: sample.graph[:size]})
 		s := open(t, files)
@@ -160,16 +160,16 @@ func TestACutFileIsDamage(t *testing.T) {
 	}
 }
 
-func TestTheSealOfAKilledServerIsLessThanAPageBehind(t *testing.T) {
+func TestTheSyncedOffsetOfAKilledServerIsLessThanAPageBehind(t *testing.T) {
 	files := vfs.NewMem()
 	s := open(t, files)
 	require.NoError(t, s.Create(t.Context(), "wiki"))
 	g := s.Get("wiki")
 	for i := range 500 {
 		require.NoError(t, g.SetMeta(t.Context(), "cursor", fmt.Sprint(i)))
-		sealed := parseSeal(readAll(t, files, firstGraph)[fileHeaderSize:firstRecord])
-		require.LessOrEqual(t, sealed, g.file.end)
-		require.Greater(t, sealed, g.file.end-pageSize)
+		synced := decodeSyncedOffset(readAll(t, files, firstGraph)[fileHeaderSize:firstRecord])
+		require.LessOrEqual(t, synced, g.file.end)
+		require.Greater(t, synced, g.file.end-pageSize)
 	}
 }
 
@@ -308,7 +308,7 @@ func FuzzFiles(f *testing.F) {
 	f.Add(sample.graph)
 	f.Add(sample.staging)
 	f.Add(sample.graph[sample.ends[0]+recordHeadSize : sample.ends[1]])
-	f.Add(label{name: "wiki", meta: map[string]string{"k": "v"}}.encode())
+	f.Add(graphInfo{name: "wiki", meta: map[string]string{"k": "v"}}.encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		asRecord := slices.Concat(sample.graph,
 			recordHead(int64(len(sample.graph)), int64(len(data)), crc32.Checksum(data, castagnoli)), data)
@@ -322,8 +322,8 @@ func FuzzFiles(f *testing.F) {
 			}
 			require.NotEmpty(t, describe(s))
 		}
-		if first, err := decodeLabel(data); err == nil {
-			again, err := decodeLabel(first.encode())
+		if first, err := decodeGraphInfo(data); err == nil {
+			again, err := decodeGraphInfo(first.encode())
 			require.NoError(t, err)
 			require.Equal(t, first, again)
 		}
