@@ -4,7 +4,7 @@ package graph
 type adjacency struct {
 	sources rankedSet // the nodes that have a list
 	starts  *sequence // where each source's list starts in lists, and where the last one ends
-	lists   []byte    // gap lists, followed by groupReach spare bytes
+	lists   []byte    // gap lists, followed by groupOverrun spare bytes
 
 	// targets, if set, turns the lists' values into nodes. Few pages are categories,
 	// so counting only parents makes the gaps between predecessors smaller.
@@ -25,12 +25,13 @@ func (a *adjacency) appendList(dst []uint32, node uint32, limit int) []uint32 {
 	return a.appendSpan(dst, start, end, limit)
 }
 
+// appendSpan appends the first limit neighbours in the list that lies from start to end.
 func (a *adjacency) appendSpan(dst []uint32, start, end, limit int) []uint32 {
 	first := len(dst)
 	dst = appendGaps(dst, a.lists, start, end, limit)
 	if a.targets != nil {
-		for i, v := range dst[first:] {
-			dst[first+i] = a.targets[v]
+		for i, value := range dst[first:] {
+			dst[first+i] = a.targets[value]
 		}
 	}
 	return dst
@@ -41,9 +42,12 @@ func (a *adjacency) hasMoreThan(node uint32, n int) bool {
 	switch {
 	case n < 0:
 		return true
-	case n == 0 || !a.sources.has(node):
-		return a.sources.has(node)
+	case !a.sources.has(node):
+		return false
+	case n == 0:
+		return true
 	}
 	start, end := a.span(a.sources.rank(node))
-	return (end-start)/maxGapSize > n || countGaps(a.lists[start:end]) > n
+	atLeast := (end - start) / maxGapSize
+	return atLeast > n || countGaps(a.lists[start:end]) > n
 }

@@ -16,6 +16,7 @@ func (b bitset) add(i uint32) { b[i/64] |= 1 << (i % 64) }
 
 func (b bitset) has(i uint32) bool { return b.bit(i) != 0 }
 
+// bit is 1 for a member and 0 for any other number, so that a caller can count without a branch.
 func (b bitset) bit(i uint32) uint32 {
 	if int(i/64) >= len(b) {
 		return 0
@@ -27,10 +28,12 @@ func (b bitset) bit(i uint32) uint32 {
 func (b bitset) all() iter.Seq[uint32] {
 	return func(yield func(uint32) bool) {
 		for i, word := range b {
-			for ; word != 0; word &= word - 1 {
-				if !yield(uint32(i)*64 + uint32(bits.TrailingZeros64(word))) {
+			for word != 0 {
+				lowest := uint32(bits.TrailingZeros64(word))
+				if !yield(uint32(i)*64 + lowest) {
 					return
 				}
+				word &= word - 1 // This clears the lowest bit.
 			}
 		}
 	}
@@ -52,8 +55,10 @@ func (b bitset) ranked() rankedSet {
 	return set
 }
 
+// rank returns the number of members below i.
 func (s *rankedSet) rank(i uint32) uint32 {
-	return s.before[i/64] + uint32(bits.OnesCount64(s.bitset[i/64]&(1<<(i%64)-1)))
+	lowerBits := s.bitset[i/64] & (1<<(i%64) - 1)
+	return s.before[i/64] + uint32(bits.OnesCount64(lowerBits))
 }
 
 func (s *rankedSet) members() []uint32 {

@@ -22,6 +22,7 @@ func Build(ctx context.Context, list *List) (*Graph, error) {
 	case list.Len() > MaxArcs:
 		return nil, ErrTooLarge
 	}
+	// The steps below rewrite the list in place, so it is of no use afterwards.
 	defer func() { *list = List{} }()
 	ids, renumber, err := numberNodes(ctx, list)
 	if err != nil {
@@ -39,30 +40,36 @@ func Build(ctx context.Context, list *List) (*Graph, error) {
 	}
 	parents := isParent.ranked()
 
-	predecessors, arcs, err := packByChild(ctx, list, ids.len, func(chunk []arc.Arc) {
+	// From here on a parent is known by its rank among the parents, which makes the gaps smaller.
+	rankParents := func(chunk []arc.Arc) {
 		for i, a := range chunk {
 			chunk[i].Parent = parents.rank(a.Parent)
 		}
-	})
+	}
+	predecessors, arcs, err := packByChild(ctx, list, ids.len, rankParents)
 	if err != nil {
 		return nil, err
 	}
-	successors, _, err := packByChild(ctx, list, parents.len, func(chunk []arc.Arc) {
-		for i, a := range chunk {
-			chunk[i] = arc.Arc{Parent: a.Child, Child: a.Parent}
-		}
-	})
+	predecessors.targets = parents.members()
+
+	successors, _, err := packByChild(ctx, list, parents.len, reverseArcs)
 	if err != nil {
 		return nil, err
 	}
 	// The successors were grouped by each parent's rank, and every rank has a list.
-	successors.sources, predecessors.targets = parents, parents.members()
+	successors.sources = parents
 	return fromBase(ids, successors, predecessors, arcs), nil
 }
 
+func reverseArcs(chunk []arc.Arc) {
+	for i, a := range chunk {
+		chunk[i] = arc.Arc{Parent: a.Child, Child: a.Parent}
+	}
+}
+
 // Rebuild returns the graph with the change made and an empty overlay.
-func (g *Graph) Rebuild(ctx context.Context, c Change) (*Graph, error) {
-	return g.rebuild(ctx, ListOf(c.Add...), c.Remove)
+func (g *Graph) Rebuild(ctx context.Context, change Change) (*Graph, error) {
+	return g.rebuild(ctx, ListOf(change.Add...), change.Remove)
 }
 
 // Union returns the graph with the listed arcs added and an empty overlay.
@@ -71,13 +78,14 @@ func (g *Graph) Union(ctx context.Context, list *List) (*Graph, error) {
 	return g.rebuild(ctx, list, nil)
 }
 
+// rebuild builds a graph of the list and of g's arcs, less those in remove, which must be present and in order.
 func (g *Graph) rebuild(ctx context.Context, list *List, remove []arc.Arc) (*Graph, error) {
 	for a := range g.Arcs(arc.Range{Last: arc.MaxID}) {
 		if len(remove) > 0 && a == remove[0] {
 			remove = remove[1:]
 			continue
 		}
-		if err := checkEvery(ctx, list.Len()); err != nil {
+		if err := checkSometimes(ctx, list.Len()); err != nil {
 			return nil, err
 		}
 		list.Add(a)

@@ -28,39 +28,39 @@ func Net(added, removed []arc.Arc) Change {
 
 // PlanAdd returns the change that adds the listed arcs.
 func (g *Graph) PlanAdd(ctx context.Context, list *List) (Change, error) {
-	var c Change
+	var change Change
 	err := g.compare(ctx, list, func(a arc.Arc, listed, present bool) {
 		if listed && !present {
-			c.Add = append(c.Add, a)
+			change.Add = append(change.Add, a)
 		}
 	})
-	return c, err
+	return change, err
 }
 
 // PlanRemove returns the change that removes the listed arcs.
 func (g *Graph) PlanRemove(ctx context.Context, list *List) (Change, error) {
-	var c Change
+	var change Change
 	err := g.compare(ctx, list, func(a arc.Arc, listed, present bool) {
 		if listed && present {
-			c.Remove = append(c.Remove, a)
+			change.Remove = append(change.Remove, a)
 		}
 	})
-	return c, err
+	return change, err
 }
 
 // PlanPredecessors returns the change that gives each child in the list exactly the parents
 // listed for it. An arc whose parent is 0 only names a child.
 func (g *Graph) PlanPredecessors(ctx context.Context, list *List) (Change, error) {
-	var c Change
+	var change Change
 	err := g.compare(ctx, list, func(a arc.Arc, listed, present bool) {
 		switch {
 		case !listed:
-			c.Remove = append(c.Remove, a)
+			change.Remove = append(change.Remove, a)
 		case !present && a.Parent != 0:
-			c.Add = append(c.Add, a)
+			change.Add = append(change.Add, a)
 		}
 	})
-	return c, err
+	return change, err
 }
 
 // PlanSuccessors returns the change that makes the listed arcs, which must all start at
@@ -84,25 +84,30 @@ func (g *Graph) compare(ctx context.Context, list *List, visit func(a arc.Arc, l
 	if err != nil {
 		return err
 	}
-	var buffer, parents []uint32
+	var buffer []uint32
+	var unvisited []uint32 // the present parents of the child at hand
 	for i, a := range arcs {
-		if err := checkEvery(ctx, i); err != nil {
+		if err := checkSometimes(ctx, i); err != nil {
 			return err
 		}
-		if i == 0 || a.Child != arcs[i-1].Child {
+		isFirstOfChild := i == 0 || a.Child != arcs[i-1].Child
+		if isFirstOfChild {
 			buffer = g.appendNeighbourIDs(buffer[:0], Predecessors, a.Child)
-			parents = buffer
+			unvisited = buffer
 		}
-		for ; len(parents) > 0 && parents[0] < a.Parent; parents = parents[1:] {
-			visit(arc.Arc{Parent: parents[0], Child: a.Child}, false, true)
+		for len(unvisited) > 0 && unvisited[0] < a.Parent {
+			visit(arc.Arc{Parent: unvisited[0], Child: a.Child}, false, true)
+			unvisited = unvisited[1:]
 		}
-		present := len(parents) > 0 && parents[0] == a.Parent
+		present := len(unvisited) > 0 && unvisited[0] == a.Parent
 		if present {
-			parents = parents[1:]
+			unvisited = unvisited[1:]
 		}
 		visit(a, true, present)
-		if i+1 == len(arcs) || a.Child != arcs[i+1].Child {
-			for _, parent := range parents {
+
+		isLastOfChild := i+1 == len(arcs) || a.Child != arcs[i+1].Child
+		if isLastOfChild {
+			for _, parent := range unvisited {
 				visit(arc.Arc{Parent: parent, Child: a.Child}, false, true)
 			}
 		}

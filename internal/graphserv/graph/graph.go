@@ -34,10 +34,10 @@ type Graph struct {
 	ids  *sequence     // of the base's nodes
 	base [2]*adjacency // by Direction
 
-	patches  [2]trie[*patch] // by Direction, keyed by node
-	touched  [2]hints        // by Direction: where to look for a patch
-	newNodes trie[uint32]    // id to node, for ids that the base lacks
-	newIDs   []uint32        // the reverse, from node ids.len on
+	patches      [2]trie[*patch] // by Direction, keyed by node
+	mayBePatched [2]patchFilter  // by Direction
+	newNodes     trie[uint32]    // id to node, for ids that the base lacks
+	newIDs       []uint32        // the reverse, from node ids.len on
 
 	arcs    int
 	sources [2]int // by Direction: how many nodes have a neighbour that way
@@ -78,22 +78,36 @@ type Stats struct {
 
 // Stats takes time only for nodes that have lost all arcs since the base was built.
 func (g *Graph) Stats() Stats {
-	stats := Stats{Parents: g.sources[Successors], Children: g.sources[Predecessors]}
+	return Stats{
+		Parents:  g.sources[Successors],
+		Children: g.sources[Predecessors],
+		MinID:    g.minID(),
+		MaxID:    g.maxID(),
+	}
+}
+
+func (g *Graph) minID() uint32 {
 	for id, node := range g.nodesIn(arc.Range{Last: arc.MaxID}) {
 		if g.exists(node) {
-			stats.MinID = id
+			return id
+		}
+	}
+	return 0
+}
+
+// maxID must look at all new nodes, which are in no order, but only at the last of the base's that exists.
+func (g *Graph) maxID() uint32 {
+	var greatest uint32
+	for node := g.nodeCount() - 1; node >= 0; node-- {
+		if !g.exists(uint32(node)) {
+			continue
+		}
+		greatest = max(greatest, g.id(uint32(node)))
+		if node < g.ids.len {
 			break
 		}
 	}
-	for node := g.nodeCount() - 1; node >= 0; node-- {
-		if g.exists(uint32(node)) {
-			stats.MaxID = max(stats.MaxID, g.id(uint32(node)))
-			if node < g.ids.len {
-				break
-			}
-		}
-	}
-	return stats
+	return greatest
 }
 
 // Arcs yields the arcs whose child lies in the range, ordered by child, then parent.
@@ -123,8 +137,9 @@ func (g *Graph) id(node uint32) uint32 {
 
 // node returns the number given to id, even if no arc touches it any more.
 func (g *Graph) node(id uint32) (uint32, bool) {
-	if i := g.ids.search(uint64(id)); i < g.ids.len && g.ids.at(uint32(i)) == uint64(id) {
-		return uint32(i), true
+	place := g.ids.search(uint64(id))
+	if place < g.ids.len && g.ids.at(uint32(place)) == uint64(id) {
+		return uint32(place), true
 	}
 	return g.newNodes.get(id)
 }
@@ -147,10 +162,11 @@ func (g *Graph) hasNeighbour(dir Direction, node uint32) bool {
 }
 
 // nodesIn yields the id and number of each node in the range, by ascending id.
-func (g *Graph) nodesIn(r arc.Range) iter.Seq2[uint32, uint32] {
+// It merges the base's nodes with the new ones.
+func (g *Graph) nodesIn(ids arc.Range) iter.Seq2[uint32, uint32] {
 	return func(yield func(id, node uint32) bool) {
-		next := g.ids.search(uint64(r.First))
-		baseUpTo := func(last uint32) bool {
+		next := g.ids.search(uint64(ids.First))
+		yieldBaseUpTo := func(last uint32) bool {
 			for ; next < g.ids.len; next++ {
 				id := uint32(g.ids.at(uint32(next)))
 				if id > last {
@@ -162,47 +178,44 @@ func (g *Graph) nodesIn(r arc.Range) iter.Seq2[uint32, uint32] {
 			}
 			return true
 		}
-		for id, node := range g.newNodes.from(r.First) {
-			if id > r.Last {
+		for id, node := range g.newNodes.from(ids.First) {
+			if id > ids.Last {
 				break
 			}
-			if !baseUpTo(id) || !yield(id, node) {
+			if !yieldBaseUpTo(id) || !yield(id, node) {
 				return
 			}
 		}
-		baseUpTo(r.Last)
+		yieldBaseUpTo(ids.Last)
 	}
 }
 
 // appendNeighbours appends the neighbours of node by ascending id: the first limit of them.
 func (g *Graph) appendNeighbours(dst []uint32, dir Direction, node uint32, limit int) []uint32 {
-	p := g.patch(dir, node)
-	if p == nil {
+	patch := g.patch(dir, node)
+	if patch == nil {
 		return g.base[dir].appendList(dst, node, limit)
 	}
-	// The base's list is decoded behind a gap, and merged forwards into that gap.
-	start, gap := len(dst), len(p.flips)
-	dst = reserve(dst, gap)[:start+gap]
-	dst = g.base[dir].appendList(dst, node, min(limit, unlimited-gap)+gap)
-	merged, rest := dst[:start], dst[start+gap:]
-	for _, f := range p.flips {
-		before := sort.Search(len(rest), func(i int) bool { return g.id(rest[i]) >= f.id })
-		merged, rest = append(merged, rest[:before]...), rest[before:]
-		if len(rest) > 0 && rest[0] == f.node {
+	// The base's list is decoded behind room for all flips, and merged forwards into that room.
+	// Each flip may remove a neighbour, so that many more than limit are decoded.
+	start := len(dst)
+	room := len(patch.flips)
+	baseLimit := min(limit, unlimited-room) + room
+	dst = reserve(dst, room)[:start+room]
+	dst = g.base[dir].appendList(dst, node, baseLimit)
+
+	merged := dst[:start]
+	rest := dst[start+room:]
+	for _, flip := range patch.flips {
+		before := sort.Search(len(rest), func(i int) bool { return g.id(rest[i]) >= flip.id })
+		merged = append(merged, rest[:before]...)
+		rest = rest[before:]
+		if len(rest) > 0 && rest[0] == flip.node {
 			rest = rest[1:]
 		} else {
-			merged = append(merged, f.node)
+			merged = append(merged, flip.node)
 		}
 	}
 	merged = append(merged, rest...)
 	return merged[:start+min(limit, len(merged)-start)]
-}
-
-// reserve makes room for n more values. It doubles, where append would copy a long queue
-// many times over.
-func reserve(s []uint32, n int) []uint32 {
-	if cap(s)-len(s) >= n {
-		return s
-	}
-	return append(populated(make([]uint32, 0, max(2*cap(s), len(s)+n))), s...)
 }

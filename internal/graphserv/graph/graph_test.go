@@ -195,8 +195,8 @@ func ring(t testing.TB, size uint32) *Graph {
 	return build(t, arcs...)
 }
 
-func TestEverySearchStopsAtAPulseAndLeavesNoTrace(t *testing.T) {
-	const size = 2 * pulseSteps
+func TestEverySearchStopsAtAProgressCallAndLeavesNoTrace(t *testing.T) {
+	const size = 2 * progressSteps
 	g, stop := ring(t, size), errors.New("stop")
 	all := Traversal{Start: 1, Depth: arc.MaxID}
 	for name, ask := range map[string]func(*Search) error{
@@ -209,7 +209,7 @@ func TestEverySearchStopsAtAPulseAndLeavesNoTrace(t *testing.T) {
 	} {
 		s := g.NewSearch(func(int) error { return stop })
 		require.ErrorIs(t, ask(s), stop, name)
-		s.pulse = carryOn
+		s.progress = carryOn
 		ids, err := s.Select(all)
 		require.NoError(t, err)
 		require.Len(t, ids, size, name)
@@ -246,7 +246,7 @@ func TestGapListsOfEveryWidth(t *testing.T) {
 				values[i] = uint32(r.Uint64N(1 << width))
 			}
 			slices.Sort(values)
-			data := make([]byte, gapsSize(values)+groupReach)
+			data := make([]byte, gapsSize(values)+groupOverrun)
 			size := putGaps(data, values)
 			require.Equal(t, gapsSize(values), size)
 			require.Equal(t, count, countGaps(data[:size]))

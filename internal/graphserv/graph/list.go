@@ -17,10 +17,10 @@ const (
 // List collects arcs in any order, repeats included. It grows without copying.
 // The zero value is empty. Functions that take a List use it up.
 type List struct {
-	full [][]arc.Arc
-	last []arc.Arc
-	slab []arc.Arc // room for the next chunks
-	held int       // arcs in full
+	full     [][]arc.Arc
+	last     []arc.Arc
+	slab     []arc.Arc // room for the next chunks
+	fullArcs int       // the number of arcs in full
 }
 
 // ListOf returns a list that holds a copy of the arcs.
@@ -40,17 +40,21 @@ func (l *List) Add(a arc.Arc) {
 	l.last = append(l.last, a)
 }
 
+// grow starts a new chunk. Chunks and slabs get larger with the list, so that a short list takes little memory.
 func (l *List) grow() {
-	l.full, l.held = l.Chunks(), l.Len()
-	size := min(max(l.held, 16), chunkLen)
+	l.full = l.Chunks()
+	l.fullArcs = l.Len()
+	size := min(max(l.fullArcs, 16), chunkLen)
 	if len(l.slab) < size {
-		l.slab = populated(make([]arc.Arc, size*min(1+l.held/(4*chunkLen), slabChunks)))
+		chunks := min(1+l.fullArcs/(4*chunkLen), slabChunks)
+		l.slab = populated(make([]arc.Arc, size*chunks))
 	}
-	l.last, l.slab = l.slab[:0:size], l.slab[size:]
+	l.last = l.slab[:0:size]
+	l.slab = l.slab[size:]
 }
 
 // Len returns the number of arcs added.
-func (l *List) Len() int { return l.held + len(l.last) }
+func (l *List) Len() int { return l.fullArcs + len(l.last) }
 
 // Chunks returns the arcs in the order added. The memory remains the list's.
 func (l *List) Chunks() [][]arc.Arc {
@@ -94,8 +98,8 @@ func (l *List) normalized(ctx context.Context) ([]arc.Arc, error) {
 	return arcs, nil
 }
 
-// checkEvery returns the context's error, but looks only at every few thousandth step.
-func checkEvery(ctx context.Context, step int) error {
+// checkSometimes returns the context's error, but looks only at every few thousandth step.
+func checkSometimes(ctx context.Context, step int) error {
 	if step%4096 != 0 {
 		return nil
 	}

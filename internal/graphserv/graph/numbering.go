@@ -15,13 +15,14 @@ const denseSpread = 32
 // renumbering replaces the ids in arcs by their nodes.
 type renumbering func([]arc.Arc)
 
-// numberNodes returns the ids in a list, which must not be empty, in order.
+// numberNodes returns the distinct ids of a list, which must not be empty, in order. An id's place there is its node.
 func numberNodes(ctx context.Context, list *List) (*sequence, renumbering, error) {
 	span := arc.Range{First: arc.MaxID}
 	err := list.eachChunk(ctx, func(chunk []arc.Arc) {
-		first, last := span.First, span.Last
+		first, last := span.First, span.Last // Local copies stay in registers.
 		for _, a := range chunk {
-			first, last = min(first, a.Parent, a.Child), max(last, a.Parent, a.Child)
+			first = min(first, a.Parent, a.Child)
+			last = max(last, a.Parent, a.Child)
 		}
 		span = arc.Range{First: first, Last: last}
 	})
@@ -34,6 +35,7 @@ func numberNodes(ctx context.Context, list *List) (*sequence, renumbering, error
 	return numberSparse(ctx, list, span)
 }
 
+// numberDense marks the ids in a bitset, in which an id's rank is its node.
 func numberDense(ctx context.Context, list *List, span arc.Range) (*sequence, renumbering, error) {
 	used := make(bitset, (span.Last-span.First)/64+1)
 	err := list.eachChunk(ctx, func(chunk []arc.Arc) {
@@ -50,37 +52,44 @@ func numberDense(ctx context.Context, list *List, span arc.Range) (*sequence, re
 	for offset := range used.all() {
 		ids.add(uint64(span.First + offset))
 	}
-	return ids.finish(), func(chunk []arc.Arc) {
+	renumber := func(chunk []arc.Arc) {
 		for i, a := range chunk {
 			chunk[i] = arc.Arc{Parent: ranks.rank(a.Parent - span.First), Child: ranks.rank(a.Child - span.First)}
 		}
-	}, nil
+	}
+	return ids.finish(), renumber, nil
 }
 
+// numberSparse sorts the ids, and finds an id's node by searching them.
 func numberSparse(ctx context.Context, list *List, span arc.Range) (*sequence, renumbering, error) {
 	sorted, err := distinctIDs(ctx, list)
 	if err != nil {
 		return nil, nil, err
 	}
 	// The leading bits of an id pick a bucket, which holds about one id if they are spread evenly.
-	shift := max(bits.Len32(span.Last-span.First)-bits.Len(uint(len(sorted))), 0)
-	buckets := make([]uint32, (span.Last-span.First)>>shift+2)
+	spanBits := bits.Len32(span.Last - span.First)
+	bucketBits := bits.Len(uint(len(sorted)))
+	shift := max(spanBits-bucketBits, 0)
+	bucketStarts := make([]uint32, (span.Last-span.First)>>shift+2)
 	ids := newSequenceBuilder(len(sorted))
 	for _, id := range sorted {
-		buckets[(id-span.First)>>shift]++
+		bucketStarts[(id-span.First)>>shift]++
 		ids.add(uint64(id))
 	}
-	countsToStarts(buckets)
-	rank := func(id uint32) uint32 {
+	countsToStarts(bucketStarts)
+
+	nodeOf := func(id uint32) uint32 {
 		bucket := (id - span.First) >> shift
-		i, _ := slices.BinarySearch(sorted[buckets[bucket]:buckets[bucket+1]], id)
-		return buckets[bucket] + uint32(i)
+		start, end := bucketStarts[bucket], bucketStarts[bucket+1]
+		i, _ := slices.BinarySearch(sorted[start:end], id)
+		return start + uint32(i)
 	}
-	return ids.finish(), func(chunk []arc.Arc) {
+	renumber := func(chunk []arc.Arc) {
 		for i, a := range chunk {
-			chunk[i] = arc.Arc{Parent: rank(a.Parent), Child: rank(a.Child)}
+			chunk[i] = arc.Arc{Parent: nodeOf(a.Parent), Child: nodeOf(a.Child)}
 		}
-	}, nil
+	}
+	return ids.finish(), renumber, nil
 }
 
 func distinctIDs(ctx context.Context, list *List) ([]uint32, error) {
@@ -93,8 +102,11 @@ func distinctIDs(ctx context.Context, list *List) ([]uint32, error) {
 			}
 		}
 	})
-	if err == nil {
-		err = radixSort(ids, ctx.Err)
+	if err != nil {
+		return nil, err
 	}
-	return slices.Compact(ids), err
+	if err := radixSort(ids, ctx.Err); err != nil {
+		return nil, err
+	}
+	return slices.Compact(ids), nil
 }

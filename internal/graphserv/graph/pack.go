@@ -19,24 +19,25 @@ const (
 )
 
 // packByChild returns the adjacency that lists each child's parents, and the number of distinct
-// arcs. It first passes each chunk to prepare, after which all children must be below children.
-func packByChild(ctx context.Context, list *List, children int, prepare func([]arc.Arc)) (*adjacency, int, error) {
-	b, err := partition(ctx, list, children, prepare)
+// arcs. It first passes each chunk to prepare, after which all children must be below childLimit.
+func packByChild(ctx context.Context, list *List, childLimit int, prepare func([]arc.Arc)) (*adjacency, int, error) {
+	buckets, err := partition(ctx, list, childLimit, prepare)
 	if err != nil {
 		return nil, 0, err
 	}
-	p := packer{sources: newBitset(children), starts: newSequenceBuilder(children), arcsLeft: list.Len()}
+	p := packer{sources: newBitset(childLimit), starts: newSequenceBuilder(childLimit), arcsLeft: list.Len()}
 
-	// One core sorts the next bucket while another packs this one.
-	empty, sorted := make(chan *table, 2), make(chan *table, 2)
-	empty <- &table{}
-	empty <- &table{}
+	// One core sorts the next bucket while another packs this one. Two tables go round between them.
+	free := make(chan *table, 2)
+	sorted := make(chan *table, 2)
+	free <- &table{}
+	free <- &table{}
 	var sorter errgroup.Group
 	sorter.Go(func() error {
 		defer close(sorted)
-		for bucket := range b.count {
-			t := <-empty
-			if err := b.gather(ctx, bucket, t); err != nil {
+		for bucket := range buckets.count {
+			t := <-free
+			if err := buckets.gather(ctx, bucket, t); err != nil {
 				return err
 			}
 			sorted <- t
@@ -45,14 +46,12 @@ func packByChild(ctx context.Context, list *List, children int, prepare func([]a
 	})
 	for t := range sorted {
 		p.pack(t)
-		empty <- t
+		free <- t
 	}
 	if err := sorter.Wait(); err != nil {
 		return nil, 0, err
 	}
-	p.starts.add(uint64(len(p.lists)))
-	lists := trimmed(p.lists[:len(p.lists)+groupReach])
-	return &adjacency{sources: p.sources.ranked(), starts: p.starts.finish(), lists: lists}, p.distinct, nil
+	return p.finish(), p.distinct, nil
 }
 
 // buckets is a list whose chunks are each ordered by bucket.
@@ -65,45 +64,55 @@ type buckets struct {
 	scratch []arc.Arc
 }
 
-func partition(ctx context.Context, list *List, children int, prepare func([]arc.Arc)) (*buckets, error) {
-	shift := uint(bits.Len(uint((children - 1) / min(list.Len()/bucketLen+1, maxBuckets))))
-	b := &buckets{chunks: list.Chunks(), count: (children-1)>>shift + 1, shift: shift}
+// partition orders each chunk of the list by bucket, with a counting sort.
+func partition(ctx context.Context, list *List, childLimit int, prepare func([]arc.Arc)) (*buckets, error) {
+	wanted := min(list.Len()/bucketLen+1, maxBuckets)
+	lastChild := childLimit - 1
+	shift := uint(bits.Len(uint(lastChild / wanted)))
+	b := &buckets{chunks: list.Chunks(), count: lastChild>>shift + 1, shift: shift}
 	b.starts = make([]uint32, (b.count+1)*len(b.chunks))
-	next := make([]uint32, b.count+1)
-	for c, chunk := range b.chunks {
+
+	next := make([]uint32, b.count+1) // for each bucket, first its size and then where its next arc goes
+	for chunkIndex, chunk := range b.chunks {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		prepare(chunk)
 		clear(next)
-		descents, previous := uint32(0), uint32(0)
+		// A step down to a lower bucket sets the top bit of steps. This finds a chunk in order without a branch.
+		var steps, previous uint32
 		for _, a := range chunk {
-			bucket := a.Child >> (shift % 32)
+			bucket := a.Child >> (shift % 32) // The remainder tells the compiler that the shift is in range.
 			next[bucket]++
-			descents, previous = descents|(bucket-previous), bucket
+			steps |= bucket - previous
+			previous = bucket
 		}
 		countsToStarts(next)
 		for bucket, start := range next {
-			b.starts[bucket*len(b.chunks)+c] = start
+			b.starts[bucket*len(b.chunks)+chunkIndex] = start
 		}
-		if int32(descents) < 0 {
-			b.scratch = append(b.scratch[:0], chunk...)
-			for _, a := range b.scratch {
-				place := &next[a.Child>>(shift%32)]
-				chunk[*place] = a
-				*place++
-			}
+		isInOrder := int32(steps) >= 0
+		if isInOrder {
+			continue
+		}
+		b.scratch = append(b.scratch[:0], chunk...)
+		for _, a := range b.scratch {
+			place := &next[a.Child>>(shift%32)]
+			chunk[*place] = a
+			*place++
 		}
 	}
 	return b, nil
 }
 
+// part returns the arcs of a bucket that lie in one chunk.
 func (b *buckets) part(bucket, chunk int) []arc.Arc {
 	at := bucket*len(b.chunks) + chunk
-	return b.chunks[chunk][b.starts[at]:b.starts[at+len(b.chunks)]]
+	start, end := b.starts[at], b.starts[at+len(b.chunks)]
+	return b.chunks[chunk][start:end]
 }
 
-// table is the parents of a bucket's children, unpacked.
+// table is a bucket unpacked: it has a row of parents for each child.
 type table struct {
 	first  uint32   // the child of the first row
 	ends   []uint32 // of each row in values
@@ -123,11 +132,18 @@ func (b *buckets) gather(ctx context.Context, bucket int, t *table) error {
 		arcs = append(arcs, b.part(bucket, chunk)...)
 	}
 	b.scratch = arcs
-	first, ends := uint32(bucket)<<b.shift, slices.Grow(t.ends[:0], 1<<b.shift)[:1<<b.shift]
+	t.fill(arcs, uint32(bucket)<<b.shift, 1<<b.shift)
+	return t.normalize(ctx)
+}
+
+// fill groups the arcs into so many rows, with a counting sort. It reuses the table's memory.
+func (t *table) fill(arcs []arc.Arc, first uint32, rows int) {
+	ends := slices.Grow(t.ends[:0], rows)[:rows]
 	clear(ends)
 	for _, a := range arcs {
 		ends[a.Child-first]++
 	}
+	// Each row's end is at its start for now, and moves on as the row fills.
 	countsToStarts(ends)
 	values := reserve(t.values[:0], len(arcs))[:len(arcs)]
 	for _, a := range arcs {
@@ -135,22 +151,33 @@ func (b *buckets) gather(ctx context.Context, bucket int, t *table) error {
 		values[*end] = a.Parent
 		*end++
 	}
+	*t = table{first: first, ends: ends, values: values, listed: len(arcs)}
+}
 
-	start, kept, size, stopped := uint32(0), uint32(0), 0, ctx.Err
+// normalize sorts each row, drops its repeats, and works out the packed size.
+func (t *table) normalize(ctx context.Context) error {
+	ends, values := t.ends, t.values
+	stopped := ctx.Err
+	size := 0
+	var start, kept uint32
 	for i, end := range ends {
-		if row := values[start:end]; len(row) > 0 {
+		row := values[start:end]
+		if len(row) > 0 {
 			if err := radixSort(row, stopped); err != nil {
 				return err
 			}
-			if row = slices.Compact(row); kept != start {
+			row = slices.Compact(row)
+			if kept != start {
 				copy(values[kept:], row)
 			}
 			size += gapsSize(values[kept:][:len(row)])
 			kept += uint32(len(row))
 		}
-		start, ends[i] = end, kept
+		ends[i] = kept
+		start = end
 	}
-	*t = table{first: first, ends: ends, values: values[:kept], listed: len(arcs), size: size}
+	t.values = values[:kept]
+	t.size = size
 	return nil
 }
 
@@ -164,16 +191,14 @@ type packer struct {
 	distinct           int
 }
 
+// pack appends a table's rows as gap lists.
 func (p *packer) pack(t *table) {
-	p.arcsDone, p.arcsLeft, p.distinct = p.arcsDone+t.listed, p.arcsLeft-t.listed, p.distinct+len(t.values)
-	at, size := len(p.lists), len(p.lists)+t.size
-	if size+groupReach > cap(p.lists) {
-		// The arcs to come are taken to be like those so far, so that the lists rarely move.
-		perArc := min(float64(size)/float64(max(p.arcsDone, 1)), 4)
-		toCome := max(int(1.02*perArc*float64(p.arcsLeft)), min(size/20, 4*p.arcsLeft))
-		p.lists = append(populated(make([]byte, 0, size+toCome+groupReach)), p.lists...)
-	}
-	p.lists = p.lists[:size]
+	p.arcsDone += t.listed
+	p.arcsLeft -= t.listed
+	p.distinct += len(t.values)
+
+	at := len(p.lists)
+	p.growTo(at + t.size)
 	start := uint32(0)
 	for i, end := range t.ends {
 		if end > start {
@@ -183,4 +208,23 @@ func (p *packer) pack(t *table) {
 		}
 		start = end
 	}
+}
+
+// growTo lengthens the lists to size, with groupOverrun bytes of capacity to spare.
+func (p *packer) growTo(size int) {
+	if size+groupOverrun > cap(p.lists) {
+		// The arcs to come are taken to be like those so far, so that the lists rarely move.
+		bytesPerArc := min(float64(size)/float64(max(p.arcsDone, 1)), 4)
+		expected := int(1.02 * bytesPerArc * float64(p.arcsLeft))
+		leastGrowth := min(size/20, 4*p.arcsLeft)
+		larger := populated(make([]byte, 0, size+max(expected, leastGrowth)+groupOverrun))
+		p.lists = append(larger, p.lists...)
+	}
+	p.lists = p.lists[:size]
+}
+
+func (p *packer) finish() *adjacency {
+	p.starts.add(uint64(len(p.lists)))
+	lists := trimmed(p.lists[:len(p.lists)+groupOverrun])
+	return &adjacency{sources: p.sources.ranked(), starts: p.starts.finish(), lists: lists}
 }

@@ -25,13 +25,15 @@ func radixSort[K uint32 | uint64](keys []K, stopped func() error) error {
 		slices.Sort(keys)
 		return nil
 	}
-	var varying K
+	// A digit that is the same in all keys needs no pass.
+	var varyingBits K
 	for _, key := range keys {
-		varying |= key ^ keys[0]
+		varyingBits |= key ^ keys[0]
 	}
-	from, to := keys, make([]K, len(keys))
-	for shift := uint(0); varying>>shift != 0; shift += digitBits {
-		if varying>>shift&digitMask == 0 {
+	from := keys
+	to := make([]K, len(keys))
+	for shift := uint(0); varyingBits>>shift != 0; shift += digitBits {
+		if varyingBits>>shift&digitMask == 0 {
 			continue
 		}
 		if err := sortByDigit(to, from, shift, stopped); err != nil {
@@ -43,11 +45,13 @@ func radixSort[K uint32 | uint64](keys []K, stopped func() error) error {
 	return nil
 }
 
+// sortShort is an insertion sort that has no branch on the keys.
 func sortShort[K uint32 | uint64](keys []K) {
 	for i := 1; i < len(keys); i++ {
 		carried := keys[i]
 		for j, key := range keys[:i] {
-			keys[j], carried = min(key, carried), max(key, carried)
+			keys[j] = min(key, carried)
+			carried = max(key, carried)
 		}
 		keys[i] = carried
 	}

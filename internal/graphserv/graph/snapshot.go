@@ -19,6 +19,11 @@ import (
 // ErrMalformed says that bytes are not a snapshot.
 var ErrMalformed = errors.New("malformed snapshot")
 
+const (
+	sectionsPerDirection = 3
+	sectionCount         = 1 + 2*sectionsPerDirection
+)
+
 // WriteSnapshot writes a graph whose overlay is empty.
 func (g *Graph) WriteSnapshot(w io.Writer) error {
 	if g.pending > 0 {
@@ -29,18 +34,12 @@ func (g *Graph) WriteSnapshot(w io.Writer) error {
 		ids.add(g.ids.at(node))
 	}
 	sections := [][]byte{ids.bytes}
-	for _, a := range g.base {
-		sources, ends := newSeries(a.sources.len), newSeries(a.sources.len)
-		rank := uint32(0)
-		for node := range a.sources.all() {
-			rank++
-			sources.add(uint64(node) + 1)
-			ends.add(a.starts.at(rank))
-		}
-		sections = append(sections, sources.bytes, ends.bytes, a.lists[:ends.last])
+	for _, direction := range g.base {
+		sections = append(sections, direction.sections()...)
 	}
 	for _, section := range sections {
-		if _, err := w.Write(binary.LittleEndian.AppendUint64(nil, uint64(len(section)))); err != nil {
+		size := binary.LittleEndian.AppendUint64(nil, uint64(len(section)))
+		if _, err := w.Write(size); err != nil {
 			return err
 		}
 		if _, err := w.Write(section); err != nil {
@@ -48,6 +47,19 @@ func (g *Graph) WriteSnapshot(w io.Writer) error {
 		}
 	}
 	return nil
+}
+
+// sections is the reverse of parseAdjacency.
+func (a *adjacency) sections() [][]byte {
+	sources := newSeries(a.sources.len)
+	ends := newSeries(a.sources.len)
+	rank := uint32(0)
+	for node := range a.sources.all() {
+		sources.add(uint64(node) + 1) // A series cannot hold 0.
+		ends.add(a.starts.at(rank + 1))
+		rank++
+	}
+	return [][]byte{sources.bytes, ends.bytes, a.lists[:ends.last]}
 }
 
 // ReadSnapshot reads a snapshot of size bytes. It checks the structure, so that no input
@@ -63,32 +75,46 @@ func ReadSnapshot(r io.Reader, size int64) (*Graph, error) {
 	}
 	ids := builder.finish()
 
-	var base [2]*adjacency
-	for dir := range base {
-		if base[dir], err = parseAdjacency(sections[1+3*dir:], ids.len); err != nil {
-			return nil, err
-		}
-	}
-	var arcs [2]int
-	var both errgroup.Group
-	for dir, bound := range [2]int{ids.len, base[Successors].sources.len} {
-		both.Go(func() (err error) {
-			arcs[dir], err = base[dir].check(bound)
-			return err
-		})
-	}
-	if err := both.Wait(); err != nil {
+	successors, err := parseAdjacency(sections[1:], ids.len)
+	if err != nil {
 		return nil, err
 	}
-	if arcs[Successors] != arcs[Predecessors] {
-		return nil, fmt.Errorf("%w: the directions differ", ErrMalformed)
+	predecessors, err := parseAdjacency(sections[1+sectionsPerDirection:], ids.len)
+	if err != nil {
+		return nil, err
 	}
-	base[Predecessors].targets = base[Successors].sources.members()
-	return fromBase(ids, base[Successors], base[Predecessors], arcs[Successors]), nil
+	arcs, err := checkLists(successors, predecessors, ids.len)
+	if err != nil {
+		return nil, err
+	}
+	predecessors.targets = successors.sources.members()
+	return fromBase(ids, successors, predecessors, arcs), nil
 }
 
-// readSections returns each section with groupReach bytes of spare capacity.
-func readSections(r *io.LimitedReader) (sections [7][]byte, err error) {
+// checkLists checks both directions side by side, and returns the number of arcs.
+func checkLists(successors, predecessors *adjacency, nodes int) (int, error) {
+	var arcsDown, arcsUp int
+	var both errgroup.Group
+	both.Go(func() (err error) {
+		arcsDown, err = successors.check(nodes)
+		return err
+	})
+	both.Go(func() (err error) {
+		// These lists hold ranks among the parents, not nodes.
+		arcsUp, err = predecessors.check(successors.sources.len)
+		return err
+	})
+	if err := both.Wait(); err != nil {
+		return 0, err
+	}
+	if arcsDown != arcsUp {
+		return 0, fmt.Errorf("%w: the directions differ", ErrMalformed)
+	}
+	return arcsDown, nil
+}
+
+// readSections returns each section with groupOverrun bytes of spare capacity.
+func readSections(r *io.LimitedReader) (sections [sectionCount][]byte, err error) {
 	for i := range sections {
 		var head [8]byte
 		if r.N < int64(len(head)) {
@@ -98,10 +124,10 @@ func readSections(r *io.LimitedReader) (sections [7][]byte, err error) {
 			return sections, err
 		}
 		size := binary.LittleEndian.Uint64(head[:])
-		if size > uint64(min(r.N, 5*MaxArcs)) {
+		if size > uint64(min(r.N, maxGapSize*MaxArcs)) {
 			return sections, fmt.Errorf("%w: a section is too long", ErrMalformed)
 		}
-		sections[i] = populated(make([]byte, size, size+groupReach))
+		sections[i] = populated(make([]byte, size, size+groupOverrun))
 		if _, err := io.ReadFull(r, sections[i]); err != nil {
 			return sections, err
 		}
@@ -112,15 +138,24 @@ func readSections(r *io.LimitedReader) (sections [7][]byte, err error) {
 	return sections, nil
 }
 
+// parseAdjacency reads one direction from the first three sections.
 func parseAdjacency(sections [][]byte, nodes int) (*adjacency, error) {
-	sources, lists := newBitset(nodes), sections[2]
-	starts := newSequenceBuilder(len(sections[0]))
+	sourceSeries, endSeries, lists := sections[0], sections[1], sections[2]
+	errIndex := fmt.Errorf("%w: index of lists", ErrMalformed)
+
+	sources := newBitset(nodes)
+	addSource := func(value uint64) { sources.add(uint32(value - 1)) }
+	if !eachInSeries(sourceSeries, uint64(nodes), addSource) {
+		return nil, errIndex
+	}
+	starts := newSequenceBuilder(len(sourceSeries))
 	starts.add(0)
-	ok := eachInSeries(sections[0], uint64(nodes), func(v uint64) { sources.add(uint32(v - 1)) }) &&
-		eachInSeries(sections[1], uint64(len(lists)), starts.add)
+	if !eachInSeries(endSeries, uint64(len(lists)), starts.add) {
+		return nil, errIndex
+	}
 	a := &adjacency{sources: sources.ranked(), starts: starts.finish(), lists: lists[:cap(lists)]}
-	if !ok || a.starts.len != a.sources.len+1 {
-		return nil, fmt.Errorf("%w: index of lists", ErrMalformed)
+	if a.starts.len != a.sources.len+1 {
+		return nil, errIndex
 	}
 	return a, nil
 }
@@ -128,25 +163,27 @@ func parseAdjacency(sections [][]byte, nodes int) (*adjacency, error) {
 // check counts the values in all lists, each of which must ascend and stay below bound.
 func (a *adjacency) check(bound int) (int, error) {
 	var list []uint32
-	total, start := 0, 0
+	var total, start int
 	for rank := range uint32(a.sources.len) {
 		end := int(a.starts.at(rank + 1))
 		list = appendGaps(list[:0], a.lists, start, end, unlimited)
 		previous := int64(-1)
-		for _, v := range list {
-			if int64(v) <= previous {
+		for _, value := range list {
+			if int64(value) <= previous {
 				return 0, fmt.Errorf("%w: a list is out of order", ErrMalformed)
 			}
-			previous = int64(v)
+			previous = int64(value)
 		}
 		if previous >= int64(bound) {
 			return 0, fmt.Errorf("%w: a list names an unknown node", ErrMalformed)
 		}
-		total, start = total+len(list), end
+		total += len(list)
+		start = end
 	}
 	return total, nil
 }
 
+// series is a series that is being written.
 type series struct {
 	bytes []byte
 	last  uint64
@@ -156,19 +193,23 @@ func newSeries(values int) *series {
 	return &series{bytes: populated(make([]byte, 0, values+values/4))}
 }
 
-func (s *series) add(v uint64) {
-	s.bytes, s.last = binary.AppendUvarint(s.bytes, v-s.last), v
+func (s *series) add(value uint64) {
+	s.bytes = binary.AppendUvarint(s.bytes, value-s.last)
+	s.last = value
 }
 
 // eachInSeries visits the numbers of a series, and reports whether all lie from 1 to greatest.
+// It runs for every node at start-up, so it decodes in line, where a varint.Decoder would cost a call for each.
 func eachInSeries(data []byte, greatest uint64, visit func(uint64)) bool {
-	for v := uint64(0); len(data) > 0; {
-		gap, n := binary.Uvarint(data)
-		if n <= 0 || gap == 0 || gap > greatest-v {
+	var value uint64
+	for len(data) > 0 {
+		gap, size := binary.Uvarint(data)
+		if size <= 0 || gap == 0 || gap > greatest-value {
 			return false
 		}
-		v, data = v+gap, data[n:]
-		visit(v)
+		value += gap
+		data = data[size:]
+		visit(value)
 	}
 	return true
 }

@@ -21,13 +21,15 @@ func (t Traversal) collect(s *Search) error {
 	if err := s.begin(t.Start); err != nil {
 		return err
 	}
-	defer func() { s.forget(s.queue) }()
+	defer func() { s.clearSeen(s.queue) }()
 	limit := limitOf(t.Max)
 	s.levels = append(s.levels[:0], 1)
-	for next, depth := 0, uint32(0); depth < t.Depth && next < len(s.queue); depth++ {
-		for end := len(s.queue); next < end && len(s.queue) < limit; {
-			s.anticipate(limit)
-			batch := s.queue[next:min(next+batchLen, end)]
+	next := 0 // the first place in the queue that has not been expanded
+	for depth := uint32(0); depth < t.Depth && next < len(s.queue); depth++ {
+		levelEnd := len(s.queue)
+		for next < levelEnd && len(s.queue) < limit {
+			s.reserveForWholeGraph(limit)
+			batch := s.queue[next:min(next+batchLen, levelEnd)]
 			if err := s.expandBatch(batch, t.Direction, limit); err != nil {
 				return err
 			}
@@ -35,7 +37,7 @@ func (t Traversal) collect(s *Search) error {
 		}
 		s.levels = append(s.levels, uint32(min(len(s.queue), limit)))
 		if len(s.queue) >= limit {
-			s.forget(s.queue[limit:])
+			s.clearSeen(s.queue[limit:])
 			s.queue = s.queue[:limit]
 			break
 		}
@@ -43,17 +45,18 @@ func (t Traversal) collect(s *Search) error {
 	return nil
 }
 
-// anticipate makes room for the whole graph once an eighth of it is queued.
+// reserveForWholeGraph makes room for the whole graph once an eighth of it is queued.
 // Doubling all the way would allocate up to four times what is needed.
-func (s *Search) anticipate(limit int) {
-	if nodes := s.g.nodeCount(); len(s.queue) > nodes/8 && cap(s.queue) < nodes && nodes <= limit {
+func (s *Search) reserveForWholeGraph(limit int) {
+	nodes := s.graph.nodeCount()
+	if len(s.queue) > nodes/8 && cap(s.queue) < nodes && nodes <= limit {
 		s.queue = reserve(s.queue, nodes+nodes/16-len(s.queue))
 	}
 }
 
-// begin starts a breadth-first search. Unless it fails, the caller must forget the queue.
+// begin starts a breadth-first search. Unless it fails, the caller must pass the queue to clearSeen at the end.
 func (s *Search) begin(id uint32) error {
-	start, ok := s.g.find(id)
+	start, ok := s.graph.find(id)
 	if !ok {
 		return ErrNotFound
 	}
@@ -68,27 +71,27 @@ func (s *Search) begin(id uint32) error {
 func (s *Search) expand(node uint32, dir Direction, limit int) error {
 	first := len(s.queue)
 	if dir != Successors {
-		s.queue = s.g.appendNeighbours(s.queue, Predecessors, node, limit)
+		s.queue = s.graph.appendNeighbours(s.queue, Predecessors, node, limit)
 	}
 	if dir != Predecessors {
-		s.queue = s.g.appendNeighbours(s.queue, Successors, node, limit)
+		s.queue = s.graph.appendNeighbours(s.queue, Successors, node, limit)
 	}
-	return s.sift(first)
+	return s.dropSeen(first)
 }
 
 const (
 	// batchLen is how many nodes expandBatch takes.
 	batchLen = 256
-	// siftLen is how many neighbours it gathers before it sifts them. In one long run,
+	// dropSeenLen is how many neighbours it gathers before it drops those seen before. In one long run,
 	// the processor waits for many words of seen at once.
-	siftLen   = 1024
-	cacheLine = 64
+	dropSeenLen = 1024
+	cacheLine   = 64
 )
 
-// upcoming is a node that is about to be expanded.
-type upcoming struct {
+// batchNode is a node that is about to be expanded.
+type batchNode struct {
 	node       uint32
-	plain      bool   // it has no patch; only then is the rest set
+	unpatched  bool   // only then is the rest set
 	rank       uint32 // among the nodes that have a list
 	start, end int    // of its list
 }
@@ -103,65 +106,80 @@ func (s *Search) expandBatch(nodes []uint32, dir Direction, limit int) error {
 		}
 		return nil
 	}
-	base, batch, sifted := s.g.base[dir], s.fetchLists(nodes, dir), len(s.queue)
-	for i := 0; i < len(batch) && sifted < limit; i++ {
-		if u := &batch[i]; u.plain {
-			s.queue = base.appendSpan(s.queue, u.start, u.end, limit)
+	base := s.graph.base[dir]
+	batch := s.prefetchLists(nodes, dir)
+	distinct := len(s.queue) // Up to here the queue has no repeats.
+	for i := 0; i < len(batch) && distinct < limit; i++ {
+		entry := &batch[i]
+		if entry.unpatched {
+			s.queue = base.appendSpan(s.queue, entry.start, entry.end, limit)
 		} else {
-			s.queue = s.g.appendNeighbours(s.queue, dir, u.node, limit)
+			s.queue = s.graph.appendNeighbours(s.queue, dir, entry.node, limit)
 		}
-		if len(s.queue) < min(sifted+siftLen, limit) && i+1 < len(batch) {
+		if len(s.queue) < min(distinct+dropSeenLen, limit) && i+1 < len(batch) {
 			continue
 		}
-		if err := s.sift(sifted); err != nil {
+		if err := s.dropSeen(distinct); err != nil {
 			return err
 		}
-		sifted = len(s.queue)
+		distinct = len(s.queue)
 	}
-	return s.step(len(nodes))
+	return s.countSteps(len(nodes))
 }
 
-// fetchLists finds the lists of those nodes that may have one, and brings them into the cache.
-// It goes in stages, so that the processor waits for the memory of many lists at once,
-// and leaves cost no branch.
-func (s *Search) fetchLists(nodes []uint32, dir Direction) []upcoming {
-	base, touched, inner := s.g.base[dir], s.g.touched[dir], uint32(0)
+// prefetchLists finds the lists of those nodes that may have one, and brings them into the cache.
+// It goes in stages, so that the processor waits for the memory of many lists at once.
+func (s *Search) prefetchLists(nodes []uint32, dir Direction) []batchNode {
+	base := s.graph.base[dir]
+	mayBePatched := s.graph.mayBePatched[dir]
+
+	// A node without a list is overwritten by the next one, so that leaves cost no branch.
+	count := uint32(0)
 	for _, node := range nodes {
-		s.batch[inner%batchLen].node = node
-		inner += base.sources.bit(node) | touched.bit(node)
+		s.batch[count%batchLen].node = node
+		count += base.sources.bit(node) | mayBePatched.bit(node)
 	}
-	batch, fetched := s.batch[:inner], byte(0)
+	batch := s.batch[:count]
 	for i := range batch {
-		u := &batch[i]
-		if u.plain = touched.bit(u.node) == 0; u.plain {
-			u.rank = base.sources.rank(u.node)
+		entry := &batch[i]
+		entry.unpatched = mayBePatched.bit(entry.node) == 0
+		if entry.unpatched {
+			entry.rank = base.sources.rank(entry.node)
+		}
+	}
+
+	// Where each list lies is first touched, and then read from the cache.
+	prefetched := byte(0)
+	for i := range batch {
+		if entry := &batch[i]; entry.unpatched {
+			prefetched |= base.starts.byteOf(entry.rank)
 		}
 	}
 	for i := range batch {
-		if u := &batch[i]; u.plain {
-			fetched |= base.starts.byteOf(u.rank)
+		if entry := &batch[i]; entry.unpatched {
+			entry.start, entry.end = base.span(entry.rank)
 		}
 	}
+
+	// Of each list, the first three cache lines and the last one are touched.
 	for i := range batch {
-		if u := &batch[i]; u.plain {
-			u.start, u.end = base.span(u.rank)
+		if entry := &batch[i]; entry.unpatched {
+			prefetched |= base.lists[entry.start] |
+				base.lists[min(entry.start+cacheLine, entry.end)] |
+				base.lists[min(entry.start+2*cacheLine, entry.end)] |
+				base.lists[entry.end+padding]
 		}
 	}
-	for i := range batch {
-		if u := &batch[i]; u.plain {
-			fetched |= base.lists[u.start] | base.lists[min(u.start+cacheLine, u.end)] |
-				base.lists[min(u.start+2*cacheLine, u.end)] | base.lists[u.end+padding]
-		}
-	}
-	s.fetched = fetched
+	s.prefetched = prefetched
 	return batch
 }
 
-// sift drops the nodes seen before from the queue, from first on.
-func (s *Search) sift(first int) error {
+// dropSeen drops the nodes seen before from the queue, from first on.
+func (s *Search) dropSeen(first int) error {
 	met := s.queue[first:]
-	s.queue = s.queue[:first+keepUnseen(met, s.seen)]
-	return s.step(1 + len(met))
+	kept := keepUnseen(met, s.seen)
+	s.queue = s.queue[:first+kept]
+	return s.countSteps(1 + len(met))
 }
 
 // keepUnseen moves the nodes not yet in seen to the front, adds them to it, and counts them.
@@ -171,7 +189,8 @@ func keepUnseen(nodes []uint32, seen bitset) int {
 	for _, node := range nodes {
 		word := &seen[node/64]
 		nodes[kept] = node
-		kept += int(^*word >> (node % 64) & 1)
+		unseenBit := ^*word >> (node % 64) & 1
+		kept += int(unseenBit)
 		*word |= 1 << (node % 64)
 	}
 	return kept

@@ -29,23 +29,26 @@ type trieEntry[V any] struct {
 	value V
 }
 
+// slot returns where the child or value for a digit is or would be, and whether it is there.
 func (n *trieNode[V]) slot(digit uint32) (int, bool) {
-	return bits.OnesCount32(n.present & (1<<digit - 1)), n.present>>digit&1 != 0
+	lowerDigits := n.present & (1<<digit - 1)
+	return bits.OnesCount32(lowerDigits), n.present>>digit&1 != 0
 }
 
 func (t *trie[V]) get(key uint32) (value V, ok bool) {
 	if t.root == nil || key>>t.shift > trieMask {
 		return value, false
 	}
-	for n, shift := t.root, t.shift; ; shift -= trieBits {
-		i, ok := n.slot(key >> shift & trieMask)
+	node := t.root
+	for shift := t.shift; ; shift -= trieBits {
+		i, ok := node.slot(key >> shift & trieMask)
 		if !ok {
 			return value, false
 		}
 		if shift == 0 {
-			return n.values[i], true
+			return node.values[i], true
 		}
-		n = n.children[i]
+		node = node.children[i]
 	}
 }
 
@@ -55,41 +58,46 @@ func (t *trie[V]) with(entries []trieEntry[V]) trie[V] {
 	if len(entries) == 0 {
 		return next
 	}
-	for ; entries[len(entries)-1].key>>next.shift > trieMask; next.shift += trieBits {
+	// The trie gets taller until the greatest key fits. The old root becomes digit 0 of the new one.
+	greatest := entries[len(entries)-1].key
+	for greatest>>next.shift > trieMask {
 		if next.root != nil {
 			next.root = &trieNode[V]{present: 1, children: []*trieNode[V]{next.root}}
 		}
+		next.shift += trieBits
 	}
 	next.root = next.root.with(entries, next.shift)
 	return next
 }
 
+// with returns a copy of the node, which may be nil, with the entries set.
 func (n *trieNode[V]) with(entries []trieEntry[V], shift uint) *trieNode[V] {
 	var next trieNode[V]
 	if n != nil {
 		next = *n
 	}
 	old := next.present
-	for _, e := range entries {
-		next.present |= 1 << (e.key >> shift & trieMask)
+	for _, entry := range entries {
+		next.present |= 1 << (entry.key >> shift & trieMask)
 	}
 	if shift == 0 {
 		next.values = spread(next.values, old, next.present)
-		for _, e := range entries {
-			i, _ := next.slot(e.key & trieMask)
-			next.values[i] = e.value
+		for _, entry := range entries {
+			i, _ := next.slot(entry.key & trieMask)
+			next.values[i] = entry.value
 		}
 		return &next
 	}
 	next.children = spread(next.children, old, next.present)
 	for len(entries) > 0 {
-		prefix, same := entries[0].key>>shift, 1
-		for same < len(entries) && entries[same].key>>shift == prefix {
-			same++
+		prefix := entries[0].key >> shift
+		count := 1
+		for count < len(entries) && entries[count].key>>shift == prefix {
+			count++
 		}
 		i, _ := next.slot(prefix & trieMask)
-		next.children[i] = next.children[i].with(entries[:same], shift-trieBits)
-		entries = entries[same:]
+		next.children[i] = next.children[i].with(entries[:count], shift-trieBits)
+		entries = entries[count:]
 	}
 	return &next
 }
@@ -118,16 +126,22 @@ func (t *trie[V]) from(first uint32) iter.Seq2[uint32, V] {
 	}
 }
 
+// walk yields the entries below the node from first on, and reports whether yield wants more.
 func (n *trieNode[V]) walk(prefix uint32, shift uint, first uint32, yield func(uint32, V) bool) bool {
-	for i, rest := 0, n.present; rest != 0; i, rest = i+1, rest&(rest-1) {
-		key := prefix | uint32(bits.TrailingZeros32(rest))<<shift
-		switch {
-		case key>>shift < first>>shift:
-		case shift == 0:
-			if !yield(key, n.values[i]) {
-				return false
-			}
-		case !n.children[i].walk(key, shift-trieBits, first, yield):
+	digits := n.present
+	for i := 0; digits != 0; i++ {
+		key := prefix | uint32(bits.TrailingZeros32(digits))<<shift
+		digits &= digits - 1 // This clears the lowest bit.
+		if key>>shift < first>>shift {
+			continue
+		}
+		var more bool
+		if shift == 0 {
+			more = yield(key, n.values[i])
+		} else {
+			more = n.children[i].walk(key, shift-trieBits, first, yield)
+		}
+		if !more {
 			return false
 		}
 	}

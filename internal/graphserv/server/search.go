@@ -26,7 +26,7 @@ func (c *call) beginSearch(willGiveRows func() bool) *search {
 	s.Search = c.state.Arcs.NewSearch(s.pulse)
 	// What an earlier search has left counts too, but a small search must not be refused for it.
 	if s.charge(s.Bytes()) != nil {
-		s.Shed()
+		s.FreeMemory()
 		s.memory.resize(0)
 	}
 	return s

@@ -1,0 +1,20 @@
+package graph
+
+// reserve makes room for so many more values. It doubles, where append would copy a long queue many times over.
+func reserve(values []uint32, more int) []uint32 {
+	if cap(values)-len(values) >= more {
+		return values
+	}
+	size := max(2*cap(values), len(values)+more)
+	larger := populated(make([]uint32, 0, size))
+	return append(larger, values...)
+}
+
+// trimmed returns the slice, or a copy if it wastes more than a sixteenth of its memory.
+func trimmed[T any](values []T) []T {
+	if cap(values)-len(values) <= len(values)/16 {
+		return values
+	}
+	exact := populated(make([]T, 0, len(values)))
+	return append(exact, values...)
+}
