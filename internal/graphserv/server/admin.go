@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"crypto/subtle"
 	"errors"
 	"strconv"
@@ -29,34 +30,45 @@ func (c *call) listExtensions() error {
 }
 
 func (c *call) authorize() error {
-	user, password, paired := strings.Cut(c.words[1], ":")
+	method, login := c.words[0], c.words[1]
+	user, password, paired := strings.Cut(login, ":")
 	switch {
 	case c.isHTTP:
 		return failed("HTTP is always at level read")
-	case c.words[0] != "password" || !paired || strings.Contains(password, ":"):
-		return c.command.misused()
+	case method != "password" || !paired || strings.Contains(password, ":"):
+		return c.command.usageError()
 	}
-	ownerPassword := c.server.options.OwnerPassword
-	level, isOwner := accounts.Admin, user == OwnerUser && ownerPassword != ""
-	var ok bool
-	if isOwner {
-		ok = subtle.ConstantTimeCompare([]byte(password), []byte(ownerPassword)) == 1
-	} else {
-		select {
-		case c.server.logins <- struct{}{}:
-			defer func() { <-c.server.logins }()
-		case <-c.ctx.Done():
-			return c.ctx.Err()
-		}
-		level, ok = c.server.accounts.Authorize(user, password)
+	level, err := c.server.checkLogin(c.ctx, user, password)
+	if err != nil {
+		return err
 	}
-	if !ok {
-		return errBadLogin
-	}
-	c.owner = isOwner
+	c.isOwner = c.server.isOwnerName(user)
 	c.level.Store(int32(level))
 	c.reply += " access level: " + level.String()
 	return nil
+}
+
+func (s *Server) isOwnerName(user string) bool {
+	return user == OwnerUser && s.options.OwnerPassword != ""
+}
+
+// checkLogin returns the user's level, or errBadLogin.
+func (s *Server) checkLogin(ctx context.Context, user, password string) (accounts.Level, error) {
+	if s.isOwnerName(user) {
+		if subtle.ConstantTimeCompare([]byte(password), []byte(s.options.OwnerPassword)) != 1 {
+			return accounts.Read, errBadLogin
+		}
+		return accounts.Admin, nil
+	}
+	if err := s.hashing.Acquire(ctx, 1); err != nil {
+		return accounts.Read, err
+	}
+	defer s.hashing.Release(1)
+	level, ok := s.accounts.Authorize(user, password)
+	if !ok {
+		return accounts.Read, errBadLogin
+	}
+	return level, nil
 }
 
 func (c *call) createGraph() error {
@@ -76,16 +88,21 @@ func (c *call) useGraph() error {
 }
 
 func (c *call) dropGraph() error {
-	if c.target = c.server.store.Get(c.words[0]); c.target != nil {
-		if err := c.target.Drop(c.ctx); !errors.Is(err, store.ErrDropped) {
-			return err
-		}
+	notFound := &refusal{head: protocol.None, text: errNoGraph.text}
+	c.target = c.server.store.Get(c.words[0])
+	if c.target == nil {
+		return notFound
 	}
-	return &refusal{head: protocol.None, text: errNoGraph.text}
+	err := c.target.Drop(c.ctx)
+	if errors.Is(err, store.ErrDropped) {
+		return notFound
+	}
+	return err
 }
 
 func (c *call) dropSelected() error {
-	if c.target = c.selected(); c.target == nil {
+	c.target = c.selected()
+	if c.target == nil {
 		return failed("no graph is selected")
 	}
 	return c.target.Drop(c.ctx)
@@ -99,12 +116,16 @@ func (c *call) listGraphs() error {
 }
 
 func (c *call) sessionInfo() error {
-	about, g := c.session, c.selected()
-	if len(c.words) > 0 && (g == nil || g.Name() != c.words[0]) {
-		if g = c.server.store.Get(c.words[0]); g == nil {
+	described := c.session
+	g := c.selected()
+	namesOtherGraph := len(c.words) > 0 && (g == nil || g.Name() != c.words[0])
+	if namesOtherGraph {
+		g = c.server.store.Get(c.words[0])
+		if g == nil {
 			return errNoGraph
 		}
-		if about = c.server.sessionOn(g); about == nil {
+		described = c.server.sessionOn(g)
+		if described == nil {
 			return failed("no connection uses this graph")
 		}
 	}
@@ -113,48 +134,55 @@ func (c *call) sessionInfo() error {
 		name = g.Name()
 	}
 	c.rows().line("ConnectedGraph,", name)
-	c.rows().line("AccessLevel,", about.accessLevel().String())
+	c.rows().line("AccessLevel,", described.accessLevel().String())
 	return nil
 }
 
 func (c *call) serverStats() error {
-	c.figure("NCores", int64(len(c.server.store.Graphs())))
-	c.figure("TotalLinesFromClients", c.server.lines.Load())
+	c.writeStat("NCores", int64(len(c.server.store.Graphs())))
+	c.writeStat("TotalLinesFromClients", c.server.lines.Load())
 	return nil
 }
 
-// figure writes a row name,number.
-func (c *call) figure(name string, number int64) {
+// writeStat writes a row name,number.
+func (c *call) writeStat(name string, number int64) {
 	c.rows().line(name, ",", strconv.FormatInt(number, 10))
 }
 
 func (c *call) help() error {
 	hasGraph := c.selected() != nil
 	if len(c.words) == 0 {
-		for _, command := range commands {
-			if command.onServer || hasGraph {
-				c.rows().line("# ", command.usage())
-			}
-		}
-		if hasGraph {
-			c.rows().line("# See also: help operators")
-		} else {
-			c.rows().line("# With a graph selected there are more.")
-		}
+		c.listCommands(hasGraph)
 		return nil
 	}
-	switch command := commandNamed(c.words[0]); {
+	topic := c.words[0]
+	command := commandNamed(topic)
+	switch {
 	case command != nil && (command.onServer || hasGraph):
 		c.rows().line("# ", command.usage())
 		c.rows().line("# ", command.help)
 		c.rows().line("# Needs access level ", command.level.String(), ".")
-	case c.words[0] == "operators" && hasGraph:
+	case topic == "operators" && hasGraph:
 		c.rows().line("# A && B lists the nodes in both, and A &&! B those only in A, ascending.")
-		c.rows().line("# Each side is a traversal without depths, list-successors, list-predecessors, list-roots or list-leaves.")
+		c.rows().line("# Each side is a traversal without depths, " +
+			"list-successors, list-predecessors, list-roots or list-leaves.")
 	default:
 		return failed("no such topic; those about graphs need one selected")
 	}
 	return nil
+}
+
+func (c *call) listCommands(hasGraph bool) {
+	for _, command := range commands {
+		if command.onServer || hasGraph {
+			c.rows().line("# ", command.usage())
+		}
+	}
+	if hasGraph {
+		c.rows().line("# See also: help operators")
+	} else {
+		c.rows().line("# With a graph selected there are more.")
+	}
 }
 
 func (c *call) quit() error {

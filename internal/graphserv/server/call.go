@@ -3,10 +3,7 @@ package server
 import (
 	"context"
 	"errors"
-	"fmt"
-	"strings"
 
-	"github.com/wikisync/wikisync/internal/graphserv/accounts"
 	"github.com/wikisync/wikisync/internal/graphserv/graph"
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
 	"github.com/wikisync/wikisync/internal/graphserv/store"
@@ -20,12 +17,12 @@ type call struct {
 	command *command
 	ctx     context.Context
 
-	target *store.Graph // for a core command
+	target *store.Graph // for a command on a graph
 	state  *store.State // of target, for a query; a write must not keep the old version alive
 	list   *graph.List  // the data set
 
 	operator string
-	right    graph.Selection
+	right    graph.Selection // what follows the operator
 
 	reply  string  // the status line, if the command succeeds without rows
 	rowsTo *output // set once the rows have begun
@@ -42,34 +39,40 @@ func (s *session) execute(r request) error {
 		return nil
 	}
 	if r.hasDataSet {
-		var err error
-		if c.list, err = c.dataSet().read(&s.in); err != nil {
-			if bad, ok := errors.AsType[*badRow](err); ok {
-				return s.refuseDataSet(refusalFor(bad), bad.row)
-			}
+		list, err := c.dataSet().read(&s.in)
+		if bad, ok := errors.AsType[*badRow](err); ok {
+			return s.refuseDataSet(refusalFor(bad), bad.row)
+		}
+		if err != nil {
 			return err
 		}
+		c.list = list
 	}
+	return c.finishReply(c.run())
+}
 
-	err := c.run()
+// finishReply tells the client the outcome of the command. An error ends the session.
+func (c *call) finishReply(outcome error) error {
 	switch {
-	case c.rowsTo == &s.out:
+	case c.rowsTo == &c.out:
 		// Once rows have begun, only hanging up can tell the client that they are incomplete.
-		if err == nil {
-			s.out.line()
+		if outcome == nil {
+			c.out.line()
 		}
-		return err
-	case c.ctx.Err() != nil && err != nil:
-		return err
-	case err == nil || errors.Is(err, errQuit):
-		s.status(c.reply)
-		return err
+		return outcome
+	case outcome != nil && c.ctx.Err() != nil:
+		return outcome
+	case outcome == nil || errors.Is(outcome, errQuit):
+		c.status(c.reply)
+		return outcome
 	}
-	refused := refusalFor(err)
-	if _, badInput := errors.AsType[*badRow](err); refused.head == protocol.Error && !badInput && s.out.err == nil {
-		s.server.log.Error("a command failed", "command", c.name, "graph", c.graphName(), "error", err)
+	refused := refusalFor(outcome)
+	_, isBadInput := errors.AsType[*badRow](outcome)
+	isServersFault := refused.head == protocol.Error && !isBadInput && c.out.err == nil
+	if isServersFault {
+		c.server.log.Error("a command failed", "command", c.name, "graph", c.graphName(), "error", outcome)
 	}
-	s.refuse(refused)
+	c.refuse(refused)
 	return nil
 }
 
@@ -80,82 +83,13 @@ func (c *call) graphName() string {
 	return c.target.Name()
 }
 
-// prepare judges the request, in the order that the protocol demands: graph, level, arguments.
-func (c *call) prepare() *refusal {
-	if c.command = commandNamed(c.name); c.command == nil {
-		return unknownCommand("no such command %.80q", c.name)
-	}
-	needed, separates := c.command.level, isBlank
-	if c.command.onServer {
-		if c.hasDataSet || c.redirect != 0 {
-			return failed("%s takes no data set and no file", c.name)
-		}
-	} else {
-		if c.target = c.selected(); c.target == nil {
-			if c.graph.Swap(nil) != nil {
-				return failed("%v", store.ErrDropped)
-			}
-			return unknownCommand("%s needs a graph; select one with use-graph", c.name)
-		}
-		if separates = isSeparator; needed == accounts.Read {
-			c.state = c.target.State()
-		}
-		if c.redirect != 0 {
-			needed = accounts.Admin
-		}
-	}
-	if level := c.accessLevel(); level < needed {
-		return &refusal{head: protocol.Denied, text: fmt.Sprintf("this needs access level %v, and you have %v", needed, level)}
-	}
-
-	words := strings.FieldsFunc(c.rest, separates)
-	if !c.command.onServer {
-		var right []string
-		if words, c.operator, right = cutOperator(words); c.operator != "" {
-			if refused := c.prepareOperator(right); refused != nil {
-				return refused
-			}
-		}
-	}
-	var ok bool
-	if c.arguments, ok = parseArguments(c.command.parameters, words); !ok {
-		return c.command.misused()
-	}
-	return c.checkChannels()
-}
-
-func (c *call) prepareOperator(right []string) *refusal {
-	var other *command
-	if len(right) > 0 {
-		other = commandNamed(right[0])
-	}
-	if c.command.selection == nil || other == nil || other.selection == nil {
-		return failed("%s needs a list of nodes on either side; see help operators", c.operator)
-	}
-	args, ok := parseArguments(other.parameters, right[1:])
-	if !ok {
-		return other.misused()
-	}
-	c.right = other.selection(args)
-	return nil
-}
-
-// checkChannels makes sure that rows come from one place if they are wanted, and from none if not.
-func (c *call) checkChannels() *refusal {
-	takesRows := c.command.takes != noRows
-	switch {
-	case c.redirect != 0 && (c.path == "" || strings.ContainsAny(c.path, blanks+"<>")):
-		return failed("%c needs one file name after it", c.redirect)
-	case c.redirect == '>' && !c.command.givesRows:
-		return failed("%s gives no rows to write to a file", c.name)
-	case takesRows && c.hasDataSet == (c.redirect == '<'), !takesRows && (c.hasDataSet || c.redirect == '<'):
-		return c.command.misused()
-	}
-	return nil
-}
-
 func (c *call) dataSet() dataSet {
-	return dataSet{shape: c.command.takes, node: c.numbers[0], limit: c.server.options.MaxDataSet, inFile: c.redirect == '<'}
+	return dataSet{
+		shape:  c.command.takes,
+		node:   c.numbers[0],
+		limit:  c.server.options.MaxDataSet,
+		inFile: c.redirect == '<',
+	}
 }
 
 // refuseDataSet skips the rest of a data set and refuses it: at its end, or as soon as it passes
@@ -178,6 +112,7 @@ func (s *session) refuseDataSet(r *refusal, rowsRead int) error {
 	return s.in.skipDataSet()
 }
 
+// run carries out a prepared command, with its rows from or to a file if it names one.
 func (c *call) run() error {
 	switch c.redirect {
 	case '<':
@@ -185,20 +120,24 @@ func (c *call) run() error {
 			return err
 		}
 	case '>':
-		return c.writeFile(c.path, func(file *output) error {
-			c.rowsTo = file
-			if err := c.command.run(c); err != nil {
-				return err
-			}
-			file.line()
-			return nil
-		})
+		return c.writeFile(c.path, c.runInto)
 	}
-	err := c.command.run(c)
-	if err == nil && c.command.givesRows {
-		c.rows()
+	if err := c.command.run(c); err != nil {
+		return err
 	}
-	return err
+	if c.command.givesRows {
+		c.rows() // Even a reply without a row is a data set.
+	}
+	return nil
+}
+
+func (c *call) runInto(file *output) error {
+	c.rowsTo = file
+	if err := c.command.run(c); err != nil {
+		return err
+	}
+	file.line()
+	return nil
 }
 
 // rows returns where the reply's rows go. On the wire, that commits the reply to OK.
@@ -210,7 +149,7 @@ func (c *call) rows() *output {
 	return c.rowsTo
 }
 
-func (c *call) value(text string) error {
+// setValue makes the reply a VALUE: line.
+func (c *call) setValue(text string) {
 	c.reply = string(protocol.Value) + " " + text
-	return nil
 }

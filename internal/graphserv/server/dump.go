@@ -70,8 +70,12 @@ func readDump(in *input, limit int) (*graph.List, map[string]string, error) {
 func readDumpMeta(in *input) (map[string]string, error) {
 	meta := map[string]string{}
 	for len(meta) <= store.MaxMetas {
-		if next, err := in.peek(); err != nil || next != dumpMeta[0] {
-			return meta, err
+		next, err := in.peek()
+		if err != nil {
+			return nil, err
+		}
+		if next != dumpMeta[0] {
+			return meta, nil
 		}
 		line, err := in.line()
 		if err != nil {

@@ -1,31 +1,20 @@
 package server
 
 import (
-	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"syscall"
-
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/runes"
-	"golang.org/x/text/transform"
 )
 
-const byteOrderMark = "\ufeff"
-
-var loneCR = regexp.MustCompile(`\r[^\r\n]`)
-
-// filesDir is the folder to which clients' files are confined.
+// filesDir is the folder to which clients' files are confined. A client may spell it in either way.
 type filesDir struct {
-	// spellings are its absolute path as given, and with symbolic links resolved.
-	spellings [2]string
+	absolute string // as it was given
+	resolved string // without symbolic links
 }
 
 // newFilesDir returns nil for the empty path.
@@ -44,7 +33,7 @@ func newFilesDir(path string) (*filesDir, error) {
 	if info, err := os.Stat(resolved); err != nil || !info.IsDir() {
 		return nil, fmt.Errorf("files folder: %s is not a folder", path)
 	}
-	return &filesDir{spellings: [2]string{absolute, resolved}}, nil
+	return &filesDir{absolute: absolute, resolved: resolved}, nil
 }
 
 // open leaves it to [os.Root] to keep ".." and symbolic links from leading outside.
@@ -52,16 +41,11 @@ func (d *filesDir) open(path string, flag int) (*os.File, error) {
 	if d == nil {
 		return nil, errors.New("this server has no files folder")
 	}
-	for _, dir := range d.spellings {
-		if inside, err := filepath.Rel(dir, path); err == nil && filepath.IsLocal(inside) {
-			path = inside
-			break
-		}
-	}
+	path = d.relative(path)
 	if !filepath.IsLocal(path) {
 		return nil, errors.New("the path is outside the server's files folder")
 	}
-	root, err := os.OpenRoot(d.spellings[1])
+	root, err := os.OpenRoot(d.resolved)
 	if err != nil {
 		return nil, err
 	}
@@ -69,15 +53,26 @@ func (d *filesDir) open(path string, flag int) (*os.File, error) {
 	return root.OpenFile(path, flag, 0o666)
 }
 
+// relative makes an absolute path inside the folder relative to it, and leaves any other path as it is.
+func (d *filesDir) relative(path string) string {
+	for _, dir := range []string{d.absolute, d.resolved} {
+		if inside, err := filepath.Rel(dir, path); err == nil && filepath.IsLocal(inside) {
+			return inside
+		}
+	}
+	return path
+}
+
 // openFile opens a regular file. Anything else, a named pipe above all, could block for ever.
 func (c *call) openFile(path string, flag int) (file *os.File, err error) {
-	if flag |= syscall.O_NONBLOCK; c.owner && filepath.IsAbs(path) {
+	flag |= syscall.O_NONBLOCK
+	if c.isOwner && filepath.IsAbs(path) {
 		file, err = os.OpenFile(path, flag, 0o666)
 	} else {
 		file, err = c.server.files.open(path, flag)
 	}
 	if errors.Is(err, syscall.ENOSPC) {
-		return nil, err
+		return nil, err // This is the server's trouble, not the client's mistake.
 	}
 	if err != nil {
 		return nil, failed("cannot open the file: %v", err)
@@ -96,87 +91,73 @@ func (c *call) readFile(path string, read func(*input) error) error {
 		return err
 	}
 	defer file.Close()
-	text := withLineFeeds(asUTF8(stoppable{c.ctx, file}))
-	return read(&input{source: io.MultiReader(text, strings.NewReader("\n\n"))})
-}
-
-// asUTF8 heeds a byte-order mark, and drops it. Windows PowerShell writes UTF-16 by default.
-func asUTF8(file io.Reader) io.Reader {
-	text := bufio.NewReader(file)
-	switch start, _ := text.Peek(len(byteOrderMark)); {
-	case string(start) == byteOrderMark:
-		_, _ = text.Discard(len(start))
-	case bytes.HasPrefix(start, []byte{0xff, 0xfe}), bytes.HasPrefix(start, []byte{0xfe, 0xff}):
-		return unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Reader(text)
-	}
-	return text
-}
-
-// withLineFeeds ends the lines of a file that has CR alone for that, as Excel on a Mac may write.
-// The protocol drops every CR, and so would run its rows together.
-func withLineFeeds(file io.Reader) io.Reader {
-	text := bufio.NewReader(file)
-	start, _ := text.Peek(text.Size())
-	if bytes.IndexByte(bytes.TrimRight(start, "\r\n"), '\n') >= 0 || !loneCR.Match(start) {
-		return text
-	}
-	return transform.NewReader(text, runes.Map(func(r rune) rune {
-		if r == '\r' {
-			return '\n'
-		}
-		return r
-	}))
+	text := asUTF8(cancellableFile{ctx: c.ctx, file: file})
+	text = withLineFeeds(text)
+	text = io.MultiReader(text, strings.NewReader("\n\n"))
+	return read(&input{source: text})
 }
 
 // readRows takes the data set from a file. The protocol ends it at an empty line, which in
 // a file is more likely a slip, so the reply mentions any text after it.
-func (c *call) readRows(in *input) (err error) {
-	if c.list, err = c.dataSet().read(in); err != nil {
+func (c *call) readRows(in *input) error {
+	list, err := c.dataSet().read(in)
+	if err != nil {
 		return err
 	}
-	end := in.lines
-	var line []byte
-	for err == nil && len(line) == 0 {
-		line, err = in.line()
-	}
-	if err == nil || errors.Is(err, errLongLine) {
-		c.reply += fmt.Sprintf(" line %d of the file is empty, so the rest was ignored.", end)
+	c.list = list
+	emptyLine := in.lines
+	if hasMoreText(in) {
+		c.reply += fmt.Sprintf(" line %d of the file is empty, so the rest was ignored.", emptyLine)
 	}
 	return nil
 }
 
+// hasMoreText reads on until it finds a line that is not blank.
+func hasMoreText(in *input) bool {
+	for {
+		line, err := in.line()
+		if err != nil {
+			return errors.Is(err, errLongLine)
+		}
+		if len(line) > 0 {
+			return true
+		}
+	}
+}
+
 // writeFile returns when the file is complete and synced.
-func (c *call) writeFile(path string, write func(*output) error) error {
+func (c *call) writeFile(path string, write func(*output) error) (err error) {
 	file, err := c.openFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC)
 	if err != nil {
 		return err
 	}
-	out := output{sink: stoppable{c.ctx, file}}
-	if err = write(&out); err == nil {
-		err = out.flush()
+	defer func() { err = errors.Join(err, file.Close()) }()
+	out := output{sink: cancellableFile{ctx: c.ctx, file: file}}
+	if err := write(&out); err != nil {
+		return err
 	}
-	if err == nil {
-		err = file.Sync()
+	if err := out.flush(); err != nil {
+		return err
 	}
-	return errors.Join(err, file.Close())
+	return file.Sync()
 }
 
-// stoppable is a file that fails once its context has ended.
-type stoppable struct {
+// cancellableFile is a file that fails once its context has ended.
+type cancellableFile struct {
 	ctx  context.Context
 	file *os.File
 }
 
-func (s stoppable) Read(p []byte) (int, error) {
-	if err := s.ctx.Err(); err != nil {
+func (f cancellableFile) Read(p []byte) (int, error) {
+	if err := f.ctx.Err(); err != nil {
 		return 0, err
 	}
-	return s.file.Read(p)
+	return f.file.Read(p)
 }
 
-func (s stoppable) Write(p []byte) (int, error) {
-	if err := s.ctx.Err(); err != nil {
+func (f cancellableFile) Write(p []byte) (int, error) {
+	if err := f.ctx.Err(); err != nil {
 		return 0, err
 	}
-	return s.file.Write(p)
+	return f.file.Write(p)
 }

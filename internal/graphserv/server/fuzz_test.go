@@ -81,7 +81,7 @@ func FuzzRows(f *testing.F) {
 	f.Add("1,4294967297\n")
 	f.Add("1,2,3\n1\r2;3\n,\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		text = text[:min(len(text), MaxLine/2)] + "\n\n" + strings.Repeat(" ", plainReach)
+		text = text[:min(len(text), MaxLine/2)] + "\n\n" + strings.Repeat(" ", plainRowLookahead)
 		var want []arc.Arc
 		good := true
 		for line := range strings.SplitSeq(strings.ReplaceAll(text, "\r", ""), "\n") {

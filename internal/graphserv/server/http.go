@@ -16,6 +16,8 @@ const (
 	// requestTimeout is the time for sending a request.
 	requestTimeout = 10 * time.Second
 
+	httpGreeting = string(protocol.OK) + " wikisync graph server, protocol version " + protocol.Version + "; see /help"
+
 	httpUnavailable = "HTTP/1.0 503 Service Unavailable\r\nContent-Type: text/plain\r\n\r\n"
 )
 
@@ -28,17 +30,20 @@ var httpStatuses = map[protocol.Head]string{
 	protocol.Denied: "401 Unauthorized",
 }
 
+// serveHTTP answers one request, and then ends the session as quit does.
 func (s *session) serveHTTP() {
 	s.isHTTP = true
 	err := s.answerHTTP()
-	if refused, ok := errors.AsType[*refusal](err); ok && !s.replied {
+	refused, isRefusal := errors.AsType[*refusal](err)
+	switch {
+	case isRefusal && !s.replied:
 		s.refuse(refused)
-		err = nil
+		s.finish(errQuit)
+	case err != nil:
+		s.finish(err)
+	default:
+		s.finish(errQuit)
 	}
-	if err == nil {
-		err = errQuit
-	}
-	s.finish(err)
 }
 
 func (s *session) answerHTTP() error {
@@ -51,7 +56,7 @@ func (s *session) answerHTTP() error {
 		return refused
 	}
 	if target == "" {
-		s.status(string(protocol.OK) + " wikisync graph server, protocol version " + protocol.Version + "; see /help")
+		s.status(httpGreeting)
 		return nil
 	}
 	if name, command, hasGraph := strings.Cut(target, "/"); hasGraph {
@@ -71,7 +76,7 @@ func (s *session) answerHTTP() error {
 
 // readHTTPRequest returns the request line, and skips the headers.
 func (s *session) readHTTPRequest() (string, error) {
-	if err := s.link.conn.SetReadDeadline(time.Now().Add(requestTimeout)); err != nil {
+	if err := s.conn.socket.SetReadDeadline(time.Now().Add(requestTimeout)); err != nil {
 		return "", err
 	}
 	line, err := s.in.line()
@@ -86,31 +91,39 @@ func (s *session) readHTTPRequest() (string, error) {
 	if err := s.in.skipDataSet(); err != nil {
 		return "", err
 	}
-	return requestLine, s.link.conn.SetReadDeadline(time.Time{})
+	return requestLine, s.conn.socket.SetReadDeadline(time.Time{})
 }
 
 // parseHTTPRequest returns the decoded target, less its leading slash.
 func parseHTTPRequest(line string) (string, *refusal) {
 	words := strings.FieldsFunc(line, isBlank)
-	if len(words) != 3 || words[1][0] != '/' || words[2] != "HTTP/1.0" && words[2] != "HTTP/1.1" {
+	if len(words) != 3 || words[1][0] != '/' || (words[2] != "HTTP/1.0" && words[2] != "HTTP/1.1") {
 		return "", failed("expected GET /COMMAND HTTP/1.0")
 	}
+	return unescapeTarget(words[1][1:])
+}
+
+// unescapeTarget decodes + and %XX as in a URL's query, and %% as a percent sign.
+func unescapeTarget(rest string) (string, *refusal) {
 	var target []byte
-	for rest := words[1][1:]; rest != ""; {
-		c, length := rest[0], 1
+	for rest != "" {
+		char := rest[0]
+		length := 1
 		switch {
-		case c == '+':
-			c = ' '
+		case char == '+':
+			char = ' '
 		case strings.HasPrefix(rest, "%%"):
 			length = 2
-		case c == '%':
+		case char == '%':
 			length = min(3, len(rest))
 			code, err := strconv.ParseUint(rest[1:length], 16, 8)
-			if c = byte(code); err != nil || length < 3 || c < ' ' || c > '~' {
+			if err != nil || length < 3 || code < ' ' || code > '~' {
 				return "", failed("%% must be followed by the code of a printable ASCII character")
 			}
+			char = byte(code)
 		}
-		target, rest = append(target, c), rest[length:]
+		target = append(target, char)
+		rest = rest[length:]
 	}
 	return string(target), nil
 }

@@ -27,14 +27,18 @@ type input struct {
 // A last line without an ending is dropped: it may be a command cut short.
 // After errLongLine, the line is still unread.
 func (in *input) line() ([]byte, error) {
-	for searched := 0; ; {
+	searched := 0
+	for {
 		if i := bytes.IndexByte(in.unread[searched:], '\n'); i >= 0 {
-			line := in.unread[:searched+i]
-			in.unread = in.unread[searched+i+1:]
+			end := searched + i
+			line := in.unread[:end]
+			in.unread = in.unread[end+1:]
 			in.lines++
-			return bytes.Trim(slices.DeleteFunc(line, func(c byte) bool { return c == '\r' }), blanks), nil
+			line = slices.DeleteFunc(line, func(c byte) bool { return c == '\r' })
+			return bytes.Trim(line, blanks), nil
 		}
-		if searched = len(in.unread); searched == MaxLine {
+		searched = len(in.unread)
+		if searched == MaxLine {
 			return nil, errLongLine
 		}
 		if err := in.fill(); err != nil {
@@ -43,14 +47,16 @@ func (in *input) line() ([]byte, error) {
 	}
 }
 
-// skipLine discards a line of any length, and returns its last byte that is not blank, or 0.
+// skipLine discards a line of any length, and returns its last byte that is not blank, or 0 for a blank line.
 func (in *input) skipLine() (last byte, err error) {
 	for {
 		part, rest, ended := bytes.Cut(in.unread, []byte{'\n'})
-		if part = bytes.TrimRight(part, blanks+"\r"); len(part) > 0 {
-			last = max(part[len(part)-1], 1)
+		in.unread = rest
+		part = bytes.TrimRight(part, blanks+"\r")
+		if len(part) > 0 {
+			last = max(part[len(part)-1], 1) // A NUL must not pass for a blank line.
 		}
-		if in.unread = rest; ended {
+		if ended {
 			in.lines++
 			return last, nil
 		}
@@ -63,14 +69,19 @@ func (in *input) skipLine() (last byte, err error) {
 // skipDataSet discards lines up to a blank one.
 func (in *input) skipDataSet() error {
 	for {
-		if last, err := in.skipLine(); last == 0 {
+		last, err := in.skipLine()
+		if err != nil {
 			return err
+		}
+		if last == 0 {
+			return nil
 		}
 	}
 }
 
+// fill moves what is unread to the front of the buffer, and reads at least one more byte.
 func (in *input) fill() error {
-	if in.buffer == nil || in.filled && len(in.buffer) < MaxLine {
+	if in.buffer == nil || (in.filled && len(in.buffer) < MaxLine) {
 		in.buffer = make([]byte, max(4*len(in.buffer), 1<<10))
 	}
 	kept := copy(in.buffer, in.unread)

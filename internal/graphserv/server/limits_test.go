@@ -92,7 +92,7 @@ func TestAClientThatNeverReadsIsBoundedAndDropped(t *testing.T) {
 		taken, err := io.WriteString(deaf, strings.Repeat("help\n", maxBacklog/4))
 		require.ErrorIs(t, err, io.ErrClosedPipe)
 		require.Less(t, taken, maxBacklog+2*MaxLine)
-		require.Equal(t, time.Minute+patience, time.Since(began))
+		require.Equal(t, time.Minute+readAheadAfter, time.Since(began))
 		require.Zero(t, s.budget.used.Load())
 	})
 }
@@ -196,7 +196,7 @@ func TestALongSearchSendsItsStatusAheadOnlyIfItIsSure(t *testing.T) {
 		overdue.graph.Store(s.store.Get("g"))
 		require.NoError(t, overdue.execute(parseRequest(command)))
 		require.Equal(t, want.ahead, conn.replies.String(), command)
-		require.Equal(t, want.rest, string(overdue.out.held), command)
+		require.Equal(t, want.rest, string(overdue.out.buffer), command)
 	}
 }
 

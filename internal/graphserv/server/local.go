@@ -19,10 +19,12 @@ func (s *Server) Descendants(ctx context.Context, name string, start, depth uint
 	search := g.State().Arcs.NewSearch(func(int) error { return ctx.Err() })
 	defer search.Close()
 	ids, err := search.Select(graph.Traversal{Start: start, Direction: graph.Successors, Depth: depth})
-	if err == nil {
-		visit(ids)
-	} else if errors.Is(err, graph.ErrNotFound) {
+	if errors.Is(err, graph.ErrNotFound) {
 		return nil
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	visit(ids)
+	return nil
 }

@@ -28,13 +28,22 @@ func (g *memoryGauge) read() (resident, virtual int64) {
 // processMemory returns the bytes resident and mapped: the kernel's figures where it has
 // /proc/self/statm, and the Go runtime's elsewhere.
 func processMemory() (resident, virtual int64) {
-	if statm, err := os.ReadFile("/proc/self/statm"); err == nil {
-		if _, err := fmt.Sscan(string(statm), &virtual, &resident); err == nil {
-			return resident * int64(os.Getpagesize()), virtual * int64(os.Getpagesize())
-		}
+	statm, err := os.ReadFile("/proc/self/statm")
+	if err != nil {
+		return runtimeMemory()
 	}
+	var virtualPages, residentPages int64
+	if _, err := fmt.Sscan(string(statm), &virtualPages, &residentPages); err != nil {
+		return runtimeMemory()
+	}
+	pageSize := int64(os.Getpagesize())
+	return residentPages * pageSize, virtualPages * pageSize
+}
+
+func runtimeMemory() (resident, virtual int64) {
 	samples := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
 	metrics.Read(samples)
-	virtual = int64(samples[0].Value.Uint64())
-	return virtual - int64(samples[1].Value.Uint64()), virtual
+	total := int64(samples[0].Value.Uint64())
+	released := int64(samples[1].Value.Uint64())
+	return total - released, total
 }

@@ -16,7 +16,9 @@ import (
 
 func (c *call) listNodes() error {
 	left := c.command.selection(c.arguments)
-	s := c.beginSearch(func() bool { return c.canSelect(left) && (c.operator != and || c.canSelect(c.right)) })
+	s := c.newSearch(func() bool {
+		return c.canSelect(left) && (c.operator != and || c.canSelect(c.right))
+	})
 	defer s.close()
 	var ids []uint32
 	var err error
@@ -28,10 +30,14 @@ func (c *call) listNodes() error {
 	default:
 		ids, err = s.Select(left)
 	}
-	if err = s.settle(err); err == nil {
-		c.rows().ids(ids)
+	if err != nil {
+		return err
 	}
-	return err
+	if err := s.chargeAnswer(); err != nil {
+		return err
+	}
+	c.rows().ids(ids)
+	return nil
 }
 
 // canSelect reports whether the selection has an answer.
@@ -40,16 +46,20 @@ func (c *call) canSelect(selection graph.Selection) bool {
 	return !ok || c.state.Arcs.Has(traversal.Start)
 }
 
-func (c *call) listLevels(t graph.Traversal) error {
-	s := c.beginSearch(always)
+func (c *call) listLevels(traversal graph.Traversal) error {
+	s := c.newSearch(always)
 	defer s.close()
-	ids, ends, err := s.Levels(t)
-	if err := s.settle(err); err != nil {
+	ids, levelEnds, err := s.Levels(traversal)
+	if err != nil {
 		return err
 	}
-	out, depth := c.rows(), uint32(0)
+	if err := s.chargeAnswer(); err != nil {
+		return err
+	}
+	out := c.rows()
+	depth := uint32(0)
 	for i, id := range ids {
-		if uint32(i) == ends[depth] {
+		if uint32(i) == levelEnds[depth] {
 			depth++
 		}
 		if !out.pair(id, ",", depth) {
@@ -60,37 +70,47 @@ func (c *call) listLevels(t graph.Traversal) error {
 }
 
 func (c *call) findPath() error {
-	s := c.beginSearch(never)
+	s := c.newSearch(never)
 	defer s.close()
-	return s.listPath(s.Path(c.numbers[0], c.numbers[1]))
+	path, err := s.Path(c.numbers[0], c.numbers[1])
+	if err != nil {
+		return err
+	}
+	return s.listPath(path)
 }
 
 func (c *call) findRoot() error {
-	s := c.beginSearch(never)
+	s := c.newSearch(never)
 	defer s.close()
-	return s.listPath(s.PathFromRoot(c.numbers[0]))
-}
-
-func (s *search) listPath(path iter.Seq[arc.Arc], err error) error {
-	if err = s.settle(err); err == nil {
-		writeArcs(s.call.rows(), path, ",")
+	path, err := s.PathFromRoot(c.numbers[0])
+	if err != nil {
+		return err
 	}
-	return err
+	return s.listPath(path)
 }
 
+func (s *search) listPath(path iter.Seq[arc.Arc]) error {
+	if err := s.chargeAnswer(); err != nil {
+		return err
+	}
+	writeArcs(s.call.rows(), path, ",")
+	return nil
+}
+
+// findCycles lists the arcs of each cycle. A row of the greatest id, twice, stands between two cycles.
 func (c *call) findCycles() error {
-	s := c.beginSearch(always)
+	s := c.newSearch(always)
 	defer s.close()
-	first := true
+	isFirst := true
 	err := s.Cycles(c.numbers[0], c.numbers[1], func(ids []uint32) error {
-		if err := s.settle(nil); err != nil {
+		if err := s.chargeAnswer(); err != nil {
 			return err
 		}
 		out := c.rows()
-		if !first {
+		if !isFirst {
 			out.pair(arc.MaxID, ",", arc.MaxID)
 		}
-		first = false
+		isFirst = false
 		for i, id := range ids {
 			out.pair(id, ",", ids[(i+1)%len(ids)])
 		}
@@ -116,37 +136,39 @@ func writeArcs(out *output, arcs iter.Seq[arc.Arc], separator string) {
 }
 
 func (c *call) checksumArcs() error {
-	s := c.beginSearch(never)
+	s := c.newSearch(never)
 	defer s.close()
 	sum, err := s.Checksum(c.childRange())
 	if err != nil {
 		return err
 	}
-	return c.value(fmt.Sprintf("%d %d", sum.Count, sum.Sum))
+	c.setValue(fmt.Sprintf("%d %d", sum.Count, sum.Sum))
+	return nil
 }
 
 func (c *call) importStatus() error {
 	if !c.state.Importing {
 		return &refusal{head: protocol.None, text: store.ErrNoImport.Error()}
 	}
-	return c.value(strconv.FormatInt(c.state.Staged, 10))
+	c.setValue(strconv.FormatInt(c.state.Staged, 10))
+	return nil
 }
 
 func (c *call) stats() error {
 	arcs := c.state.Arcs.ArcCount()
-	c.figure("ArcCount", int64(arcs))
+	c.writeStat("ArcCount", int64(arcs))
 	if len(c.words) == 0 {
 		stats := c.state.Arcs.Stats()
-		c.figure("AvgPredecessors", int64(arcs/max(stats.Children, 1)))
-		c.figure("AvgSuccessors", int64(arcs/max(stats.Parents, 1)))
-		c.figure("DataInvalid", 0)
-		c.figure("MaxNodeID", int64(stats.MaxID))
-		c.figure("MinNodeID", int64(stats.MinID))
-		c.figure("NumDups", 0)
+		c.writeStat("AvgPredecessors", int64(arcs/max(stats.Children, 1)))
+		c.writeStat("AvgSuccessors", int64(arcs/max(stats.Parents, 1)))
+		c.writeStat("DataInvalid", 0)
+		c.writeStat("MaxNodeID", int64(stats.MaxID))
+		c.writeStat("MinNodeID", int64(stats.MinID))
+		c.writeStat("NumDups", 0)
 	}
 	resident, virtual := c.server.memory.read()
-	c.figure("ProcRSS", resident)
-	c.figure("ProcVirt", virtual)
+	c.writeStat("ProcRSS", resident)
+	c.writeStat("ProcVirt", virtual)
 	return nil
 }
 
@@ -155,7 +177,8 @@ func (c *call) getMeta() error {
 	if !ok {
 		return store.ErrNoVariable
 	}
-	return c.value(value)
+	c.setValue(value)
+	return nil
 }
 
 func (c *call) listMeta() error {

@@ -12,9 +12,9 @@ import (
 
 // refusal is a reply other than success.
 type refusal struct {
-	head    protocol.Head
-	text    string
-	unknown bool // the command is, which HTTP tells from other refusals
+	head             protocol.Head
+	text             string
+	isUnknownCommand bool // HTTP has a status of its own for that
 }
 
 func (r *refusal) Error() string { return string(r.head) + " " + r.text }
@@ -30,8 +30,17 @@ func failed(format string, args ...any) *refusal {
 
 func unknownCommand(format, name string) *refusal {
 	r := failed(format, name)
-	r.unknown = true
+	r.isUnknownCommand = true
 	return r
+}
+
+// storeRefusals are the store's errors that the client has caused, as opposed to failures of the disk.
+var storeRefusals = []error{
+	store.ErrExists,
+	store.ErrDropped,
+	store.ErrNoImport,
+	store.ErrNoVariable,
+	store.ErrTooManyMetas,
 }
 
 // refusalFor turns any error into a reply.
@@ -42,7 +51,7 @@ func refusalFor(err error) *refusal {
 	if errors.Is(err, graph.ErrNotFound) {
 		return errNone
 	}
-	for _, known := range []error{store.ErrExists, store.ErrDropped, store.ErrNoImport, store.ErrNoVariable, store.ErrTooManyMetas} {
+	for _, known := range storeRefusals {
 		if errors.Is(err, known) {
 			return failed("%v", err)
 		}

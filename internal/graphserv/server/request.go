@@ -27,11 +27,14 @@ func parseRequest(line string) request {
 	var r request
 	line, r.hasDataSet = strings.CutSuffix(line, ":")
 	if i := strings.IndexAny(line, "<>"); i >= 0 {
-		line, r.redirect, r.path = line[:i], line[i], strings.Trim(line[i+1:], blanks)
+		r.redirect = line[i]
+		r.path = strings.Trim(line[i+1:], blanks)
+		line = line[:i]
 	}
 	r.name = line
 	if i := strings.IndexAny(line, blanks); i >= 0 {
-		r.name, r.rest = line[:i], line[i+1:]
+		r.name = line[:i]
+		r.rest = line[i+1:]
 	}
 	return r
 }
@@ -55,27 +58,35 @@ type arguments struct {
 
 // parseArguments matches words with parameters such as "NODE DEPTH [MAX]".
 func parseArguments(parameters string, words []string) (arguments, bool) {
-	args, i := arguments{words: words}, 0
+	args := arguments{words: words}
+	i := 0
 	for parameter := range strings.FieldsSeq(parameters) {
 		if i == len(words) {
-			return args, parameter[0] == '['
+			isOptional := parameter[0] == '['
+			return args, isOptional
 		}
-		ok := true
-		switch parameter {
-		case "NODE", "FROM", "TO":
-			args.numbers[i], ok = parseNumber(words[i])
-			ok = ok && args.numbers[i] > 0
-		case "DEPTH", "[MAX]", "FIRST", "LAST":
-			args.numbers[i], ok = parseNumber(words[i])
-		case "[q]":
-			ok = words[i] == "q"
-		}
+		number, ok := parseArgument(parameter, words[i])
 		if !ok {
 			return args, false
 		}
+		args.numbers[i] = number
 		i++
 	}
 	return args, i == len(words)
+}
+
+// parseArgument checks a word against its parameter, and returns its value if the parameter is a number.
+func parseArgument(parameter, word string) (number uint32, ok bool) {
+	switch parameter {
+	case "NODE", "FROM", "TO":
+		number, ok = parseNumber(word)
+		return number, ok && number > 0
+	case "DEPTH", "[MAX]", "FIRST", "LAST":
+		return parseNumber(word)
+	case "[q]":
+		return 0, word == "q"
+	}
+	return 0, true
 }
 
 func (a arguments) childRange() arc.Range { return arc.Range{First: a.numbers[0], Last: a.numbers[1]} }

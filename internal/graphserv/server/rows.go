@@ -21,8 +21,11 @@ const (
 	arcOrLoneRows          // parent,child or a lone child, which gets parent 0
 )
 
+func (s rowShape) allowsArcs() bool { return s == arcRows || s == arcOrLoneRows }
+
 var (
-	errNotAnID    = fmt.Errorf("node ids are decimal numbers from 1 to %d, with commas or blanks between them", uint32(arc.MaxID))
+	errNotAnID = fmt.Errorf("node ids are decimal numbers from 1 to %d, with commas or blanks between them",
+		uint32(arc.MaxID))
 	errWantArc    = errors.New("expected two node ids")
 	errWantNode   = errors.New("expected one node id")
 	errWantEither = errors.New("expected one or two node ids")
@@ -50,7 +53,7 @@ func (d dataSet) read(in *input) (*graph.List, error) {
 	list := &graph.List{}
 	linesBefore := in.lines
 	for {
-		if d.shape == arcRows || d.shape == arcOrLoneRows {
+		if d.shape.allowsArcs() {
 			readPlainArcs(in, list, d.limit)
 		}
 		row := int(in.lines-linesBefore) + 1
@@ -65,45 +68,37 @@ func (d dataSet) read(in *input) (*graph.List, error) {
 		case list.Len() == d.limit:
 			return nil, &badRow{row: row, cause: fmt.Errorf("the limit is %d rows", d.limit)}
 		}
-		if d.inFile {
-			line, err = fromSpreadsheet(line, list.Len() == 0)
-		}
-		if err == nil && line != nil {
-			err = d.addRow(list, line)
-		}
-		if err != nil {
+		if err := d.addRow(list, line); err != nil {
 			return nil, &badRow{row: row, cause: err}
 		}
 	}
 }
 
 func (d dataSet) addRow(list *graph.List, line []byte) error {
-	a, err := d.parse(line)
-	if err == nil {
-		list.Add(a)
+	if d.inFile {
+		respelt, err := fromSpreadsheet(line, list.Len() == 0)
+		if err != nil {
+			return err
+		}
+		if respelt == nil {
+			return nil
+		}
+		line = respelt
 	}
-	return err
+	a, err := d.parse(line)
+	if err != nil {
+		return err
+	}
+	list.Add(a)
+	return nil
 }
 
 func (d dataSet) parse(line []byte) (arc.Arc, error) {
-	var ids [2]uint32
-	count := 0
-	for start, end := 0, 0; end < len(line); start = end + 1 {
-		for end = start; end < len(line) && !isSeparator(rune(line[end])); {
-			end++
-		}
-		if end == start {
-			continue
-		}
-		id, ok := parseNumber(line[start:end])
-		if !ok || id == 0 {
-			return arc.Arc{}, errNotAnID
-		}
-		ids[min(count, 1)] = id
-		count++
-	}
+	ids, count, err := parseIDs(line)
 	switch {
-	case count == 2 && (d.shape == arcRows || d.shape == arcOrLoneRows):
+	case err != nil:
+		return arc.Arc{}, err
+	case count == 2 && d.shape.allowsArcs():
 		return arc.Arc{Parent: ids[0], Child: ids[1]}, nil
 	case d.shape == arcRows:
 		return arc.Arc{}, errWantArc
@@ -117,39 +112,67 @@ func (d dataSet) parse(line []byte) (arc.Arc, error) {
 	return arc.Arc{Parent: d.node, Child: ids[0]}, nil
 }
 
+// parseIDs returns the first two ids of a row, and how many it has in all.
+func parseIDs(line []byte) (ids [2]uint32, count int, err error) {
+	for start := 0; start < len(line); {
+		end := start
+		for end < len(line) && !isSeparator(rune(line[end])) {
+			end++
+		}
+		word := line[start:end]
+		start = end + 1
+		if len(word) == 0 {
+			continue
+		}
+		id, ok := parseNumber(word)
+		if !ok || id == 0 {
+			return ids, 0, errNotAnID
+		}
+		if count < len(ids) {
+			ids[count] = id
+		}
+		count++
+	}
+	return ids, count, nil
+}
+
 func isSeparator(c rune) bool { return c == ',' || isBlank(c) }
 
 func isBlank(c rune) bool { return c == ' ' || c == '\t' }
 
 // parseNumber reads a decimal number of 32 bits. Leading zeros mean nothing.
 func parseNumber[Text string | []byte](text Text) (uint32, bool) {
-	n := uint64(0)
+	number := uint64(0)
 	for i := range len(text) {
 		digit := text[i] - '0'
-		if n = 10*n + uint64(digit); digit > 9 || n > arc.MaxID {
+		number = 10*number + uint64(digit)
+		if digit > 9 || number > arc.MaxID {
 			return 0, false
 		}
 	}
-	return uint32(n), len(text) > 0
+	return uint32(number), len(text) > 0
 }
 
-// plainReach is how far into a row readPlainArcs may look.
-const plainReach = 32
+// plainRowLookahead is how far into a row readPlainArcs may look.
+const plainRowLookahead = 32
 
-// readPlainArcs takes buffered rows for as long as they are spelt as programs do: two ids with
-// one separator and perhaps a space between them. It leaves any other line unread.
+// readPlainArcs is the fast path of a load. It takes buffered rows for as long as they are spelt as programs
+// do: two ids with one separator and perhaps a space between them. It leaves any other line unread.
 func readPlainArcs(in *input, list *graph.List, limit int) {
-	rest, before := in.unread, list.Len()
-	for room := limit - before; room > 0 && len(rest) >= plainReach; room-- {
+	rest := in.unread
+	before := list.Len()
+	for room := limit - before; room > 0 && len(rest) >= plainRowLookahead; room-- {
 		parent, at := leadingID(rest)
 		if parent == 0 || !isSeparator(rune(rest[at])) {
 			break
 		}
-		if at++; rest[at] == ' ' {
+		at++
+		if rest[at] == ' ' {
 			at++
 		}
 		child, length := leadingID(rest[at:])
-		if at += length; rest[at] == '\r' {
+		at += length
+		if rest[at] == '\r' {
 			at++
 		}
 		if child == 0 || rest[at] != '\n' {
@@ -162,22 +185,26 @@ func readPlainArcs(in *input, list *graph.List, limit int) {
 	in.lines += int64(list.Len() - before)
 }
 
-// leadingID reads up to ten digits, the first eight at once. It gives 0 if they make no id.
+// leadingID reads up to ten digits, the first eight at once within one register. It gives 0 if they make no id.
 func leadingID(text []byte) (id uint32, length int) {
+	// Each digit's byte becomes its value. Any other byte is then above 9, which sets its top bit in nonDigits.
 	digits := binary.LittleEndian.Uint64(text) ^ 0x30303030_30303030
-	length = bits.TrailingZeros64((digits+0x76767676_76767676|digits)&0x80808080_80808080) / 8
+	nonDigits := ((digits + 0x76767676_76767676) | digits) & 0x80808080_80808080
+	length = bits.TrailingZeros64(nonDigits) / 8
+
+	// The shift drops what follows the number and gives it leading zeros. Then neighbours are joined three times.
 	digits <<= 64 - 8*length
-	digits = (digits * (10<<8 + 1) >> 8) & 0x00ff_00ff_00ff_00ff
-	digits = (digits * (100<<16 + 1) >> 16) & 0x0000ffff_0000ffff
-	n := digits * (10000<<32 + 1) >> 32
+	pairs := (digits * (10<<8 + 1) >> 8) & 0x00ff_00ff_00ff_00ff
+	fours := (pairs * (100<<16 + 1) >> 16) & 0x0000ffff_0000ffff
+	number := fours * (10000<<32 + 1) >> 32
 	if length < 8 {
-		return uint32(n), length
+		return uint32(number), length
 	}
 	for ; length < 10 && text[length]-'0' <= 9; length++ {
-		n = 10*n + uint64(text[length]-'0')
+		number = 10*number + uint64(text[length]-'0')
 	}
-	if n > arc.MaxID {
+	if number > arc.MaxID {
 		return 0, length
 	}
-	return uint32(n), length
+	return uint32(number), length
 }

@@ -12,20 +12,22 @@ const smallSearch = 64 << 10
 // and stops when the client or the server is gone.
 type search struct {
 	*graph.Search
-	call     *call
-	willGive func() bool // whether the reply is sure to be OK with rows
-	memory   share
+	call   *call
+	memory reservation
+
+	// rowsAreCertain reports whether the reply is sure to be OK with rows, so that its status line can be sent ahead.
+	rowsAreCertain func() bool
 }
 
 func always() bool { return true }
 
 func never() bool { return false }
 
-func (c *call) beginSearch(willGiveRows func() bool) *search {
-	s := &search{call: c, willGive: willGiveRows, memory: share{budget: &c.server.budget}}
-	s.Search = c.state.Arcs.NewSearch(s.pulse)
+func (c *call) newSearch(rowsAreCertain func() bool) *search {
+	s := &search{call: c, memory: reservation{budget: &c.server.budget}, rowsAreCertain: rowsAreCertain}
+	s.Search = c.state.Arcs.NewSearch(s.onProgress)
 	// What an earlier search has left counts too, but a small search must not be refused for it.
-	if s.charge(s.Bytes()) != nil {
+	if err := s.charge(s.Bytes()); err != nil {
 		s.FreeMemory()
 		s.memory.resize(0)
 	}
@@ -37,38 +39,44 @@ func (s *search) close() {
 	s.Close()
 }
 
-// settle charges a search that has succeeded for the memory it holds while the rows are sent.
-func (s *search) settle(err error) error {
-	if err != nil {
-		return err
-	}
-	return s.charge(s.Bytes())
-}
+// chargeAnswer charges a search that has succeeded for the memory it holds while the rows are sent.
+func (s *search) chargeAnswer() error { return s.charge(s.Bytes()) }
 
-// charge spares clients that may write, lest strangers keep the updater from its work.
+// charge records the search's memory, and fails if the budget is used up.
+// Clients that may write are never refused, so that strangers cannot keep the updater from its work.
 func (s *search) charge(bytes int) error {
-	if s.memory.resize(bytes) || bytes <= smallSearch || s.call.accessLevel() > accounts.Read {
+	withinBudget := s.memory.resize(bytes)
+	if withinBudget || bytes <= smallSearch || s.call.accessLevel() > accounts.Read {
 		return nil
 	}
 	return errBusy
 }
 
-// pulse looks for the client. The end of its input proves nothing, since it may have closed only
-// its own half; but a client that is gone answers any output with a reset. So the status line is
+// onProgress ends the search if the server is closing, the budget is used up, or the client is gone.
+func (s *search) onProgress(bytes int) error {
+	if err := s.call.ctx.Err(); err != nil {
+		return err
+	}
+	if err := s.charge(bytes); err != nil {
+		return err
+	}
+	if !s.call.probeIsDue() {
+		return nil
+	}
+	return s.probeClient()
+}
+
+// probeClient fails if the client is gone. The end of its input proves nothing, since it may have closed
+// only its own half; but a client that is gone answers any output with a reset. So the status line is
 // sent ahead if it is known, and an empty write then asks for the state of the connection.
-func (s *search) pulse(bytes int) error {
+func (s *search) probeClient() error {
 	c := s.call
-	if err := c.ctx.Err(); err != nil {
-		return err
-	}
-	if err := s.charge(bytes); err != nil || !c.lookIsDue() {
-		return err
-	}
-	if s.willGive() {
+	if s.rowsAreCertain() {
 		c.rows()
 	}
-	if c.out.flush() == nil {
-		_, c.out.err = c.link.Write(nil)
+	if err := c.out.flush(); err != nil {
+		return err
 	}
+	_, c.out.err = c.conn.Write(nil)
 	return c.out.err
 }

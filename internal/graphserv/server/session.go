@@ -11,8 +11,8 @@ import (
 	"github.com/wikisync/wikisync/internal/graphserv/store"
 )
 
-// lookInterval is how often a busy session sends what it has, and so learns whether its client is gone.
-const lookInterval = 20 * time.Millisecond
+// probeInterval is how often a busy session sends what it has, and so learns whether its client is gone.
+const probeInterval = 20 * time.Millisecond
 
 // errQuit ends a session after its last reply.
 var errQuit = errors.New("the client has quit")
@@ -21,7 +21,7 @@ var errQuit = errors.New("the client has quit")
 type session struct {
 	server  *Server
 	release func()
-	link    link
+	conn    clientConn
 	in      input
 	out     output
 	isHTTP  bool
@@ -33,19 +33,24 @@ type session struct {
 	lineDue     time.Time
 	linesAtWait int64
 
-	lastLook     time.Time
-	countedLines int64
+	lastProbe    time.Time // when the client was last read from or written to
+	countedLines int64     // the lines that the server's total includes
+	isOwner      bool
 
 	// Other sessions read these two for session-info.
 	graph atomic.Pointer[store.Graph]
 	level atomic.Int32
-	owner bool
 }
 
-func newSession(server *Server, conn net.Conn) *session {
+func newSession(server *Server, socket net.Conn) *session {
 	s := &session{server: server}
-	s.link = link{conn: conn, stallTimeout: server.options.StallTimeout, memory: share{budget: &server.budget}}
-	s.in.source, s.out.sink = s, &s.link
+	s.conn = clientConn{
+		socket:       socket,
+		stallTimeout: server.options.StallTimeout,
+		memory:       reservation{budget: &server.budget},
+	}
+	s.in.source = s
+	s.out.sink = &s.conn
 	return s
 }
 
@@ -58,8 +63,8 @@ func (s *session) Read(p []byte) (int, error) {
 	if err := s.limitWait(); err != nil {
 		return 0, err
 	}
-	n, err := s.link.Read(p)
-	s.lastLook = time.Now()
+	n, err := s.conn.Read(p)
+	s.lastProbe = time.Now()
 	return n, err
 }
 
@@ -72,7 +77,7 @@ func (s *session) limitWait() error {
 		s.lineDue = time.Now().Add(s.idleTimeout)
 		s.linesAtWait = s.in.lines
 	}
-	return s.link.conn.SetReadDeadline(s.lineDue)
+	return s.conn.socket.SetReadDeadline(s.lineDue)
 }
 
 func (s *session) accessLevel() accounts.Level { return accounts.Level(s.level.Load()) }
@@ -86,21 +91,22 @@ func (s *session) selected() *store.Graph {
 }
 
 func (s *session) serveTCP() {
-	err := s.serveCommand()
-	for err == nil {
-		err = s.serveCommand()
+	for {
+		if err := s.serveCommand(); err != nil {
+			s.finish(err)
+			return
+		}
 	}
-	s.finish(err)
 }
 
 func (s *session) finish(cause error) {
 	switch {
 	case errors.Is(cause, errQuit):
-		if s.out.flush() == nil {
-			s.link.linger()
+		if err := s.out.flush(); err == nil {
+			s.conn.linger()
 		}
 	case errors.Is(s.out.err, os.ErrDeadlineExceeded):
-		s.server.log.Warn("dropped a client that does not read its replies", "client", s.link.conn.RemoteAddr())
+		s.server.log.Warn("dropped a client that does not read its replies", "client", s.conn.socket.RemoteAddr())
 	}
 }
 
@@ -111,20 +117,31 @@ func (s *session) serveCommand() error {
 	switch {
 	case errors.Is(err, errLongLine):
 		s.refuse(failed("%v", err))
-		if last, err := s.in.skipLine(); last != ':' {
-			return err
-		}
-		return s.in.skipDataSet()
-	case err != nil || len(line) == 0:
+		return s.skipCommand()
+	case err != nil:
 		return err
+	case len(line) == 0:
+		return nil
 	}
 	if err := s.execute(parseRequest(string(line))); err != nil {
 		return err
 	}
-	if s.lookIsDue() {
+	if s.probeIsDue() {
 		return s.out.flush()
 	}
 	return errors.Join(s.out.err, s.server.ctx.Err())
+}
+
+// skipCommand discards the next line, and its data set if it announces one.
+func (s *session) skipCommand() error {
+	last, err := s.in.skipLine()
+	if err != nil {
+		return err
+	}
+	if last == ':' {
+		return s.in.skipDataSet()
+	}
+	return nil
 }
 
 func (s *session) countLines() {
@@ -132,11 +149,12 @@ func (s *session) countLines() {
 	s.countedLines = s.in.lines
 }
 
-func (s *session) lookIsDue() bool {
-	if time.Since(s.lastLook) < lookInterval {
+// probeIsDue reports true once in each probeInterval. The caller must then write to the client.
+func (s *session) probeIsDue() bool {
+	if time.Since(s.lastProbe) < probeInterval {
 		return false
 	}
-	s.lastLook = time.Now()
+	s.lastProbe = time.Now()
 	return true
 }
 
@@ -151,7 +169,7 @@ func (s *session) status(line string) {
 func (s *session) refuse(r *refusal) {
 	line := r.statusLine()
 	if s.isHTTP {
-		s.writeHTTPHead(line, r.unknown)
+		s.writeHTTPHead(line, r.isUnknownCommand)
 	}
 	s.out.line(line)
 }

@@ -1,11 +1,17 @@
 package server
 
 import (
+	"bufio"
 	"bytes"
 	"errors"
+	"io"
 	"regexp"
 	"slices"
 	"strconv"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/runes"
+	"golang.org/x/text/transform"
 )
 
 var (
@@ -62,4 +68,38 @@ func asWholeNumber(cell []byte) []byte {
 		return cell
 	}
 	return slices.Concat(firstDigit, fraction)
+}
+
+const byteOrderMark = "\ufeff"
+
+var loneCR = regexp.MustCompile(`\r[^\r\n]`)
+
+// asUTF8 heeds a byte-order mark, and drops it. Windows PowerShell writes UTF-16 by default.
+func asUTF8(file io.Reader) io.Reader {
+	text := bufio.NewReader(file)
+	start, _ := text.Peek(len(byteOrderMark))
+	switch {
+	case string(start) == byteOrderMark:
+		_, _ = text.Discard(len(start))
+	case bytes.HasPrefix(start, []byte{0xff, 0xfe}), bytes.HasPrefix(start, []byte{0xfe, 0xff}):
+		return unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Reader(text)
+	}
+	return text
+}
+
+// withLineFeeds turns CR into LF in a file whose lines end in CR alone, as Excel on a Mac may write.
+// The protocol drops every CR, and so would run its rows together.
+func withLineFeeds(file io.Reader) io.Reader {
+	text := bufio.NewReader(file)
+	start, _ := text.Peek(text.Size())
+	hasLineFeeds := bytes.ContainsRune(bytes.TrimRight(start, "\r\n"), '\n')
+	if hasLineFeeds || !loneCR.Match(start) {
+		return text
+	}
+	return transform.NewReader(text, runes.Map(func(r rune) rune {
+		if r == '\r' {
+			return '\n'
+		}
+		return r
+	}))
 }
