@@ -17,7 +17,7 @@ const (
 
 // RequireLevel fails unless the account has a level, which it needs for a purpose.
 func (c *Client) RequireLevel(ctx context.Context, needed Level, purpose string) error {
-	return c.with(ctx, "", func(c *conn) error { return c.requireLevel(needed, purpose) })
+	return c.withConn(ctx, "", func(c *conn) error { return c.requireLevel(needed, purpose) })
 }
 
 func (c *conn) requireLevel(needed Level, purpose string) error {
@@ -25,9 +25,12 @@ func (c *conn) requireLevel(needed Level, purpose string) error {
 	if err := c.query("session-info", collectPairs(session)); err != nil {
 		return err
 	}
-	if level := Level(session["AccessLevel"]); level != Admin && level != needed {
+	level := Level(session["AccessLevel"])
+	if level != Admin && level != needed {
 		return trouble.Errorf(trouble.GraphDenied,
-			"GraphServ at %s asks for the level %s to %s, and this account has the level %s; change [graphserv] user and password", c.address, needed, purpose, level)
+			"GraphServ at %s asks for the level %s to %s, and this account has the level %s; "+
+				"change [graphserv] user and password",
+			c.address, needed, purpose, level)
 	}
 	return nil
 }

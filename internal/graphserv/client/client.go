@@ -9,19 +9,17 @@ import (
 	"context"
 	"errors"
 	"net"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/graphserv/protocol"
+	"golang.org/x/sync/semaphore"
 )
 
 const (
-	// sharedConnections is how many connections all callers share. One that has waited for
-	// patience opens another, so that hanging graphs cannot starve the rest.
+	// sharedConnections is how many connections all callers share. A caller that has waited for
+	// maxSlotWait opens another, so that hanging graphs cannot starve the rest.
 	sharedConnections = 4
-	patience          = 500 * time.Millisecond
+	maxSlotWait       = 500 * time.Millisecond
 )
 
 // Config says how to reach a server.
@@ -39,7 +37,7 @@ type Config struct {
 // It is safe for concurrent use.
 type Client struct {
 	config Config
-	slots  chan struct{}
+	slots  *semaphore.Weighted // one for each shared connection
 
 	mu     sync.Mutex
 	idle   []*conn
@@ -49,11 +47,12 @@ type Client struct {
 // New returns a client. It does not connect yet.
 func New(config Config) *Client {
 	if config.Dial == nil {
+		dialer := &net.Dialer{Timeout: config.Timeout}
 		config.Dial = func(ctx context.Context, address string) (net.Conn, error) {
-			return (&net.Dialer{Timeout: config.Timeout}).DialContext(ctx, "tcp", address)
+			return dialer.DialContext(ctx, "tcp", address)
 		}
 	}
-	return &Client{config: config, slots: make(chan struct{}, sharedConnections)}
+	return &Client{config: config, slots: semaphore.NewWeighted(sharedConnections)}
 }
 
 // Close closes the idle connections now, and the busy ones when their calls end.
@@ -63,12 +62,13 @@ func (c *Client) Close() {
 	for _, idle := range c.idle {
 		idle.close()
 	}
-	c.idle, c.closed = nil, true
+	c.idle = nil
+	c.closed = true
 }
 
 // Graphs lists the server's graphs.
 func (c *Client) Graphs(ctx context.Context) (names []string, err error) {
-	err = c.with(ctx, "", func(conn *conn) error {
+	err = c.withConn(ctx, "", func(conn *conn) error {
 		return conn.query("list-graphs", func(row []byte) error {
 			names = append(names, string(row))
 			return nil
@@ -80,14 +80,13 @@ func (c *Client) Graphs(ctx context.Context) (names []string, err error) {
 // Graph returns a handle on a graph, which need not exist.
 func (c *Client) Graph(name string) *Graph { return &Graph{client: c, name: name} }
 
-// with runs use on a connection that has the graph selected, or none if graph is empty.
-func (c *Client) with(ctx context.Context, graph string, use func(*conn) error) error {
-	select {
-	case c.slots <- struct{}{}:
-		defer func() { <-c.slots }()
-	case <-time.After(patience):
-	case <-ctx.Done():
-		return ctx.Err()
+// withConn runs use on a connection that has the graph selected, or none if graph is empty.
+func (c *Client) withConn(ctx context.Context, graph string, use func(*conn) error) error {
+	if c.waitForSlot(ctx) {
+		defer c.slots.Release(1)
+	}
+	if err := ctx.Err(); err != nil {
+		return err
 	}
 	for {
 		conn, reused, err := c.take(ctx)
@@ -95,7 +94,7 @@ func (c *Client) with(ctx context.Context, graph string, use func(*conn) error) 
 			return err
 		}
 		began := false
-		err = conn.during(ctx, func() error {
+		err = conn.untilDone(ctx, func() error {
 			if !reused {
 				if err := conn.greet(c.config); err != nil {
 					return err
@@ -111,28 +110,48 @@ func (c *Client) with(ctx context.Context, graph string, use func(*conn) error) 
 			c.put(conn)
 			return err
 		}
-		conn.close() // after any other error it may be out of step
+		conn.close() // After any other error it may be out of step.
+
 		// An idle connection that a restart of the server has broken is no failure.
-		if lost, ok := errors.AsType[*ConnError](err); !ok || lost.Timeout || !reused || began {
+		brokeWhileIdle := reused && !began && isBrokenConnection(err)
+		if !brokeWhileIdle {
 			return err
 		}
 	}
 }
 
-func (c *Client) take(ctx context.Context) (_ *conn, reused bool, _ error) {
-	c.mu.Lock()
-	if n := len(c.idle); n > 0 {
-		defer c.mu.Unlock()
-		last := c.idle[n-1]
-		c.idle = c.idle[:n-1]
-		return last, true, nil
+// waitForSlot reports whether it has got one of the shared connections' slots in time.
+func (c *Client) waitForSlot(ctx context.Context) bool {
+	if c.slots.TryAcquire(1) {
+		return true
 	}
-	c.mu.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, maxSlotWait)
+	defer cancel()
+	return c.slots.Acquire(ctx, 1) == nil
+}
+
+// take returns an idle connection, or else a new one.
+func (c *Client) take(ctx context.Context) (_ *conn, reused bool, _ error) {
+	if idle := c.takeIdle(); idle != nil {
+		return idle, true, nil
+	}
 	socket, err := c.config.Dial(ctx, c.config.Address)
 	if err != nil {
 		return nil, false, connError(c.config.Address, err)
 	}
 	return newConn(socket, c.config), false, nil
+}
+
+func (c *Client) takeIdle() *conn {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.idle) == 0 {
+		return nil
+	}
+	last := len(c.idle) - 1
+	idle := c.idle[last]
+	c.idle = c.idle[:last]
+	return idle
 }
 
 func (c *Client) put(conn *conn) {
@@ -143,54 +162,4 @@ func (c *Client) put(conn *conn) {
 	} else {
 		c.idle = append(c.idle, conn)
 	}
-}
-
-// greet checks the protocol, logs in, and asks whether the server is ours.
-func (c *conn) greet(config Config) error {
-	version, err := c.ask("protocol-version")
-	if err != nil {
-		return err
-	}
-	if major, _, _ := strings.Cut(version.text, "."); major != protocol.Version {
-		return trouble.Errorf(trouble.GraphError, "GraphServ at %s speaks protocol %q, and wikisync needs version %s",
-			c.address, version.text, protocol.Version)
-	}
-	if config.User != "" {
-		login := config.User + ":" + config.Password
-		if !isWord(login) {
-			return trouble.Errorf(trouble.BadConfiguration,
-				"GraphServ's protocol cannot carry a user or password with a blank, < or >, or one that is empty or ends in a colon; choose another")
-		}
-		if _, err := c.ask("authorize password " + login); refused(err, protocol.Failed) || refused(err, protocol.Denied) {
-			return trouble.Errorf(trouble.GraphDenied, "GraphServ at %s refused the password of user %q; check [graphserv] user and password",
-				c.address, config.User)
-		} else if err != nil {
-			return err
-		}
-	}
-	err = c.query(protocol.ListExtensions, func(row []byte) error {
-		c.extended = c.extended || string(row) == protocol.Extension
-		return nil
-	})
-	if _, unknown := errors.AsType[*RefusedError](err); unknown {
-		return nil
-	}
-	return err
-}
-
-// selectGraph is needed on every call, since a graph that was dropped and made again
-// is not picked up otherwise. It also proves that an idle connection is still alive.
-func (c *conn) selectGraph(name string) error {
-	if name == "" {
-		_, err := c.ask("protocol-version")
-		return err
-	}
-	if err := checkName(name); err != nil {
-		return err
-	}
-	_, err := c.ask("use-graph " + name)
-	if refused(err, protocol.Failed) {
-		return trouble.Errorf(trouble.GraphMissing, "%w: %s, on GraphServ at %s; create it there, or use --create-graph", ErrNoGraph, name, c.address)
-	}
-	return err
 }

@@ -171,7 +171,7 @@ func TestAHangingGraphTimesOutAndStarvesNoOther(t *testing.T) {
 		asked := time.Now()
 		_, err := hung.client.Graph("sound").Info(t.Context())
 		require.NoError(t, err)
-		assert.Equal(t, patience, time.Since(asked))
+		assert.Equal(t, maxSlotWait, time.Since(asked))
 
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()

@@ -3,11 +3,12 @@ package client
 import (
 	"bufio"
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"net"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
 )
@@ -26,7 +27,7 @@ type conn struct {
 	address  string
 	timeout  time.Duration
 	reader   *bufio.Reader
-	extended bool
+	extended bool // the server is ours, not the original
 }
 
 func newConn(socket net.Conn, config Config) *conn {
@@ -56,9 +57,10 @@ func (c *conn) write(p []byte) error {
 
 func (c *conn) close() { _ = c.socket.Close() }
 
-// during runs use, and breaks the connection if ctx ends meanwhile.
-func (c *conn) during(ctx context.Context, use func() error) error {
-	defer context.AfterFunc(ctx, c.close)()
+// untilDone runs use, and breaks the connection if ctx ends meanwhile.
+func (c *conn) untilDone(ctx context.Context, use func() error) error {
+	stop := context.AfterFunc(ctx, c.close)
+	defer stop()
 	err := use()
 	if err != nil && ctx.Err() != nil {
 		return ctx.Err()
@@ -66,11 +68,18 @@ func (c *conn) during(ctx context.Context, use func() error) error {
 	return err
 }
 
-// slowly stretches the timeout for the commands of use, which work on that many arcs.
-func (c *conn) slowly(arcs int64, use func() error) error {
-	defer func(usual time.Duration) { c.timeout = usual }(c.timeout)
+// withLongTimeout stretches the timeout for the commands of use, which work on that many arcs.
+func (c *conn) withLongTimeout(arcs int64, use func() error) error {
+	usual := c.timeout
+	defer func() { c.timeout = usual }()
 	c.timeout *= time.Duration(1 + arcs/arcsPerTimeout)
 	return use()
+}
+
+// do sends a command whose reply matters only if it is a refusal.
+func (c *conn) do(line string) error {
+	_, err := c.ask(line)
+	return err
 }
 
 // ask sends a command and returns its status.
@@ -91,7 +100,7 @@ func (c *conn) send(line string, rows []byte) error {
 
 func (c *conn) exchange(line string, data []byte, visit func(row []byte) error) (status, error) {
 	if len(line) > maxLine {
-		return status{}, invalid("a GraphServ command cannot be longer than %d bytes", maxLine)
+		return status{}, graphError("a GraphServ command cannot be longer than %d bytes", maxLine)
 	}
 	if err := c.write([]byte(line + "\n")); err != nil {
 		return status{}, err
@@ -106,17 +115,21 @@ func (c *conn) exchange(line string, data []byte, visit func(row []byte) error) 
 func (c *conn) pipeline(lines []string, visit func(i int, row []byte) error) error {
 	var text []byte
 	for _, line := range lines {
-		text = append(append(text, line...), '\n')
+		text = append(text, line...)
+		text = append(text, '\n')
 	}
-	written := make(chan error, 1)
-	go func() { written <- c.write(text) }() // a server may stop reading until its replies are read
+	// A server may stop reading until its replies are read, so the writing goes on meanwhile.
+	var writing errgroup.Group
+	writing.Go(func() error { return c.write(text) })
 	for i, line := range lines {
-		if _, err := c.readReply(line, func(row []byte) error { return visit(i, row) }); err != nil {
+		visitRow := func(row []byte) error { return visit(i, row) }
+		if _, err := c.readReply(line, visitRow); err != nil {
 			c.close()
-			return cmp.Or(err, <-written)
+			_ = writing.Wait() // Closing has ended the writing, whose error would only hide this one.
+			return err
 		}
 	}
-	return <-written
+	return writing.Wait()
 }
 
 func (c *conn) readReply(command string, visit func(row []byte) error) (status, error) {
@@ -124,33 +137,45 @@ func (c *conn) readReply(command string, visit func(row []byte) error) (status, 
 	if err != nil {
 		return status{}, err
 	}
-	s, ok := parseStatus(line)
-	if !ok {
-		return s, invalid("the server at %s is no GraphServ: it answered %.60q; check [graphserv] host and port", c.address, line)
+	reply, ok := parseStatus(line)
+	switch {
+	case !ok:
+		return reply, graphError("the server at %s is no GraphServ: it answered %.60q; check [graphserv] host and port",
+			c.address, line)
+	case reply.head == protocol.Failed || reply.head == protocol.Error || reply.head == protocol.Denied:
+		return reply, refusal(c.address, command, reply)
+	case reply.hasRows:
+		return reply, c.readRows(visit)
 	}
-	if s.head == protocol.Failed || s.head == protocol.Error || s.head == protocol.Denied {
-		return s, refusal(c.address, command, s)
-	}
-	for s.hasRows {
+	return reply, nil
+}
+
+// readRows reads up to a blank line. Visit may be nil.
+func (c *conn) readRows(visit func(row []byte) error) error {
+	for {
 		row, err := c.readLine()
-		if err != nil || len(row) == 0 {
-			return s, err
+		if err != nil {
+			return err
 		}
-		if visit != nil {
-			if err := visit(row); err != nil {
-				return s, err
-			}
+		if len(row) == 0 {
+			return nil
+		}
+		if visit == nil {
+			continue
+		}
+		if err := visit(row); err != nil {
+			return err
 		}
 	}
-	return s, nil
 }
 
 // readLine returns bytes that are valid until the next read.
 func (c *conn) readLine() ([]byte, error) {
 	line, err := c.reader.ReadSlice('\n')
 	if errors.Is(err, bufio.ErrBufferFull) {
-		return nil, invalid("the server at %s sent a line of over %d bytes", c.address, bufferSize)
-	} else if err != nil {
+		return nil, graphError("the server at %s sent a line of over %d bytes", c.address, bufferSize)
+	}
+	if err != nil {
 		return nil, connError(c.address, err)
 	}
 	return bytes.TrimRight(line, "\r\n"), nil

@@ -24,9 +24,11 @@ type ConnError struct {
 
 func (e *ConnError) Error() string {
 	if e.Timeout {
-		return fmt.Sprintf("GraphServ at %s did not answer in time; check the server, or raise [graphserv] timeout", e.Address)
+		return fmt.Sprintf("GraphServ at %s did not answer in time; check the server, or raise [graphserv] timeout",
+			e.Address)
 	}
-	return fmt.Sprintf("cannot reach GraphServ at %s: %v; check that it runs, and [graphserv] host and port", e.Address, e.Cause)
+	return fmt.Sprintf("cannot reach GraphServ at %s: %v; check that it runs, and [graphserv] host and port",
+		e.Address, e.Cause)
 }
 
 func (e *ConnError) Unwrap() error { return e.Cause }
@@ -34,12 +36,18 @@ func (e *ConnError) Unwrap() error { return e.Cause }
 func connError(address string, cause error) error {
 	timeout := os.IsTimeout(cause)
 	if op, ok := errors.AsType[*net.OpError](cause); ok {
-		cause = op.Err // without the local port, which would make every repeat read differently
+		cause = op.Err // This leaves out the local port, which would make every repeat read differently.
 	}
 	if errors.Is(cause, io.EOF) {
 		cause = errors.New("it closed the connection")
 	}
-	return trouble.Errorf(trouble.GraphUnreachable, "%w", &ConnError{address, timeout, cause})
+	return trouble.Errorf(trouble.GraphUnreachable, "%w", &ConnError{Address: address, Timeout: timeout, Cause: cause})
+}
+
+// isBrokenConnection reports whether err is a [ConnError] other than a timeout.
+func isBrokenConnection(err error) bool {
+	lost, ok := errors.AsType[*ConnError](err)
+	return ok && !lost.Timeout
 }
 
 // RefusedError is a reply of FAILED!, ERROR! or DENIED!.
@@ -59,36 +67,25 @@ func (e *RefusedError) Error() string {
 	return text
 }
 
-func refusal(address, line string, s status) error {
+func refusal(address, line string, reply status) error {
 	command, _, _ := strings.Cut(line, " ")
 	reason := trouble.GraphError
-	if s.head == protocol.Denied {
+	if reply.head == protocol.Denied {
 		reason = trouble.GraphDenied
 	}
-	return trouble.Errorf(reason, "%w", &RefusedError{address, strings.TrimSuffix(command, ":"), s.head, s.text})
+	return trouble.Errorf(reason, "%w", &RefusedError{
+		Address: address,
+		Command: strings.TrimSuffix(command, ":"),
+		Head:    reply.head,
+		Text:    reply.text,
+	})
 }
 
-func refused(err error, head protocol.Head) bool {
-	r, ok := errors.AsType[*RefusedError](err)
-	return ok && r.Head == head
+func isRefusal(err error, head protocol.Head) bool {
+	refused, ok := errors.AsType[*RefusedError](err)
+	return ok && refused.Head == head
 }
 
-func invalid(format string, args ...any) error {
+func graphError(format string, args ...any) error {
 	return trouble.Errorf(trouble.GraphError, format, args...)
 }
-
-func checkName(name string) error {
-	if !protocol.ValidName(name) {
-		return invalid("%q is no legal GraphServ name: use letters, digits, _ and -, and no digit first", name)
-	}
-	return nil
-}
-
-// isWord reports whether text can be the last argument of a command without changing its meaning.
-func isWord(text string) bool {
-	special := func(r rune) bool { return r <= ' ' || r == 0x7f || r == '<' || r == '>' }
-	return text != "" && !strings.ContainsFunc(text, special) && !strings.HasSuffix(text, ":") && text != "&&" && text != "&&!"
-}
-
-// isCoreWord is isWord for the commands on a graph, where a comma separates words too.
-func isCoreWord(text string) bool { return isWord(text) && !strings.Contains(text, ",") }

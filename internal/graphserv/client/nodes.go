@@ -16,70 +16,101 @@ import (
 // probeTo, so it misses only islands made of nothing but cycles, above probeTo. It reads the
 // whole graph, and keeps the original busy for seconds on a large one.
 func (g *Graph) Nodes(ctx context.Context, probeTo uint32) (all, inner []uint32, err error) {
-	found, outer := map[uint32]bool{}, map[uint32]bool{}
-	err = g.with(ctx, func(c *conn) error {
+	finder := nodeFinder{found: map[uint32]bool{}, outer: map[uint32]bool{}}
+	err = g.withConn(ctx, func(c *conn) error {
 		arcs, err := c.arcCount()
 		if err != nil {
 			return err
 		}
-		return c.slowly(arcs, func() error {
-			starts, err := c.ends(outer)
-			if err != nil {
-				return err
-			}
-			if err := c.explore(starts, found); err != nil {
-				return err
-			}
-			var unknown []uint32
-			for id := range probeTo {
-				if !found[id+1] {
-					unknown = append(unknown, id+1)
-				}
-			}
-			starts = nil
-			err = c.forEachNode("traverse-successors ", unknown, " 0", func(node, _ uint32) error {
-				starts = append(starts, node)
-				return nil
-			})
-			if err != nil {
-				return err
-			}
-			return c.explore(starts, found)
-		})
+		finder.conn = c
+		return c.withLongTimeout(arcs, func() error { return finder.run(probeTo) })
 	})
-	all = slices.Sorted(maps.Keys(found))
-	return all, slices.DeleteFunc(slices.Clone(all), func(node uint32) bool { return outer[node] }), err
+	all = slices.Sorted(maps.Keys(finder.found))
+	inner = slices.DeleteFunc(slices.Clone(all), func(node uint32) bool { return finder.outer[node] })
+	return all, inner, err
 }
 
-// ends returns the roots and leaves, which it also marks as outer, and the least and greatest id.
-func (c *conn) ends(outer map[uint32]bool) (nodes []uint32, err error) {
-	err = c.pipeline([]string{"list-roots", "list-leaves"}, func(_ int, row []byte) error {
-		node, err := parseNode(row)
-		outer[node], nodes = true, append(nodes, node)
-		return err
-	})
+// nodeFinder is the state of one call of [Graph.Nodes].
+type nodeFinder struct {
+	conn  *conn
+	found map[uint32]bool
+	outer map[uint32]bool // the roots and leaves
+}
+
+func (f *nodeFinder) run(probeTo uint32) error {
+	ends, err := f.rootsAndLeaves()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	stats := map[string]string{}
-	err = c.query("stats", collectPairs(stats))
-	for _, name := range []string{"MinNodeID", "MaxNodeID"} {
-		if node, err := parseNode([]byte(stats[name])); err == nil { // an empty graph says 0
-			nodes = append(nodes, node)
+	extremes, err := f.leastAndGreatest()
+	if err != nil {
+		return err
+	}
+	if err := f.explore(append(ends, extremes...)); err != nil {
+		return err
+	}
+	missed, err := f.probe(probeTo)
+	if err != nil {
+		return err
+	}
+	return f.explore(missed)
+}
+
+// rootsAndLeaves also marks those nodes as outer.
+func (f *nodeFinder) rootsAndLeaves() (nodes []uint32, err error) {
+	err = f.conn.pipeline([]string{"list-roots", "list-leaves"}, func(_ int, row []byte) error {
+		node, err := parseNode(row)
+		if err != nil {
+			return err
 		}
-	}
+		f.outer[node] = true
+		nodes = append(nodes, node)
+		return nil
+	})
 	return nodes, err
 }
 
+func (f *nodeFinder) leastAndGreatest() ([]uint32, error) {
+	stats := map[string]string{}
+	if err := f.conn.query("stats", collectPairs(stats)); err != nil {
+		return nil, err
+	}
+	var nodes []uint32
+	for _, name := range []string{"MinNodeID", "MaxNodeID"} {
+		// An empty graph says 0, which is no node.
+		if node, err := parseNode([]byte(stats[name])); err == nil {
+			nodes = append(nodes, node)
+		}
+	}
+	return nodes, nil
+}
+
+// probe returns the nodes up to last that exist and have not been found.
+func (f *nodeFinder) probe(last uint32) (existing []uint32, err error) {
+	var unknown []uint32
+	for i := range last {
+		id := i + 1
+		if !f.found[id] {
+			unknown = append(unknown, id)
+		}
+	}
+	// A traversal of depth 0 lists its start if that exists, and nothing else.
+	err = f.conn.forEachNode("traverse-successors ", unknown, " 0", func(node, _ uint32) error {
+		existing = append(existing, node)
+		return nil
+	})
+	return existing, err
+}
+
 // explore marks as found all that is connected to the starts.
-func (c *conn) explore(starts []uint32, found map[uint32]bool) error {
+func (f *nodeFinder) explore(starts []uint32) error {
 	anyDepth := " " + formatID(arc.MaxID)
 	for _, start := range starts {
-		if found[start] {
+		if f.found[start] {
 			continue
 		}
-		err := c.forEachNode("traverse-neighbors ", []uint32{start}, anyDepth, func(_, node uint32) error {
-			found[node] = true
+		err := f.conn.forEachNode("traverse-neighbors ", []uint32{start}, anyDepth, func(_, node uint32) error {
+			f.found[node] = true
 			return nil
 		})
 		if err != nil {

@@ -22,7 +22,7 @@ func (g *Graph) Predecessors(ctx context.Context, nodes []uint32) ([]arc.Arc, er
 		return nil, nil
 	}
 	var arcs []arc.Arc
-	err := g.with(ctx, func(c *conn) error {
+	err := g.withConn(ctx, func(c *conn) error {
 		return c.forEachNode("list-predecessors ", nodes, "", func(node, parent uint32) error {
 			arcs = append(arcs, arc.Arc{Parent: parent, Child: node})
 			return nil
@@ -38,22 +38,24 @@ func (g *Graph) Successors(ctx context.Context, nodes []uint32, enough int) ([][
 		return nil, nil
 	}
 	lists := make([][]uint32, len(nodes))
-	at, total := 0, 0
-	err := g.with(ctx, func(c *conn) error {
+	current := 0 // the place of the node whose children are arriving
+	total := 0
+	err := g.withConn(ctx, func(c *conn) error {
 		return c.forEachNode("list-successors ", nodes, "", func(node, child uint32) error {
-			if nodes[at] != node {
-				at += slices.Index(nodes[at:], node)
+			if nodes[current] != node {
+				current += slices.Index(nodes[current:], node)
 				if total > enough {
 					return errEnough
 				}
 			}
-			lists[at] = append(lists[at], child)
+			lists[current] = append(lists[current], child)
 			total++
 			return nil
 		})
 	})
 	if errors.Is(err, errEnough) {
-		lists, err = lists[:at], nil
+		lists = lists[:current]
+		err = nil
 	}
 	for _, children := range lists {
 		slices.Sort(children)
@@ -61,7 +63,7 @@ func (g *Graph) Successors(ctx context.Context, nodes []uint32, enough int) ([][
 	return lists, err
 }
 
-// forEachNode runs a command on each of the nodes, and visits the nodes that it lists.
+// forEachNode sends the command before+node+after for each of the nodes, and visits the nodes that it lists.
 func (c *conn) forEachNode(before string, nodes []uint32, after string, visit func(node, listed uint32) error) error {
 	if slices.Contains(nodes, 0) {
 		return errZeroID
@@ -87,13 +89,13 @@ func (c *conn) forEachNode(before string, nodes []uint32, after string, visit fu
 
 // Checksum sums up the arcs whose child is in a range. It needs our server.
 func (g *Graph) Checksum(ctx context.Context, children arc.Range) (sum arc.Checksum, err error) {
-	err = g.with(ctx, func(c *conn) error {
-		s, err := c.ask(rangeCommand(protocol.ChecksumArcs, children))
+	err = g.withConn(ctx, func(c *conn) error {
+		reply, err := c.ask(rangeCommand(protocol.ChecksumArcs, children))
 		if err != nil {
 			return err
 		}
-		if _, err := fmt.Sscan(s.text, &sum.Count, &sum.Sum); err != nil {
-			return invalid("GraphServ sent %.60q for a checksum", s.text)
+		if _, err := fmt.Sscan(reply.text, &sum.Count, &sum.Sum); err != nil {
+			return graphError("GraphServ sent %.60q for a checksum", reply.text)
 		}
 		return nil
 	})
@@ -102,11 +104,14 @@ func (g *Graph) Checksum(ctx context.Context, children arc.Range) (sum arc.Check
 
 // Arcs lists the arcs whose child is in a range, normalized. It needs our server.
 func (g *Graph) Arcs(ctx context.Context, children arc.Range) (arcs []arc.Arc, err error) {
-	err = g.with(ctx, func(c *conn) error {
+	err = g.withConn(ctx, func(c *conn) error {
 		return c.query(rangeCommand(protocol.ListArcs, children), func(row []byte) error {
 			a, err := parseArc(row)
+			if err != nil {
+				return err
+			}
 			arcs = append(arcs, a)
-			return err
+			return nil
 		})
 	})
 	return arcs, err

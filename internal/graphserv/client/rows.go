@@ -3,6 +3,7 @@ package client
 import (
 	"bytes"
 	"strconv"
+	"strings"
 
 	"github.com/wikisync/wikisync/internal/graphserv/protocol"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
@@ -15,13 +16,19 @@ type status struct {
 	hasRows bool
 }
 
+var heads = [...]protocol.Head{
+	protocol.OK, protocol.Value, protocol.None, protocol.Failed, protocol.Error, protocol.Denied,
+}
+
 func parseStatus(line []byte) (status, bool) {
-	heads := [...]protocol.Head{protocol.OK, protocol.Value, protocol.None, protocol.Failed, protocol.Error, protocol.Denied}
 	for _, head := range heads {
-		if rest, ok := bytes.CutPrefix(line, []byte(head)); ok {
-			rest = bytes.TrimSpace(rest)
-			return status{head, string(rest), head == protocol.OK && bytes.HasSuffix(rest, []byte(":"))}, true
+		rest, ok := bytes.CutPrefix(line, []byte(head))
+		if !ok {
+			continue
 		}
+		text := string(bytes.TrimSpace(rest))
+		hasRows := head == protocol.OK && strings.HasSuffix(text, ":")
+		return status{head: head, text: text, hasRows: hasRows}, true
 	}
 	return status{}, false
 }
@@ -29,17 +36,22 @@ func parseStatus(line []byte) (status, bool) {
 func parseNode(text []byte) (uint32, error) {
 	id, err := strconv.ParseUint(string(bytes.TrimSpace(text)), 10, 32)
 	if err != nil || id == 0 {
-		return 0, invalid("GraphServ sent %.40q for a node id", text)
+		return 0, graphError("GraphServ sent %.40q for a node id", text)
 	}
 	return uint32(id), nil
 }
 
-func parseArc(row []byte) (a arc.Arc, err error) {
-	parent, child, _ := bytes.Cut(row, []byte(","))
-	if a.Parent, err = parseNode(parent); err == nil {
-		a.Child, err = parseNode(child)
+func parseArc(row []byte) (arc.Arc, error) {
+	parentText, childText, _ := bytes.Cut(row, []byte(","))
+	parent, err := parseNode(parentText)
+	if err != nil {
+		return arc.Arc{}, err
 	}
-	return a, err
+	child, err := parseNode(childText)
+	if err != nil {
+		return arc.Arc{}, err
+	}
+	return arc.Arc{Parent: parent, Child: child}, nil
 }
 
 // collectPairs returns a visitor that puts rows of the form name,value into pairs.
@@ -52,31 +64,45 @@ func collectPairs(pairs map[string]string) func(row []byte) error {
 }
 
 // errZeroID stops a bad row before it is sent: in add-arcs, one corrupts the original's graph.
-var errZeroID = invalid("0 is no legal node id")
+var errZeroID = graphError("0 is no legal node id")
 
 func appendNodes(rows []byte, nodes []uint32) ([]byte, error) {
 	for _, node := range nodes {
 		if node == 0 {
 			return nil, errZeroID
 		}
-		rows = append(strconv.AppendUint(rows, uint64(node), 10), '\n')
+		rows = strconv.AppendUint(rows, uint64(node), 10)
+		rows = append(rows, '\n')
 	}
 	return rows, nil
 }
 
 func appendArcs(rows []byte, arcs []arc.Arc) ([]byte, error) {
+	// Arcs mostly come by child, so the end of a row is spelt once for all the child's rows.
 	var child uint32
-	var ending []byte // of the row: arcs mostly come by child
+	var ending []byte
 	for _, a := range arcs {
 		if a.Parent == 0 || a.Child == 0 {
 			return nil, errZeroID
 		}
 		if a.Child != child {
-			child, ending = a.Child, append(strconv.AppendUint(append(ending[:0], ','), uint64(a.Child), 10), '\n')
+			child = a.Child
+			ending = append(ending[:0], ',')
+			ending = strconv.AppendUint(ending, uint64(child), 10)
+			ending = append(ending, '\n')
 		}
-		rows = append(strconv.AppendUint(rows, uint64(a.Parent), 10), ending...)
+		rows = strconv.AppendUint(rows, uint64(a.Parent), 10)
+		rows = append(rows, ending...)
 	}
 	return rows, nil
 }
 
 func formatID(id uint32) string { return strconv.FormatUint(uint64(id), 10) }
+
+func parseCount(text string) (int64, error) {
+	n, err := strconv.ParseUint(text, 10, 63)
+	if err != nil {
+		return 0, graphError("GraphServ sent %.40q for a count", text)
+	}
+	return int64(n), nil
+}

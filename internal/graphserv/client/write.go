@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"sync"
 
@@ -11,39 +10,43 @@ import (
 )
 
 const (
-	// maxRows bounds a data set of arcs; millions of rows kill the original's graph.
-	maxRows = 100_000
+	// maxRows bounds a data set of arcs; millions of rows kill the original's graph. Our server takes more.
+	maxRows         = 100_000
+	maxRowsExtended = 1_000_000
 	// maxSingleRemovals is how many arcs are removed from the original one by one. That is slower
 	// than adding and then removing them all, but never shows readers an arc that was not there.
 	maxSingleRemovals = 4
+	// usualRowSize is the room that a row of an arc is expected to take.
+	usualRowSize = 16
 )
 
 // AddArcs adds arcs. Those already there are ignored.
 func (g *Graph) AddArcs(ctx context.Context, arcs []arc.Arc) error {
-	return g.with(ctx, func(c *conn) error { return c.sendArcs("add-arcs", arcs) })
+	return g.withConn(ctx, func(c *conn) error { return c.sendArcs("add-arcs", arcs) })
 }
 
 // RemoveArcs removes arcs. Absent ones are ignored.
 func (g *Graph) RemoveArcs(ctx context.Context, arcs []arc.Arc) error {
-	return g.with(ctx, func(c *conn) error { return c.removeArcs(arcs) })
+	return g.withConn(ctx, func(c *conn) error { return c.removeArcs(arcs) })
 }
 
 // ReplacePredecessors makes the given nodes the only ones with an arc into node.
 func (g *Graph) ReplacePredecessors(ctx context.Context, node uint32, predecessors []uint32) error {
+	if node == 0 {
+		return errZeroID
+	}
 	rows, err := appendNodes(nil, predecessors)
 	if err != nil {
 		return err
-	} else if node == 0 {
-		return errZeroID
 	}
-	return g.with(ctx, func(c *conn) error {
+	return g.withConn(ctx, func(c *conn) error {
 		if !c.extended {
 			// Unless the node has a loop, the original leaves some of the old arcs behind.
 			if err := c.sendArcs("add-arcs", []arc.Arc{{Parent: node, Child: node}}); err != nil {
 				return err
 			}
 		}
-		return c.send(fmt.Sprint("replace-predecessors ", node), rows)
+		return c.send("replace-predecessors "+formatID(node), rows)
 	})
 }
 
@@ -60,7 +63,7 @@ type Replacement struct {
 
 // Replace carries out a replacement: on our server atomically, on the original additions first.
 func (g *Graph) Replace(ctx context.Context, r Replacement) error {
-	return g.with(ctx, func(c *conn) error {
+	return g.withConn(ctx, func(c *conn) error {
 		if !c.extended {
 			if err := c.sendArcs("add-arcs", r.Add); err != nil {
 				return err
@@ -71,7 +74,8 @@ func (g *Graph) Replace(ctx context.Context, r Replacement) error {
 		if err != nil {
 			return err
 		}
-		if rows, err = appendArcs(rows, r.Arcs); err != nil {
+		rows, err = appendArcs(rows, r.Arcs)
+		if err != nil {
 			return err
 		}
 		return c.send(protocol.ReplacePredecessorsMany, rows)
@@ -80,19 +84,22 @@ func (g *Graph) Replace(ctx context.Context, r Replacement) error {
 
 var rowBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
+// sendArcs gives the command as often as the limit on a data set demands.
 func (c *conn) sendArcs(command string, arcs []arc.Arc) error {
-	rows := rowBuffers.Get().(*[]byte)
-	defer rowBuffers.Put(rows)
-	most := maxRows
+	buffer := rowBuffers.Get().(*[]byte)
+	defer rowBuffers.Put(buffer)
+	limit := maxRows
 	if c.extended {
-		most *= 10
+		limit = maxRowsExtended
 	}
-	for chunk := range slices.Chunk(arcs, most) {
-		var err error
-		if *rows, err = appendArcs(slices.Grow((*rows)[:0], 16*len(chunk)), chunk); err == nil {
-			err = c.send(command, *rows)
-		}
+	for chunk := range slices.Chunk(arcs, limit) {
+		room := slices.Grow((*buffer)[:0], usualRowSize*len(chunk))
+		rows, err := appendArcs(room, chunk)
 		if err != nil {
+			return err
+		}
+		*buffer = rows
+		if err := c.send(command, rows); err != nil {
 			return err
 		}
 	}
@@ -112,6 +119,7 @@ func (c *conn) removeArcs(arcs []arc.Arc) error {
 	}
 	for chunk := range slices.Chunk(arcs, size) {
 		if len(chunk) > 1 {
+			// Adding them first makes sure that all are present.
 			if err := c.sendArcs("add-arcs", chunk); err != nil {
 				return err
 			}
