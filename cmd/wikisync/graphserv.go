@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"math"
 	"net"
 	"os"
@@ -48,40 +49,60 @@ func (c *graphservCmd) Run(ctx context.Context, env *environment) (err error) {
 		return errors.New("both the TCP protocol and the HTTP interface are turned off")
 	}
 	if os.Getenv("GOGC") == "" {
-		defer debug.SetGCPercent(debug.SetGCPercent(graphservGCPercent))
+		usualPercent := debug.SetGCPercent(graphservGCPercent)
+		defer debug.SetGCPercent(usualPercent)
 	}
 	started := time.Now()
-	graphs, err := server.Open(server.Options{
-		Dir: c.Dir, PasswdFile: c.Passwd, GroupsFile: c.Groups, FilesDir: c.FilesDir, Logger: env.log,
-		MaxConnections: c.MaxConnections, MaxDataSet: c.MaxDataSet, StallTimeout: c.StallTimeout, IdleTimeout: c.IdleTimeout,
-		QueryMemory: int(min(int64(c.QueryMemory)<<20, math.MaxInt)),
-	})
+	graphs, err := server.Open(c.serverOptions(env.log))
 	if err != nil {
 		return err
 	}
 	env.log.Info("graphs loaded", "dir", c.Dir, "took", time.Since(started))
 	serving, ctx := errgroup.WithContext(ctx)
-	defer func() { err = errors.Join(err, graphs.Close(), serving.Wait()) }()
+	defer func() {
+		closeErr := graphs.Close() // This ends the serving.
+		err = errors.Join(err, closeErr, serving.Wait())
+	}()
 	if c.Passwd == "" || c.Groups == "" {
 		env.log.Warn("nobody can write without both --passwd and --groups")
 	}
 
-	for _, service := range []struct {
-		name, address string
-		serve         func(net.Listener) error
-	}{{"tcp", tcpAddress, graphs.Serve}, {"http", httpAddress, graphs.ServeHTTPOn}} {
-		if service.address == "" {
-			continue
+	listen := func(protocol, address string, serve func(net.Listener) error) error {
+		if address == "" {
+			return nil
 		}
-		listener, err := net.Listen("tcp", service.address)
+		listener, err := net.Listen("tcp", address)
 		if err != nil {
 			return fmt.Errorf("the graph server cannot listen: %w", err)
 		}
-		env.log.Info("graph server listening", "protocol", service.name, "address", listener.Addr().String())
-		serving.Go(func() error { return service.serve(listener) })
+		env.log.Info("graph server listening", "protocol", protocol, "address", listener.Addr().String())
+		serving.Go(func() error { return serve(listener) })
+		return nil
+	}
+	if err := listen("tcp", tcpAddress, graphs.Serve); err != nil {
+		return err
+	}
+	if err := listen("http", httpAddress, graphs.ServeHTTPOn); err != nil {
+		return err
 	}
 	<-ctx.Done()
 	return nil
+}
+
+func (c *graphservCmd) serverOptions(log *slog.Logger) server.Options {
+	queryBytes := int64(c.QueryMemory) << 20
+	return server.Options{
+		Dir:            c.Dir,
+		PasswdFile:     c.Passwd,
+		GroupsFile:     c.Groups,
+		FilesDir:       c.FilesDir,
+		Logger:         log,
+		MaxConnections: c.MaxConnections,
+		MaxDataSet:     c.MaxDataSet,
+		QueryMemory:    int(min(queryBytes, math.MaxInt)), // An int may have 32 bits.
+		StallTimeout:   c.StallTimeout,
+		IdleTimeout:    c.IdleTimeout,
+	}
 }
 
 // graphservAddress picks the address that the flags give; empty is off. A bare port means loopback.

@@ -5,10 +5,7 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
-	"iter"
 	"log/slog"
-	"regexp"
-	"strings"
 	"sync"
 
 	"golang.org/x/crypto/bcrypt"
@@ -30,12 +27,6 @@ var levelNames = [...]string{"read", "write", "admin"}
 
 func (l Level) String() string { return levelNames[l] }
 
-var (
-	desHash    = regexp.MustCompile(`^[./0-9A-Za-z]{13}$`)
-	bcryptHash = regexp.MustCompile(`^\$2[aby]\$(0[4-9]|[12][0-9]|3[01])\$[./0-9A-Za-z]{53}$`)
-	comment    = regexp.MustCompile(`(^|\s)#.*`)
-)
-
 // Files is the accounts in a pair of files. It is safe for concurrent use.
 type Files struct {
 	passwd, groups string
@@ -44,7 +35,7 @@ type Files struct {
 	mu        sync.Mutex
 	hashes    map[string]string
 	levels    map[string]Level
-	complaint string // the last one logged
+	lastError string // kept so that an error is logged once, not at every login
 }
 
 // Open reads the files. Without a password file nobody can log in;
@@ -64,25 +55,29 @@ func Open(passwd, groups string, log *slog.Logger) (*Files, error) {
 // and keeps the accounts that it had if they have become unusable.
 func (f *Files) Authorize(user, password string) (Level, bool) {
 	hash, level := f.lookUp(user)
-	var ok bool
-	if desHash.MatchString(hash) {
-		ok = subtle.ConstantTimeCompare([]byte(desCrypt(password, hash[:2])), []byte(hash)) == 1
-	} else {
-		ok = bcrypt.CompareHashAndPassword([]byte(hash), []byte(password)) == nil
-	}
-	if !ok {
+	if !matchesHash(password, hash) {
 		return Read, false
 	}
 	return level, true
 }
 
+func matchesHash(password, hash string) bool {
+	if desHash.MatchString(hash) {
+		salt := hash[:2]
+		return subtle.ConstantTimeCompare([]byte(desCrypt(password, salt)), []byte(hash)) == 1
+	}
+	return bcrypt.CompareHashAndPassword([]byte(hash), []byte(password)) == nil
+}
+
 func (f *Files) lookUp(user string) (hash string, level Level) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if err := f.read(); err == nil {
-		f.complaint = ""
-	} else if err.Error() != f.complaint {
-		f.complaint = err.Error()
+	err := f.read()
+	switch {
+	case err == nil:
+		f.lastError = ""
+	case err.Error() != f.lastError:
+		f.lastError = err.Error()
 		f.log.Error("the account files are unusable; the earlier accounts stay", "error", err)
 	}
 	return f.hashes[user], f.levels[user]
@@ -97,7 +92,8 @@ func (f *Files) read() error {
 	if err != nil {
 		return fmt.Errorf("group file: %w", err)
 	}
-	f.hashes, f.levels = hashes, levels
+	f.hashes = hashes
+	f.levels = levels
 	return nil
 }
 
@@ -114,73 +110,4 @@ func readFile[V any](path string, parse func(string) (map[string]V, error)) (map
 		return nil, fmt.Errorf("%s, %w", path, err)
 	}
 	return byUser, nil
-}
-
-// parsePasswords reads user:hash lines. Its errors never quote a hash, which might be a password.
-func parsePasswords(text string) (map[string]string, error) {
-	hashes := map[string]string{}
-	for number, fields := range records(text) {
-		if len(fields) != 2 || !validUser(fields[0]) {
-			return nil, fmt.Errorf("line %d: expected user:hash", number)
-		}
-		user, hash := fields[0], fields[1]
-		if !desHash.MatchString(hash) && !bcryptHash.MatchString(hash) {
-			return nil, fmt.Errorf("line %d: the hash of %q is neither bcrypt nor DES crypt; make one with htpasswd -B", number, user)
-		}
-		if earlier, ok := hashes[user]; ok && earlier != hash {
-			return nil, fmt.Errorf("line %d: %q has another password on an earlier line", number, user)
-		}
-		hashes[user] = hash
-	}
-	return hashes, nil
-}
-
-// parseGroups reads level:::user,user lines, and gives each user the highest level.
-func parseGroups(text string) (map[string]Level, error) {
-	levels := map[string]Level{}
-	for number, fields := range records(text) {
-		if len(fields) != 4 {
-			return nil, fmt.Errorf("line %d: expected level:::user,user", number)
-		}
-		level, ok := parseLevel(fields[0])
-		if !ok {
-			return nil, fmt.Errorf("line %d: the level %q is not read, write or admin", number, fields[0])
-		}
-		for user := range strings.SplitSeq(fields[3], ",") {
-			switch user = strings.TrimSpace(user); {
-			case validUser(user):
-				levels[user] = max(levels[user], level)
-			case user != "":
-				return nil, fmt.Errorf("line %d: %q is not a user name; put commas between names", number, user)
-			}
-		}
-	}
-	return levels, nil
-}
-
-func parseLevel(name string) (Level, bool) {
-	for level, known := range levelNames {
-		if strings.EqualFold(name, known) {
-			return Level(level), true
-		}
-	}
-	return Read, false
-}
-
-// validUser reports whether a client could send the name.
-func validUser(name string) bool { return name != "" && !strings.ContainsAny(name, " \t<>") }
-
-// records yields the number and the trimmed fields of each line that holds more than a comment.
-func records(text string) iter.Seq2[int, []string] {
-	return func(yield func(int, []string) bool) {
-		for i, line := range strings.Split(text, "\n") {
-			fields := strings.Split(comment.ReplaceAllString(line, ""), ":")
-			for j, field := range fields {
-				fields[j] = strings.TrimSpace(field)
-			}
-			if (len(fields) > 1 || fields[0] != "") && !yield(i+1, fields) {
-				return
-			}
-		}
-	}
 }

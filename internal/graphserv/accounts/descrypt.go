@@ -8,18 +8,10 @@ const cryptAlphabet = "./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrs
 // desCrypt is the traditional Unix password hash: zero, enciphered 25 times with the first eight
 // characters as the key. The salt alters the cipher itself, so crypto/des cannot be used.
 func desCrypt(password, salt string) string {
-	var key uint64
-	for i := range min(len(password), 8) {
-		key |= uint64(password[i]<<1) << (56 - 8*i)
-	}
-	var swaps uint64
-	saltBits := strings.IndexByte(cryptAlphabet, salt[0]) | strings.IndexByte(cryptAlphabet, salt[1])<<6
-	for i := range 12 {
-		swaps |= uint64(saltBits>>i&1) << (23 - i)
-	}
+	keys := roundKeys(passwordKey(password))
+	swaps := saltSwaps(salt)
 
 	// The initial permutation leaves zero alone, and between passes it undoes the final one.
-	keys := roundKeys(key)
 	var left, right uint64
 	for range 25 {
 		for _, roundKey := range keys {
@@ -37,31 +29,61 @@ func desCrypt(password, salt string) string {
 	return string(hash)
 }
 
+// passwordKey takes seven bits from each of the first eight characters.
+func passwordKey(password string) uint64 {
+	var key uint64
+	for i := range min(len(password), 8) {
+		key |= uint64(password[i]<<1) << (56 - 8*i)
+	}
+	return key
+}
+
+// saltSwaps turns the twelve bits of a salt into the swaps of [feistel].
+func saltSwaps(salt string) uint64 {
+	low := strings.IndexByte(cryptAlphabet, salt[0])
+	high := strings.IndexByte(cryptAlphabet, salt[1])
+	saltBits := low | high<<6
+	var swaps uint64
+	for i := range 12 {
+		swaps |= uint64(saltBits>>i&1) << (23 - i)
+	}
+	return swaps
+}
+
 func roundKeys(key uint64) (keys [16]uint64) {
-	const half = 1<<28 - 1
+	const halfMask = 1<<28 - 1
+	rotate := func(half uint64, by uint8) uint64 { return (half<<by | half>>(28-by)) & halfMask }
 	chosen := permute(key, 64, permutedChoice1[:])
-	c, d := chosen>>28, chosen&half
+	left := chosen >> 28
+	right := chosen & halfMask
 	for round, by := range keyRotations {
-		c, d = (c<<by|c>>(28-by))&half, (d<<by|d>>(28-by))&half
-		keys[round] = permute(c<<28|d, 56, permutedChoice2[:])
+		left = rotate(left, by)
+		right = rotate(right, by)
+		keys[round] = permute(left<<28|right, 56, permutedChoice2[:])
 	}
 	return keys
 }
 
 // feistel is the round function. Each bit of swaps exchanges two bits of the expansion, 24 apart.
 func feistel(half, roundKey, swaps uint64) uint64 {
-	wrapped := half&1<<33 | half<<1 | half>>31
+	// The expansion is eight overlapping groups of six bits, from the half with a bit wrapped round at each end.
+	wrapped := (half&1)<<33 | half<<1 | half>>31
 	var expanded uint64
 	for i := range 8 {
-		expanded = expanded<<6 | wrapped>>(28-4*i)&63
+		group := (wrapped >> (28 - 4*i)) & 63
+		expanded = expanded<<6 | group
 	}
 	differing := (expanded>>24 ^ expanded) & swaps
-	expanded ^= (differing<<24 | differing) ^ roundKey
+	expanded ^= differing<<24 | differing
+	expanded ^= roundKey
 
+	// A group's outer bits pick the row of its table, and its inner bits the column.
 	var substituted uint64
 	for i := range substitutions {
-		six := expanded >> (42 - 6*i) & 63
-		substituted = substituted<<4 | uint64(substitutions[i][six>>4&2|six&1][six>>1&15])
+		group := (expanded >> (42 - 6*i)) & 63
+		row := (group>>4)&2 | group&1
+		column := (group >> 1) & 15
+		substituted = substituted<<4 | uint64(substitutions[i][row][column])
 	}
 	return permute(substituted, 32, roundPermutation[:])
 }

@@ -38,15 +38,20 @@ const (
 	AbortImport             = "abort-import"
 )
 
-// ValidName reports whether name can name a graph or a meta variable.
+// ValidName reports whether name can name a graph or a meta variable:
+// it consists of letters, digits, _ and -, and does not start with a digit.
 func ValidName(name string) bool {
-	for i := range len(name) {
-		switch c := name[i]; {
-		case c >= 'a' && c <= 'z', c >= 'A' && c <= 'Z', c == '_', c == '-':
-		case c >= '0' && c <= '9' && i > 0:
-		default:
+	if name == "" || isDigit(name[0]) {
+		return false
+	}
+	for _, c := range []byte(name) {
+		if !isLetter(c) && !isDigit(c) && c != '_' && c != '-' {
 			return false
 		}
 	}
-	return name != ""
+	return true
 }
+
+func isLetter(c byte) bool { return ('a' <= c && c <= 'z') || ('A' <= c && c <= 'Z') }
+
+func isDigit(c byte) bool { return '0' <= c && c <= '9' }
