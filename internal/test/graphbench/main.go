@@ -41,16 +41,17 @@ func (o *options) run(report io.Writer) error {
 	if o.Pages < 1000 || min(o.Rounds, o.Queries, o.Writes) < 1 {
 		return errors.New("it takes at least 1000 pages, and one of everything else")
 	}
-	w := newWiki(o.Pages)
-	file, err := filepath.Abs(filepath.Join(o.FilesDir, fmt.Sprintf("bench-%d.csv", os.Getpid())))
+	wiki := newWiki(o.Pages)
+	name := fmt.Sprintf("bench-%d.csv", os.Getpid())
+	file, err := filepath.Abs(filepath.Join(o.FilesDir, name))
 	if err != nil {
 		return err
 	}
 	defer os.Remove(file)
-	if err := w.writeArcs(file); err != nil {
+	if err := wiki.writeArcs(file); err != nil {
 		return err
 	}
-	work := newWorkload(w, file, o)
+	work := newWorkload(wiki, file, o)
 	var trials []*trial
 	for _, server := range o.Servers {
 		t, err := newTrial(work, server)
@@ -66,25 +67,25 @@ func (o *options) run(report io.Writer) error {
 			return fmt.Errorf("%s: %w", o.Servers[i], t.err)
 		}
 	}
-	return o.print(report, w, trials)
+	return o.print(report, wiki, trials)
 }
 
-func (o *options) print(report io.Writer, w *wiki, trials []*trial) error {
-	plain, err := w.timePlainSearch(o.Rounds)
+func (o *options) print(report io.Writer, wiki *wiki, trials []*trial) error {
+	plain, err := wiki.timePlainSearch(o.Rounds)
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(report, "%d pages, %d categories, %d arcs\n", o.Pages, len(w.categories), len(w.arcs))
+	fmt.Fprintf(report, "%d pages, %d categories, %d arcs\n", o.Pages, len(wiki.categories), len(wiki.arcs))
 	table := tabwriter.NewWriter(report, 0, 0, 2, ' ', 0)
 	for _, server := range o.Servers {
 		fmt.Fprint(table, "\t", server)
 	}
-	for row, f := range trials[0].figures {
-		first := median(f.values)
-		fmt.Fprintf(table, "\n%s\t%.3f %s", f.name, first, f.unit)
-		for _, t := range trials[1:] {
-			value := median(t.figures[row].values)
-			fmt.Fprintf(table, "\t%.3f %s (%.1fx)", value, f.unit, value/first)
+	for row, figure := range trials[0].figures {
+		baseline := median(figure.values)
+		fmt.Fprintf(table, "\n%s\t%.3f %s", figure.name, baseline, figure.unit)
+		for _, other := range trials[1:] {
+			value := median(other.figures[row].values)
+			fmt.Fprintf(table, "\t%.3f %s (%.1fx)", value, figure.unit, value/baseline)
 		}
 	}
 	fmt.Fprintf(table, "\nplain breadth-first search, no server\t%.3f ms\n", plain)

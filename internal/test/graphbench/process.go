@@ -10,7 +10,7 @@ import (
 
 // cpuTime returns the time that the threads of a process and of its children have run,
 // in user and kernel mode.
-func cpuTime(pid int) (time.Duration, error) { return threadsTime(family(pid)) }
+func cpuTime(pid int) (time.Duration, error) { return threadsTime(processFolders(pid)) }
 
 func threadsTime(processes []string) (time.Duration, error) {
 	var total time.Duration
@@ -18,7 +18,7 @@ func threadsTime(processes []string) (time.Duration, error) {
 		threads, _ := filepath.Glob(process + "/task/*/schedstat")
 		for _, thread := range threads {
 			var ran time.Duration
-			text, _ := os.ReadFile(thread) // it may just have ended
+			text, _ := os.ReadFile(thread) // It may just have ended.
 			if _, err := fmt.Sscan(string(text), &ran); err == nil {
 				total += ran
 			}
@@ -39,9 +39,9 @@ func ownCPUTime() (time.Duration, error) {
 // memory returns the bytes that a field of /proc/PID/status gives for a process and its children.
 func memory(pid int, field string) (float64, error) {
 	var total float64
-	for _, process := range family(pid) {
+	for _, process := range processFolders(pid) {
 		var kibibytes float64
-		status, _ := os.ReadFile(process + "/status") // it may just have ended
+		status, _ := os.ReadFile(process + "/status") // It may just have ended.
 		_, value, _ := strings.Cut(string(status), "\n"+field+":")
 		if _, err := fmt.Sscan(value, &kibibytes); err == nil {
 			total += 1024 * kibibytes
@@ -53,12 +53,14 @@ func memory(pid int, field string) (float64, error) {
 	return total, nil
 }
 
-// family returns the folders of a process and its children, in which the original keeps its graphs.
-func family(pid int) []string {
+// processFolders returns the folders in /proc of a process and of its children, in which the original keeps its graphs.
+func processFolders(pid int) []string {
 	folders := []string{fmt.Sprint("/proc/", pid)}
-	statuses, _ := filepath.Glob("/proc/[0-9]*/status")
-	for _, path := range statuses {
-		if status, err := os.ReadFile(path); err == nil && strings.Contains(string(status), fmt.Sprintf("\nPPid:\t%d\n", pid)) {
+	parentLine := fmt.Sprintf("\nPPid:\t%d\n", pid)
+	statusFiles, _ := filepath.Glob("/proc/[0-9]*/status")
+	for _, path := range statusFiles {
+		status, _ := os.ReadFile(path) // It may just have ended.
+		if strings.Contains(string(status), parentLine) {
 			folders = append(folders, filepath.Dir(path))
 		}
 	}

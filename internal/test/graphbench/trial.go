@@ -48,14 +48,15 @@ func (t *trial) send(command string) {
 func (t *trial) record(name, unit string, value float64) {
 	i := slices.IndexFunc(t.figures, func(f figure) bool { return f.name == name })
 	if i < 0 {
-		i, t.figures = len(t.figures), append(t.figures, figure{name: name, unit: unit})
+		i = len(t.figures)
+		t.figures = append(t.figures, figure{name: name, unit: unit})
 	}
 	t.figures[i].values = append(t.figures[i].values, value)
 }
 
-// time records the server's CPU time for each exchange, and returns how long all of them took.
-func (t *trial) time(name string, exchanges ...exchange) time.Duration {
-	before := t.settledCPU()
+// measureTime records the server's mean CPU time for an exchange, and returns how long all of them took.
+func (t *trial) measureTime(name string, exchanges ...exchange) time.Duration {
+	cpuBefore := t.cpuAfterPause()
 	began := time.Now()
 	for _, e := range exchanges {
 		if t.err == nil {
@@ -63,19 +64,22 @@ func (t *trial) time(name string, exchanges ...exchange) time.Duration {
 		}
 	}
 	elapsed := time.Since(began)
-	t.record(name, "ms", milliseconds(t.settledCPU()-before)/float64(len(exchanges)))
+	cpuUsed := t.cpuAfterPause() - cpuBefore
+	t.record(name, "ms", milliseconds(cpuUsed)/float64(len(exchanges)))
 	return elapsed
 }
 
-func (t *trial) settledCPU() (used time.Duration) {
-	if t.err == nil {
-		time.Sleep(t.Aftermath)
-		used, t.err = cpuTime(t.pid)
+// cpuAfterPause returns the server's CPU time once it has had time to finish its work in the background.
+func (t *trial) cpuAfterPause() (used time.Duration) {
+	if t.err != nil {
+		return 0
 	}
+	time.Sleep(t.Aftermath)
+	used, t.err = cpuTime(t.pid)
 	return used
 }
 
-func (t *trial) memory(name, field string) {
+func (t *trial) measureMemory(name, field string) {
 	var bytes float64
 	if t.err == nil {
 		bytes, t.err = memory(t.pid, field)

@@ -27,6 +27,7 @@ type wiki struct {
 
 func newWiki(pages int) *wiki {
 	w := &wiki{random: rand.New(rand.NewPCG(1, 2)), pages: pages, categories: make([]uint32, pages/8)}
+	// Each page draws a place, and those in the first places are the categories.
 	places := w.random.Perm(pages)
 	for i, place := range places {
 		if place < len(w.categories) {
@@ -34,8 +35,10 @@ func newWiki(pages int) *wiki {
 		}
 	}
 	for i, place := range places {
+		count := 1 + w.random.IntN(9)
 		// A category's parents come before it, so that the root reaches every page.
-		for _, parent := range w.pickParents(1+w.random.IntN(9), min(place, len(w.categories))) {
+		among := min(place, len(w.categories))
+		for _, parent := range w.pickParents(count, among) {
 			w.arcs = append(w.arcs, arc.Arc{Parent: parent, Child: uint32(i + 1)})
 		}
 	}
@@ -47,16 +50,20 @@ func newWiki(pages int) *wiki {
 func (w *wiki) pickParents(count, among int) []uint32 {
 	var parents []uint32
 	for len(parents) < min(count, among) {
-		u := w.random.Float64()
-		if parent := w.categories[int(u*u*u*float64(among))]; !slices.Contains(parents, parent) {
+		uniform := w.random.Float64()
+		skewed := uniform * uniform * uniform
+		parent := w.categories[int(skewed*float64(among))]
+		if !slices.Contains(parents, parent) {
 			parents = append(parents, parent)
 		}
 	}
 	return parents
 }
 
+// indexSuccessors is a counting sort. While it fills a list, starts[id+1] moves from the list's start to its end.
 func (w *wiki) indexSuccessors() {
-	w.starts, w.members = make([]uint32, w.pages+3), make([]uint32, len(w.arcs))
+	w.starts = make([]uint32, w.pages+3)
+	w.members = make([]uint32, len(w.arcs))
 	for _, a := range w.arcs {
 		w.starts[a.Parent+2]++
 	}
@@ -87,8 +94,9 @@ func (w *wiki) search(queue []uint32, start uint32, depth int) []uint32 {
 	seen[start/64] |= 1 << (start % 64)
 	queue = append(queue[:0], start)
 	for next := 0; depth > 0 && next < len(queue); depth-- {
-		for end := len(queue); next < end; next++ {
-			for _, id := range w.members[w.starts[queue[next]]:w.starts[queue[next]+1]] {
+		for levelEnd := len(queue); next < levelEnd; next++ {
+			parent := queue[next]
+			for _, id := range w.members[w.starts[parent]:w.starts[parent+1]] {
 				if seen[id/64]&(1<<(id%64)) == 0 {
 					seen[id/64] |= 1 << (id % 64)
 					queue = append(queue, id)
@@ -125,7 +133,8 @@ func (w *wiki) midSizedCategory() (uint32, []uint32) {
 	least := min(2500, w.pages/20)
 	for {
 		category := w.categories[w.random.IntN(len(w.categories))]
-		if below := w.search(nil, category, 5); len(below) >= least && len(below) <= 2*least {
+		below := w.search(nil, category, 5)
+		if len(below) >= least && len(below) <= 2*least {
 			return category, below
 		}
 	}

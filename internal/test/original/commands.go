@@ -11,25 +11,25 @@ import (
 
 // signature says who may give a command, and with how many arguments.
 type signature struct {
-	level       Level
-	least, most int
+	level            Level
+	minArgs, maxArgs int
 	// takesSet is for the commands that read rows, and givesSet for those that return some.
 	takesSet, givesSet bool
 }
 
-func (s signature) fits(args []string) bool { return s.least <= len(args) && len(args) <= s.most }
+func (s signature) fits(args []string) bool { return s.minArgs <= len(args) && len(args) <= s.maxArgs }
 
 var serverCommands = map[string]signature{
 	"protocol-version": {},
-	"authorize":        {least: 2, most: 2},
-	"create-graph":     {level: Admin, least: 1, most: 1},
-	"use-graph":        {least: 1, most: 1},
-	"drop-graph":       {level: Admin, least: 1, most: 1},
+	"authorize":        {minArgs: 2, maxArgs: 2},
+	"create-graph":     {level: Admin, minArgs: 1, maxArgs: 1},
+	"use-graph":        {minArgs: 1, maxArgs: 1},
+	"drop-graph":       {level: Admin, minArgs: 1, maxArgs: 1},
 	"shutdown":         {level: Admin},
 	"list-graphs":      {},
-	"session-info":     {most: 1},
+	"session-info":     {maxArgs: 1},
 	"server-stats":     {},
-	"help":             {most: 1},
+	"help":             {maxArgs: 1},
 	"quit":             {},
 }
 
@@ -59,24 +59,26 @@ func (c *session) denied(needed Level) reply {
 func (c *session) serverCommand(name string, args []string) reply {
 	switch name {
 	case "protocol-version":
-		return ok(protocol.Version)
+		return succeeded(protocol.Version)
 	case "authorize":
 		return c.authorize(args[0], args[1])
 	case "create-graph":
 		if !protocol.ValidName(args[0]) || c.find(args[0]) != nil {
 			return failed("the name is illegal or taken.")
 		}
-		c.ensure(args[0])
+		c.findOrCreate(args[0])
 	case "use-graph":
-		if c.find(args[0]) == nil {
+		g := c.find(args[0])
+		if g == nil {
 			return failed("no such graph.")
 		}
-		c.selected = c.find(args[0])
+		c.selected = g
 	case "drop-graph":
-		if c.find(args[0]) == nil {
+		g := c.find(args[0])
+		if g == nil {
 			return reply{head: protocol.None, text: "no such graph."}
 		}
-		c.drop(c.find(args[0]))
+		c.drop(g)
 	case "shutdown":
 		if c.selected == nil || c.selected.dead {
 			return failed("no graph is selected.")
@@ -95,9 +97,9 @@ func (c *session) serverCommand(name string, args []string) reply {
 	case "help":
 		return c.help(args)
 	case "quit":
-		return reply{head: protocol.OK, text: "bye.", last: true}
+		return reply{head: protocol.OK, text: "bye.", hangUp: true}
 	}
-	return ok("")
+	return succeeded("")
 }
 
 func (c *session) authorize(method, login string) reply {
@@ -108,7 +110,7 @@ func (c *session) authorize(method, login string) reply {
 		return failed("authorization failure.")
 	}
 	c.level = account.Level
-	return ok("access level: " + c.level.String())
+	return succeeded("access level: " + c.level.String())
 }
 
 func (c *session) sessionInfo(args []string) reply {
@@ -117,7 +119,11 @@ func (c *session) sessionInfo(args []string) reply {
 		if other.selected != nil && !other.selected.dead {
 			name = other.selected.name
 		}
-		if len(args) == 0 && other == c || len(args) == 1 && name == args[0] {
+		isMeant := other == c
+		if len(args) == 1 {
+			isMeant = name == args[0]
+		}
+		if isMeant {
 			return table("ConnectedGraph,"+name, "AccessLevel,"+other.level.String())
 		}
 	}
@@ -127,12 +133,14 @@ func (c *session) sessionInfo(args []string) reply {
 func (c *session) help(args []string) reply {
 	topics := slices.Sorted(maps.Keys(serverCommands))
 	if c.selected != nil {
-		topics = slices.Concat(topics, slices.Sorted(maps.Keys(coreCommands)), []string{"operators"})
+		topics = append(topics, slices.Sorted(maps.Keys(coreCommands))...)
+		topics = append(topics, "operators")
 	}
 	if len(args) == 0 {
-		args = topics
-	} else if !slices.Contains(topics, args[0]) {
+		return table("# " + strings.Join(topics, " "))
+	}
+	if !slices.Contains(topics, args[0]) {
 		return failed("no such topic.")
 	}
-	return table("# " + strings.Join(args, " "))
+	return table("# " + args[0])
 }

@@ -15,29 +15,32 @@ const maxLine = 1023
 var coreCommands = map[string]signature{
 	"add-arcs":                        {level: Write, takesSet: true},
 	"remove-arcs":                     {level: Write, takesSet: true},
-	"replace-predecessors":            {level: Write, takesSet: true, least: 1, most: 1},
-	"replace-successors":              {level: Write, takesSet: true, least: 1, most: 1},
+	"replace-predecessors":            {level: Write, takesSet: true, minArgs: 1, maxArgs: 1},
+	"replace-successors":              {level: Write, takesSet: true, minArgs: 1, maxArgs: 1},
 	"clear":                           {level: Write},
-	"set-meta":                        {level: Write, least: 2, most: 2},
-	"remove-meta":                     {level: Write, least: 1, most: 1},
-	"get-meta":                        {least: 1, most: 1},
+	"set-meta":                        {level: Write, minArgs: 2, maxArgs: 2},
+	"remove-meta":                     {level: Write, minArgs: 1, maxArgs: 1},
+	"get-meta":                        {minArgs: 1, maxArgs: 1},
 	"list-meta":                       {givesSet: true},
-	"stats":                           {givesSet: true, most: 1},
+	"stats":                           {givesSet: true, maxArgs: 1},
 	"list-roots":                      {givesSet: true},
 	"list-leaves":                     {givesSet: true},
-	"list-predecessors":               {givesSet: true, least: 1, most: 2},
-	"list-successors":                 {givesSet: true, least: 1, most: 2},
-	"traverse-predecessors":           {givesSet: true, least: 2, most: 3},
-	"traverse-successors":             {givesSet: true, least: 2, most: 3},
-	"traverse-neighbors":              {givesSet: true, least: 2, most: 3},
-	"traverse-predecessors-withdepth": {givesSet: true, least: 2, most: 2},
-	"traverse-successors-withdepth":   {givesSet: true, least: 2, most: 2},
-	"traverse-neighbors-withdepth":    {givesSet: true, least: 2, most: 2},
+	"list-predecessors":               {givesSet: true, minArgs: 1, maxArgs: 2},
+	"list-successors":                 {givesSet: true, minArgs: 1, maxArgs: 2},
+	"traverse-predecessors":           {givesSet: true, minArgs: 2, maxArgs: 3},
+	"traverse-successors":             {givesSet: true, minArgs: 2, maxArgs: 3},
+	"traverse-neighbors":              {givesSet: true, minArgs: 2, maxArgs: 3},
+	"traverse-predecessors-withdepth": {givesSet: true, minArgs: 2, maxArgs: 2},
+	"traverse-successors-withdepth":   {givesSet: true, minArgs: 2, maxArgs: 2},
+	"traverse-neighbors-withdepth":    {givesSet: true, minArgs: 2, maxArgs: 2},
 }
 
 func splitWords(line string) []string {
 	return strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' || r == ',' })
 }
+
+// spaceRedirections parts a command's name from a < or > right behind it.
+var spaceRedirections = strings.NewReplacer("<", " <", ">", " >")
 
 // executeCore does the server's part of a command for the selected graph.
 func (c *session) executeCore(r *request) reply {
@@ -57,19 +60,20 @@ func (c *session) executeCore(r *request) reply {
 	case c.selected.hung:
 		return reply{}
 	}
-	answer := core{c.Server, c.selected}.run(r, command)
-	answer.core = true
+	process := core{server: c.Server, graph: c.selected}
+	answer := process.run(r, command)
+	answer.fromCore = true
 	return answer
 }
 
-// core does a graph's part of a command.
+// core does a graph's part of a command. In the original, it is a process of its own.
 type core struct {
 	server *Server
 	*graph
 }
 
 func (g core) hang(cause string) reply {
-	g.server.trap("T7: %s hung the graph %s", cause, g.name)
+	g.server.noteTrap("T7: %s hung the graph %s", cause, g.name)
 	g.hung = true
 	return reply{}
 }
@@ -77,36 +81,52 @@ func (g core) hang(cause string) reply {
 func (g core) run(r *request, command signature) reply {
 	line := r.text
 	if len(line) > maxLine {
-		g.server.trap("T4: a line of %d bytes was cut", len(line))
+		g.server.noteTrap("T4: a line of %d bytes was cut", len(line))
 		line = line[:maxLine]
 	}
 	line, output, toFile := strings.Cut(line, ">")
 	line, input, fromFile := strings.Cut(line, "<")
+	rows := r.rows
 	switch {
 	case command.takesSet != (r.hasSet || fromFile), toFile && !command.givesSet:
 		return failed("bad syntax.")
-	case r.blankEnd:
+	case r.endsInBlanks:
 		return g.hang("a data set ended by blanks")
 	case fromFile:
-		text, err := os.ReadFile(strings.TrimSpace(input))
+		var err error
+		rows, err = readRows(strings.TrimSpace(input))
 		if err != nil {
 			return g.hang("an input file that can't be opened")
 		}
-		r.rows = strings.Split(strings.ReplaceAll(string(text), "\r", "")+"\n", "\n")
-		r.rows = r.rows[:slices.Index(r.rows, "")]
 	}
-	answer := g.combine(splitWords(line), r.rows)
+	answer := g.combine(splitWords(line), rows)
 	if !toFile {
 		return answer
 	}
+	if err := writeRows(strings.TrimSpace(output), answer); err != nil {
+		return g.hang("an output file that can't be opened")
+	}
+	return reply{head: answer.head, text: answer.text}
+}
+
+// readRows returns a file's lines up to the first empty one.
+func readRows(path string) ([]string, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	text := strings.ReplaceAll(string(data), "\r", "")
+	lines := strings.Split(text+"\n", "\n")
+	return lines[:slices.Index(lines, "")], nil
+}
+
+// writeRows writes a reply's data set, or an empty file if it has none.
+func writeRows(path string, answer reply) error {
 	var text string
 	if answer.hasSet {
 		text = strings.Join(append(answer.rows, ""), "\n") + "\n"
 	}
-	if os.WriteFile(strings.TrimSpace(output), []byte(text), 0o600) != nil {
-		return g.hang("an output file that can't be opened")
-	}
-	return reply{head: answer.head, text: answer.text}
+	return os.WriteFile(path, []byte(text), 0o600)
 }
 
 func (g core) command(words, rows []string) reply {
@@ -126,7 +146,7 @@ func (g core) command(words, rows []string) reply {
 		return g.replace(name == "replace-predecessors", args[0], rows)
 	case "clear":
 		g.clear()
-		return ok("")
+		return succeeded("")
 	case "set-meta", "remove-meta", "get-meta":
 		return g.metaVariable(name, args)
 	case "list-meta":
@@ -146,20 +166,19 @@ func (g core) command(words, rows []string) reply {
 }
 
 func (g core) metaVariable(command string, args []string) reply {
-	value, set := g.meta[args[0]]
+	name := args[0]
+	value, isSet := g.meta[name]
 	switch {
-	case command == "set-meta" && protocol.ValidName(args[0]):
-		g.meta[args[0]] = args[1]
-	case !set:
+	case command == "set-meta" && protocol.ValidName(name):
+		g.meta[name] = args[1]
+	case !isSet:
 		return failed("no such variable.")
 	case command == "remove-meta":
-		delete(g.meta, args[0])
+		delete(g.meta, name)
 	case strings.HasSuffix(value, ":"):
 		return g.hang("a meta value ending in a colon")
 	default:
 		return reply{head: protocol.Value, text: value}
 	}
-	return ok("")
+	return succeeded("")
 }
-
-var spaceRedirections = strings.NewReplacer("<", " <", ">", " >")

@@ -18,7 +18,8 @@ func (a adjacency) link(from, to uint32) {
 }
 
 func (a adjacency) unlink(from, to uint32) {
-	if delete(a[from], to); len(a[from]) == 0 {
+	delete(a[from], to)
+	if len(a[from]) == 0 {
 		delete(a, from)
 	}
 }
@@ -41,7 +42,10 @@ func newGraph(name string) *graph {
 }
 
 func (g *graph) clear() {
-	g.predecessors, g.successors, g.indexed, g.unindexed = adjacency{}, adjacency{}, 0, 0
+	g.predecessors = adjacency{}
+	g.successors = adjacency{}
+	g.indexed = 0
+	g.unindexed = 0
 }
 
 func (g *graph) has(a arc.Arc) bool { return g.predecessors[a.Child][a.Parent] }

@@ -66,17 +66,20 @@ type Server struct {
 }
 
 // New returns a server with no graphs.
-func New(o Options) *Server { return &Server{options: o, sessions: map[*session]bool{}} }
+func New(options Options) *Server {
+	return &Server{options: options, sessions: map[*session]bool{}}
+}
 
 // Serve accepts connections until the listener or the server is closed.
-func (s *Server) Serve(l net.Listener) {
-	defer l.Close()
-	if !s.admit(func() { s.listeners = append(s.listeners, l) }) {
+func (s *Server) Serve(listener net.Listener) {
+	defer listener.Close()
+	register := func() { s.listeners = append(s.listeners, listener) }
+	if !s.admit(register) {
 		return
 	}
 	defer s.serving.Done()
 	for {
-		conn, err := l.Accept()
+		conn, err := listener.Accept()
 		if err != nil {
 			return
 		}
@@ -88,7 +91,11 @@ func (s *Server) Serve(l net.Listener) {
 func (s *Server) ServeConn(conn net.Conn) {
 	defer conn.Close()
 	c := newSession(s, conn)
-	if !s.admit(func() { s.sessions[c] = true; s.connections++ }) {
+	register := func() {
+		s.sessions[c] = true
+		s.connections++
+	}
+	if !s.admit(register) {
 		return
 	}
 	defer s.serving.Done()
@@ -99,23 +106,24 @@ func (s *Server) ServeConn(conn net.Conn) {
 func (s *Server) admit(register func()) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.closed {
-		register()
-		s.serving.Add(1)
+	if s.closed {
+		return false
 	}
-	return !s.closed
+	register()
+	s.serving.Add(1)
+	return true
 }
 
 // Close ends all listeners and connections, and waits for their goroutines.
 func (s *Server) Close() {
 	s.mu.Lock()
-	defer s.serving.Wait()
-	defer s.mu.Unlock()
 	s.closed = true
-	for _, l := range s.listeners {
-		_ = l.Close()
+	for _, listener := range s.listeners {
+		_ = listener.Close()
 	}
 	s.disconnectAll()
+	s.mu.Unlock()
+	s.serving.Wait()
 }
 
 // Restart drops all connections and graphs. Listeners go on, and so do the records of
@@ -142,11 +150,13 @@ func (s *Server) find(name string) *graph {
 	return nil
 }
 
-func (s *Server) ensure(name string) *graph {
-	if s.find(name) == nil {
-		s.graphs = append(s.graphs, newGraph(name))
+func (s *Server) findOrCreate(name string) *graph {
+	g := s.find(name)
+	if g == nil {
+		g = newGraph(name)
+		s.graphs = append(s.graphs, g)
 	}
-	return s.find(name)
+	return g
 }
 
 func (s *Server) drop(g *graph) {
@@ -154,7 +164,7 @@ func (s *Server) drop(g *graph) {
 	s.graphs = slices.DeleteFunc(s.graphs, func(other *graph) bool { return other == g })
 }
 
-func (s *Server) trap(format string, args ...any) {
+func (s *Server) noteTrap(format string, args ...any) {
 	s.traps = append(s.traps, fmt.Sprintf(format, args...))
 }
 
@@ -162,7 +172,7 @@ func (s *Server) trap(format string, args ...any) {
 func (s *Server) Create(name string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.ensure(name)
+	s.findOrCreate(name)
 }
 
 // Drop removes a graph, if it exists.
@@ -188,7 +198,7 @@ func (s *Server) Arcs(name string) []arc.Arc {
 func (s *Server) SetArcs(name string, arcs []arc.Arc) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	g := s.ensure(name)
+	g := s.findOrCreate(name)
 	g.clear()
 	for _, a := range arcs {
 		g.add(a)
@@ -209,7 +219,7 @@ func (s *Server) Meta(name string) map[string]string {
 func (s *Server) SetMeta(name string, meta map[string]string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	g := s.ensure(name)
+	g := s.findOrCreate(name)
 	clear(g.meta)
 	maps.Copy(g.meta, meta)
 }

@@ -15,10 +15,10 @@ type request struct {
 	text   string
 	hasSet bool
 	rows   []string
-	// setAside is true while the rows of a pipelined set go by.
-	setAside bool
-	// blankEnd is true if the set ended in a line of blanks.
-	blankEnd bool
+	// losingRows is true while the rows of a pipelined set go by. The lines after them become the set (T5).
+	losingRows bool
+	// endsInBlanks is true if the set ended in a line of blanks.
+	endsInBlanks bool
 }
 
 // reply has no head if the client gets no answer.
@@ -27,12 +27,15 @@ type reply struct {
 	text   string
 	hasSet bool
 	rows   []string
-	// core is true if it comes from a graph, and last if the server then hangs up.
-	core, last bool
+
+	fromCore bool // it comes from a graph, not from the server
+	hangUp   bool // the server then closes the connection
 }
 
-func ok(text string) reply     { return reply{head: protocol.OK, text: text} }
+func succeeded(text string) reply { return reply{head: protocol.OK, text: text} }
+
 func failed(text string) reply { return reply{head: protocol.Failed, text: text} }
+
 func table(rows ...string) reply {
 	return reply{head: protocol.OK, hasSet: true, rows: rows}
 }
@@ -42,7 +45,8 @@ func (r reply) String() string {
 	if !r.hasSet {
 		return line + "\n"
 	}
-	return strings.Join(append([]string{line + ":"}, r.rows...), "\n") + "\n\n"
+	lines := append([]string{line + ":"}, r.rows...)
+	return strings.Join(lines, "\n") + "\n\n"
 }
 
 // session is one connection. The server's lock guards its fields.
@@ -107,19 +111,24 @@ func (c *session) writeReplies() {
 			c.changed.Wait()
 			continue
 		}
-		r := c.outbox[0]
+		next := c.outbox[0]
 		c.outbox = c.outbox[1:]
-		// A reply counts as given after its first byte. A client that waits for it can't be too early
-		// then, and over net.Pipe one that has not read it is always caught.
-		text := r.String()
-		sent := c.write(text[:1])
-		if r.core {
-			c.unanswered--
-		}
-		if !sent || !c.write(text[1:]) || r.last {
+		sent := c.send(next)
+		if !sent || next.hangUp {
 			c.end()
 		}
 	}
+}
+
+// send counts a reply as given after its first byte. A client that waits for it cannot be too early then,
+// and over net.Pipe one that has not read it is always caught.
+func (c *session) send(r reply) bool {
+	text := r.String()
+	begun := c.write(text[:1])
+	if r.fromCore {
+		c.unanswered--
+	}
+	return begun && c.write(text[1:])
 }
 
 // write gives up the lock meanwhile.
@@ -135,22 +144,27 @@ func (c *session) receive(data string) {
 	if c.stuckOn != nil && c.stuckOn.dead {
 		c.stuckOn = nil
 	}
-	lines := strings.Split(c.partialLine+strings.ReplaceAll(data, "\r", ""), "\n")
-	c.partialLine = lines[len(lines)-1]
-	for _, line := range lines[:len(lines)-1] {
+	text := c.partialLine + strings.ReplaceAll(data, "\r", "")
+	lines := strings.Split(text, "\n")
+	last := len(lines) - 1
+	c.partialLine = lines[last]
+	for _, line := range lines[:last] {
 		if c.ended || c.quitting {
 			return
 		}
 		c.lines++
 		if c.collecting != nil {
 			c.receiveRow(line)
-		} else if line = strings.TrimSpace(line); line != "" {
-			c.receiveCommand(line)
+		} else {
+			c.receiveCommand(strings.TrimSpace(line))
 		}
 	}
 }
 
 func (c *session) receiveCommand(line string) {
+	if line == "" {
+		return
+	}
 	c.commands = append(c.commands, line)
 	text, hasSet := strings.CutSuffix(line, ":")
 	r := &request{text: text, hasSet: hasSet}
@@ -158,20 +172,24 @@ func (c *session) receiveCommand(line string) {
 		c.answer(r)
 		return
 	}
-	if c.collecting = r; c.unanswered > 0 {
-		c.trap("T5: %q was sent before an earlier command was answered", line)
-		r.setAside = true
+	c.collecting = r
+	if c.unanswered > 0 {
+		c.noteTrap("T5: %q was sent before an earlier command was answered", line)
+		r.losingRows = true
 	}
 }
 
 func (c *session) receiveRow(line string) {
-	switch r := c.collecting; {
+	r := c.collecting
+	switch {
 	case strings.TrimSpace(line) != "":
 		r.rows = append(r.rows, line)
-	case r.setAside:
-		r.rows, r.setAside = nil, false
+	case r.losingRows:
+		r.rows = nil
+		r.losingRows = false
 	default:
-		r.blankEnd, c.collecting = line != "", nil
+		r.endsInBlanks = line != ""
+		c.collecting = nil
 		c.answer(r)
 	}
 }
@@ -185,10 +203,10 @@ func (c *session) answer(r *request) {
 		c.stuckOn = c.selected
 		return
 	}
-	if answer.core {
+	if answer.fromCore {
 		c.unanswered++
 	}
-	c.quitting = answer.last
+	c.quitting = answer.hangUp
 	c.outbox = append(c.outbox, answer)
 	c.changed.Signal()
 }

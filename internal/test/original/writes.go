@@ -17,13 +17,18 @@ func (g core) number(word string) (n uint32, valid bool) {
 	if strings.Trim(word, "0123456789") != "" {
 		return 0, false
 	}
-	base, digits := 10, word
+	base := 10
+	digits := word
 	if len(word) > 1 && word[0] == '0' {
-		base, digits = 8, word[:strings.IndexAny(word+"8", "89")]
+		base = 8
+		if end := strings.IndexAny(word, "89"); end >= 0 {
+			digits = word[:end]
+		}
 	}
 	wide, _ := strconv.ParseUint(digits, base, 64)
-	if n = uint32(wide); base == 8 || wide > math.MaxUint32 {
-		g.server.trap("T4: %s was read as %d", word, n)
+	n = uint32(wide)
+	if base == 8 || wide > math.MaxUint32 {
+		g.server.noteTrap("T4: %s was read as %d", word, n)
 	}
 	return n, true
 }
@@ -64,9 +69,9 @@ func (g core) addArcs(rows []string) reply {
 		for _, a := range arcs {
 			g.add(a)
 		}
-		return ok("")
+		return succeeded("")
 	}
-	g.server.trap("T3: add-arcs had the bad row %q", rows[len(arcs)])
+	g.server.noteTrap("T3: add-arcs had the bad row %q", rows[len(arcs)])
 	for _, a := range arcs {
 		g.unindexed += 1 + len(g.predecessors[a.Child])
 		for _, parent := range g.predecessors.of(a.Child) {
@@ -86,7 +91,7 @@ func (g core) removeArcs(rows []string) reply {
 	seen := map[arc.Arc]bool{}
 	for i, a := range arcs {
 		if len(arcs) > 1 && (!g.has(a) || seen[a]) {
-			g.server.trap("T2: remove-arcs had the absent or repeated arc %d,%d", a.Parent, a.Child)
+			g.server.noteTrap("T2: remove-arcs had the absent or repeated arc %d,%d", a.Parent, a.Child)
 			if i == 0 {
 				g.server.drop(g.graph)
 				return reply{}
@@ -99,9 +104,10 @@ func (g core) removeArcs(rows []string) reply {
 	for _, a := range arcs {
 		g.remove(a)
 	}
-	return ok("")
+	return succeeded("")
 }
 
+// replace gives a node new predecessors, or else new successors. It has the defect T1.
 func (g core) replace(predecessors bool, word string, rows []string) reply {
 	node, valid := g.node(word)
 	if !valid {
@@ -111,24 +117,35 @@ func (g core) replace(predecessors bool, word string, rows []string) reply {
 	if !complete {
 		return badRow
 	}
-	neighbours, arcWith := g.successors, func(other uint32) arc.Arc { return arc.Arc{Parent: node, Child: other} }
+	neighbours := g.successors
 	if predecessors {
-		neighbours, arcWith = g.predecessors, func(other uint32) arc.Arc { return arc.Arc{Parent: other, Child: node} }
+		neighbours = g.predecessors
 	}
-	sound := g.has(arcWith(node)) || !g.exists(node)
+	arcWith := func(other uint32) arc.Arc {
+		if predecessors {
+			return arc.Arc{Parent: other, Child: node}
+		}
+		return arc.Arc{Parent: node, Child: other}
+	}
+
+	hasLoop := g.has(arcWith(node))
+	worksRight := hasLoop || !g.exists(node)
 	for _, old := range neighbours.of(node) {
-		if sound || old < node {
+		if worksRight || old < node {
 			g.remove(arcWith(old))
 		}
 	}
 	for _, other := range wanted {
-		if sound || other != node {
+		if worksRight || other != node {
 			g.add(arcWith(other))
 		}
 	}
+
 	slices.Sort(wanted)
-	if wanted = slices.Compact(wanted); !slices.Equal(wanted, neighbours.of(node)) {
-		g.server.trap("T1: node %d was left with the neighbours %v, not %v", node, neighbours.of(node), wanted)
+	wanted = slices.Compact(wanted)
+	got := neighbours.of(node)
+	if !slices.Equal(wanted, got) {
+		g.server.noteTrap("T1: node %d was left with the neighbours %v, not %v", node, got, wanted)
 	}
-	return ok("")
+	return succeeded("")
 }
