@@ -50,7 +50,7 @@ func (g Gate) access() Access {
 }
 
 // guard lets a request through to the mux only if it may have its route. Routes has those of the mux, by pattern.
-// Whatever is not among them needs the token too, so that a stranger learns nothing from a 404 or a 405.
+// Whatever is not among them needs the token too, so that a reader without it learns nothing from a 404 or a 405.
 func (g Gate) guard(mux *http.ServeMux, routes map[string]route) http.Handler {
 	failures := access.NewFailureLog(g.Log)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -88,11 +88,12 @@ func (g Gate) guard(mux *http.ServeMux, routes map[string]route) http.Handler {
 }
 
 func (r route) admitsWithoutToken(request *http.Request) bool {
-	return r.open || r.signatureHeader != "" && request.Header.Get(r.signatureHeader) != ""
+	isSigned := r.signatureHeader != "" && request.Header.Get(r.signatureHeader) != ""
+	return r.open || isSigned
 }
 
 // givenToken also takes the password of a basic login, for clients such as CirrusSearch that can be given nothing
-// but an address. We never ask for that kind of login, so browsers do not remember it and send it unbidden.
+// but an address. We never ask for that kind of login, so browsers do not remember it and send it on their own.
 func givenToken(r *http.Request) string {
 	if _, password, isBasic := r.BasicAuth(); isBasic {
 		return password
@@ -102,9 +103,11 @@ func givenToken(r *http.Request) string {
 
 // askForToken gives a browser that opens the page its empty frame, whose script asks the user.
 func askForToken(w http.ResponseWriter, r *http.Request, wanted route) {
-	challenge, problem := `Bearer realm="wikisync"`, "this wikisync needs a token"
+	challenge := `Bearer realm="wikisync"`
+	problem := "this wikisync needs a token"
 	if givenToken(r) != "" {
-		challenge, problem = challenge+`, error="invalid_token"`, "the token is wrong"
+		challenge += `, error="invalid_token"`
+		problem = "the token is wrong"
 	}
 	w.Header().Set("WWW-Authenticate", challenge)
 	if wanted.path == "/" && strings.Contains(r.Header.Get("Accept"), "text/html") {

@@ -16,7 +16,12 @@ import (
 var pageFiles embed.FS
 
 // pageTypes does not depend on the host's list of media types, as the mime package does.
-var pageTypes = map[string]string{".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+var pageTypes = map[string]string{
+	".html": "text/html",
+	".css":  "text/css",
+	".js":   "text/javascript",
+	".svg":  "image/svg+xml",
+}
 
 func pageRoutes() []route {
 	parts := map[string]any{}
@@ -24,12 +29,18 @@ func pageRoutes() []route {
 		parts[mediaType] = ""
 	}
 	return []route{{
-		path: "/", name: "getPage", summary: "The web page.", answers: map[string]any{pageTypes[".html"]: ""},
-		handle: func(w http.ResponseWriter, r *request) error { return servePageFile(w, r, "index.html") },
+		path:    "/",
+		name:    "getPage",
+		summary: "The web page.",
+		answers: map[string]any{pageTypes[".html"]: ""},
+		handle:  func(w http.ResponseWriter, r *request) error { return servePageFile(w, r, "index.html") },
 	}, {
-		path: "/page/{file}", name: "getPageFile", summary: "A script, style sheet or image of the web page.", answers: parts,
-		open:   true, // they hold no data, and the page needs them to ask for the token
-		handle: func(w http.ResponseWriter, r *request) error { return servePageFile(w, r, r.PathValue("file")) },
+		path:    "/page/{file}",
+		name:    "getPageFile",
+		summary: "A script, style sheet or image of the web page.",
+		answers: parts,
+		open:    true, // they hold no data, and the page needs them to ask for the token
+		handle:  func(w http.ResponseWriter, r *request) error { return servePageFile(w, r, r.PathValue("file")) },
 	}}
 }
 

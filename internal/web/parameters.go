@@ -41,39 +41,67 @@ func (r *request) number(name string, fallback int64) int64 {
 	return fallback
 }
 
-func (r *request) numbers(name string) (numbers []int) {
+func (r *request) numbers(name string) []int {
+	var numbers []int
 	for _, value := range r.values[name] {
-		n, _ := strconv.Atoi(value)
+		n, _ := strconv.Atoi(value) // it has been checked
 		numbers = append(numbers, n)
 	}
 	return numbers
 }
 
-// read checks the parameters. A misspelt one is refused, since ignoring it would answer another question.
-func (r route) read(raw *http.Request) (*request, error) {
+// checkParameters reads the query string, and refuses it unless it is what the route takes.
+func (r route) checkParameters(raw *http.Request) (*request, error) {
 	// A semicolon is part of a title here, and no separator.
 	values, err := url.ParseQuery(strings.ReplaceAll(raw.URL.RawQuery, ";", "%3B"))
-	if err != nil && len(r.parameters) > 0 {
-		return nil, search.Refuse(search.Invalid, "the query string is malformed: %v; write %% as %%25, & as %%26 and + as %%2B", err)
+	if len(r.parameters) == 0 {
+		return &request{Request: raw, values: values}, nil
 	}
-	var names []string
+	if err != nil {
+		return nil, search.Refuse(search.Invalid,
+			"the query string is malformed: %v; write %% as %%25, & as %%26 and + as %%2B", err)
+	}
 	for _, p := range r.parameters {
-		if values[p.name], err = p.check(values[p.name]); err != nil {
+		values[p.name], err = p.check(values[p.name])
+		if err != nil {
 			return nil, err
 		}
-		names = append(names, p.name)
 	}
-	for _, name := range slices.Sorted(maps.Keys(values)) {
-		if len(names) > 0 && !r.lenient && !slices.Contains(names, name) && name != "_" { // jQuery adds _ against caches
-			return nil, search.Refuse(search.Invalid, "unknown parameter %.60q; this route takes %s, and an & in a title is written %%26", name, strings.Join(names, ", "))
+	if !r.lenient {
+		if err := r.refuseUnknown(values); err != nil {
+			return nil, err
 		}
 	}
-	return &request{raw, values}, nil
+	return &request{Request: raw, values: values}, nil
+}
+
+// refuseUnknown refuses a misspelt parameter, since ignoring it would answer another question.
+func (r route) refuseUnknown(values url.Values) error {
+	const cacheBuster = "_" // jQuery adds it
+	var known []string
+	for _, p := range r.parameters {
+		known = append(known, p.name)
+	}
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		if !slices.Contains(known, name) && name != cacheBuster {
+			return search.Refuse(search.Invalid,
+				"unknown parameter %.60q; this route takes %s, and an & in a title is written %%26",
+				name, strings.Join(known, ", "))
+		}
+	}
+	return nil
+}
+
+func (p parameter) isNumber() bool { return p.most != 0 }
+
+func (p parameter) isInRange(value string) bool {
+	n, err := strconv.ParseInt(value, 10, 64)
+	return err == nil && p.least <= n && n <= p.most
 }
 
 // check returns the values without the empty ones, which forms send for fields left blank.
 func (p parameter) check(values []string) ([]string, error) {
-	if p.repeated && p.most != 0 {
+	if p.repeated && p.isNumber() {
 		values = strings.FieldsFunc(strings.Join(values, ","), func(r rune) bool { return r == ',' || r == '|' })
 	}
 	values = slices.DeleteFunc(values, func(value string) bool { return value == "" })
@@ -85,10 +113,12 @@ func (p parameter) check(values []string) ([]string, error) {
 	}
 	for _, value := range values {
 		if p.choices != nil && !slices.Contains(p.choices, value) {
-			return nil, search.Refuse(search.Invalid, "%s=%.60q is not one of %s", p.name, value, strings.Join(p.choices, ", "))
+			return nil, search.Refuse(search.Invalid, "%s=%.60q is not one of %s",
+				p.name, value, strings.Join(p.choices, ", "))
 		}
-		if n, err := strconv.ParseInt(value, 10, 64); p.most != 0 && (err != nil || n < p.least || n > p.most) {
-			return nil, search.Refuse(search.Invalid, "%s=%.60q is not a whole number from %d to %d. %s", p.name, value, p.least, p.most, p.help)
+		if p.isNumber() && !p.isInRange(value) {
+			return nil, search.Refuse(search.Invalid, "%s=%.60q is not a whole number from %d to %d. %s",
+				p.name, value, p.least, p.most, p.help)
 		}
 	}
 	return values, nil

@@ -29,7 +29,7 @@ var statusCodes = map[search.Kind]int{
 	search.TooSlow:     http.StatusGatewayTimeout,
 }
 
-// writeError takes any error that is no refusal for passing trouble.
+// writeError sends a refusal. Any other error counts as trouble that will pass.
 func writeError(w http.ResponseWriter, err error) {
 	refusal, ok := errors.AsType[*search.Error](err)
 	if !ok {
@@ -50,18 +50,20 @@ func writeJSON(w http.ResponseWriter, code int, value any) {
 // stream sends an answer that may be long, and gives up on a client that does not take it.
 func stream(w http.ResponseWriter, mediaType string, write func(io.Writer) error) {
 	w.Header().Set("Content-Type", mediaType)
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(sendTimeout)) // the server lifts it after the request
+	// The server lifts the deadline after the request.
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(sendTimeout))
 	_ = write(w)
 }
 
 // asJSON makes a handler of a function that returns what to send.
-func asJSON(answer func(*request) (any, error)) func(http.ResponseWriter, *request) error {
+func asJSON(answer func(*request) (any, error)) handler {
 	return func(w http.ResponseWriter, r *request) error {
 		value, err := answer(r)
-		if err == nil {
-			writeJSON(w, http.StatusOK, value)
+		if err != nil {
+			return err
 		}
-		return err
+		writeJSON(w, http.StatusOK, value)
+		return nil
 	}
 }
 

@@ -55,13 +55,18 @@ type sparqlForm struct {
 
 func (s *server) sparqlRoutes() []route {
 	get := route{
-		path: "/sparql/{wiki}", name: "getCategoryTree", summary: "The SPARQL query that CirrusSearch sends for deepcat:, and no other.",
-		parameters: []parameter{{name: "query", help: "The query.", required: true}}, lenient: true,
-		answers: map[string]any{resultsType: sparqlResults{}},
-		handle:  func(w http.ResponseWriter, r *request) error { return s.sparql(w, r, r.text("query", "")) },
+		path:       "/sparql/{wiki}",
+		name:       "getCategoryTree",
+		summary:    "The SPARQL query that CirrusSearch sends for deepcat:, and no other.",
+		parameters: []parameter{{name: "query", help: "The query.", required: true}},
+		lenient:    true,
+		answers:    map[string]any{resultsType: sparqlResults{}},
+		handle:     func(w http.ResponseWriter, r *request) error { return s.sparql(w, r, r.text("query", "")) },
 	}
 	post := get
-	post.method, post.name, post.parameters = http.MethodPost, "postCategoryTree", nil
+	post.method = http.MethodPost
+	post.name = "postCategoryTree"
+	post.parameters = nil
 	post.body = map[string]any{formType: sparqlForm{}, sparqlType: ""}
 	post.handle = func(w http.ResponseWriter, r *request) error {
 		text, err := postedQuery(w, r)
@@ -76,7 +81,8 @@ func (s *server) sparqlRoutes() []route {
 func postedQuery(w http.ResponseWriter, r *request) (string, error) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxSPARQLBytes))
 	if err != nil {
-		return "", search.Refuse(search.Invalid, "cannot read the query, which may have %d bytes: %v", maxSPARQLBytes, err)
+		return "", search.Refuse(search.Invalid, "cannot read the query, which may have %d bytes: %v",
+			maxSPARQLBytes, err)
 	}
 	if mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); mediaType == sparqlType {
 		return string(body), nil
@@ -91,34 +97,42 @@ func (s *server) sparql(w http.ResponseWriter, r *request, text string) error {
 	if err != nil {
 		return err
 	}
-	q, err := deepcat.Parse(text)
+	query, err := deepcat.Parse(text)
 	if err != nil {
-		return search.Refuse(search.Invalid, "%v. This endpoint answers only CirrusSearch's deepcat: query, such as %s", err, deepcat.Example)
+		return search.Refuse(search.Invalid, "%v. This endpoint answers only CirrusSearch's deepcat: query, such as %s",
+			err, deepcat.Example)
 	}
-	family, err := wiki.Family(r.Context(), search.Kin{Title: q.Title, Upwards: q.Upwards, Depth: q.Depth, Limit: min(q.Limit, maxSPARQLRows+1)})
+	question := search.Kin{
+		Title:   query.Title,
+		Upwards: query.Upwards,
+		Depth:   query.Depth,
+		Limit:   min(query.Limit, maxSPARQLRows+1),
+	}
+	family, err := wiki.Family(r.Context(), question)
 	if err != nil {
 		return err
 	}
-	if len(family.Categories) == 0 && q.BindsStart && q.Limit > 0 {
-		family.Categories = []search.Relative{{Title: q.Title}}
+	if len(family.Categories) == 0 && query.BindsStart && query.Limit > 0 {
+		family.Categories = []search.Relative{{Title: query.Title}}
 	}
 	if len(family.Categories) > maxSPARQLRows {
-		return search.Refuse(search.TooLarge, "the answer has more than %d categories; lower the LIMIT or the depth", maxSPARQLRows)
+		return search.Refuse(search.TooLarge, "the answer has more than %d categories; lower the LIMIT or the depth",
+			maxSPARQLRows)
 	}
-	leave, err := s.admit(len(family.Categories))
+	release, err := s.admit(len(family.Categories))
 	if err != nil {
 		return err
 	}
-	defer leave()
+	defer release()
 	describeInHeaders(w.Header(), family.About)
-	stream(w, resultsType, func(out io.Writer) error { return writeSPARQL(out, q, family.Categories) })
+	stream(w, resultsType, func(out io.Writer) error { return writeSPARQL(out, query, family.Categories) })
 	return nil
 }
 
 // writeSPARQL writes [sparqlResults] row by row. Each repeats an address that the client chose,
 // so the whole may be far larger than the titles.
-func writeSPARQL(out io.Writer, q deepcat.Query, categories []search.Relative) error {
-	head, err := json.Marshal(sparqlHead{Vars: q.Variables})
+func writeSPARQL(out io.Writer, query deepcat.Query, categories []search.Relative) error {
+	head, err := json.Marshal(sparqlHead{Vars: query.Variables})
 	if err != nil {
 		return err
 	}
@@ -128,7 +142,7 @@ func writeSPARQL(out io.Writer, q deepcat.Query, categories []search.Relative) e
 		if i > 0 {
 			_ = buffered.WriteByte(',')
 		}
-		row, err := json.Marshal(sparqlRowOf(q, category))
+		row, err := json.Marshal(sparqlRowOf(query, category))
 		if err != nil {
 			return err
 		}
@@ -140,11 +154,11 @@ func writeSPARQL(out io.Writer, q deepcat.Query, categories []search.Relative) e
 	return buffered.Flush() // it reports the first error of any write
 }
 
-func sparqlRowOf(q deepcat.Query, category search.Relative) (row sparqlRow) {
-	if slices.Contains(q.Variables, deepcat.Out) {
-		row.Out = sparqlTerm{Type: "uri", Value: q.Address(category.Title)}
+func sparqlRowOf(query deepcat.Query, category search.Relative) (row sparqlRow) {
+	if slices.Contains(query.Variables, deepcat.Out) {
+		row.Out = sparqlTerm{Type: "uri", Value: query.Address(category.Title)}
 	}
-	if slices.Contains(q.Variables, deepcat.Depth) {
+	if slices.Contains(query.Variables, deepcat.Depth) {
 		depth := strconv.FormatUint(uint64(category.Depth), 10)
 		row.Depth = sparqlTerm{Type: "literal", Value: depth, Datatype: "http://www.w3.org/2001/XMLSchema#int"}
 	}

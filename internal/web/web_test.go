@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/category/search"
@@ -96,15 +97,15 @@ func TestOtherPackagesAddRoutes(t *testing.T) {
 }
 
 func TestLargeAnswersTakeTurns(t *testing.T) {
-	s := &server{large: make(chan struct{}, 1)}
-	leave, err := s.admit(usualPages + 1)
+	s := &server{largeAnswers: semaphore.NewWeighted(1)}
+	release, err := s.admit(defaultPages + 1)
 	require.NoError(t, err)
-	_, err = s.admit(usualPages + 1)
+	_, err = s.admit(defaultPages + 1)
 	response := httptest.NewRecorder()
 	writeError(response, err)
 	require.Equal(t, http.StatusTooManyRequests, response.Code)
 	require.NotEmpty(t, response.Header().Get("Retry-After"))
-	leave()
-	_, err = s.admit(usualPages + 1)
+	release()
+	_, err = s.admit(defaultPages + 1)
 	require.NoError(t, err)
 }

@@ -1,7 +1,7 @@
 // Package access decides who is asking over HTTP, and how much of a failure they are told.
 // The daemon, the receiver and the dependency service share it.
 //
-// A request is a stranger's until [Trust] says otherwise, so a route that forgets to ask tells too little,
+// A request is untrusted until [Trust] says otherwise, so a route that forgets to ask tells too little,
 // never too much.
 package access
 

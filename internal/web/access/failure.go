@@ -18,7 +18,7 @@ const (
 // Explain returns what a request is told of a failure that is not its own fault.
 //
 // The text of such an error comes from drivers, servers and the system, and may name any host, user or file.
-// So a stranger gets only its [trouble.Public] form, and the whole goes to the context's [FailureLog].
+// So an untrusted request gets only its [trouble.Public] form, and the whole goes to the context's [FailureLog].
 func Explain(ctx context.Context, err error) string {
 	if Trusted(ctx) {
 		return err.Error()

@@ -12,7 +12,8 @@ import (
 // Example is a query in the older, shorter form.
 const Example = `SELECT ?out WHERE { SERVICE mediawiki:categoryTree { ` +
 	`bd:serviceParam mediawiki:start <https://example.org/wiki/Category:Physics> . ` +
-	`bd:serviceParam mediawiki:direction "Reverse" . bd:serviceParam mediawiki:depth 5 . } } ORDER BY ASC(?depth) LIMIT 257`
+	`bd:serviceParam mediawiki:direction "Reverse" . bd:serviceParam mediawiki:depth 5 . } } ` +
+	`ORDER BY ASC(?depth) LIMIT 257`
 
 // The variables that a query may select.
 const (
@@ -41,36 +42,52 @@ func Parse(text string) (Query, error) {
 		return Query{}, errors.New("the query is empty")
 	}
 	q := Query{Limit: math.MaxInt32}
-	for p.accept("PREFIX") {
-		p.take("a prefix", func(token string) bool { return strings.HasSuffix(token, ":") })
-		p.take("an address", isAddress)
-	}
-	p.expect("SELECT")
-	p.accept("DISTINCT")
-	grouped := false
-	for p.err == nil && (len(q.Variables) == 0 || !p.accept("WHERE") && p.peek() != "{") {
-		if p.accept("(") {
-			p.expect("MIN", "(", "?d", ")", "AS", "?depth", ")")
-			q.Variables, grouped = append(q.Variables, Depth), true
-		} else {
-			q.Variables = append(q.Variables, p.variable(Out, Depth))
-		}
-	}
-	if p.expect("{"); grouped {
+	p.prefixes()
+	grouped := p.selection(&q)
+	p.expect("{")
+	if grouped {
 		p.paths(&q)
 	} else {
 		p.service(&q)
 	}
-	p.ending(&q)
+	p.modifiers(&q)
 	if p.err == nil && q.Title == "" {
 		p.err = errors.New("the query has no mediawiki:start")
 	}
 	return q, p.err
 }
 
-func (p *parser) ending(q *Query) {
+func (p *parser) prefixes() {
+	for p.accept("PREFIX") {
+		p.take("a prefix", func(token string) bool { return strings.HasSuffix(token, ":") })
+		p.take("an address", isAddress)
+	}
+}
+
+// selection reads the SELECT clause, and reports whether it has the aggregate that marks the newer form.
+func (p *parser) selection(q *Query) (grouped bool) {
+	p.expect("SELECT")
+	p.accept("DISTINCT")
+	for p.err == nil {
+		if p.accept("(") {
+			p.expect("MIN", "(", "?d", ")", "AS", "?depth", ")")
+			q.Variables = append(q.Variables, Depth)
+			grouped = true
+		} else {
+			q.Variables = append(q.Variables, p.variable(Out, Depth))
+		}
+		if p.accept("WHERE") || p.peek() == "{" {
+			break
+		}
+	}
+	return grouped
+}
+
+// modifiers reads ORDER BY and LIMIT, which end the query.
+func (p *parser) modifiers(q *Query) {
 	if p.accept("ORDER") {
-		if p.expect("BY"); p.accept("ASC") {
+		p.expect("BY")
+		if p.accept("ASC") {
 			p.expect("(")
 			p.variable(Depth)
 			p.expect(")")

@@ -19,7 +19,8 @@ func (p *parser) service(q *Query) {
 }
 
 func (p *parser) serviceParameters(q *Query) {
-	for sameSubject := false; p.err == nil && !p.accept("}"); {
+	sameSubject := false
+	for p.err == nil && !p.accept("}") {
 		if !sameSubject {
 			p.expect("bd:serviceParam")
 		}
@@ -31,18 +32,22 @@ func (p *parser) serviceParameters(q *Query) {
 				p.start(q)
 			}
 		case p.accept("mediawiki:direction"):
-			q.Upwards = strings.Contains(p.take(`"Reverse" or "Forward"`, func(token string) bool {
-				return slices.Contains([]string{`"Reverse"`, `'Reverse'`, `"Forward"`, `'Forward'`}, token)
-			}), "Forward")
+			direction := p.take(`"Reverse" or "Forward"`, isDirection)
+			q.Upwards = strings.Contains(direction, "Forward")
 		case p.accept("mediawiki:depth"):
 			q.Depth = uint32(p.number())
 		default:
 			p.fail("mediawiki:start, mediawiki:direction or mediawiki:depth")
 		}
-		if sameSubject = p.accept(";"); !sameSubject && p.peek() != "}" {
+		sameSubject = p.accept(";")
+		if !sameSubject && p.peek() != "}" {
 			p.expect(".")
 		}
 	}
+}
+
+func isDirection(token string) bool {
+	return slices.Contains([]string{`"Reverse"`, `'Reverse'`, `"Forward"`, `'Forward'`}, token)
 }
 
 // paths reads the body of the newer form: the category itself, then one branch for each depth.

@@ -18,8 +18,11 @@ type parser struct {
 }
 
 func newParser(text string) *parser {
-	return &parser{tokens: slices.DeleteFunc(tokenPattern.FindAllString(text, -1), func(token string) bool { return token[0] == '#' })}
+	tokens := tokenPattern.FindAllString(text, -1)
+	return &parser{tokens: slices.DeleteFunc(tokens, isComment)}
 }
+
+func isComment(token string) bool { return token[0] == '#' }
 
 func isAddress(token string) bool { return len(token) > 1 && token[0] == '<' }
 
@@ -68,13 +71,15 @@ func (p *parser) take(wanted string, fits func(token string) bool) string {
 	return token
 }
 
+// variable reads one of the named variables, and returns its name.
 func (p *parser) variable(names ...string) string {
-	return strings.TrimLeft(p.take("?"+strings.Join(names, " or ?"), func(token string) bool {
+	token := p.take("?"+strings.Join(names, " or ?"), func(token string) bool {
 		return (token[0] == '?' || token[0] == '$') && slices.Contains(names, token[1:])
-	}), "?$")
+	})
+	return strings.TrimLeft(token, "?$")
 }
 
-// number takes any number above the greatest for that one.
+// number reads a whole number. One that is too large for 32 bits counts as the largest that is not.
 func (p *parser) number() int {
 	digits := p.take("a whole number", func(token string) bool { return strings.Trim(token, "0123456789") == "" })
 	n, _ := strconv.ParseInt(digits, 10, 32)

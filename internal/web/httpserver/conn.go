@@ -11,8 +11,8 @@ import (
 const (
 	// headerWeight is about how much more memory parsed headers take than their text, at worst.
 	headerWeight = 8
-	// writePatience is how long a write may block before its answer counts as unread.
-	writePatience = 100 * time.Millisecond
+	// blockedWriteAfter is how long a write may block before its answer counts as unread.
+	blockedWriteAfter = 100 * time.Millisecond
 )
 
 // notWaiting stands in place of the time since which the server has waited for a client.
@@ -69,7 +69,8 @@ func (c *conn) Write(data []byte) (int, error) {
 		return written, err
 	}
 	lastTaken := time.Now()
-	defer c.port.countAsUnread(c)()
+	done := c.port.countAsUnread(c)
+	defer done()
 	for errors.Is(err, os.ErrDeadlineExceeded) && !c.isOverdue(lastTaken) {
 		var n int
 		n, err = c.writeBriefly(data[written:])
@@ -83,7 +84,7 @@ func (c *conn) Write(data []byte) (int, error) {
 }
 
 func (c *conn) writeBriefly(data []byte) (int, error) {
-	if err := c.Conn.SetWriteDeadline(time.Now().Add(writePatience)); err != nil {
+	if err := c.Conn.SetWriteDeadline(time.Now().Add(blockedWriteAfter)); err != nil {
 		return 0, err
 	}
 	return c.Conn.Write(data)

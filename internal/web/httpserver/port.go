@@ -14,8 +14,8 @@ const (
 	stalledAfter = 500 * time.Millisecond
 	// uploadStalledAfter is the same for its memory. It is longer, since more of the client's work is lost.
 	uploadStalledAfter = 2 * time.Second
-	// lookInterval is how often the port looks for stalled clients while someone waits for room.
-	lookInterval = 50 * time.Millisecond
+	// checkInterval is how often the port looks for stalled clients while someone waits for room.
+	checkInterval = 50 * time.Millisecond
 	// warnInterval keeps a flood of clients from filling the log.
 	warnInterval = time.Minute
 )
@@ -45,9 +45,9 @@ type port struct {
 	used  int64
 	// overdrawn may pass the budget. Without it, requests that had each come halfway would all wait for ever.
 	overdrawn *conn
-	// nextLook is not nil while a look for stalled clients is due.
-	nextLook *time.Timer
-	warned   map[string]time.Time
+	// nextCheck is not nil while a check for stalled clients is due.
+	nextCheck *time.Timer
+	warned    map[string]time.Time
 }
 
 func newPort(listener net.Listener, limits limits, log *slog.Logger) *port {
@@ -73,7 +73,8 @@ func (p *port) Accept() (net.Conn, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for len(p.open) >= p.limits.connections && !p.closed {
-		p.warn("an HTTP port has all the connections that it may have, so stalled clients are dropped", int64(p.limits.connections))
+		p.warn("an HTTP port has all the connections that it may have, so stalled clients are dropped",
+			int64(p.limits.connections))
 		if !p.dropSlowest(p.open, stalledAfter) {
 			p.awaitRoom()
 		}
@@ -145,11 +146,11 @@ func (p *port) countAsUnread(c *conn) (done func()) {
 	}
 }
 
-// look frees the memory of stalled clients, and lets those who wait try again.
-func (p *port) look() {
+// checkStalled frees the memory of stalled clients, and lets those who wait try again.
+func (p *port) checkStalled() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.nextLook = nil
+	p.nextCheck = nil
 	for p.used > p.limits.requestMemory {
 		if !p.dropSlowest(p.large, uploadStalledAfter) {
 			break
@@ -165,10 +166,10 @@ func (p *port) isOpen(c *conn) bool {
 	return open
 }
 
-// awaitRoom returns when something has been freed, or when it is time to look again.
+// awaitRoom returns when something has been freed, or when it is time to check for stalled clients again.
 func (p *port) awaitRoom() {
-	if p.nextLook == nil {
-		p.nextLook = time.AfterFunc(lookInterval, p.look)
+	if p.nextCheck == nil {
+		p.nextCheck = time.AfterFunc(checkInterval, p.checkStalled)
 	}
 	p.room.Wait()
 }

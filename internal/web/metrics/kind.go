@@ -37,9 +37,10 @@ func Plain[S any](name, help string, read func(S) float64) Figure[S] {
 // Watch adds the metrics of a kind of actor. Each scrape calls list once.
 func Watch[S any](r *Registry, kind Kind[S], list func() []S) {
 	c := collector[S]{Kind: kind, list: list}
-	for _, f := range kind.Figures {
-		name := prometheus.BuildFQName(prefix, kind.Name, f.Name)
-		c.descriptions = append(c.descriptions, prometheus.NewDesc(name, f.Help, slices.Concat(kind.Labels, f.Labels), nil))
+	for _, figure := range kind.Figures {
+		name := prometheus.BuildFQName(prefix, kind.Name, figure.Name)
+		labels := slices.Concat(kind.Labels, figure.Labels)
+		c.descriptions = append(c.descriptions, prometheus.NewDesc(name, figure.Help, labels, nil))
 	}
 	r.registry.MustRegister(c)
 }
@@ -62,13 +63,14 @@ func (c collector[S]) Collect(out chan<- prometheus.Metric) {
 		for i, label := range actor {
 			actor[i] = strings.ToValidUTF8(label, "\uFFFD")
 		}
-		for i, f := range c.Figures {
+		for i, figure := range c.Figures {
 			valueType := prometheus.GaugeValue
-			if strings.HasSuffix(f.Name, "_total") {
+			if strings.HasSuffix(figure.Name, "_total") {
 				valueType = prometheus.CounterValue
 			}
-			f.Read(status, func(value float64, labels ...string) {
-				out <- prometheus.MustNewConstMetric(c.descriptions[i], valueType, value, slices.Concat(actor, labels)...)
+			figure.Read(status, func(value float64, labels ...string) {
+				allLabels := slices.Concat(actor, labels)
+				out <- prometheus.MustNewConstMetric(c.descriptions[i], valueType, value, allLabels...)
 			})
 		}
 	}

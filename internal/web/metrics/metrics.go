@@ -1,4 +1,4 @@
-// Package metrics measures the daemon: for Prometheus, and as a short trail for the web page's plots.
+// Package metrics measures the daemon: for Prometheus, and as recent samples for the web page's plots.
 // It reads the actors' statuses when asked, so they need not know of it.
 package metrics
 
@@ -21,13 +21,20 @@ type Registry struct {
 
 // NewRegistry returns the metrics of the process and of the queries. [Watch] adds those of actors.
 func NewRegistry() *Registry {
-	r := &Registry{prometheus.NewRegistry(), prometheus.NewHistogramVec(prometheus.HistogramOpts{
-		Namespace: prefix, Name: "query_duration_seconds", Help: "Time taken by queries, waiting included.",
-		Buckets: []float64{.001, .003, .01, .03, .1, .3, 1, 3, 10, 30},
-	}, []string{"question", "outcome"})}
-	r.registry.MustRegister(r.queries, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	r.queries.WithLabelValues("pages", "ok") // so that the first query shows as an increase
-	return r
+	queries := prometheus.NewHistogramVec(prometheus.HistogramOpts{
+		Namespace: prefix,
+		Name:      "query_duration_seconds",
+		Help:      "Time taken by queries, waiting included.",
+		Buckets:   []float64{.001, .003, .01, .03, .1, .3, 1, 3, 10, 30},
+	}, []string{"question", "outcome"})
+	// A series that starts at zero makes the first query show as an increase.
+	queries.WithLabelValues("pages", "ok")
+
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(queries)
+	registry.MustRegister(collectors.NewGoCollector())
+	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return &Registry{registry: registry, queries: queries}
 }
 
 // ObserveQuery counts a query.

@@ -44,14 +44,14 @@ func TestScrape(t *testing.T) {
 func TestTrailGivesRatesAndForgets(t *testing.T) {
 	var trail Trail
 	at := func(n int) time.Time { return time.Unix(int64(2*n), 0).UTC() }
-	for n := range trailLength + 10 {
+	for n := range samplesKept + 10 {
 		trail.Add([]status.Wiki{{Wiki: "old", Changes: int64(10 * n), ArcsChanged: int64(30 * n), LagSeconds: new(0.5)}, {Wiki: "gone"}}, at(n))
 	}
 	trail.Add([]status.Wiki{{Wiki: "old"}, {Wiki: "new", Changes: 99}}, at(500))
 	old := trail.Samples("old")
-	require.Len(t, old, trailLength)
+	require.Len(t, old, samplesKept)
 	assert.Equal(t, Sample{at(11), new(float32(0.5)), 5, 15}, old[0])
-	assert.Equal(t, Sample{At: at(500)}, old[trailLength-1], "counts that start anew")
+	assert.Equal(t, Sample{At: at(500)}, old[samplesKept-1], "counts that start anew")
 	assert.Equal(t, []Sample{{At: at(500)}}, trail.Samples("new"))
 	assert.Empty(t, trail.Samples("gone"))
 }

@@ -5,27 +5,56 @@ import (
 )
 
 // Wikis are the metrics of the wikis' category sync. docs/http.rst lists them.
-var Wikis = Kind[status.Wiki]{Name: "wiki", Labels: []string{"wiki"}, LabelsOf: func(w status.Wiki) []string { return []string{w.Wiki} }, Figures: append(
-	vitalFigures(func(w status.Wiki) vitals { return vitals{w.State, w.Condition, w.LagSeconds, w.Restarts} }),
-	Plain("replica_lag_seconds", "How far the database is behind its primary.", func(w status.Wiki) float64 { return w.ReplicaLagSeconds }),
-	Plain("replica_lag_unknown", "1 if the database is a replica that may be further behind.", func(w status.Wiki) float64 { return oneIf(w.ReplicaLagUnknown) }),
-	Plain("arcs", "Arcs in the graph.", func(w status.Wiki) float64 { return float64(w.Arcs) }),
-	Plain("pending_pages", "Pages that are to be looked at again.", func(w status.Wiki) float64 { return float64(w.Pending) }),
-	Plain("changes_total", "Log rows worked off since the last import.", func(w status.Wiki) float64 { return float64(w.Changes) }),
-	Plain("arcs_changed_total", "Arcs added or removed since the last import.", func(w status.Wiki) float64 { return float64(w.ArcsChanged) }),
-	Figure[status.Wiki]{"import_progress_ratio", "Share of the pages that the import has loaded; absent without an import.", nil, func(w status.Wiki, report Report) {
-		if w.Import != nil {
-			report(float64(w.Import.Pages) / float64(max(w.Import.TotalPages, 1)))
-		}
-	}},
-	Plain("repairing", "1 while the whole graph is being repaired.", func(w status.Wiki) float64 { return oneIf(w.Repairing) }),
-	Figure[status.Wiki]{"repaired_arcs_total", "Arcs that the scan and the audit have put right since the last import.", []string{"by"}, func(w status.Wiki, report Report) {
-		report(float64(w.Scan.TotalRepaired), "scan")
-		report(float64(w.Audit.TotalRepaired), "audit")
-	}},
-	Figure[status.Wiki]{"last_audit_timestamp_seconds", "When the last audit ended; absent before the first.", nil, func(w status.Wiki, report Report) {
-		if w.Audit.Finished != nil {
-			report(float64(w.Audit.Finished.Unix()))
-		}
-	}},
-)}
+var Wikis = Kind[status.Wiki]{
+	Name:     "wiki",
+	Labels:   []string{"wiki"},
+	LabelsOf: func(w status.Wiki) []string { return []string{w.Wiki} },
+	Figures: append(
+		healthFigures(wikiHealth),
+		Plain("replica_lag_seconds", "How far the database is behind its primary.",
+			func(w status.Wiki) float64 { return w.ReplicaLagSeconds }),
+		Plain("replica_lag_unknown", "1 if the database is a replica that may be further behind.",
+			func(w status.Wiki) float64 { return oneIf(w.ReplicaLagUnknown) }),
+		Plain("arcs", "Arcs in the graph.",
+			func(w status.Wiki) float64 { return float64(w.Arcs) }),
+		Plain("pending_pages", "Pages that are to be looked at again.",
+			func(w status.Wiki) float64 { return float64(w.Pending) }),
+		Plain("changes_total", "Log rows worked off since the last import.",
+			func(w status.Wiki) float64 { return float64(w.Changes) }),
+		Plain("arcs_changed_total", "Arcs added or removed since the last import.",
+			func(w status.Wiki) float64 { return float64(w.ArcsChanged) }),
+		Figure[status.Wiki]{
+			Name: "import_progress_ratio",
+			Help: "Share of the pages that the import has loaded; absent without an import.",
+			Read: func(w status.Wiki, report Report) {
+				if w.Import != nil {
+					report(float64(w.Import.Pages) / float64(max(w.Import.TotalPages, 1)))
+				}
+			},
+		},
+		Plain("repairing", "1 while the whole graph is being repaired.",
+			func(w status.Wiki) float64 { return oneIf(w.Repairing) }),
+		Figure[status.Wiki]{
+			Name:   "repaired_arcs_total",
+			Help:   "Arcs that the scan and the audit have put right since the last import.",
+			Labels: []string{"by"},
+			Read: func(w status.Wiki, report Report) {
+				report(float64(w.Scan.TotalRepaired), "scan")
+				report(float64(w.Audit.TotalRepaired), "audit")
+			},
+		},
+		Figure[status.Wiki]{
+			Name: "last_audit_timestamp_seconds",
+			Help: "When the last audit ended; absent before the first.",
+			Read: func(w status.Wiki, report Report) {
+				if w.Audit.Finished != nil {
+					report(float64(w.Audit.Finished.Unix()))
+				}
+			},
+		},
+	),
+}
+
+func wikiHealth(w status.Wiki) health {
+	return health{state: w.State, condition: w.Condition, lag: w.LagSeconds, restarts: w.Restarts}
+}

@@ -27,15 +27,22 @@ type Route struct {
 	Handler http.Handler
 }
 
-func adopt(guests []Route) (routes []route) {
-	for _, guest := range guests {
+func externalRoutes(given []Route) (routes []route) {
+	for _, external := range given {
 		r := route{
-			method: guest.Method, path: guest.Path, name: guest.Name, summary: guest.Summary,
-			body: guest.Body, answers: guest.Answers, success: guest.Success, guest: guest.Handler,
-			writes: guest.Writes, signatureHeader: guest.SignatureHeader,
+			method:          external.Method,
+			path:            external.Path,
+			name:            external.Name,
+			summary:         external.Summary,
+			body:            external.Body,
+			answers:         external.Answers,
+			success:         external.Success,
+			external:        external.Handler,
+			writes:          external.Writes,
+			signatureHeader: external.SignatureHeader,
 		}
-		for _, name := range slices.Sorted(maps.Keys(guest.Parameters)) {
-			r.parameters = append(r.parameters, parameter{name: name, help: guest.Parameters[name]})
+		for _, name := range slices.Sorted(maps.Keys(external.Parameters)) {
+			r.parameters = append(r.parameters, parameter{name: name, help: external.Parameters[name]})
 		}
 		routes = append(routes, r)
 	}
