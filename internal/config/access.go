@@ -8,7 +8,6 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
-	"unicode"
 
 	"github.com/wikisync/wikisync/internal/base/secret"
 )
@@ -43,11 +42,6 @@ func accessKeys(a *Access) keys {
 // asciiHostName is a name as it stands in a request, where one in another script has its xn-- form.
 var asciiHostName = regexp.MustCompile(`^[a-z0-9_-]+(\.[a-z0-9_-]+)*\.?$`)
 
-// lowerCaseItems splits a list at commas and blanks.
-func lowerCaseItems(list string) []string {
-	return strings.FieldsFunc(strings.ToLower(list), func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
-}
-
 // isRequestHost reports whether the text could be a Host header: a name or an address, with or without a port.
 func isRequestHost(text string) bool {
 	parsed, err := url.Parse("//" + text)
@@ -63,29 +57,29 @@ func isRequestHost(text string) bool {
 }
 
 func parseServedHosts(list string) ([]string, error) {
-	wanted := errors.New("use names such as sync.example.org or localhost:8080, with commas between them; " +
+	invalid := errors.New("use names such as sync.example.org or localhost:8080, with commas between them; " +
 		"leave out http:// and wildcards, and write a name in another script in its xn-- form")
-	hosts := lowerCaseItems(list)
+	hosts := listItems(strings.ToLower(list))
 	if len(hosts) == 0 {
-		return nil, wanted
+		return nil, invalid
 	}
 	for i, host := range hosts {
 		if address, err := netip.ParseAddr(host); err == nil && address.Is6() {
 			hosts[i] = "[" + address.String() + "]"
 		}
 		if !isRequestHost(hosts[i]) {
-			return nil, wanted
+			return nil, invalid
 		}
 	}
 	return hosts, nil
 }
 
 func parseOrigins(list string) ([]string, error) {
-	wanted := errors.New("use * alone for all, or origins such as https://wiki.example.org, " +
+	invalid := errors.New("use * alone for all, or origins such as https://wiki.example.org, " +
 		"with no path or wildcard, and with commas between them")
-	origins := lowerCaseItems(list)
+	origins := listItems(strings.ToLower(list))
 	if len(origins) == 0 {
-		return nil, wanted
+		return nil, invalid
 	}
 	if len(origins) == 1 && origins[0] == "*" {
 		return origins, nil
@@ -95,7 +89,7 @@ func parseOrigins(list string) ([]string, error) {
 		scheme, host, _ := strings.Cut(strings.TrimSuffix(origin, "/"), "://")
 		defaultPort, known := defaultPorts[scheme]
 		if !known || !isRequestHost(host) {
-			return nil, wanted
+			return nil, invalid
 		}
 		origins[i] = scheme + "://" + strings.TrimSuffix(host, defaultPort)
 	}

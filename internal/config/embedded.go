@@ -41,6 +41,10 @@ func embeddedKeys(e *Embedded) keys {
 }
 
 func parseMebibytes(s string) (bytes int, err error) {
+	const mebibyte = 1 << 20
 	mebibytes, err := parseCount(s)
-	return min(mebibytes, math.MaxInt>>20) << 20, err
+	if err != nil {
+		return 0, err
+	}
+	return min(mebibytes, math.MaxInt/mebibyte) * mebibyte, nil
 }

@@ -27,7 +27,8 @@ func GraphName(wiki string) string {
 
 // WikiName is the inverse of [GraphName]. A name that is no such encoding stays as it is.
 func WikiName(graph string) string {
-	wiki, err := url.PathUnescape(strings.ReplaceAll(strings.TrimPrefix(graph, "_"), "-", "%"))
+	escaped := strings.ReplaceAll(strings.TrimPrefix(graph, "_"), "-", "%")
+	wiki, err := url.PathUnescape(escaped)
 	if err != nil || wiki == "" || GraphName(wiki) != graph {
 		return graph
 	}

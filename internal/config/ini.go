@@ -13,47 +13,6 @@ import (
 	"github.com/wikisync/wikisync/internal/base/textfile"
 )
 
-// place is a line of a file.
-type place struct {
-	file string
-	line int
-}
-
-func (p place) errorf(format string, args ...any) error {
-	return fmt.Errorf("%s: line %d: %w", p.file, p.line, fmt.Errorf(format, args...))
-}
-
-// entry is one key with its value.
-type entry struct {
-	place
-	key, value string
-	// private is set if the key itself may be a piece of a password, and so must not be shown.
-	private bool
-}
-
-// section is a header with the entries below it. Only [wiki.NAME] and [subscriber.NAME] have a name.
-type section struct {
-	place
-	kind, name string
-	entries    []entry
-}
-
-func (s section) String() string {
-	if s.name != "" {
-		return "[" + s.kind + "." + s.name + "]"
-	}
-	return "[" + s.kind + "]"
-}
-
-func (s section) lookup(key string) (entry, bool) {
-	for _, e := range s.entries {
-		if e.key == key {
-			return e, true
-		}
-	}
-	return entry{}, false
-}
-
 var (
 	afterHeader = regexp.MustCompile(`^\]\s*([;#].*)?$`)
 	keyName     = regexp.MustCompile(`^[a-z_][a-z0-9_.-]*$`)
@@ -89,7 +48,7 @@ const verbatim = "|"
 func parseINI(file, text string) ([]section, error) {
 	list := sectionList{headerLines: map[string]int{}}
 	for i, line := range strings.Split(text, "\n") {
-		at := place{file, i + 1}
+		at := position{file: file, line: i + 1}
 		if err := list.addLine(at, strings.TrimSpace(line)); err != nil {
 			return nil, at.errorf("%w", err)
 		}
@@ -103,10 +62,12 @@ type sectionList struct {
 	headerLines map[string]int
 }
 
-func (l *sectionList) addLine(at place, line string) error {
-	opener, malformed := "=", errBadEntry
+func (l *sectionList) addLine(at position, line string) error {
+	opener := "="
+	malformed := errBadEntry
 	if strings.HasPrefix(line, "[") {
-		opener, malformed = "[", errBadHeader
+		opener = "["
+		malformed = errBadHeader
 	}
 	// The blank keeps the library from dropping what looks like a byte-order mark.
 	marked := " " + strings.Replace(line, opener, opener+verbatim, 1)
@@ -124,7 +85,7 @@ func (l *sectionList) addLine(at place, line string) error {
 	return nil
 }
 
-func (l *sectionList) addSection(at place, line, title string) error {
+func (l *sectionList) addSection(at position, line, title string) error {
 	// The library reads up to the last bracket, even in a comment, and ignores whatever follows.
 	title, _, _ = strings.Cut(title, "]")
 	if strings.Contains(title, "[") || !afterHeader.MatchString(strings.TrimPrefix(line, "["+title)) {
@@ -134,7 +95,7 @@ func (l *sectionList) addSection(at place, line, title string) error {
 		return textfile.ErrNotUTF8
 	}
 	kind, name, _ := strings.Cut(title, ".")
-	s := section{place: at, kind: strings.ToLower(strings.TrimSpace(kind)), name: strings.TrimSpace(name)}
+	s := section{position: at, kind: strings.ToLower(strings.TrimSpace(kind)), name: strings.TrimSpace(name)}
 	if first, repeated := l.headerLines[s.String()]; repeated {
 		return fmt.Errorf("section %s is already on line %d; merge the two", s, first)
 	}
@@ -143,7 +104,7 @@ func (l *sectionList) addSection(at place, line, title string) error {
 	return nil
 }
 
-func (l *sectionList) addEntry(at place, line string, found *ini.Key) error {
+func (l *sectionList) addEntry(at position, line string, found *ini.Key) error {
 	name := found.Name()
 	quoted := !strings.HasPrefix(strings.ToLower(line), name)
 	if quoted || !keyName.MatchString(name) {
@@ -163,8 +124,8 @@ func (l *sectionList) addEntry(at place, line string, found *ini.Key) error {
 		return fmt.Errorf("%s is already set on line %d; remove one of the two", name, first.line)
 	}
 	// The password may have slipped to the next line, or lost its equals sign.
-	private := s.endsInEmptyPassword() || secretWord.MatchString(name)
-	s.entries = append(s.entries, entry{place: at, key: name, value: value, private: private})
+	sensitive := s.endsInEmptyPassword() || secretWord.MatchString(name)
+	s.entries = append(s.entries, entry{position: at, key: name, value: value, sensitive: sensitive})
 	return nil
 }
 
@@ -177,8 +138,11 @@ func (s section) endsInEmptyPassword() bool {
 }
 
 func isPasswordKey(key string) bool {
-	return key == "password" || key == "graphserv_password" || key == "redis_password" ||
-		key == "secret" || key == "old_secret" || key == "token"
+	switch key {
+	case "password", "graphserv_password", "redis_password", "secret", "old_secret", "token":
+		return true
+	}
+	return false
 }
 
 // parseValue takes quotes and comment off what follows the equals sign.

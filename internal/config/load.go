@@ -46,20 +46,27 @@ func Load(path string) (*Config, error) {
 
 func defaults(file string) (*Config, error) {
 	stateDir, err := resolvePath(filepath.Dir(file), DefaultStateDir)
+	if err != nil {
+		return nil, err
+	}
 	return &Config{
 		File:       file,
 		StateDir:   stateDir,
 		HTTPListen: "127.0.0.1:8080",
 		MySQL: sqlwiki.MySQL{
-			Host: "127.0.0.1", Port: defaultMySQLPort,
-			MaxConnections: 4, IdleTimeout: 5 * time.Second, MaxLag: 30 * time.Second, BackgroundShare: 0.05,
+			Host:            "127.0.0.1",
+			Port:            defaultMySQLPort,
+			MaxConnections:  4,
+			IdleTimeout:     5 * time.Second,
+			MaxLag:          30 * time.Second,
+			BackgroundShare: 0.05,
 		},
 		GraphServ:  GraphServ{Port: 6666, Timeout: 20 * time.Second},
 		Embedded:   defaultEmbedded(),
 		ListPeriod: 15 * time.Second,
 		Wikibase:   defaultWikibase(),
-		answers:    new(phpAnswers),
-	}, err
+		phpCache:   new(phpCache),
+	}, nil
 }
 
 func parse(file, text string) (*Config, error) {
@@ -88,16 +95,8 @@ func parse(file, text string) (*Config, error) {
 	}
 	c.wikiSections = map[string]section{}
 	for _, s := range wikis {
-		if err := c.keysOf(s.kind).apply(s); err != nil && !errors.Is(err, ErrNoSecret) {
+		if err := c.addWiki(s); err != nil {
 			return nil, err
-		}
-		c.wikiSections[s.name] = s
-		categories := true
-		choice := keys{typed("categories", &categories, parseBool)}
-		if err := errors.Join(choice.apply(c.sync), choice.apply(s)); err != nil {
-			return nil, err
-		} else if categories {
-			c.Wikis = append(c.Wikis, s.name)
 		}
 	}
 	c.Wikis = withoutRepeats(c.Wikis)
@@ -105,6 +104,27 @@ func parse(file, text string) (*Config, error) {
 		return nil, err
 	}
 	return c, nil
+}
+
+// addWiki checks a wiki's section and keeps it. The wiki joins the default list unless its categories are off.
+func (c *Config) addWiki(s section) error {
+	// A missing secret fails this wiki alone, when its settings are asked for.
+	if err := c.keysOf(s.kind).apply(s); err != nil && !errors.Is(err, ErrNoSecret) {
+		return err
+	}
+	c.wikiSections[s.name] = s
+	categories := true
+	choice := keys{typed("categories", &categories, parseBool)}
+	if err := choice.apply(c.sync); err != nil {
+		return err
+	}
+	if err := choice.apply(s); err != nil {
+		return err
+	}
+	if categories {
+		c.Wikis = append(c.Wikis, s.name)
+	}
+	return nil
 }
 
 // applyFarm applies the sections that are about no single wiki.
@@ -125,7 +145,7 @@ func (c *Config) applyFarm(farm map[string]section) error {
 	if err := c.applyConnection(farm["meta"], &c.Meta.MySQL); err != nil {
 		return err
 	}
-	complete(&c.Meta.MySQL, strings.TrimSuffix(c.Meta.Database, "_p"))
+	completeConnection(&c.Meta.MySQL, strings.TrimSuffix(c.Meta.Database, "_p"))
 	return nil
 }
 

@@ -32,19 +32,19 @@ func (c *Config) ReadLocalSettings(path, php string) (LocalSettings, error) {
 		s.Name += "-" + s.TablePrefix
 	}
 	if len(p.problems) > 0 {
-		p.connection(&Wiki{Database: s.Database}, section{}) // so that all missing keys are named at once
+		p.applyConnection(&Wiki{Database: s.Database}, section{}) // so that all missing keys are named at once
 	}
 	return s, p.failure("give the wiki a section [wiki.NAME] with local_settings and %s")
 }
 
 // applyLocalSettings takes from the file what the wiki's own keys leave open.
-func (c *Config) applyLocalSettings(w *Wiki, o Origin, own section) error {
+func (c *Config) applyLocalSettings(w *Wiki, origin Origin, own section) error {
 	database, _ := own.lookup("database")
 	wikiID := cmp.Or(database.value, w.Name)
-	if o.NamedByFile {
+	if origin.NamedByFile {
 		wikiID = ""
 	}
-	p, err := c.readPHPSettings(o.LocalSettings, o.PHP, wikiID)
+	p, err := c.readPHPSettings(origin.LocalSettings, origin.PHP, wikiID)
 	if err != nil {
 		return err
 	}
@@ -57,7 +57,7 @@ func (c *Config) applyLocalSettings(w *Wiki, o Origin, own section) error {
 		if w.Database == "" {
 			w.Database = p.database()
 		}
-		p.connection(w, own)
+		p.applyConnection(w, own)
 	}
 	if !own.has("links_host") && w.MySQL.LinksHost == "" {
 		p.noteSplitLinks()
@@ -72,14 +72,15 @@ func (c *Config) applyLocalSettings(w *Wiki, o Origin, own section) error {
 // overridesAll reports whether a wiki's own keys leave nothing to its LocalSettings.php.
 func overridesAll(own section) bool {
 	hasLogin := own.sets("user") && own.sets("password")
-	hasDatabase := own.has("sqlite") || ownsServer(own) && own.has("database") && hasLogin
+	hasMySQL := ownsServer(own) && own.has("database") && hasLogin
+	hasDatabase := own.has("sqlite") || hasMySQL
 	return hasDatabase && own.sets("table_prefix")
 }
 
 func ownsServer(own section) bool { return own.has("host") || own.has("socket") }
 
 func (p *phpSettings) database() string {
-	name := p.need("wgDBname", "", "database")
+	name := p.text(p.expectedVariable("wgDBname"), "", "database")
 	if name == "" {
 		p.fail(p.variable("wgDBname"), "is not set, so this may be no LocalSettings.php", "database")
 	}
@@ -95,8 +96,8 @@ func (p *phpSettings) tablePrefix() string {
 	return prefix
 }
 
-// connection sets the way to the wiki's database, but for what its own keys say.
-func (p *phpSettings) connection(w *Wiki, own section) {
+// applyConnection sets the way to the wiki's database, but for what its own keys say.
+func (p *phpSettings) applyConnection(w *Wiki, own section) {
 	server := p.primaryServer(w.Database, own)
 	if !ownsServer(own) {
 		switch kind := p.text(server.kind, "mysql", "host or sqlite"); kind {
@@ -104,7 +105,7 @@ func (p *phpSettings) connection(w *Wiki, own section) {
 			w.SQLite = p.sqliteFile(server, w.Database)
 			return
 		case "mysql", "":
-			p.address(server.host, &w.MySQL)
+			p.applyAddress(server.host, &w.MySQL)
 		default:
 			p.fail(server.kind, "is neither mysql nor sqlite", "host or sqlite")
 		}
@@ -116,9 +117,14 @@ func (p *phpSettings) connection(w *Wiki, own section) {
 		w.MySQL.Password = p.text(server.password, "", "password")
 	}
 	// MediaWiki encrypts without checking the certificate; [mysql] may ask for more.
-	if !own.has("tls") && (phpvars.Value{Text: p.text(server.ssl, "", "tls")}).True() && !checksCertificate(&w.MySQL) {
+	if !own.has("tls") && p.usesTLS(server) && !checksCertificate(&w.MySQL) {
 		w.MySQL.TLS = sqlwiki.TLSSkipVerify
 	}
+}
+
+func (p *phpSettings) usesTLS(server phpServer) bool {
+	ssl := phpvars.Value{Text: p.text(server.ssl, "", "tls")}
+	return ssl.True()
 }
 
 func (p *phpSettings) sqliteFile(server phpServer, database string) string {
@@ -136,10 +142,11 @@ func (p *phpSettings) sqliteFile(server phpServer, database string) string {
 	return file
 }
 
-func (p *phpSettings) address(setting phpSetting, m *sqlwiki.MySQL) {
+func (p *phpSettings) applyAddress(setting phpSetting, m *sqlwiki.MySQL) {
 	server := cmp.Or(p.text(setting, "", "host"), "localhost")
 	if _, socket, found := strings.Cut(server, ":/"); found {
-		m.Host, m.Socket = "localhost", "/"+socket
+		m.Host = "localhost"
+		m.Socket = "/" + socket
 		return
 	}
 	host, port, err := parseHost(server)
@@ -150,21 +157,24 @@ func (p *phpSettings) address(setting phpSetting, m *sqlwiki.MySQL) {
 	if server != "localhost" {
 		m.Socket = ""
 	}
-	m.Host, m.Port = host, cmp.Or(port, defaultMySQLPort)
+	m.Host = host
+	m.Port = cmp.Or(port, defaultMySQLPort)
 }
 
 // private reports whether anonymous reading is forbidden, or may be.
 func (p *phpSettings) private() bool {
 	granted, set := p.Variables["wgGroupPermissions"].Get("*", "read")
 	revoked, _ := p.Variables["wgRevokePermissions"].Get("*", "read")
-	return set && !granted.True() || revoked.True() || revoked.Unknown != ""
+	withheld := set && !granted.True()
+	return withheld || revoked.True() || revoked.Unknown != ""
 }
 
 // noteSplitLinks notes link tables that MediaWiki keeps in a database of their own.
 func (p *phpSettings) noteSplitLinks() {
 	for _, domain := range []string{"virtual-links", "virtual-categorylinks", "virtual-templatelinks"} {
 		if mapping, found := p.Variables["wgVirtualDomainsMapping"].Get(domain); found {
-			p.note(mapping, "$wgVirtualDomainsMapping moves the link tables; if they are on another server, set links_host")
+			p.note(mapping,
+				"$wgVirtualDomainsMapping moves the link tables; if they are on another server, set links_host")
 			return
 		}
 	}

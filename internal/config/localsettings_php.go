@@ -23,9 +23,9 @@ const (
 		`GroupPermissions|RevokePermissions|VirtualDomainsMapping)$`
 
 	phpTimeout = 20 * time.Second
-	// An answer is kept for answerLife unless LocalSettings.php itself changes, since the daemon reads
+	// A result is kept for phpResultLife unless LocalSettings.php itself changes, since the daemon reads
 	// its wikis' settings every few seconds.
-	answerLife = 10 * time.Minute
+	phpResultLife = 10 * time.Minute
 )
 
 // installDirOf returns the folder that is $IP to a LocalSettings.php.
@@ -41,75 +41,95 @@ func installDirOf(file string) string {
 	return filepath.Dir(file)
 }
 
-// phpQuestion asks what a LocalSettings.php amounts to. In a farm, that depends on the wiki.
-type phpQuestion struct{ program, file, wikiID string }
+// phpQuery asks what a LocalSettings.php amounts to. In a farm, that depends on the wiki.
+type phpQuery struct{ program, file, wikiID string }
 
-type phpAnswer struct {
+type phpResult struct {
 	script          *phpvars.Script
 	asked, modified time.Time
 }
 
-// phpAnswers remembers what MediaWiki has said. It is safe for concurrent use.
-type phpAnswers struct {
+// phpCache remembers what MediaWiki has said. It is safe for concurrent use.
+type phpCache struct {
 	mu    sync.Mutex
-	known map[phpQuestion]phpAnswer
+	known map[phpQuery]phpResult
 }
 
-func (a *phpAnswers) get(q phpQuestion) (*phpvars.Script, error) {
+func (c *phpCache) get(q phpQuery) (*phpvars.Script, error) {
 	info, err := os.Stat(q.file)
 	if err != nil {
 		return nil, err
 	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if last := a.known[q]; last.modified.Equal(info.ModTime()) && time.Since(last.asked) < answerLife {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	last := c.known[q]
+	if last.modified.Equal(info.ModTime()) && time.Since(last.asked) < phpResultLife {
 		return last.script, nil
 	}
-	script, err := q.ask()
+	script, err := q.run()
 	if err != nil {
 		return nil, err
 	}
-	if a.known == nil {
-		a.known = map[phpQuestion]phpAnswer{}
+	if c.known == nil {
+		c.known = map[phpQuery]phpResult{}
 	}
-	a.known[q] = phpAnswer{script, time.Now(), info.ModTime()}
+	c.known[q] = phpResult{script: script, asked: time.Now(), modified: info.ModTime()}
 	return script, nil
 }
 
-// ask runs MediaWiki's script. Errors hold none of its output, which may quote a password.
-func (q phpQuestion) ask() (*phpvars.Script, error) {
-	dir := installDirOf(q.file)
-	if !isRegularFile(filepath.Join(dir, settingsScript)) && os.Getenv("MW_INSTALL_PATH") == "" {
-		dir = packagedMediaWiki
+// run runs MediaWiki's script. Errors hold none of its output, which may quote a password.
+func (q phpQuery) run() (*phpvars.Script, error) {
+	dir, err := q.mediaWikiDir()
+	if err != nil {
+		return nil, err
 	}
-	script := filepath.Join(dir, settingsScript)
-	if !isRegularFile(script) {
-		return nil, fmt.Errorf("cannot ask MediaWiki about %s: there is no %s in %s; set MW_INSTALL_PATH to MediaWiki's folder",
-			q.file, settingsScript, installDirOf(q.file))
-	}
-	args := []string{script, "--conf", q.file}
+	args := []string{filepath.Join(dir, settingsScript), "--conf", q.file}
 	if q.wikiID != "" {
 		args = append(args, "--wiki="+q.wikiID)
 	}
+	failure := func(cause error) error {
+		return fmt.Errorf("MediaWiki did not tell its settings (%w); to see why, run `%s %s` as this user",
+			cause, q.program, strings.Join(args, " "))
+	}
+
 	ctx, cancel := context.WithTimeout(context.Background(), phpTimeout)
 	defer cancel()
 	command := exec.CommandContext(ctx, q.program, append(args, "--format=json", "--regex="+askedVariables)...)
-	command.Dir, command.WaitDelay = dir, time.Second
+	command.Dir = dir
+	command.WaitDelay = time.Second
 	output, err := command.Output()
-	if command.Process == nil {
+	switch {
+	case command.Process == nil:
 		return nil, fmt.Errorf("cannot run PHP: %w; give its command-line program as php or --php", err)
+	case ctx.Err() != nil:
+		return nil, failure(fmt.Errorf("no answer within %v", phpTimeout))
+	case err != nil:
+		return nil, failure(err)
 	}
-	if ctx.Err() != nil {
-		err = fmt.Errorf("no answer within %v", phpTimeout)
+
+	// Warnings, or whatever the settings print, may come first.
+	text := string(output)
+	start := max(strings.LastIndex(text, `{"wg`), 0)
+	settings, err := phpvars.FromJSON(text[start:])
+	if err != nil {
+		return nil, failure(errors.New("its output holds no settings"))
 	}
-	if err == nil {
-		// Warnings, or whatever the settings print, may come first.
-		answer := string(output)
-		if settings, err := phpvars.FromJSON(answer[max(strings.LastIndex(answer, `{"wg`), 0):]); err == nil {
-			return settings, nil
+	return settings, nil
+}
+
+// mediaWikiDir returns the folder that has MediaWiki's script.
+func (q phpQuery) mediaWikiDir() (string, error) {
+	installDir := installDirOf(q.file)
+	candidates := []string{installDir}
+	if os.Getenv("MW_INSTALL_PATH") == "" {
+		candidates = append(candidates, packagedMediaWiki)
+	}
+	for _, dir := range candidates {
+		if isRegularFile(filepath.Join(dir, settingsScript)) {
+			return dir, nil
 		}
-		err = errors.New("its output holds no settings")
 	}
-	return nil, fmt.Errorf("MediaWiki did not tell its settings (%w); to see why, run `%s %s` as this user",
-		err, q.program, strings.Join(args, " "))
+	return "", fmt.Errorf(
+		"cannot ask MediaWiki about %s: there is no %s in %s; set MW_INSTALL_PATH to MediaWiki's folder",
+		q.file, settingsScript, installDir)
 }

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
 
@@ -22,9 +21,12 @@ type phpServer struct {
 // else in the plain variables. A wiki that has a host of its own gets that host's entry, if there is one.
 func (p *phpSettings) primaryServer(database string, own section) phpServer {
 	plain := phpServer{
-		kind: p.variable("wgDBtype"), host: p.needed("wgDBserver"),
-		user: p.needed("wgDBuser"), password: p.needed("wgDBpassword"),
-		ssl: p.variable("wgDBssl"), folder: p.needed("wgSQLiteDataDir"),
+		kind:     p.variable("wgDBtype"),
+		host:     p.expectedVariable("wgDBserver"),
+		user:     p.expectedVariable("wgDBuser"),
+		password: p.expectedVariable("wgDBpassword"),
+		ssl:      p.variable("wgDBssl"),
+		folder:   p.expectedVariable("wgSQLiteDataDir"),
 	}
 	list := p.variable("wgLBFactoryConf")
 	list.Value = serversInFactory(list.Value, database)
@@ -37,35 +39,40 @@ func (p *phpSettings) primaryServer(database string, own section) phpServer {
 	}
 	entry := chooseServer(list.Value, own)
 	if entry.Unknown != "" {
-		return p.withUnreadList(plain, phpSetting{entry, list.name, true}, inFactory, own)
+		unread := phpSetting{Value: entry, name: list.name, set: true}
+		return p.withUnreadList(plain, unread, inFactory, own)
 	}
-	listed := phpServer{folder: plain.folder}
-	for _, field := range []struct {
-		key      string
-		setting  *phpSetting
-		fallback phpSetting
-	}{
-		{"type", &listed.kind, plain.kind}, {"host", &listed.host, plain.host},
-		{"user", &listed.user, plain.user}, {"password", &listed.password, plain.password},
-		{"ssl", &listed.ssl, plain.ssl},
-		{"dbFilePath", &listed.file, plain.file}, {"dbDirectory", &listed.folder, plain.folder},
-	} {
-		value, found := entry.Get(field.key)
-		name := "the " + field.key + " in " + list.name
-		// The plain variables have served such wikis so far.
-		mayFallBack := (inFactory || ownsServer(own)) && field.fallback.set && field.fallback.Unknown == ""
-		switch {
-		case !found:
-			*field.setting = field.fallback
-		case value.Unknown != "" && mayFallBack:
-			*field.setting = field.fallback
-			p.noteUnread(value, name+" "+value.Unknown+", and "+field.fallback.name+" stands in for it")
-		default:
-			*field.setting = phpSetting{value, name, true}
+	// The plain variables have served such wikis so far.
+	mayFallBack := inFactory || ownsServer(own)
+	return p.listedServer(entry, list.name, plain, mayFallBack)
+}
+
+// listedServer reads an entry in a list of servers. The plain variables stand in for the fields that it lacks,
+// and, if it may fall back, for those that only PHP could tell.
+func (p *phpSettings) listedServer(entry phpvars.Value, listName string, plain phpServer, mayFallBack bool) phpServer {
+	field := func(key string, fallback phpSetting) phpSetting {
+		value, found := entry.Get(key)
+		if !found {
+			return fallback
 		}
+		name := "the " + key + " in " + listName
+		if value.Unknown != "" && mayFallBack && fallback.set && fallback.Unknown == "" {
+			p.noteUnread(value, name+" "+value.Unknown+", and "+fallback.name+" stands in for it")
+			return fallback
+		}
+		return phpSetting{Value: value, name: name, set: true}
+	}
+	listed := phpServer{
+		kind:     field("type", plain.kind),
+		host:     field("host", plain.host),
+		user:     field("user", plain.user),
+		password: field("password", plain.password),
+		ssl:      field("ssl", plain.ssl),
+		file:     field("dbFilePath", plain.file),
+		folder:   field("dbDirectory", plain.folder),
 	}
 	if flags, _ := entry.Get("flags"); hasSSLFlag(flags) {
-		listed.ssl = phpSetting{phpvars.Value{Text: "1"}, list.name, true}
+		listed.ssl = phpSetting{Value: phpvars.Value{Text: "1"}, name: listName, set: true}
 	}
 	return listed
 }
@@ -76,7 +83,8 @@ func (p *phpSettings) withUnreadList(plain phpServer, list phpSetting, inFactory
 		plain.host = list
 	}
 	if !plain.user.set && plain.kind.Text != "sqlite" {
-		plain.user, plain.password = list, list
+		plain.user = list
+		plain.password = list
 	}
 	if !ownsServer(own) || !own.sets("user") || !own.sets("password") {
 		p.noteUnread(list.Value, "not followed: "+list.name+" "+list.Unknown)
@@ -99,55 +107,4 @@ func chooseServer(list phpvars.Value, own section) phpvars.Value {
 		return ownHost.value != "" && host.Text == ownHost.value
 	})
 	return list.Entries[max(chosen, 0)].Value
-}
-
-// serversInFactory returns the wiki's servers in $wgLBFactoryConf as a list like $wgDBservers.
-// It is neither unknown nor a list if the factory leaves them to the other variables.
-func serversInFactory(factory phpvars.Value, database string) phpvars.Value {
-	if factory.Unknown != "" {
-		return factory
-	}
-	if servers, found := factory.Get("servers"); found {
-		return servers
-	}
-	if _, found := factory.Get("sectionLoads"); !found {
-		return phpvars.Value{}
-	}
-	// The first unknown value that matters makes the whole list unknown.
-	var unknown phpvars.Value
-	get := func(keys ...string) phpvars.Value {
-		value := factory
-		for _, key := range keys {
-			value, _ = value.Get(key)
-			if value.Unknown != "" && unknown.Unknown == "" {
-				unknown = value
-			}
-		}
-		return value
-	}
-	section := cmp.Or(get("sectionsByDB", database).Text, get("defaultSection").Text, "DEFAULT")
-	list := phpvars.Value{Kind: phpvars.Array}
-	for i, load := range get("sectionLoads", section).Entries {
-		templates := []phpvars.Value{get("serverTemplate"), get("templateOverridesBySection", section)}
-		if i == 0 {
-			templates = append(templates, get("masterTemplateOverrides"))
-		}
-		server := phpvars.Value{Kind: phpvars.Array}
-		for _, template := range append(templates, get("templateOverridesByServer", load.Key)) {
-			for _, e := range template.Entries {
-				server = server.With(e.Key, e.Value)
-			}
-		}
-		host := load.Value
-		host.Unknown, host.Text = "", cmp.Or(get("hostsByName", load.Key).Text, load.Key)
-		list = list.With(strconv.Itoa(i), server.With("host", host))
-	}
-	if unknown.Unknown != "" {
-		return unknown
-	}
-	if len(list.Entries) == 0 {
-		factory.Unknown = "has no server for this wiki"
-		return factory
-	}
-	return list
 }

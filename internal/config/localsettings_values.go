@@ -13,7 +13,8 @@ import (
 
 const (
 	// offerPHP ends each message about what only PHP could tell.
-	offerPHP = "have MediaWiki itself asked, which runs the wiki's code: use --php php, or php = php in the wiki's section"
+	offerPHP = "have MediaWiki itself asked, which runs the wiki's code: " +
+		"use --php php, or php = php in the wiki's section"
 	// maxGapNotes keeps a farm's long file from filling the log.
 	maxGapNotes = 10
 )
@@ -44,7 +45,7 @@ func (c *Config) readPHPSettings(path, php, wikiID string) (*phpSettings, error)
 	}
 	p := &phpSettings{file: file, installDir: installDirOf(file), ranPHP: php != ""}
 	if p.ranPHP {
-		p.Script, err = c.answers.get(phpQuestion{php, file, wikiID})
+		p.Script, err = c.phpCache.get(phpQuery{program: php, file: file, wikiID: wikiID})
 	} else {
 		p.Script, err = phpvars.Read(file, map[string]string{"IP": p.installDir})
 	}
@@ -52,27 +53,26 @@ func (c *Config) readPHPSettings(path, php, wikiID string) (*phpSettings, error)
 		return nil, err
 	}
 	if v := p.Variables["wgDBtype"]; v.Text != "" && v.Text != "mysql" && v.Text != "sqlite" {
-		return nil, fmt.Errorf("%s$wgDBtype is %q, but wikisync reads only MySQL, MariaDB and SQLite wikis", p.where(v), v.Text)
+		return nil, fmt.Errorf("%s$wgDBtype is %q, but wikisync reads only MySQL, MariaDB and SQLite wikis",
+			p.where(v), v.Text)
 	}
 	return p, nil
 }
 
 func (p *phpSettings) variable(name string) phpSetting {
 	value, set := p.Variables[name]
-	return phpSetting{value, "$" + name, set}
+	return phpSetting{Value: value, name: "$" + name, set: set}
 }
 
-// needed is for a variable that the installer always writes: if it is absent, a missed include is the suspect.
-func (p *phpSettings) needed(name string) phpSetting {
+// expectedVariable is for a variable that the installer always writes.
+// If it is absent, a missed include is the likely cause.
+func (p *phpSettings) expectedVariable(name string) phpSetting {
 	setting := p.variable(name)
 	if !setting.set && p.Missed != nil {
-		setting.Value, setting.set = *p.Missed, true
+		setting.Value = *p.Missed
+		setting.set = true
 	}
 	return setting
-}
-
-func (p *phpSettings) need(name, fallback, key string) string {
-	return p.text(p.needed(name), fallback, key)
 }
 
 // text returns a setting, or else MediaWiki's default for it. The key is the one that can stand in for it.
@@ -98,7 +98,7 @@ func (p *phpSettings) where(v phpvars.Value) string {
 	if v.File == "" {
 		return p.file + ": "
 	}
-	return place{v.File, v.Line}.errorf("").Error()
+	return position{file: v.File, line: v.Line}.prefix()
 }
 
 // fail records the first problem that a key would get around.
@@ -107,7 +107,8 @@ func (p *phpSettings) fail(s phpSetting, problem, key string) {
 		return
 	}
 	p.missingKeys = append(p.missingKeys, key)
-	if message := p.where(s.Value) + s.name + " " + problem; !slices.Contains(p.problems, message) {
+	message := p.where(s.Value) + s.name + " " + problem
+	if !slices.Contains(p.problems, message) {
 		p.problems = append(p.problems, message)
 	}
 }
@@ -117,19 +118,11 @@ func (p *phpSettings) failure(remedy string) error {
 	if len(p.problems) == 0 {
 		return nil
 	}
-	message := strings.Join(p.problems, "; ") + "; " + fmt.Sprintf(remedy, inWords(p.missingKeys))
+	message := strings.Join(p.problems, "; ") + "; " + fmt.Sprintf(remedy, joinWords(p.missingKeys, "and"))
 	if !p.ranPHP {
 		message += ", or " + offerPHP
 	}
 	return errors.New(message)
-}
-
-func inWords(items []string) string {
-	last := len(items) - 1
-	if last == 0 {
-		return items[0]
-	}
-	return strings.Join(items[:last], ", ") + " and " + items[last]
 }
 
 func (p *phpSettings) note(about phpvars.Value, text string) {

@@ -22,7 +22,9 @@ var (
 	includeLine   = regexp.MustCompile(`^!(include|includedir)\s+(.+)$`)
 	quotedOption  = regexp.MustCompile(`^(?:"((?:\\.|[^\\])*?)"|'((?:\\.|[^\\])*?)')\s*(?:#.*)?$`)
 	optionComment = regexp.MustCompile(`^#(\s.*)?$|\s#.*`)
-	optionEscapes = strings.NewReplacer(`\b`, "\b", `\t`, "\t", `\n`, "\n", `\r`, "\r", `\s`, " ", `\\`, `\`, `\"`, `"`, `\'`, "'")
+	optionEscapes = strings.NewReplacer(
+		`\b`, "\b", `\t`, "\t", `\n`, "\n", `\r`, "\r", `\s`, " ", `\\`, `\`, `\"`, `"`, `\'`, "'",
+	)
 )
 
 // myCnf collects the client's options from a file and those it includes. The last value wins.
@@ -41,13 +43,13 @@ type myCnf struct {
 // defaultsFile returns the options of the my.cnf that the section names, if any, with their values checked.
 func (s section) defaultsFile() (myCnfKeys, error) {
 	file, err := s.pathOf("defaults_file")
-	if file == "" || err != nil {
+	if err != nil {
 		return myCnfKeys{}, err
 	}
-	options, err := readMyCnf(file)
-	if err == nil {
-		err = options.applyTo(new(sqlwiki.MySQL))
+	if file == "" {
+		return myCnfKeys{}, nil
 	}
+	options, err := readMyCnf(file)
 	if err != nil {
 		e, _ := s.lookup("defaults_file")
 		return myCnfKeys{}, e.errorf("defaults_file: %w", err)
@@ -63,11 +65,16 @@ func readMyCnf(file string) (myCnfKeys, error) {
 	if !m.hasClient {
 		return myCnfKeys{}, fmt.Errorf("%s has no [client] section; put user and password under one", file)
 	}
-	return m.asSection()
+	options, err := m.asSection()
+	if err != nil {
+		return myCnfKeys{}, err
+	}
+	// Applying the values to settings that are thrown away checks them.
+	return options, options.applyTo(new(sqlwiki.MySQL))
 }
 
-func (m *myCnf) note(at place, text string) {
-	m.notes = append(m.notes, at.errorf("%s", text).Error())
+func (m *myCnf) note(at position, text string) {
+	m.notes = append(m.notes, at.prefix()+text)
 }
 
 func (m *myCnf) read(file string) error {
@@ -81,62 +88,35 @@ func (m *myCnf) read(file string) error {
 	}
 	var group string
 	for i, line := range strings.Split(text, "\n") {
-		at := place{file, i + 1}
 		line = strings.TrimSpace(line)
-		if match := includeLine.FindStringSubmatch(line); match != nil {
-			err = m.include(at, match[2], match[1] == "includedir")
-		} else if match := headerLine.FindStringSubmatch(line); match != nil {
+		if match := headerLine.FindStringSubmatch(line); match != nil {
 			group = strings.ToLower(strings.TrimSpace(match[1]))
 			m.hasClient = m.hasClient || slices.Contains(clientGroups, group)
-		} else if slices.Contains(clientGroups, group) {
-			err = m.option(at, line)
-		} else if name, _, _ := parseOption(line); name != "" && slices.Contains(commandLineGroups, group) {
-			m.note(at, name+" is not used, since it is under ["+group+"]; move it to [client] if it is meant for wikisync")
+			continue
 		}
-		if err != nil {
+		if err := m.readLine(position{file: file, line: i + 1}, group, line); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// include passes over files that are missing or closed to us, as MySQL's own client does, and notes them.
-func (m *myCnf) include(at place, target string, folder bool) error {
-	target, err := resolvePath(filepath.Dir(at.file), target)
-	if err != nil {
-		return at.errorf("%w", err)
+// readLine reads an include, or an option under the given group.
+func (m *myCnf) readLine(at position, group, line string) error {
+	if match := includeLine.FindStringSubmatch(line); match != nil {
+		return m.include(at, match[2], match[1] == "includedir")
 	}
-	files := []string{target}
-	if folder {
-		files = nil
-		entries, err := os.ReadDir(target)
-		if err != nil {
-			m.note(at, "not followed: the folder "+target+" cannot be read")
-		}
-		for _, e := range entries {
-			if strings.HasSuffix(e.Name(), ".cnf") {
-				files = append(files, filepath.Join(target, e.Name()))
-			}
-		}
+	if slices.Contains(clientGroups, group) {
+		return m.readOption(at, line)
 	}
-	for _, file := range files {
-		if !isRegularFile(file) {
-			m.note(at, "not followed: there is no file "+file)
-		} else if err := m.read(file); os.IsPermission(err) {
-			m.note(at, "not followed: this user may not read "+file)
-		} else if err != nil {
-			return err
-		}
+	name, _, _ := parseOption(line)
+	if name != "" && slices.Contains(commandLineGroups, group) {
+		m.note(at, name+" is not used, since it is under ["+group+"]; move it to [client] if it is meant for wikisync")
 	}
 	return nil
 }
 
-func isRegularFile(path string) bool {
-	info, err := os.Stat(path)
-	return err == nil && info.Mode().IsRegular()
-}
-
-func (m *myCnf) option(at place, line string) error {
+func (m *myCnf) readOption(at position, line string) error {
 	name, value, negated := parseOption(line)
 	if name == "" {
 		return nil
@@ -144,14 +124,52 @@ func (m *myCnf) option(at place, line string) error {
 	if !utf8.ValidString(value) {
 		return at.errorf("%w", textfile.ErrNotUTF8)
 	}
-	return m.use(at, name, value, negated)
+	return m.setOption(at, name, value, negated)
+}
+
+// include passes over files that are missing or closed to us, as MySQL's own client does, and notes them.
+func (m *myCnf) include(at position, target string, folder bool) error {
+	target, err := resolvePath(filepath.Dir(at.file), target)
+	if err != nil {
+		return at.errorf("%w", err)
+	}
+	if !folder {
+		return m.includeFile(at, target)
+	}
+	entries, err := os.ReadDir(target)
+	if err != nil {
+		m.note(at, "not followed: the folder "+target+" cannot be read")
+	}
+	for _, e := range entries {
+		if !strings.HasSuffix(e.Name(), ".cnf") {
+			continue
+		}
+		if err := m.includeFile(at, filepath.Join(target, e.Name())); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *myCnf) includeFile(at position, file string) error {
+	if !isRegularFile(file) {
+		m.note(at, "not followed: there is no file "+file)
+		return nil
+	}
+	err := m.read(file)
+	if os.IsPermission(err) {
+		m.note(at, "not followed: this user may not read "+file)
+		return nil
+	}
+	return err
 }
 
 // parseOption gives the name "" for a comment, and for an option that is not ours.
 func parseOption(line string) (name, value string, negated bool) {
 	name, value, _ = strings.Cut(line, "=")
 	if before, _, hasComment := strings.Cut(name, "#"); hasComment {
-		name, value = before, ""
+		name = before
+		value = ""
 	}
 	value = strings.TrimSpace(value)
 	if match := quotedOption.FindStringSubmatch(value); match != nil {

@@ -130,13 +130,13 @@ func FuzzMyCnfPassword(f *testing.F) {
 	f.Add(`a "#b\`)
 	f.Fuzz(func(t *testing.T, text string) {
 		m := myCnf{options: map[string]entry{}}
-		if m.option(place{}, text) != nil {
+		if m.readOption(position{}, text) != nil {
 			return
 		}
 		clear(m.options)
 		text = strings.ToValidUTF8(text, "?")
 		escaped := strings.NewReplacer(`\`, `\\`, `"`, `\"`, "\n", `\n`).Replace(text)
-		require.NoError(t, m.option(place{}, `password = "`+escaped+`" # comment`))
+		require.NoError(t, m.readOption(position{}, `password = "`+escaped+`" # comment`))
 		assert.Equal(t, text, m.options["password"].value)
 	})
 }

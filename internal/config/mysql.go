@@ -49,10 +49,11 @@ func parseTLS(s string) (string, error) {
 	if s == sqlwiki.TLSVerifyCA || s == sqlwiki.TLSSkipVerify || s == sqlwiki.TLSPreferred {
 		return s, nil
 	}
-	switch on, err := parseBool(s); {
-	case err != nil:
+	on, err := parseBool(s)
+	if err != nil {
 		return "", errors.New("use true, false, verify-ca, skip-verify or preferred")
-	case on:
+	}
+	if on {
 		return sqlwiki.TLSVerify, nil
 	}
 	return "", nil
@@ -63,13 +64,18 @@ var tlsVersions = map[string]uint16{
 	"tlsv1.2": tls.VersionTLS12, "tlsv1.3": tls.VersionTLS13,
 }
 
-func parseTLSVersions(list string) (span [2]uint16, err error) {
-	for _, name := range lowerCaseItems(list) {
+// parseTLSVersions returns the lowest and the highest version in the list.
+func parseTLSVersions(list string) ([2]uint16, error) {
+	var lowest, highest uint16
+	for _, name := range listItems(strings.ToLower(list)) {
 		version, known := tlsVersions[name]
 		if !known {
-			return span, errors.New("use versions such as TLSv1.2,TLSv1.3")
+			return [2]uint16{}, errors.New("use versions such as TLSv1.2,TLSv1.3")
 		}
-		span = [2]uint16{min(cmp.Or(span[0], version), version), max(span[1], version)}
+		if lowest == 0 || version < lowest {
+			lowest = version
+		}
+		highest = max(highest, version)
 	}
-	return span, nil
+	return [2]uint16{lowest, highest}, nil
 }

@@ -23,7 +23,9 @@ func checkNames(s section) error {
 		if kind := nearest(s.kind, sectionKinds); kind != "" {
 			return s.errorf("unknown section %s; did you mean %s?", s, header(kind))
 		}
-		return s.errorf("unknown section %s; use [state], [mysql], [meta], [graphserv], [sync], [http], [wikibase], [push], [receive], [subscriber.NAME] or [wiki.NAME]", s)
+		return s.errorf("unknown section %s; use [state], [mysql], [meta], [graphserv], [sync], [http], [wikibase], "+
+			"[push], [receive], [subscriber.NAME] or [wiki.NAME]",
+			s)
 	}
 	known := keyNames(s.kind)
 	for _, e := range s.entries {
@@ -35,7 +37,7 @@ func checkNames(s section) error {
 }
 
 func (e entry) describe() string {
-	if e.private {
+	if e.sensitive {
 		return "key"
 	}
 	return "key " + strconv.Quote(e.key)
@@ -62,15 +64,18 @@ func suggestKey(key string, known []string) string {
 	if name := nearest(key, known); name != "" {
 		return "did you mean " + name + "?"
 	}
-	return "use one of " + strings.Join(slices.Compact(slices.Sorted(slices.Values(known))), ", ")
+	sorted := slices.Sorted(slices.Values(known))
+	return "use one of " + strings.Join(slices.Compact(sorted), ", ")
 }
 
-// nearest returns the name that word is most likely a slip for, or "" if none is close.
+// nearest returns the name that word is most likely a typo for, or "" if none is close.
 func nearest(word string, names []string) string {
-	best, least := "", max(2, len(word)/3)+1
+	best := ""
+	bestDistance := max(2, len(word)/3) + 1
 	for _, name := range names {
-		if d := editDistance(word, name); d < least {
-			best, least = name, d
+		if distance := editDistance(word, name); distance < bestDistance {
+			best = name
+			bestDistance = distance
 		}
 	}
 	if best != "" || len(word) < 3 {
@@ -94,11 +99,22 @@ func editDistance(a, b string) int {
 		diagonal := row[0]
 		row[0] = i + 1
 		for j := range len(b) {
+			replaced := diagonal
 			if a[i] != b[j] {
-				diagonal++
+				replaced++
 			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+			diagonal = row[j+1]
+			row[j+1] = min(replaced, row[j]+1, row[j+1]+1)
 		}
 	}
 	return row[len(b)]
+}
+
+// joinWords lists items as in a sentence: a, b and c.
+func joinWords(items []string, conjunction string) string {
+	last := len(items) - 1
+	if last == 0 {
+		return items[0]
+	}
+	return strings.Join(items[:last], ", ") + " " + conjunction + " " + items[last]
 }

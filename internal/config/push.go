@@ -19,7 +19,13 @@ func secretsKeys(s *options.Secrets) keys {
 }
 
 func defaultPush() options.Push {
-	return options.Push{BatchSize: 500, Hold: 72 * time.Hour, MaxSubscriptions: 200, SubscribeRate: 60, MaxLease: 10 * 24 * time.Hour}
+	return options.Push{
+		BatchSize:        500,
+		Hold:             72 * time.Hour,
+		MaxSubscriptions: 200,
+		SubscribeRate:    60,
+		MaxLease:         10 * 24 * time.Hour,
+	}
 }
 
 func pushKeys(p *options.Push) keys {
@@ -60,17 +66,13 @@ func checkSubscriberName(s section) error {
 
 // applyPush applies [push], [receive] and [subscriber.NAME], once the wikis' sections are known.
 func (c *Config) applyPush(sections []section) error {
-	c.Push, c.Receive = defaultPush(), defaultReceive()
+	c.Push = defaultPush()
+	c.Receive = defaultReceive()
 	for _, s := range sections {
 		var err error
 		switch s.kind {
 		case "push":
-			if err = pushKeys(&c.Push).apply(s); err == nil && c.Push.WebSub {
-				err = c.needRepo(s)
-				if err == nil && c.HTTPListen == "" {
-					err = s.errorf("websub needs the HTTP interface; set [http] listen")
-				}
-			}
+			err = c.applyPushSection(s)
 		case "receive":
 			err = c.deferSecret(receiveKeys(&c.Receive).apply(s))
 		case "subscriber":
@@ -79,6 +81,22 @@ func (c *Config) applyPush(sections []section) error {
 		if err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+func (c *Config) applyPushSection(s section) error {
+	if err := pushKeys(&c.Push).apply(s); err != nil {
+		return err
+	}
+	if !c.Push.WebSub {
+		return nil
+	}
+	if err := c.needRepo(s); err != nil {
+		return err
+	}
+	if c.HTTPListen == "" {
+		return s.errorf("websub needs the HTTP interface; set [http] listen")
 	}
 	return nil
 }
@@ -95,21 +113,25 @@ func (c *Config) addSubscriber(s section) error {
 	if err := c.deferSecret(subscriberKeys(&sub).apply(s)); err != nil {
 		return err
 	}
-	gives := func(key string) bool { return s.has(key) || s.has(key+fileEnding) || s.has(key+variableEnding) }
-	api := sub.User != "" || gives("password")
+	usesAPI := sub.User != "" || s.hasSecret("password")
 	switch {
 	case sub.URL == "":
 		return s.errorf("%s has no url; give the address that takes its pushes", s)
-	case api && (sub.User == "" || !gives("password")):
+	case usesAPI && (sub.User == "" || !s.hasSecret("password")):
 		return s.errorf("%s needs both user and password, as Special:BotPasswords gives them", s)
-	case api && cmp.Or(sub.Mode, options.PushPurge) != options.PushPurge:
+	case usesAPI && cmp.Or(sub.Mode, options.PushPurge) != options.PushPurge:
 		return s.errorf("%s logs in to a wiki's API, which takes only purges; set mode = purge", s)
-	case api:
-		sub.Mode, sub.SiteID = options.PushPurge, cmp.Or(sub.SiteID, c.SiteID(cmp.Or(sub.Wiki, sub.Name)))
-	case !gives("secret"):
-		return s.errorf("%s has no secret; make one with `openssl rand -hex 32`, or give user and password if url is a wiki's API", s)
+	case usesAPI:
+		sub.Mode = options.PushPurge
+		wiki := cmp.Or(sub.Wiki, sub.Name)
+		sub.SiteID = cmp.Or(sub.SiteID, c.SiteID(wiki))
+	case !s.hasSecret("secret"):
+		return s.errorf(
+			"%s has no secret; make one with `openssl rand -hex 32`, or give user and password if url is a wiki's API",
+			s)
 	case s.has("wiki") || s.has("site_id") || s.has("maxlag"):
-		return s.errorf("wiki, site_id and maxlag are for a wiki's API; remove them from %s, or give user and password", s)
+		return s.errorf("wiki, site_id and maxlag are for a wiki's API; remove them from %s, or give user and password",
+			s)
 	}
 	sub.Mode = cmp.Or(sub.Mode, options.PushFull)
 	c.Push.Subscribers = append(c.Push.Subscribers, sub)
@@ -117,7 +139,8 @@ func (c *Config) addSubscriber(s section) error {
 }
 
 func checkHTTPURL(s, example string) error {
-	if u, err := url.Parse(s); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
+	parsed, err := url.Parse(s)
+	if err != nil || !isHTTP(parsed) || parsed.Hostname() == "" {
 		return errors.New("use an address such as " + example)
 	}
 	return nil
@@ -135,21 +158,20 @@ func parseEntityDataURL(s string) (string, error) {
 }
 
 func parseLease(s string) (time.Duration, error) {
-	d, err := parseDuration(s)
-	if err == nil && d < time.Second {
-		err = errors.New("use a time of at least 1s, such as 10d")
+	lease, err := parseDuration(s)
+	if err != nil {
+		return 0, err
 	}
-	return d, err
+	if lease < time.Second {
+		return 0, errors.New("use a time of at least 1s, such as 10d")
+	}
+	return lease, nil
 }
 
-func listed(s string) []string { return strings.Fields(strings.ReplaceAll(s, ",", " ")) }
-
-func parseNetworks(s string) (networks []netip.Prefix, _ error) {
-	for _, word := range listed(s) {
-		network, err := netip.ParsePrefix(word)
-		if address, notOne := netip.ParseAddr(word); notOne == nil {
-			network, err = address.Prefix(address.BitLen())
-		}
+func parseNetworks(s string) ([]netip.Prefix, error) {
+	var networks []netip.Prefix
+	for _, word := range listItems(s) {
+		network, err := parseNetwork(word)
 		if err != nil {
 			return nil, errors.New("use networks or addresses with commas between them, such as 127.0.0.0/8, ::1")
 		}
@@ -158,11 +180,20 @@ func parseNetworks(s string) (networks []netip.Prefix, _ error) {
 	return networks, nil
 }
 
+// parseNetwork takes a bare address for the network of that address alone.
+func parseNetwork(s string) (netip.Prefix, error) {
+	if address, err := netip.ParseAddr(s); err == nil {
+		return address.Prefix(address.BitLen())
+	}
+	return netip.ParsePrefix(s)
+}
+
 var entityPattern = regexp.MustCompile(`^([A-Z]+[1-9][0-9]*|[A-Z]*\*)$`)
 
 func parseEntityFilter(s string) ([]string, error) {
-	patterns := listed(strings.ToUpper(s))
-	if len(patterns) == 0 || slices.ContainsFunc(patterns, func(p string) bool { return !entityPattern.MatchString(p) }) {
+	patterns := listItems(strings.ToUpper(s))
+	isMalformed := func(pattern string) bool { return !entityPattern.MatchString(pattern) }
+	if len(patterns) == 0 || slices.ContainsFunc(patterns, isMalformed) {
 		return nil, errors.New("use entity ids, or a letter and a star for all of a type, such as Q42, Q64, P*")
 	}
 	return patterns, nil

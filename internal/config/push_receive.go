@@ -10,7 +10,13 @@ import (
 )
 
 func defaultReceive() options.Receive {
-	return options.Receive{Listen: "127.0.0.1:8091", EntityCache: options.CacheOwn, TTL: 24 * time.Hour, MaxPushBytes: 32 << 20, LanguageLinks: true}
+	return options.Receive{
+		Listen:        "127.0.0.1:8091",
+		EntityCache:   options.CacheOwn,
+		TTL:           24 * time.Hour,
+		MaxPushBytes:  32 << 20,
+		LanguageLinks: true,
+	}
 }
 
 func receiveKeys(r *options.Receive) keys {
@@ -25,25 +31,30 @@ func receiveKeys(r *options.Receive) keys {
 		typed("entity_data_url", &r.EntityDataURL, parseEntityDataURL),
 		typed("entity_cache", &r.EntityCache, parseEntityCache),
 		typed("ttl", &r.TTL, parseDuration),
-		typed("max_push_mb", &r.MaxPushBytes, func(s string) (int64, error) {
-			if n, err := parseCount(s); err == nil && n <= 256 {
-				return int64(n) << 20, nil
-			}
-			return 0, errors.New("use a whole number from 1 to 256")
-		}),
+		typed("max_push_mb", &r.MaxPushBytes, parsePushSize),
 		typed("language_links", &r.LanguageLinks, parseBool))
 }
 
 func parseEntityCache(s string) (string, error) {
-	switch on, notBool := parseBool(s); {
+	on, err := parseBool(s)
+	isBool := err == nil
+	switch {
 	case on || strings.EqualFold(s, options.CacheOwn):
 		return options.CacheOwn, nil
-	case notBool == nil || strings.EqualFold(s, "none"):
+	case isBool || strings.EqualFold(s, "none"):
 		return options.CacheOff, nil
 	}
 	name, err := parseOneWikiName(s)
 	if err != nil {
-		err = errors.New("use own, off, or the name of the wiki whose database has the shared table")
+		return "", errors.New("use own, off, or the name of the wiki whose database has the shared table")
 	}
-	return name, err
+	return name, nil
+}
+
+func parsePushSize(s string) (bytes int64, err error) {
+	mebibytes, err := parseCount(s)
+	if err != nil || mebibytes > 256 {
+		return 0, errors.New("use a whole number from 1 to 256")
+	}
+	return int64(mebibytes) << 20, nil
 }

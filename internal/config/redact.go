@@ -17,7 +17,9 @@ func (g GraphServ) Format(f fmt.State, verb rune) {
 // Format prints the settings without the file's own text, which holds passwords.
 func (c Config) Format(f fmt.State, verb rune) {
 	type fields Config
-	c.sync, c.wikibase, c.wikiSections = section{}, section{}, nil
+	c.sync = section{}
+	c.wikibase = section{}
+	c.wikiSections = nil
 	fmt.Fprintf(f, fmt.FormatString(f, verb), fields(c))
 }
 

@@ -17,10 +17,10 @@ import (
 // [Load], since commands such as status are run without the daemon's secrets; see [Config.Secrets].
 var ErrNoSecret = errors.New("cannot read the secret")
 
-// The endings of the keys that say where a secret is.
+// The suffixes of the keys that say where a secret is.
 const (
-	fileEnding     = "_file"
-	variableEnding = "_env"
+	fileSuffix     = "_file"
+	variableSuffix = "_env"
 )
 
 var variableName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
@@ -30,20 +30,31 @@ var variableName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
 func secretKeys(name string, field *string) keys {
 	return keys{
 		optional(name, field, parseText),
-		{name: name + fileEnding, set: func(e entry) (err error) {
-			*field, err = readSecret(filepath.Dir(e.file), e.value)
-			return err
-		}},
-		typed(name+variableEnding, field, func(variable string) (string, error) {
-			if !variableName.MatchString(variable) {
-				return "", errors.New("use the name of an environment variable, with no $")
-			}
-			if value := os.Getenv(variable); value != "" {
-				return value, nil
-			}
-			return "", fmt.Errorf("%w: that variable is empty or not set; set it in wikisync's environment", ErrNoSecret)
-		}),
+		{
+			name: name + fileSuffix,
+			set: func(e entry) (err error) {
+				*field, err = readSecret(filepath.Dir(e.file), e.value)
+				return err
+			},
+		},
+		typed(name+variableSuffix, field, secretInVariable),
 	}
+}
+
+func secretInVariable(name string) (string, error) {
+	if !variableName.MatchString(name) {
+		return "", errors.New("use the name of an environment variable, with no $")
+	}
+	value := os.Getenv(name)
+	if value == "" {
+		return "", fmt.Errorf("%w: that variable is empty or not set; set it in wikisync's environment", ErrNoSecret)
+	}
+	return value, nil
+}
+
+// hasSecret reports whether the section gives a secret in any of the three ways.
+func (s section) hasSecret(name string) bool {
+	return s.has(name) || s.has(name+fileSuffix) || s.has(name+variableSuffix)
 }
 
 // readSecret takes a file's only line, less the blanks around it.
@@ -53,7 +64,8 @@ func readSecret(dir, file string) (string, error) {
 		return "", err
 	}
 	text, err := textfile.Read(file)
-	switch text = strings.TrimSpace(text); {
+	text = strings.TrimSpace(text)
+	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return "", fmt.Errorf("%w: there is no such file; a relative path starts at %s", ErrNoSecret, dir)
 	case err != nil:
@@ -68,12 +80,13 @@ func readSecret(dir, file string) (string, error) {
 func (s section) checkSecrets() error {
 	given := map[string]entry{}
 	for _, e := range s.entries {
-		name := strings.TrimSuffix(strings.TrimSuffix(e.key, fileEnding), variableEnding)
+		name := strings.TrimSuffix(strings.TrimSuffix(e.key, fileSuffix), variableSuffix)
 		if e.value == "" || !isPasswordKey(name) {
 			continue
 		}
 		if first, twice := given[name]; twice {
-			return e.errorf("%s and %s on line %d both give the secret; remove one of the two", e.key, first.key, first.line)
+			return e.errorf("%s and %s on line %d both give the secret; remove one of the two",
+				e.key, first.key, first.line)
 		}
 		given[name] = e
 	}

@@ -44,7 +44,7 @@ type Config struct {
 	// notes are about the farm's my.cnf, and so go with every wiki. listNotes are about its wiki lists.
 	notes     []string
 	listNotes []string
-	answers   *phpAnswers
+	phpCache  *phpCache
 }
 
 // GraphServ says how to reach a graph server.

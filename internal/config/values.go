@@ -6,8 +6,7 @@ import (
 	"math"
 	"net"
 	"net/netip"
-	"os"
-	"path/filepath"
+	"net/url"
 	"regexp"
 	"slices"
 	"strconv"
@@ -65,19 +64,22 @@ func parseDuration(s string) (time.Duration, error) {
 		s = "0s" + s[len(match[0]):]
 	}
 	d, err := time.ParseDuration(s)
-	whole := days * float64(24*time.Hour)
-	if err != nil || d < 0 || whole+float64(d) >= math.MaxInt64 {
+	daysInNanoseconds := days * float64(24*time.Hour)
+	if err != nil || d < 0 || daysInNanoseconds+float64(d) >= math.MaxInt64 {
 		return 0, errors.New("use a number with a unit, such as 500ms, 30s, 5m, 1h30m or 2d")
 	}
-	return time.Duration(whole) + d, nil
+	return time.Duration(daysInNanoseconds) + d, nil
 }
 
 func parsePositiveDuration(s string) (time.Duration, error) {
 	d, err := parseDuration(s)
-	if err == nil && d == 0 {
+	if err != nil {
+		return 0, err
+	}
+	if d == 0 {
 		return 0, errors.New("use a time above 0, such as 15s")
 	}
-	return d, err
+	return d, nil
 }
 
 func parseShare(s string) (float64, error) {
@@ -94,45 +96,54 @@ func parseShare(s string) (float64, error) {
 
 // parseHost reads host, host:port, an IPv6 address or [address]:port. The port is 0 if there is none.
 func parseHost(s string) (host string, port int, err error) {
-	host = s
-	if name, number, splitErr := net.SplitHostPort(s); splitErr == nil {
-		host = name
-		port, err = parsePort(number)
-	} else if strings.HasPrefix(s, "[") && strings.HasSuffix(s, "]") {
+	invalid := errors.New("use a host name or address, with :port (1 to 65535) if you like")
+	host, portText, err := net.SplitHostPort(s)
+	switch {
+	case err == nil:
+		port, err = parsePort(portText)
+		if err != nil {
+			return "", 0, invalid
+		}
+	case strings.HasPrefix(s, "[") && strings.HasSuffix(s, "]"):
 		host = s[1 : len(s)-1]
+	default:
+		host = s
 	}
-	if _, addrErr := netip.ParseAddr(host); err != nil || addrErr != nil && !hostName.MatchString(host) {
-		return "", 0, errors.New("use a host name or address, with :port (1 to 65535) if you like")
+	if _, err := netip.ParseAddr(host); err != nil && !hostName.MatchString(host) {
+		return "", 0, invalid
 	}
 	return host, port, nil
 }
 
 func parseListen(s string) (string, error) {
+	invalid := errors.New("use address:port, such as 127.0.0.1:8080")
 	_, port, err := net.SplitHostPort(s)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
-	}
 	if err != nil {
-		return "", errors.New("use address:port, such as 127.0.0.1:8080")
+		return "", invalid
+	}
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
+		return "", invalid
 	}
 	return s, nil
 }
+
+func isHTTP(address *url.URL) bool { return address.Scheme == "http" || address.Scheme == "https" }
 
 func parseNamespaces(s string) ([]int, error) {
 	if s == "*" {
 		return nil, nil
 	}
-	wanted := errors.New("use * for all, or namespace numbers such as 0, 14 (14 is Category)")
+	invalid := errors.New("use * for all, or namespace numbers such as 0, 14 (14 is Category)")
 	var namespaces []int
-	for _, word := range strings.Fields(strings.ReplaceAll(s, ",", " ")) {
+	for _, word := range listItems(s) {
 		n, err := strconv.ParseUint(word, 10, 31)
 		if err != nil {
-			return nil, wanted
+			return nil, invalid
 		}
 		namespaces = append(namespaces, int(n))
 	}
 	if namespaces == nil {
-		return nil, wanted
+		return nil, invalid
 	}
 	slices.Sort(namespaces)
 	return slices.Compact(namespaces), nil
@@ -141,7 +152,8 @@ func parseNamespaces(s string) ([]int, error) {
 func parseWikiNames(s string) ([]string, error) {
 	var names []string
 	for name := range strings.SplitSeq(s, ",") {
-		if name = strings.TrimSpace(name); name == "" {
+		name = strings.TrimSpace(name)
+		if name == "" {
 			continue
 		}
 		if strings.ContainsAny(name, " ;\"'") || checkWikiName(name) != nil {
@@ -173,20 +185,6 @@ func parseTablePrefix(s string) (string, error) {
 	return s, nil
 }
 
-// resolvePath makes path absolute: from the home folder after ~/, else from dir.
-func resolvePath(dir, path string) (string, error) {
-	if path == "~" || strings.HasPrefix(path, "~/") {
-		home, err := os.UserHomeDir()
-		if err != nil {
-			return "", errors.New("$HOME is not set, so write the full path in place of ~")
-		}
-		path = filepath.Join(home, path[1:])
-	} else if !filepath.IsAbs(path) {
-		path = filepath.Join(dir, path)
-	}
-	return filepath.Abs(path)
-}
-
 // withoutRepeats keeps the first of each name.
 func withoutRepeats(names []string) []string {
 	seen := map[string]bool{}
@@ -195,4 +193,32 @@ func withoutRepeats(names []string) []string {
 		seen[name] = true
 		return repeat
 	})
+}
+
+// listItems splits a list at commas and blanks.
+func listItems(list string) []string { return strings.Fields(strings.ReplaceAll(list, ",", " ")) }
+
+func parseChoice(choices ...string) func(string) (string, error) {
+	return func(s string) (string, error) {
+		for _, choice := range choices {
+			if strings.EqualFold(choice, s) {
+				return choice, nil
+			}
+		}
+		return "", fmt.Errorf("use %s", joinWords(choices, "or"))
+	}
+}
+
+func parseOneWikiName(s string) (string, error) {
+	if names, _ := parseWikiNames(s); len(names) == 1 {
+		return names[0], nil
+	}
+	return "", errors.New("use the name of one wiki")
+}
+
+func parseBatchSize(s string) (int, error) {
+	if n, err := parseCount(s); err == nil && n <= 10000 {
+		return n, nil
+	}
+	return 0, errors.New("use a whole number from 1 to 10000")
 }

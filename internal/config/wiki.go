@@ -11,29 +11,36 @@ import (
 )
 
 // Wiki resolves the settings of any wiki, configured or not. From weakest to strongest, they
-// come from the farm's sections, o.Host, LocalSettings.php, the wiki's own my.cnf and its own keys.
+// come from the farm's sections, origin.Host, LocalSettings.php, the wiki's own my.cnf and its own keys.
 // The wiki's files are read anew on each call.
-func (c *Config) Wiki(name string, o Origin) (Wiki, error) {
+func (c *Config) Wiki(name string, origin Origin) (Wiki, error) {
 	if err := cmp.Or(checkWikiName(name), c.noSecret); err != nil {
 		return Wiki{}, err
 	}
 	w := Wiki{
-		Name: name, Graph: GraphName(name), MySQL: c.MySQL, GraphServ: c.GraphServ,
-		PassDelay: 2 * time.Second, IdleDelay: 7 * time.Second, ScanPeriod: time.Minute, AuditPeriod: time.Hour, MaxBackoff: 15 * time.Second,
+		Name:        name,
+		Graph:       GraphName(name),
+		MySQL:       c.MySQL,
+		GraphServ:   c.GraphServ,
+		PassDelay:   2 * time.Second,
+		IdleDelay:   7 * time.Second,
+		ScanPeriod:  time.Minute,
+		AuditPeriod: time.Hour,
+		MaxBackoff:  15 * time.Second,
 	}
 	if err := syncKeys(&w).apply(c.sync); err != nil {
 		return Wiki{}, err
 	}
 	w.WikiDelay = c.WikiDelay
 	own := c.wikiSections[name]
-	if err := c.applyOwn(&w, own, o); err != nil {
+	if err := c.applyOwn(&w, own, origin); err != nil {
 		return Wiki{}, err
 	}
 
-	bare := strings.TrimSuffix(name, w.MySQL.DatabaseSuffix)
-	w.Database = cmp.Or(w.Database, bare+w.MySQL.DatabaseSuffix)
-	complete(&w.MySQL, bare)
-	w.placeGraphServ(own, bare)
+	bareName := strings.TrimSuffix(name, w.MySQL.DatabaseSuffix)
+	w.Database = cmp.Or(w.Database, bareName+w.MySQL.DatabaseSuffix)
+	completeConnection(&w.MySQL, bareName)
+	w.resolveGraphServHost(own, bareName)
 	if !own.has("create_graphs") && !c.sync.has("create_graphs") {
 		w.CreateGraph = w.GraphServ.Host == ""
 	}
@@ -53,13 +60,16 @@ func (c *Config) GraphOf(name string) string {
 }
 
 // applyOwn applies all that is about this wiki alone.
-func (c *Config) applyOwn(w *Wiki, own section, o Origin) error {
-	if o.Host != "" && !own.has("host") {
-		host, port, err := parseHost(o.Host)
+func (c *Config) applyOwn(w *Wiki, own section, origin Origin) error {
+	if origin.Host != "" && !own.has("host") {
+		host, port, err := parseHost(origin.Host)
 		if err != nil {
-			return fmt.Errorf("the meta-database gives %s the host %q, which is none; set host in [wiki.%s]", w.Name, o.Host, w.Name)
+			return fmt.Errorf("the meta-database gives %s the host %q, which is none; set host in [wiki.%s]",
+				w.Name, origin.Host, w.Name)
 		}
-		w.MySQL.Host, w.MySQL.Port, w.MySQL.Socket = host, cmp.Or(port, w.MySQL.Port), ""
+		w.MySQL.Host = host
+		w.MySQL.Port = cmp.Or(port, w.MySQL.Port)
+		w.MySQL.Socket = ""
 	}
 	file, err := own.pathOf("local_settings")
 	if err != nil {
@@ -70,17 +80,19 @@ func (c *Config) applyOwn(w *Wiki, own section, o Origin) error {
 		return err
 	}
 	var php string
-	if err := (keys{program("php", &php)}).apply(own); err != nil {
+	phpKey := keys{program("php", &php)}
+	if err := phpKey.apply(own); err != nil {
 		return err
 	}
-	o.LocalSettings, o.PHP = cmp.Or(file, o.LocalSettings), cmp.Or(o.PHP, php)
-	if php != "" && o.LocalSettings == "" {
+	origin.LocalSettings = cmp.Or(file, origin.LocalSettings)
+	origin.PHP = cmp.Or(origin.PHP, php)
+	if php != "" && origin.LocalSettings == "" {
 		return own.errorf("php needs a file to ask about; set local_settings in %s too", own)
 	}
 	w.Notes = slices.Concat(c.notes, options.notes)
-	if o.LocalSettings != "" {
+	if origin.LocalSettings != "" {
 		stronger := section{entries: slices.Concat(own.entries, options.entries)}
-		if err := c.applyLocalSettings(w, o, stronger); err != nil {
+		if err := c.applyLocalSettings(w, origin, stronger); err != nil {
 			return err
 		}
 	}
@@ -90,10 +102,10 @@ func (c *Config) applyOwn(w *Wiki, own section, o Origin) error {
 	return wikiKeys(w).apply(own)
 }
 
-// placeGraphServ settles the graph server's host. A wiki's own graphserv_host beats the farm's colocated.
-func (w *Wiki) placeGraphServ(own section, bareName string) {
+// resolveGraphServHost settles the graph server's host. A wiki's own graphserv_host beats the farm's colocated.
+func (w *Wiki) resolveGraphServHost(own section, bareName string) {
 	g := &w.GraphServ
-	if _, named := own.lookup("graphserv_host"); named && !own.has("graphserv_colocated") {
+	if own.sets("graphserv_host") && !own.has("graphserv_colocated") {
 		g.Colocated = false
 	}
 	switch {
@@ -106,10 +118,11 @@ func (w *Wiki) placeGraphServ(own section, bareName string) {
 	}
 }
 
-// complete fills in what depends on the wiki and on the final port.
-func complete(m *sqlwiki.MySQL, wiki string) {
+// completeConnection fills in what depends on the wiki and on the final port.
+func completeConnection(m *sqlwiki.MySQL, wiki string) {
 	m.HostPerWiki = strings.Contains(m.Host+m.LinksHost, "{wiki}")
-	m.Host, m.LinksHost = fillWiki(m.Host, wiki), fillWiki(m.LinksHost, wiki)
+	m.Host = fillWiki(m.Host, wiki)
+	m.LinksHost = fillWiki(m.LinksHost, wiki)
 	if m.LinksHost == "" {
 		m.LinksPort = 0
 	} else {

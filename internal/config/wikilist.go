@@ -29,23 +29,30 @@ func readWikiList(file string, outer []string) ([]string, error) {
 	}
 	var names []string
 	for i, line := range strings.Split(text, "\n") {
-		at := place{file, i + 1}
-		line, _, _ = strings.Cut(line, "#")
-		// Spreadsheets leave separators for empty cells.
-		line = strings.TrimRight(strings.TrimSpace(plainComment.ReplaceAllString(line, "")), ",; \t")
-		var more []string
-		expression, marked := strings.CutPrefix(line, "%%")
-		if words := strings.Fields(expression); marked || isExpression(file, words) {
-			more, err = evaluateLists(at, words, append(slices.Clip(outer), file))
-		} else if line != "" {
-			more, err = listedName(at, line)
-		}
+		more, err := namesOnLine(position{file: file, line: i + 1}, line, outer)
 		if err != nil {
 			return nil, err
 		}
 		names = append(names, more...)
 	}
 	return withoutRepeats(names), nil
+}
+
+// namesOnLine returns the wiki that a line names, or those that its expression stands for.
+func namesOnLine(at position, line string, outer []string) ([]string, error) {
+	line, _, _ = strings.Cut(line, "#")
+	line = strings.TrimSpace(plainComment.ReplaceAllString(line, ""))
+	// Spreadsheets leave separators for empty cells.
+	line = strings.TrimRight(line, ",; \t")
+	if line == "" {
+		return nil, nil
+	}
+	expression, marked := strings.CutPrefix(line, "%%")
+	words := strings.Fields(expression)
+	if marked || isExpression(at.file, words) {
+		return evaluateLists(at, words, append(slices.Clip(outer), at.file))
+	}
+	return listedName(at, line)
 }
 
 // isExpression reports whether the words of a line without %% name lists, and not a wiki.
@@ -71,14 +78,15 @@ func listFile(beside, list string) string {
 	return strings.TrimSuffix(file, ".dblist") + ".dblist"
 }
 
-func listedName(at place, line string) ([]string, error) {
+func listedName(at position, line string) ([]string, error) {
 	if !utf8.ValidString(line) {
 		return nil, at.errorf("%w", textfile.ErrNotUTF8)
 	}
 	if match := quotedValue.FindStringSubmatch(line); match != nil && !strings.Contains(line, ",") {
 		line = strings.TrimSpace(match[1] + match[2])
 	} else if strings.ContainsAny(line, `,;="[`) || strings.ContainsFunc(line, unicode.IsSpace) {
-		return nil, at.errorf("expected one wiki name; put each on a line of its own, in quotes if it has blanks, and # before a comment")
+		return nil, at.errorf("expected one wiki name; " +
+			"put each on a line of its own, in quotes if it has blanks, and # before a comment")
 	}
 	if line == "" {
 		return nil, nil
@@ -89,13 +97,15 @@ func listedName(at place, line string) ([]string, error) {
 	return []string{line}, nil
 }
 
-func evaluateLists(at place, words, outer []string) ([]string, error) {
+func evaluateLists(at position, words, outer []string) ([]string, error) {
 	malformed := at.errorf("expected list names with +, - or & between them, and blanks around those")
 	if len(words)%2 == 0 {
 		return nil, malformed
 	}
 	var names []string
-	for pair := range slices.Chunk(append([]string{"+"}, words...), 2) {
+	// The first list is added to nothing, so that each list has an operator before it.
+	terms := append([]string{"+"}, words...)
+	for pair := range slices.Chunk(terms, 2) {
 		operator, list := pair[0], pair[1]
 		if !isOperator(operator) {
 			return nil, malformed
@@ -108,15 +118,22 @@ func evaluateLists(at place, words, outer []string) ([]string, error) {
 		if err != nil {
 			return nil, at.errorf("%w", err)
 		}
-		if operator == "+" {
-			names = append(names, operand...)
-			continue
-		}
-		slices.Sort(operand)
-		names = slices.DeleteFunc(names, func(name string) bool {
-			_, found := slices.BinarySearch(operand, name)
-			return found == (operator == "-")
-		})
+		names = combine(names, operator, operand)
 	}
 	return names, nil
+}
+
+// combine returns the union, difference or intersection of two lists. It may change both.
+func combine(names []string, operator string, operand []string) []string {
+	if operator == "+" {
+		return append(names, operand...)
+	}
+	slices.Sort(operand)
+	return slices.DeleteFunc(names, func(name string) bool {
+		_, inOperand := slices.BinarySearch(operand, name)
+		if operator == "-" {
+			return inOperand
+		}
+		return !inOperand
+	})
 }

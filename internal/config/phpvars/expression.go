@@ -30,11 +30,14 @@ func (s *Script) evaluate(start token, tokens []token) Value {
 func (s *Script) choose(start token, condition, branches []token) Value {
 	ifTrue, ifFalse, found := cut(branches, ":")
 	tested := s.evaluate(start, condition)
+	// An absent value is unknown too, but it is known to be false.
+	undecided := tested.Unknown != "" && !tested.absent
+	isShortForm := len(ifTrue) == 0
 	var result Value
 	switch {
-	case !found, tested.Unknown != "" && !tested.absent && len(ifTrue) > 0:
+	case !found, undecided && !isShortForm:
 		return s.unknown(start, "depends on a condition")
-	case tested.Unknown != "" && !tested.absent, tested.True() && len(ifTrue) == 0:
+	case isShortForm && (undecided || tested.True()):
 		return tested
 	case tested.True():
 		result = s.evaluate(start, ifTrue)
@@ -58,7 +61,7 @@ func (s *Script) coalesce(start token, left, right []token) Value {
 
 // evaluateIfSet gives null for a variable or element that is not set, as ?? and isset() see it.
 func (s *Script) evaluateIfSet(start token, tokens []token) Value {
-	first := at(tokens, 0)
+	first := tokenAt(tokens, 0)
 	_, set := s.Variables[first.text]
 	isVariable := first.kind == variable && afterSubscripts(tokens, 0) == len(tokens)
 	if isVariable && !set && !isEnvironment(first) && !hasDefault(first) {
@@ -79,7 +82,8 @@ func (s *Script) concatenate(start token, tokens []token) Value {
 	if len(terms) == 1 {
 		value := s.term(start, tokens)
 		if value.Unknown == "" {
-			value.File, value.Line = s.file(), start.line
+			value.File = s.file()
+			value.Line = start.line
 		}
 		return value
 	}
@@ -108,7 +112,7 @@ func (s *Script) asText(start token, value Value) Value {
 }
 
 func (s *Script) term(start token, tokens []token) Value {
-	first := at(tokens, 0)
+	first := tokenAt(tokens, 0)
 	isGroup := len(tokens) > 1 && afterGroup(tokens, 0) == len(tokens)
 	switch {
 	case first.kind == variable && afterSubscripts(tokens, 0) == len(tokens):
@@ -141,7 +145,8 @@ func (s *Script) array(start token, tokens []token) Value {
 		if hasKey {
 			key = s.evaluate(element[0], keyTokens)
 		} else {
-			key.Text, valueTokens = result.nextKey(), element
+			key.Text = result.nextKey()
+			valueTokens = element
 		}
 		if key.Unknown != "" || element[0].is(".") { // the dots of a spread
 			return s.unknown(start, computed)
@@ -191,13 +196,15 @@ func (s *Script) realFile() string {
 func (s *Script) lookup(tokens []token) Value {
 	name := tokens[0]
 	value, set := s.Variables[name.text]
-	if !set && isEnvironment(name) {
+	if !set {
+		if !isEnvironment(name) {
+			return s.unknown(name, "uses a variable that is not set before")
+		}
 		value.Kind = Array
-	} else if !set {
-		return s.unknown(name, "uses a variable that is not set before")
 	}
 	for i := 1; i < len(tokens) && value.Unknown == ""; i = afterGroup(tokens, i) {
-		key := s.evaluate(name, tokens[i+1:max(afterGroup(tokens, i)-1, i+1)])
+		keyEnd := max(afterGroup(tokens, i)-1, i+1)
+		key := s.evaluate(name, tokens[i+1:keyEnd])
 		element, found := value.Get(key.Text)
 		switch {
 		case key.Unknown != "" || value.Kind != Array:

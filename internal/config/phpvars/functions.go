@@ -43,19 +43,24 @@ func (s *Script) apply(start, function token, arguments []string) Value {
 	case function.is("dirname") && len(arguments) == 1:
 		return Value{Text: filepath.Dir(filepath.Clean(arguments[0]))}
 	case function.is("trim", "rtrim"):
-		blanks := phpBlanks
-		if len(arguments) > 1 {
-			blanks = arguments[1]
-		}
-		if strings.Contains(blanks, "..") { // a range of characters
-			break
-		}
-		if function.is("rtrim") {
-			return Value{Text: strings.TrimRight(arguments[0], blanks)}
-		}
-		return Value{Text: strings.Trim(arguments[0], blanks)}
+		return s.trim(start, function, arguments)
 	}
 	return s.unknown(start, computed)
+}
+
+func (s *Script) trim(start, function token, arguments []string) Value {
+	blanks := phpBlanks
+	if len(arguments) > 1 {
+		blanks = arguments[1]
+	}
+	switch {
+	case strings.Contains(blanks, ".."): // a range of characters
+		return s.unknown(start, computed)
+	case function.is("rtrim"):
+		return Value{Text: strings.TrimRight(arguments[0], blanks)}
+	default:
+		return Value{Text: strings.Trim(arguments[0], blanks)}
+	}
 }
 
 func (s *Script) isSet(start token, tokens []token) Value {
@@ -75,7 +80,8 @@ func (s *Script) environment(start token, name string) Value {
 	}
 	source := "the environment variable " + strconv.Quote(name) + ", which is not set here"
 	value := s.unknown(start, "comes from "+source)
-	value.Assumed, value.absent = source, true
+	value.Assumed = source
+	value.absent = true
 	return value
 }
 
@@ -87,10 +93,14 @@ func (s *Script) fileContents(start token, path string) Value {
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(s.Variables["IP"].Text, path)
 	}
-	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && info.Size() <= maxLength {
-		if content, err := os.ReadFile(path); err == nil {
-			return Value{Text: string(content)}
-		}
+	unreadable := s.unknown(start, "comes from the file "+strconv.Quote(path)+", which this user cannot read")
+	info, err := os.Stat(path)
+	if err != nil || !info.Mode().IsRegular() || info.Size() > maxLength {
+		return unreadable
 	}
-	return s.unknown(start, "comes from the file "+strconv.Quote(path)+", which this user cannot read")
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return unreadable
+	}
+	return Value{Text: string(content)}
 }

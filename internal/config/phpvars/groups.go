@@ -16,8 +16,8 @@ func afterGroup(tokens []token, open int) int {
 	return len(tokens)
 }
 
-// at returns tokens[i], or a token that matches nothing.
-func at(tokens []token, i int) token {
+// tokenAt returns tokens[i], or a token that matches nothing.
+func tokenAt(tokens []token, i int) token {
 	if i < 0 || i >= len(tokens) {
 		return token{kind: opaque}
 	}
@@ -27,7 +27,7 @@ func at(tokens []token, i int) token {
 // afterSubscripts returns the index after tokens[i] and the subscripts that follow it.
 func afterSubscripts(tokens []token, i int) int {
 	i++
-	for at(tokens, i).is("[") {
+	for tokenAt(tokens, i).is("[") {
 		i = afterGroup(tokens, i)
 	}
 	return i

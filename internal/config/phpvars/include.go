@@ -26,12 +26,12 @@ func (s *Script) include(statement []token, certain bool) error {
 	keyword := statement[0]
 	target := s.evaluate(keyword, statement[1:])
 	if target.Unknown != "" {
-		s.miss(keyword, "may be set in the file included here, whose name is computed")
-		s.gap(keyword, "the name of the file included here is computed")
+		s.noteMissed(keyword, "may be set in the file included here, whose name is computed")
+		s.noteGap(keyword, "the name of the file included here is computed")
 		return nil
 	}
 	if target.Assumed != "" {
-		s.gap(keyword, "the name of the file included here depends on "+target.Assumed)
+		s.noteGap(keyword, "the name of the file included here depends on "+target.Assumed)
 	}
 	path := filepath.Clean(target.Text)
 	if !filepath.IsAbs(path) {
@@ -43,34 +43,44 @@ func (s *Script) include(statement []token, certain bool) error {
 		return nil
 	case libraryFile.MatchString(filepath.ToSlash(path)):
 		if setsDatabase(path) {
-			s.gap(keyword, "the extension's file included here sets the database")
+			s.noteGap(keyword, "the extension's file included here sets the database")
 		}
 		return nil
 	case defaultsFile.MatchString(filepath.ToSlash(path)) && !isPlatformFile(path):
 		return nil
 	}
+	return s.includeFile(keyword, path, certain)
+}
+
+// includeFile runs an included file. One that is missing or closed to us is a gap, not an error.
+func (s *Script) includeFile(keyword token, path string, certain bool) error {
 	info, err := os.Stat(path)
-	if err == nil && !info.Mode().IsRegular() {
-		err = fs.ErrNotExist
-	}
-	if err == nil {
-		err = s.runFile(path, certain)
-	} else if !errors.Is(err, fs.ErrPermission) {
-		if certain && keyword.is("require", "require_once") {
-			s.miss(keyword, "may be set in the file required here, which does not exist")
-		}
-		s.gap(keyword, "the file included here, "+path+", does not exist for wikisync")
+	if errors.Is(err, fs.ErrPermission) {
+		s.noteForbidden(keyword, path)
 		return nil
 	}
+	if err != nil || !info.Mode().IsRegular() {
+		if certain && keyword.is("require", "require_once") {
+			s.noteMissed(keyword, "may be set in the file required here, which does not exist")
+		}
+		s.noteGap(keyword, "the file included here, "+path+", does not exist for wikisync")
+		return nil
+	}
+	err = s.runFile(path, certain)
 	if errors.Is(err, fs.ErrPermission) {
-		s.miss(keyword, "may be set in the file included here, which this user may not read")
-		s.gap(keyword, "this user may not read the file included here, "+path)
+		s.noteForbidden(keyword, path)
 		return nil
 	}
 	return err
 }
 
-// isPlatformFile reports whether the path leads to a distribution's defaults, which are worth reading if they are there.
+func (s *Script) noteForbidden(keyword token, path string) {
+	s.noteMissed(keyword, "may be set in the file included here, which this user may not read")
+	s.noteGap(keyword, "this user may not read the file included here, "+path)
+}
+
+// isPlatformFile reports whether the path leads to a distribution's defaults,
+// which are worth reading if they are there.
 func isPlatformFile(path string) bool {
 	_, err := os.Stat(path)
 	return err == nil && strings.HasSuffix(path, "PlatformSettings.php")
@@ -91,7 +101,7 @@ func setsDatabase(path string) bool {
 	return false
 }
 
-func (s *Script) miss(keyword token, why string) {
+func (s *Script) noteMissed(keyword token, why string) {
 	if s.Missed == nil {
 		s.Missed = new(s.unknown(keyword, why))
 	}

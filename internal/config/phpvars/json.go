@@ -42,7 +42,8 @@ func decodeArray(decoder *json.Decoder, hasKeys bool) (array Value, err error) {
 	for decoder.More() {
 		key := Value{Text: array.nextKey()}
 		if hasKeys {
-			if key, err = decode(decoder); err != nil {
+			key, err = decode(decoder)
+			if err != nil {
 				return array, err
 			}
 		}

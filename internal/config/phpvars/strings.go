@@ -18,7 +18,8 @@ var (
 	simpleEscapes      = map[byte]string{
 		'n': "\n", 'r': "\r", 't': "\t", 'v': "\v", 'e': "\x1b", 'f': "\f", '\\': `\`, '$': "$", '"': `"`,
 	}
-	// stringPart matches all that is special between double quotes: escapes, variables, and the start of anything harder.
+	// stringPart matches all that is special between double quotes:
+	// escapes, variables, and the start of anything harder.
 	stringPart = regexp.MustCompile(`\\(?:[nrtvef\\$"]|[0-7]{1,3}|x[[:xdigit:]]{1,2}|u\{[[:xdigit:]]{1,6}\})` +
 		`|(?:\{\$|\$\{)` + elementPattern + `\}|\$` + namePattern + `(?:\[\w+\]|\[|->[A-Za-z_])?|\{\$|\$\{`)
 	bracedVariable = regexp.MustCompile(`^(?:\{\$|\$\{)(` + elementPattern + `)\}`)
@@ -67,9 +68,11 @@ func unescape(escape string) string {
 	if text, simple := simpleEscapes[escape[0]]; simple {
 		return text
 	}
-	digits, base := escape, 8
+	digits := escape
+	base := 8
 	if escape[0] == 'x' || escape[0] == 'u' {
-		digits, base = strings.Trim(escape[1:], "{}"), 16
+		digits = strings.Trim(escape[1:], "{}")
+		base = 16
 	}
 	code, _ := strconv.ParseInt(digits, base, 32)
 	if escape[0] == 'u' {

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 type kind int
@@ -57,7 +59,8 @@ func tokenize(source string) ([]token, error) {
 	s.skipToCode()
 	for s.rest != "" {
 		if unclosed := s.next(); unclosed != "" {
-			return nil, fmt.Errorf("line %d: a %s starts here and never ends; check the file with php -l", s.line, unclosed)
+			return nil, fmt.Errorf("line %d: a %s starts here and never ends; check the file with php -l",
+				s.line, unclosed)
 		}
 	}
 	return s.tokens, nil
@@ -69,7 +72,7 @@ func (s *scanner) skip(n int) {
 }
 
 func (s *scanner) emit(k kind, text string, length int) {
-	s.tokens = append(s.tokens, token{k, text, s.line})
+	s.tokens = append(s.tokens, token{kind: k, text: text, line: s.line})
 	s.skip(length)
 }
 
@@ -81,7 +84,7 @@ func (s *scanner) skipToCode() {
 	}
 }
 
-// next consumes one token or gap. If that has no end, it returns what it is.
+// next consumes one token, blank or comment. If that has no end, it returns what it is.
 func (s *scanner) next() (unclosed string) {
 	switch c := s.rest[0]; {
 	case c <= ' ':
@@ -145,8 +148,8 @@ func (s *scanner) quoted(k kind) (unclosed string) {
 }
 
 // nameLength returns the length of the name or number that s starts with.
-func nameLength(s string) int {
-	return len(s) - len(strings.TrimLeftFunc(s, func(r rune) bool {
-		return r >= 0x80 || r == '_' || r >= '0' && r <= '9' || r|0x20 >= 'a' && r|0x20 <= 'z'
-	}))
+func nameLength(s string) int { return len(s) - len(strings.TrimLeftFunc(s, isNameRune)) }
+
+func isNameRune(r rune) bool {
+	return r >= utf8.RuneSelf || r == '_' || unicode.IsDigit(r) || unicode.IsLetter(r)
 }

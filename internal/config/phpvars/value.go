@@ -27,7 +27,7 @@ type Value struct {
 	Unknown string
 	// Assumed, if set, names an environment variable or file that was taken to be missing for MediaWiki too.
 	Assumed string
-	// File and Line are where the value, or the doubt, comes from.
+	// File and Line are where the value, or the reason that it is unknown, comes from.
 	File string
 	Line int
 
@@ -71,7 +71,7 @@ func (v *Value) set(key string, value Value) {
 	if i := v.indexOf(key); i >= 0 {
 		v.Entries[i].Value = value
 	} else {
-		v.Entries = append(v.Entries, Entry{key, value})
+		v.Entries = append(v.Entries, Entry{Key: key, Value: value})
 	}
 }
 
