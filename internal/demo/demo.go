@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"log/slog"
 	"math/rand/v2"
 	"net"
@@ -29,7 +28,7 @@ const (
 
 // Run runs until ctx ends, and leaves nothing behind. Of the configuration in opts it takes only
 // the addresses, where they are free, and the state folder, if that does not exist yet.
-func Run(ctx context.Context, opts daemon.Options, out io.Writer) (err error) {
+func Run(ctx context.Context, opts daemon.Options, out io.Writer) error {
 	scratch, err := os.MkdirTemp("", "wikisync-demo-")
 	if err != nil {
 		return err
@@ -53,37 +52,47 @@ func Run(ctx context.Context, opts daemon.Options, out io.Writer) (err error) {
 	}
 
 	// With the usual state folder, a plain `wikisync status` finds the demo.
-	user, stateDir := opts.Config, filepath.Join(scratch, "state")
-	if _, err := os.Lstat(user.StateDir); errors.Is(err, fs.ErrNotExist) && os.Mkdir(user.StateDir, 0o700) == nil {
+	user := opts.Config
+	stateDir := filepath.Join(scratch, "state")
+	usesUsualDir := os.Mkdir(user.StateDir, 0o700) == nil
+	if usesUsualDir {
 		stateDir = user.StateDir
 		defer func() { _ = os.RemoveAll(stateDir) }()
 	}
-	if opts.Config, err = configure(filepath.Join(scratch, "wikisync.ini"), stateDir, user); err != nil {
+	opts.Config, err = configure(filepath.Join(scratch, "wikisync.ini"), stateDir, user)
+	if err != nil {
 		return err
 	}
-	t := tour{category: category, program: programName(), configFile: opts.Config.File}
-	if stateDir == user.StateDir {
-		t.configFile = user.File
+	opts.Log = slog.New(newConsoleHandler(out))
+	toTry := suggestions{category: category, program: programName(), configFile: opts.Config.File}
+	if usesUsualDir {
+		toTry.configFile = user.File
 	}
-	opts.Log = slog.New(newNarrator(out))
+	return runDaemon(ctx, opts, wiki, toTry, out)
+}
+
+// runDaemon prints the suggestions once the wiki is imported, and then edits the wiki until ctx ends.
+func runDaemon(
+	ctx context.Context, opts daemon.Options, wiki *samplewiki.Wiki, toTry suggestions, out io.Writer,
+) error {
 	d, err := daemon.Open(ctx, opts)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, d.Close()) }()
 	running, ctx := errgroup.WithContext(ctx)
-	running.Go(func() error {
-		return d.Run(ctx, daemon.Plan{Started: func(graphAddress, httpAddress string) {
-			t.graphAddress, t.httpAddress = graphAddress, httpAddress
-			running.Go(func() error {
-				if awaitImport(ctx, d) {
-					t.print(out)
-				}
-				return keepEditing(ctx, wiki, opts.Log)
-			})
-		}})
-	})
-	return running.Wait()
+	started := func(graphAddress, httpAddress string) {
+		toTry.graphAddress = graphAddress
+		toTry.httpAddress = httpAddress
+		running.Go(func() error {
+			if awaitImport(ctx, d) {
+				toTry.print(out)
+			}
+			return keepEditing(ctx, wiki, opts.Log)
+		})
+	}
+	running.Go(func() error { return d.Run(ctx, daemon.Plan{Started: started}) })
+	err = running.Wait()
+	return errors.Join(err, d.Close())
 }
 
 func configure(file, stateDir string, user *config.Config) (*config.Config, error) {
@@ -98,12 +107,16 @@ func configure(file, stateDir string, user *config.Config) (*config.Config, erro
 
 // freeAddress returns the wanted address if it can be listened on, or else any on loopback.
 func freeAddress(wanted string) string {
-	if wanted != "" {
-		if listener, err := net.Listen("tcp", wanted); err == nil && listener.Close() == nil {
-			return wanted
-		}
+	const anyOnLoopback = "127.0.0.1:0"
+	if wanted == "" {
+		return anyOnLoopback
 	}
-	return "127.0.0.1:0"
+	listener, err := net.Listen("tcp", wanted)
+	if err != nil {
+		return anyOnLoopback
+	}
+	_ = listener.Close()
+	return wanted
 }
 
 func awaitImport(ctx context.Context, d *daemon.Daemon) bool {
@@ -122,10 +135,12 @@ func keepEditing(ctx context.Context, wiki *samplewiki.Wiki, log *slog.Logger) e
 			return nil
 		}
 		edit, err := wiki.RandomEdit(ctx, random)
-		if err != nil && ctx.Err() == nil {
-			return fmt.Errorf("editing the sample wiki: %w", err)
-		} else if err == nil {
-			log.Info("on the wiki: " + edit)
+		if ctx.Err() != nil {
+			return nil
 		}
+		if err != nil {
+			return fmt.Errorf("editing the sample wiki: %w", err)
+		}
+		log.Info("on the wiki: " + edit)
 	}
 }

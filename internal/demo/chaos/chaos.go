@@ -19,6 +19,8 @@ import (
 
 const (
 	editsPerStep = 4
+	// stepsPerFault is an average.
+	stepsPerFault = 4
 	// stepPause lets the daemon get into the middle of something before the next fault.
 	stepPause = 60 * time.Millisecond
 	// healingTime is how long the farm has to become exact after the last fault.
@@ -42,82 +44,115 @@ func Run(ctx context.Context, opts Options) (exact bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	f := &scratchFarm{dir: dir, program: opts.Program, random: rand.New(rand.NewPCG(opts.Seed, 0))}
+	farm := &scratchFarm{dir: dir, program: opts.Program, random: rand.New(rand.NewPCG(opts.Seed, 0))}
 	defer func() {
-		if f.stop(); exact || ctx.Err() != nil {
+		farm.stop()
+		if exact || ctx.Err() != nil {
 			_ = os.RemoveAll(dir)
 		} else {
 			fmt.Fprintln(opts.Progress, "The farm and its logs are kept in", dir)
 		}
 	}()
-	if err := f.start(ctx); err != nil {
+	if err := farm.start(ctx); err != nil {
 		return false, err
 	}
-	injected := map[string]int{}
-	for step := 1; step <= opts.Steps; step++ {
-		fault, err := f.step(ctx)
-		if err != nil {
-			return false, fmt.Errorf("step %d of seed %d: %w", step, opts.Seed, err)
-		} else if fault != "" {
-			injected[fault]++
-			fmt.Fprintf(opts.Progress, "step %d of %d: %s\n", step, opts.Steps, fault)
-		}
-	}
-	calm := time.Now()
-	arcs, differing, err := f.heal(ctx)
+	injected, err := farm.runSteps(ctx, opts)
 	if err != nil {
 		return false, err
 	}
+	lastStep := time.Now()
+	result, err := farm.awaitExact(ctx)
+	if err != nil {
+		return false, err
+	}
+	fmt.Fprintf(opts.Report, "seed %d: %d steps, %d edits on %d wikis\n",
+		opts.Seed, opts.Steps, opts.Steps*editsPerStep, len(farm.wikis))
 	total := 0
-	fmt.Fprintf(opts.Report, "seed %d: %d steps, %d edits on %d wikis\n", opts.Seed, opts.Steps, opts.Steps*editsPerStep, len(f.wikis))
 	for _, name := range slices.Sorted(maps.Keys(injected)) {
 		fmt.Fprintf(opts.Report, "%6d  %s\n", injected[name], name)
 		total += injected[name]
 	}
-	fmt.Fprintf(opts.Report, "faults injected: %d\narcs differing: %d (of %d, %.1f seconds after the last step)\n", total, differing, arcs, time.Since(calm).Seconds())
-	return differing == 0, nil
+	fmt.Fprintf(opts.Report, "faults injected: %d\narcs differing: %d (of %d, %.1f seconds after the last step)\n",
+		total, result.differing, result.arcs, time.Since(lastStep).Seconds())
+	return result.differing == 0, nil
+}
+
+// runSteps returns how often each fault was injected.
+func (farm *scratchFarm) runSteps(ctx context.Context, opts Options) (map[string]int, error) {
+	injected := map[string]int{}
+	for step := 1; step <= opts.Steps; step++ {
+		fault, err := farm.step(ctx)
+		if err != nil {
+			return nil, fmt.Errorf("step %d of seed %d: %w", step, opts.Seed, err)
+		}
+		if fault != "" {
+			injected[fault]++
+			fmt.Fprintf(opts.Progress, "step %d of %d: %s\n", step, opts.Steps, fault)
+		}
+	}
+	return injected, nil
 }
 
 // step edits, and now and then injects a fault, whose name it returns.
-func (f *scratchFarm) step(ctx context.Context) (string, error) {
+func (farm *scratchFarm) step(ctx context.Context) (string, error) {
 	for range editsPerStep {
-		if _, err := f.anyWiki().RandomEdit(ctx, f.random); err != nil {
+		if _, err := farm.anyWiki().RandomEdit(ctx, farm.random); err != nil {
 			return "", err
 		}
 	}
-	if err := parallel.Sleep(ctx, time.Duration(f.random.Int64N(int64(2*stepPause)))); err != nil {
+	pause := time.Duration(farm.random.Int64N(int64(2 * stepPause)))
+	if err := parallel.Sleep(ctx, pause); err != nil {
 		return "", err
 	}
-	if err := f.checkAlive(); err != nil || f.random.IntN(4) != 0 {
+	if err := farm.checkAlive(); err != nil {
 		return "", err
 	}
-	fault := faults[f.random.IntN(len(faults))]
-	return fault.name, fault.inject(ctx, f, f.anyWiki())
+	if farm.random.IntN(stepsPerFault) != 0 {
+		return "", nil
+	}
+	fault := faults[farm.random.IntN(len(faults))]
+	return fault.name, fault.inject(ctx, farm, farm.anyWiki())
 }
 
-// heal waits, with no help for the daemon, until all graphs are exact or the time is up.
-func (f *scratchFarm) heal(ctx context.Context) (arcs, differing int, err error) {
-	for _, w := range f.wikis {
-		if err := w.RunJobs(ctx); err != nil {
-			return 0, 0, err
+// comparison counts the arcs of all wikis, and those in which the graphs differ from them.
+type comparison struct{ arcs, differing int }
+
+// awaitExact waits, with no help for the daemon, until all graphs are exact or the time is up.
+func (farm *scratchFarm) awaitExact(ctx context.Context) (comparison, error) {
+	for _, wiki := range farm.wikis {
+		if err := wiki.RunJobs(ctx); err != nil {
+			return comparison{}, err
 		}
 	}
-	for deadline := time.Now().Add(healingTime); ; {
-		arcs, differing = 0, 0
-		for _, w := range f.wikis {
-			want, err := w.Arcs(ctx)
-			if err != nil {
-				return 0, 0, err
-			}
-			have, _ := f.graphs.Graph(w.name).Arcs(ctx, arc.Range{First: 1, Last: arc.MaxID}) // a missing graph lacks them all
-			missing, extra := arc.Diff(want, have)
-			arcs, differing = arcs+len(want), differing+len(missing)+len(extra)
+	deadline := time.Now().Add(healingTime)
+	for {
+		result, err := farm.compare(ctx)
+		if err != nil {
+			return comparison{}, err
 		}
-		if differing == 0 || time.Now().After(deadline) {
-			return arcs, differing, f.checkAlive()
+		if result.differing == 0 || time.Now().After(deadline) {
+			return result, farm.checkAlive()
 		}
 		if err := parallel.Sleep(ctx, 200*time.Millisecond); err != nil {
-			return 0, 0, err
+			return comparison{}, err
 		}
 	}
 }
+
+func (farm *scratchFarm) compare(ctx context.Context) (comparison, error) {
+	var result comparison
+	for _, wiki := range farm.wikis {
+		want, err := wiki.Arcs(ctx)
+		if err != nil {
+			return comparison{}, err
+		}
+		// A graph that cannot be read lacks all its arcs.
+		have, _ := farm.graphs.Graph(wiki.name).Arcs(ctx, allPages)
+		missing, extra := arc.Diff(want, have)
+		result.arcs += len(want)
+		result.differing += len(missing) + len(extra)
+	}
+	return result, nil
+}
+
+var allPages = arc.Range{First: 1, Last: arc.MaxID}

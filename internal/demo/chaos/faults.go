@@ -17,48 +17,60 @@ import (
 // freezeTime is longer than the daemon's timeout in the scratch farm.
 const freezeTime = 1300 * time.Millisecond
 
-type injection func(ctx context.Context, f *scratchFarm, w *scratchWiki) error
+type injection func(ctx context.Context, farm *scratchFarm, w *scratchWiki) error
 
-var faults = []struct {
-	name   string
-	inject injection
-}{
-	{"daemon killed (kill -9)", restartDaemon(syscall.SIGKILL, false)},
-	{"daemon stopped (SIGTERM)", restartDaemon(syscall.SIGTERM, false)},
-	{"daemon killed, state folder lost", restartDaemon(syscall.SIGKILL, true)},
-	{"graph server killed (kill -9)", restartServer(false)},
-	{"graph server killed, restarted empty", restartServer(true)},
-	{"graph server frozen", freezeServer},
-	{"graph dropped", tamper(func(ctx context.Context, g *client.Graph, _ *scratchWiki, _ []arc.Arc) error { return g.Drop(ctx) })},
-	{"graph cleared", tamper(func(ctx context.Context, g *client.Graph, _ *scratchWiki, arcs []arc.Arc) error {
-		return g.RemoveArcs(ctx, arcs)
-	})},
-	{"graph changed by another client", tamper(reverseAnArc)},
-	{"graph set back to an old dump", tamper(restoreDump)},
-	{"links deleted by hand-written SQL", runSQL("DELETE FROM categorylinks WHERE cl_from % 499 = (SELECT COUNT(*) % 499 FROM categorylinks)")},
-	{"recentchanges pruned past the cursor", runSQL("DELETE FROM recentchanges")},
+var faults = []fault{
+	{name: "daemon killed (kill -9)", inject: restartDaemon(syscall.SIGKILL)},
+	{name: "daemon stopped (SIGTERM)", inject: restartDaemon(syscall.SIGTERM)},
+	{name: "daemon killed, state folder lost", inject: restartDaemonWithoutState},
+	{name: "graph server killed (kill -9)", inject: restartServer},
+	{name: "graph server killed, restarted empty", inject: restartServerEmpty},
+	{name: "graph server frozen", inject: freezeServer},
+	{name: "graph dropped", inject: tamper(dropGraph)},
+	{name: "graph cleared", inject: tamper(clearGraph)},
+	{name: "graph changed by another client", inject: tamper(reverseAnArc)},
+	{name: "graph set back to an old dump", inject: tamper(restoreDump)},
+	{name: "links deleted by hand-written SQL", inject: runSQL(deleteSomeLinks)},
+	{name: "recentchanges pruned past the cursor", inject: runSQL("DELETE FROM recentchanges")},
 }
 
-func restartDaemon(signal syscall.Signal, loseState bool) injection {
-	return func(_ context.Context, f *scratchFarm, _ *scratchWiki) (err error) {
-		if f.daemon.end(signal); loseState {
-			err = os.RemoveAll(filepath.Join(f.dir, "state"))
-		}
-		return cmp.Or(err, f.daemon.start())
+const deleteSomeLinks = "DELETE FROM categorylinks WHERE cl_from % 499 = (SELECT COUNT(*) % 499 FROM categorylinks)"
+
+func restartDaemon(signal syscall.Signal) injection {
+	return func(_ context.Context, farm *scratchFarm, _ *scratchWiki) error {
+		farm.daemon.end(signal)
+		return farm.daemon.start()
 	}
 }
 
-func restartServer(loseGraphs bool) injection {
-	return func(ctx context.Context, f *scratchFarm, _ *scratchWiki) (err error) {
-		if f.server.end(syscall.SIGKILL); loseGraphs {
-			err = os.RemoveAll(filepath.Join(f.dir, "graphs"))
-		}
-		return cmp.Or(err, f.startServer(ctx))
+func restartDaemonWithoutState(_ context.Context, farm *scratchFarm, _ *scratchWiki) error {
+	farm.daemon.end(syscall.SIGKILL)
+	if err := os.RemoveAll(filepath.Join(farm.dir, "state")); err != nil {
+		return err
 	}
+	return farm.daemon.start()
 }
 
-func freezeServer(ctx context.Context, f *scratchFarm, _ *scratchWiki) error {
-	return cmp.Or(f.server.running.Signal(syscall.SIGSTOP), parallel.Sleep(ctx, freezeTime), f.server.running.Signal(syscall.SIGCONT))
+func restartServer(ctx context.Context, farm *scratchFarm, _ *scratchWiki) error {
+	farm.server.end(syscall.SIGKILL)
+	return farm.startServer(ctx)
+}
+
+func restartServerEmpty(ctx context.Context, farm *scratchFarm, _ *scratchWiki) error {
+	farm.server.end(syscall.SIGKILL)
+	if err := os.RemoveAll(filepath.Join(farm.dir, "graphs")); err != nil {
+		return err
+	}
+	return farm.startServer(ctx)
+}
+
+func freezeServer(ctx context.Context, farm *scratchFarm, _ *scratchWiki) error {
+	if err := farm.server.running.Signal(syscall.SIGSTOP); err != nil {
+		return err
+	}
+	interrupted := parallel.Sleep(ctx, freezeTime)
+	resumeErr := farm.server.running.Signal(syscall.SIGCONT)
+	return cmp.Or(interrupted, resumeErr)
 }
 
 func runSQL(statement string) injection {
@@ -70,16 +82,21 @@ func runSQL(statement string) injection {
 
 // tamper changes a wiki's graph behind the daemon's back, waiting for it to have arcs if need be.
 func tamper(change func(context.Context, *client.Graph, *scratchWiki, []arc.Arc) error) injection {
-	return func(ctx context.Context, f *scratchFarm, w *scratchWiki) error {
-		graph := f.graphs.Graph(w.name)
-		for deadline := time.Now().Add(healingTime); time.Now().Before(deadline); {
-			arcs, err := graph.Arcs(ctx, arc.Range{First: 1, Last: arc.MaxID})
+	return func(ctx context.Context, farm *scratchFarm, w *scratchWiki) error {
+		graph := farm.graphs.Graph(w.name)
+		deadline := time.Now().Add(healingTime)
+		for time.Now().Before(deadline) {
+			arcs, err := graph.Arcs(ctx, allPages)
 			if len(arcs) > 0 {
 				return change(ctx, graph, w, arcs)
-			} else if err != nil && !errors.Is(err, client.ErrNoGraph) {
+			}
+			if err != nil && !errors.Is(err, client.ErrNoGraph) {
 				return err
 			}
-			if err := cmp.Or(f.checkAlive(), parallel.Sleep(ctx, 20*time.Millisecond)); err != nil {
+			if err := farm.checkAlive(); err != nil {
+				return err
+			}
+			if err := parallel.Sleep(ctx, 20*time.Millisecond); err != nil {
 				return err
 			}
 		}
@@ -89,8 +106,20 @@ func tamper(change func(context.Context, *client.Graph, *scratchWiki, []arc.Arc)
 
 // reverseAnArc keeps the number of arcs, so that only the audit can tell.
 func reverseAnArc(ctx context.Context, g *client.Graph, _ *scratchWiki, arcs []arc.Arc) error {
-	a := arcs[len(arcs)/2]
-	return cmp.Or(g.AddArcs(ctx, []arc.Arc{{Parent: a.Child, Child: a.Parent}}), g.RemoveArcs(ctx, []arc.Arc{a}))
+	middle := arcs[len(arcs)/2]
+	reversed := arc.Arc{Parent: middle.Child, Child: middle.Parent}
+	if err := g.AddArcs(ctx, []arc.Arc{reversed}); err != nil {
+		return err
+	}
+	return g.RemoveArcs(ctx, []arc.Arc{middle})
+}
+
+func dropGraph(ctx context.Context, g *client.Graph, _ *scratchWiki, _ []arc.Arc) error {
+	return g.Drop(ctx)
+}
+
+func clearGraph(ctx context.Context, g *client.Graph, _ *scratchWiki, arcs []arc.Arc) error {
+	return g.RemoveArcs(ctx, arcs)
 }
 
 // restoreDump goes back to the wiki's first dump. If there is none, it takes one and lets edits pass it by.
@@ -100,15 +129,29 @@ func restoreDump(ctx context.Context, g *client.Graph, w *scratchWiki, arcs []ar
 		if err != nil {
 			return err
 		}
-		w.dump, w.dumpMeta = arcs, info.Meta
+		w.dump = arcs
+		w.dumpMeta = info.Meta
 		if err := parallel.Sleep(ctx, 2*stepPause); err != nil {
 			return err
 		}
 	}
 	_, newer := arc.Diff(w.dump, arcs)
-	err := cmp.Or(g.AddArcs(ctx, w.dump), g.RemoveArcs(ctx, newer))
-	for name, value := range w.dumpMeta {
-		err = cmp.Or(err, g.SetMeta(ctx, name, value))
+	if err := g.AddArcs(ctx, w.dump); err != nil {
+		return err
 	}
-	return err
+	if err := g.RemoveArcs(ctx, newer); err != nil {
+		return err
+	}
+	for name, value := range w.dumpMeta {
+		if err := g.SetMeta(ctx, name, value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fault is one way to harm the farm.
+type fault struct {
+	name   string
+	inject injection
 }

@@ -40,7 +40,8 @@ func (w *Wiki) transact(ctx context.Context, change func(*editor)) error {
 		return err
 	}
 	e := &editor{Wiki: w, ctx: ctx, conn: tx, now: time.Now().UTC().Format(timestampFormat)}
-	if change(e); e.err != nil {
+	change(e)
+	if e.err != nil {
 		_ = tx.Rollback() // The edit's own error says more.
 		return e.err
 	}
@@ -59,9 +60,11 @@ func (e *editor) exec(query string, args ...any) (id int64) {
 		return 0
 	}
 	result, err := e.conn.ExecContext(e.ctx, e.names.Replace(query), args...)
-	if err == nil {
-		id, err = result.LastInsertId()
+	if err != nil {
+		e.fail(err)
+		return 0
 	}
+	id, err = result.LastInsertId()
 	e.fail(err)
 	return id
 }
@@ -78,7 +81,8 @@ func (e *editor) each(query string, args, fields []any, visit func()) {
 	}
 	defer rows.Close()
 	for rows.Next() {
-		if e.err = rows.Scan(fields...); e.err != nil {
+		e.err = rows.Scan(fields...)
+		if e.err != nil {
 			return
 		}
 		visit()
@@ -122,41 +126,8 @@ func (e *editor) insert(t table, rows ...row) int64 {
 			}
 		}
 	}
-	values := strings.Repeat(", (?"+strings.Repeat(", ?", len(names)-1)+")", len(rows))[2:]
-	return e.exec(fmt.Sprintf("INSERT INTO {%s} (%s) VALUES %s", t.name, strings.Join(names, ", "), values), args...)
-}
-
-// loader gathers rows for bulk inserts.
-type loader struct {
-	*editor
-	pending map[string][]row
-}
-
-// load fills an empty wiki, dated a day ago.
-func (w *Wiki) load(ctx context.Context, fill func(*loader)) error {
-	return w.edit(ctx, func(e *editor) {
-		if len(list[uint32](e, "SELECT page_id FROM {page} LIMIT 1")) > 0 {
-			e.fail(fmt.Errorf("only an empty wiki can be filled: %w", ErrPageExists))
-		}
-		e.now = time.Now().UTC().Add(-24 * time.Hour).Format(timestampFormat)
-		l := &loader{e, map[string][]row{}}
-		fill(l)
-		l.flush()
-	})
-}
-
-func (l *loader) add(t table, rows ...row) {
-	// SQLite is slow to prepare long statements.
-	batch := choose(l.options.MySQL, 2000, 100)
-	if l.pending[t.name] = append(l.pending[t.name], rows...); len(l.pending[t.name]) >= batch {
-		l.insert(t, l.pending[t.name]...)
-		delete(l.pending, t.name)
-	}
-}
-
-func (l *loader) flush() {
-	for _, t := range l.schema.tables() {
-		l.insert(t, l.pending[t.name]...)
-	}
-	clear(l.pending)
+	placeholders := "(?" + strings.Repeat(", ?", len(names)-1) + ")"
+	values := placeholders + strings.Repeat(", "+placeholders, len(rows)-1)
+	statement := fmt.Sprintf("INSERT INTO {%s} (%s) VALUES %s", t.name, strings.Join(names, ", "), values)
+	return e.exec(statement, args...)
 }

@@ -88,13 +88,15 @@ func (e *editor) pageRow(p page) row {
 
 // revise records a new revision of a page that exists.
 func (e *editor) revise(p page) {
-	e.exec("UPDATE {page} SET page_namespace = ?, page_title = ?, page_is_redirect = ?, page_touched = ?, page_latest = page_latest + 1 WHERE page_id = ?",
+	e.exec("UPDATE {page} SET page_namespace = ?, page_title = ?, page_is_redirect = ?, page_touched = ?, "+
+		"page_latest = page_latest + 1 WHERE page_id = ?",
 		p.Namespace, p.key(), p.redirect, e.now, p.id)
 }
 
 // store writes a page, new or not, and its links.
 func (e *editor) store(p page, c Content) page {
-	if p.touched = e.now; p.id == 0 {
+	p.touched = e.now
+	if p.id == 0 {
 		p.id = uint32(e.insert(e.schema.page, e.pageRow(p)))
 	} else {
 		p.redirect = false
@@ -117,7 +119,8 @@ func (e *editor) save(t Title, c Content) uint32 {
 }
 
 func (e *editor) editRow(p page, created bool) row {
-	return row{nil, e.now, p.Namespace, p.key(), p.id, created, created, choose(created, "mw.new", "mw.edit"), 0, nil, "", ""}
+	source := choose(created, "mw.new", "mw.edit")
+	return row{nil, e.now, p.Namespace, p.key(), p.id, created, created, source, 0, nil, "", ""}
 }
 
 // creationLog is empty for releases that had no such log.
@@ -131,11 +134,14 @@ func (e *editor) creationLog(p page) []row {
 // log records an action on p in logging, under the id loggedID, and in recentchanges.
 func (e *editor) log(p page, loggedID uint32, kind, action, params string) {
 	logID := e.insert(e.schema.logging, row{nil, kind, action, e.now, p.Namespace, p.key(), loggedID, params})
-	e.insert(e.schema.recentChanges, row{nil, e.now, p.Namespace, p.key(), p.id, false, 3, "mw.log", logID, kind, action, params})
+	const rcLog = 3 // the rc_type of a log entry
+	change := row{nil, e.now, p.Namespace, p.key(), p.id, false, rcLog, "mw.log", logID, kind, action, params}
+	e.insert(e.schema.recentChanges, change)
 }
 
 func (e *editor) remove(p page, action string) {
-	e.exec("REPLACE INTO {archive} (ar_page_id, ar_namespace, ar_title, ar_timestamp) VALUES (?, ?, ?, ?)", p.id, p.Namespace, p.key(), p.touched)
+	e.exec("REPLACE INTO {archive} (ar_page_id, ar_namespace, ar_title, ar_timestamp) VALUES (?, ?, ?, ?)",
+		p.id, p.Namespace, p.key(), p.touched)
 	e.exec("DELETE FROM {page} WHERE page_id = ?", p.id)
 	e.unlink(p)
 	e.exec("DELETE FROM {recentchanges} WHERE rc_cur_id = ? AND rc_logid = 0", p.id)
@@ -183,7 +189,9 @@ func (e *editor) move(p page, to Title, leaveRedirect bool) {
 	} else {
 		e.queueUsers(p.Title, true)
 	}
-	params := fmt.Sprintf(`a:2:{s:9:"4::target";s:%d:"%s";s:10:"5::noredir";s:1:"%d";}`, len(to.String()), to, choose(leaveRedirect, 0, 1))
+	params := fmt.Sprintf(`a:2:{s:9:"4::target";s:%d:"%s";s:10:"5::noredir";s:1:"%d";}`,
+		len(to.String()), to, choose(leaveRedirect, 0, 1))
 	// Before 1.24 the log held the id of whatever was left under the old title.
-	e.log(p, choose(e.options.Layout == MW119, redirect.id, p.id), "move", action, params)
+	loggedID := choose(e.options.Layout == MW119, redirect.id, p.id)
+	e.log(p, loggedID, "move", action, params)
 }

@@ -14,13 +14,18 @@ type link struct {
 // expand returns the categories and templates of a page, following templates into each other.
 // Both are sorted, in the database's spelling.
 func expand(c Content, template func(name string) Content) (categories, templates []string) {
-	for queue := []Content{c}; len(queue) > 0; queue = queue[1:] {
-		for _, name := range queue[0].Categories {
+	queue := []Content{c}
+	for len(queue) > 0 {
+		content := queue[0]
+		queue = queue[1:]
+		for _, name := range content.Categories {
 			categories = append(categories, Category(name).key())
 		}
-		for _, name := range queue[0].Templates {
-			if name = Template(name).key(); !slices.Contains(templates, name) {
-				templates, queue = append(templates, name), append(queue, template(name))
+		for _, name := range content.Templates {
+			key := Template(name).key()
+			if !slices.Contains(templates, key) {
+				templates = append(templates, key)
+				queue = append(queue, template(key))
 			}
 		}
 	}
@@ -35,8 +40,9 @@ func (w *Wiki) links(namespace int, titles []string, targetID func(Title) int64)
 	byID := choose(namespace == categoryNamespace, l.categoriesByID(), l.hasLinkTarget())
 	links := make([]link, len(titles))
 	for i, title := range titles {
-		if links[i].title = title; byID {
-			links[i].targetID = targetID(Title{namespace, title})
+		links[i].title = title
+		if byID {
+			links[i].targetID = targetID(Title{Namespace: namespace, Text: title})
 		}
 	}
 	return links
@@ -45,10 +51,15 @@ func (w *Wiki) links(namespace int, titles []string, targetID func(Title) int64)
 // form gives the title and target id to store for a page's nth link. In a table that has both,
 // the title is part of the primary key, so just one link of a page can do without.
 func (l link) form(p page, n int, mixed bool) (title string, targetID any) {
-	switch turn := (int(p.id%3) + n) % 3; {
-	case mixed && turn == 0 && n < 3:
+	const (
+		idOnly = iota
+		titleOnly
+	)
+	variant := (int(p.id%3) + n) % 3
+	switch {
+	case mixed && variant == idOnly && n < 3:
 		return "", l.targetID
-	case mixed && turn == 1:
+	case mixed && variant == titleOnly:
 		return l.title, nil
 	}
 	return l.title, l.targetID
@@ -83,7 +94,8 @@ func (e *editor) templateRows(p page, links []link) []row {
 
 // targetID finds or makes a row of linktarget.
 func (e *editor) targetID(t Title) (id int64) {
-	if e.get("SELECT lt_id FROM {linktarget} WHERE lt_namespace = ? AND lt_title = ?", []any{t.Namespace, t.key()}, &id) {
+	if e.get("SELECT lt_id FROM {linktarget} WHERE lt_namespace = ? AND lt_title = ?",
+		[]any{t.Namespace, t.key()}, &id) {
 		return id
 	}
 	return e.insert(e.schema.linkTarget, row{nil, t.Namespace, t.key()})
@@ -97,8 +109,10 @@ func (e *editor) relink(p page) {
 	tables, title := e.categoryLinks()
 	before := list[string](e, "SELECT "+title+" FROM "+tables+" WHERE cl_from = ?", p.id)
 	e.unlink(p)
-	e.insert(e.schema.categoryLinks, e.categoryRows(p, e.links(categoryNamespace, categories, e.targetID))...)
-	e.insert(e.schema.templateLinks, e.templateRows(p, e.links(templateNamespace, templates, e.targetID))...)
+	categoryLinks := e.links(categoryNamespace, categories, e.targetID)
+	e.insert(e.schema.categoryLinks, e.categoryRows(p, categoryLinks)...)
+	templateLinks := e.links(templateNamespace, templates, e.targetID)
+	e.insert(e.schema.templateLinks, e.templateRows(p, templateLinks)...)
 	for _, name := range slices.Concat(before, categories) {
 		if slices.Contains(before, name) != slices.Contains(categories, name) {
 			e.exec("UPDATE {page} SET page_touched = ? WHERE page_namespace = 14 AND page_title = ?", e.now, name)
@@ -116,47 +130,4 @@ func (e *editor) markLinked(p page) {
 	if e.options.Layout.hasLinksUpdated() {
 		e.exec("UPDATE {page} SET page_links_updated = ? WHERE page_id = ?", e.now, p.id)
 	}
-}
-
-// queueUsers leaves a job to relink the pages that use t, if it is a template.
-func (e *editor) queueUsers(t Title, touch bool) {
-	if t.Namespace == templateNamespace {
-		e.insert(e.schema.job, row{nil, t.key(), touch})
-	}
-}
-
-// runJobs returns the number of pages relinked.
-func (e *editor) runJobs() int {
-	var users []uint32
-	touched := map[uint32]bool{}
-	for _, touch := range []bool{true, false} {
-		for _, template := range list[string](e, "SELECT DISTINCT job_title FROM {job} WHERE job_touches = ?", touch) {
-			for _, id := range e.users(template) {
-				users, touched[id] = append(users, id), touched[id] || touch
-			}
-		}
-	}
-	slices.Sort(users)
-	users = slices.Compact(users)
-	for _, id := range users {
-		if p := e.findWhere("page_id = ?", id); p.id != 0 {
-			e.relink(p)
-		}
-		if touched[id] {
-			e.exec("UPDATE {page} SET page_touched = ? WHERE page_id = ?", e.now, id)
-		}
-	}
-	e.exec("DELETE FROM {job}")
-	return len(users)
-}
-
-func (e *editor) users(template string) (ids []uint32) {
-	if e.options.Layout.templatesByTitle() {
-		ids = list[uint32](e, "SELECT tl_from FROM {templatelinks} WHERE tl_namespace = 10 AND tl_title = ?", template)
-	}
-	if e.options.Layout.hasLinkTarget() {
-		ids = append(ids, list[uint32](e, `SELECT tl_from FROM {templatelinks}
-			JOIN {linktarget} ON lt_id = tl_target_id WHERE lt_namespace = 10 AND lt_title = ?`, template)...)
-	}
-	return ids
 }

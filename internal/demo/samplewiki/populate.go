@@ -15,36 +15,6 @@ const (
 	QueryCategory = "Physics"
 )
 
-type field struct {
-	name, people string
-	branches     []string
-}
-
-var (
-	fields = []field{
-		{QueryCategory, "physicists", []string{"Optics", "Thermodynamics", "Quantum mechanics", "Acoustics", "Electromagnetism", "Fluid dynamics"}},
-		{"Chemistry", "chemists", []string{"Electrochemistry", "Catalysis", "Polymers", "Crystallography", "Spectroscopy", "Biochemistry"}},
-		{"Biology", "biologists", []string{"Genetics", "Botany", "Zoology", "Ecology", "Microbiology", "Evolution"}},
-		{"Astronomy", "astronomers", []string{"Cosmology", "Planetary science", "Astrometry", "Radio astronomy", "Celestial mechanics"}},
-		{"Mathematics", "mathematicians", []string{"Algebra", "Topology", "Number theory", "Graph theory", "Probability", "Geometry"}},
-		{"Earth sciences", "geologists", []string{"Seismology", "Volcanology", "Meteorology", "Oceanography", "Mineralogy"}},
-	}
-	aspects    = []string{"History of %s", "Concepts in %s", "Experiments in %s", "Books about %s"}
-	countries  = strings.Fields("Brazilian Chinese Danish Egyptian French German Indian Japanese Kenyan Polish")
-	givenNames = strings.Fields("Ada Amara Björn Chen Dmitri Élodie Farid Grace Hana Inés Jürgen Kwame Leila Małgorzata Noor Olga Priya Rafael Søren Yuki")
-	surnames   = strings.Fields(`Abara Åkesson Baptiste Brandt Castellano Çelik Dvořák Eriksen Farouk Fujimoto García Haldane Ibáñez Iyer Jansen
-		Kowalczyk Lindqvist Moreau Müller Nakamura Nguyễn O'Connell Okafor Petrov Quiroga Rahman Silva Tanaka Urquhart Varga Wanjiru Xu Yilmaz Zhang`)
-	findings = strings.Fields("law effect equation constant principle model paradox method theorem number cycle scale")
-)
-
-func pick[T any](r *rand.Rand, from []T) T { return from[r.IntN(len(from))] }
-
-func personName(r *rand.Rand) string { return pick(r, givenNames) + " " + pick(r, surnames) }
-
-func findingName(r *rand.Rand) string {
-	return pick(r, surnames) + "–" + pick(r, surnames) + " " + pick(r, findings)
-}
-
 // draft is a wiki before it is written. A page's id is its place in titles, from 1.
 type draft struct {
 	titles   []Title
@@ -55,7 +25,8 @@ type draft struct {
 func (d *draft) add(t Title, templates []string, categories ...string) {
 	t.Text = t.key()
 	if _, taken := d.contents[t]; !taken {
-		d.titles, d.contents[t] = append(d.titles, t), Content{categories, templates}
+		d.titles = append(d.titles, t)
+		d.contents[t] = Content{Categories: categories, Templates: templates}
 	}
 }
 
@@ -90,8 +61,8 @@ func (d *draft) addField(r *rand.Rand, f field) {
 	for _, branch := range f.branches {
 		d.add(Category(branch), nil, f.name)
 		d.add(Article(branch), nil, branch)
-		d.add(Title{talkNamespace, branch}, []string{"Needs review"})
-		d.add(Title{fileNamespace, branch + " diagram.svg"}, nil, branch)
+		d.add(Title{Namespace: talkNamespace, Text: branch}, []string{"Needs review"})
+		d.add(Title{Namespace: fileNamespace, Text: branch + " diagram.svg"}, nil, branch)
 		topics = append(topics, branch)
 		for _, aspect := range aspects {
 			topic := fmt.Sprintf(aspect, strings.ToLower(branch))
@@ -104,7 +75,10 @@ func (d *draft) addField(r *rand.Rand, f field) {
 		if i%6 == 0 {
 			d.add(Article(personName(r)), templates, pick(r, countries)+" "+f.people, pick(r, f.branches))
 		} else {
-			d.add(Article(findingName(r)), templates, []string{pick(r, topics), pick(r, topics), pick(r, f.branches)}[:1+r.IntN(3)]...)
+			title := Article(findingName(r))
+			categories := []string{pick(r, topics), pick(r, topics), pick(r, f.branches)}
+			count := 1 + r.IntN(len(categories))
+			d.add(title, templates, categories[:count]...)
 		}
 	}
 }
@@ -125,7 +99,7 @@ func (d *draft) addOddities() {
 
 	d.add(Category("Chickens"), nil, "Eggs")
 	d.add(Category("Eggs"), nil, "Chickens")
-	d.add(Title{userNamespace, "Ada/Sandbox"}, nil, "Eggs")
+	d.add(Title{Namespace: userNamespace, Text: "Ada/Sandbox"}, nil, "Eggs")
 
 	d.add(Article("Cold fusion"), nil, "Unsolved problems", "Electrochemistry")
 
@@ -145,9 +119,10 @@ func (d *draft) write(l *loader) {
 		}
 		return targets[t]
 	}
+	template := func(name string) Content { return d.contents[Template(name)] }
 	for i, t := range d.titles {
 		p := page{Title: t, id: uint32(i + 1), touched: l.now}
-		categories, templates := expand(d.contents[t], func(name string) Content { return d.contents[Template(name)] })
+		categories, templates := expand(d.contents[t], template)
 		l.add(l.schema.page, l.pageRow(p))
 		l.add(l.schema.wikitext, l.contentRow(p, d.contents[t]))
 		l.add(l.schema.categoryLinks, l.categoryRows(p, l.links(categoryNamespace, categories, targetID))...)

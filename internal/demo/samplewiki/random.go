@@ -12,7 +12,7 @@ import (
 func (w *Wiki) RandomEdit(ctx context.Context, r *rand.Rand) (description string, err error) {
 	err = w.edit(ctx, func(e *editor) {
 		for description == "" && e.err == nil {
-			description = randomEditor{e, r}.try()
+			description = randomEditor{editor: e, random: r}.try()
 		}
 	})
 	return description, err
@@ -21,12 +21,12 @@ func (w *Wiki) RandomEdit(ctx context.Context, r *rand.Rand) (description string
 // randomEditor's changes return their description, or "" if they found nothing to work on.
 type randomEditor struct {
 	*editor
-	r *rand.Rand
+	random *rand.Rand
 }
 
 func (e randomEditor) try() string {
-	namespace := choose(e.r.IntN(3) == 0, categoryNamespace, mainNamespace)
-	switch n := e.r.IntN(100); {
+	namespace := choose(e.random.IntN(3) == 0, categoryNamespace, mainNamespace)
+	switch n := e.random.IntN(100); {
 	case n < 54:
 		return e.recategorize(namespace, false)
 	case n < 60:
@@ -40,7 +40,7 @@ func (e randomEditor) try() string {
 		return ""
 	case n < 80:
 		return e.rename(namespace)
-	case e.crowded():
+	case e.isOversized():
 		return e.delete(namespace)
 	case n < 90:
 		return e.undelete()
@@ -54,30 +54,33 @@ func (e randomEditor) count(query string, args ...any) (n int) {
 	return n
 }
 
-// crowded reports whether the wiki has outgrown the size it had when first asked.
-func (e randomEditor) crowded() bool {
+// isOversized reports whether the wiki has outgrown the size it had when first asked.
+func (e randomEditor) isOversized() bool {
 	const leastSize = 30
 	size := e.count("{page}")
 	if e.usualSize == 0 && e.err == nil {
 		e.usualSize = max(size, leastSize)
 	}
-	return size > e.usualSize-5+e.r.IntN(10)
+	return size > e.usualSize-5+e.random.IntN(10)
 }
 
 // anyPage returns no page if the namespace is empty or the choice falls on one that the demo relies on.
 func (e randomEditor) anyPage(namespace int) page {
-	p := e.anyPageAtAll(namespace)
-	return choose(p.Title == Category(RootCategory) || p.Title == Category(QueryCategory), page{}, p)
+	p := e.pickPage(namespace)
+	if p.Title == Category(RootCategory) || p.Title == Category(QueryCategory) {
+		return page{}
+	}
+	return p
 }
 
-func (e randomEditor) anyPageAtAll(namespace int) page {
-	offset := e.r.IntN(max(1, e.count("{page} WHERE page_namespace = ?", namespace)))
+func (e randomEditor) pickPage(namespace int) page {
+	offset := e.random.IntN(max(1, e.count("{page} WHERE page_namespace = ?", namespace)))
 	return e.findWhere("page_namespace = ? ORDER BY page_title LIMIT 1 OFFSET ?", namespace, offset)
 }
 
 // anyCategory is now and then one that has no page.
 func (e randomEditor) anyCategory() Title {
-	if p := e.anyPageAtAll(categoryNamespace); p.id != 0 && e.r.IntN(20) > 0 {
+	if p := e.pickPage(categoryNamespace); p.id != 0 && e.random.IntN(20) > 0 {
 		return p.Title
 	}
 	return e.newTitle(categoryNamespace)
@@ -85,14 +88,15 @@ func (e randomEditor) anyCategory() Title {
 
 // newTitle may be taken. Categories come from a small stock, so that some have members before they have a page.
 func (e randomEditor) newTitle(namespace int) Title {
-	f := pick(e.r, fields)
+	f := pick(e.random, fields)
 	switch namespace {
 	case categoryNamespace:
-		return Category(pick(e.r, f.branches) + pick(e.r, []string{" journals", " awards", " societies", " in Zürich"}))
+		suffixes := []string{" journals", " awards", " societies", " in Zürich"}
+		return Category(pick(e.random, f.branches) + pick(e.random, suffixes))
 	case templateNamespace:
 		return Template(f.name + " navigation")
 	}
-	return Article(findingName(e.r))
+	return Article(findingName(e.random))
 }
 
 func (e randomEditor) recategorize(namespace int, silently bool) string {
@@ -115,7 +119,7 @@ func (e randomEditor) recategorize(namespace int, silently bool) string {
 
 // vary changes one category or template, and keeps their number near two.
 func (e randomEditor) vary(c *Content, t Title) string {
-	if e.r.IntN(12) == 0 {
+	if e.random.IntN(12) == 0 {
 		if len(c.Templates) > 0 {
 			c.Templates = nil
 			return fmt.Sprintf("took the templates off %s", t)
@@ -129,13 +133,13 @@ func (e randomEditor) vary(c *Content, t Title) string {
 	if slices.ContainsFunc(c.Categories, func(name string) bool { return Category(name).key() == added.key() }) {
 		return ""
 	}
-	if len(c.Categories) <= e.r.IntN(3) {
+	if len(c.Categories) <= e.random.IntN(3) {
 		c.Categories = append(c.Categories, added.Text)
 		return fmt.Sprintf("added %s to %s", t, added)
 	}
-	i := e.r.IntN(len(c.Categories))
+	i := e.random.IntN(len(c.Categories))
 	removed := Category(c.Categories[i])
-	if len(c.Categories) > 1 && e.r.IntN(2) == 0 {
+	if len(c.Categories) > 1 && e.random.IntN(2) == 0 {
 		c.Categories = slices.Delete(c.Categories, i, i+1)
 		return fmt.Sprintf("removed %s from %s", t, removed)
 	}
@@ -144,7 +148,8 @@ func (e randomEditor) vary(c *Content, t Title) string {
 }
 
 func (e randomEditor) create(namespace int) string {
-	t, parent := e.newTitle(namespace), e.anyCategory()
+	t := e.newTitle(namespace)
+	parent := e.anyCategory()
 	if e.find(t).id != 0 {
 		return ""
 	}
@@ -153,7 +158,7 @@ func (e randomEditor) create(namespace int) string {
 }
 
 func (e randomEditor) delete(namespace int) string {
-	p := e.anyPage(choose(e.r.IntN(40) == 0, templateNamespace, namespace))
+	p := e.anyPage(choose(e.random.IntN(40) == 0, templateNamespace, namespace))
 	if p.id == 0 {
 		return ""
 	}
@@ -163,8 +168,9 @@ func (e randomEditor) delete(namespace int) string {
 
 func (e randomEditor) undelete() string {
 	var t Title
-	offset := e.r.IntN(max(1, e.count("{archive}")))
-	if !e.get("SELECT ar_namespace, ar_title FROM {archive} ORDER BY ar_namespace, ar_title LIMIT 1 OFFSET ?", []any{offset}, &t.Namespace, &t.Text) {
+	offset := e.random.IntN(max(1, e.count("{archive}")))
+	const query = "SELECT ar_namespace, ar_title FROM {archive} ORDER BY ar_namespace, ar_title LIMIT 1 OFFSET ?"
+	if !e.get(query, []any{offset}, &t.Namespace, &t.Text) {
 		return ""
 	}
 	e.restore(t)
@@ -174,14 +180,15 @@ func (e randomEditor) undelete() string {
 // rename now and then moves a page into or out of the category namespace.
 func (e randomEditor) rename(namespace int) string {
 	p := e.anyPage(namespace)
-	if e.r.IntN(10) == 0 {
+	if e.random.IntN(10) == 0 {
 		namespace = choose(namespace == mainNamespace, categoryNamespace, mainNamespace)
 	}
 	to := e.find(e.newTitle(namespace))
-	if p.id == 0 || p.redirect || to.id != 0 && !to.redirect {
+	taken := to.id != 0 && !to.redirect
+	if p.id == 0 || p.redirect || taken {
 		return ""
 	}
-	leaveRedirect := e.r.IntN(2) == 0
+	leaveRedirect := e.random.IntN(2) == 0
 	e.move(p, to.Title, leaveRedirect)
 	return fmt.Sprintf("moved %s to %s%s", p.Title, to.Title, choose(leaveRedirect, ", leaving a redirect", ""))
 }

@@ -20,6 +20,7 @@ import (
 
 	_ "github.com/ncruces/go-sqlite3/driver" // registers "sqlite3"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -34,7 +35,11 @@ const (
 )
 
 var namespacePrefixes = map[int]string{
-	talkNamespace: "Talk:", userNamespace: "User:", fileNamespace: "File:", templateNamespace: "Template:", categoryNamespace: "Category:",
+	talkNamespace:     "Talk:",
+	userNamespace:     "User:",
+	fileNamespace:     "File:",
+	templateNamespace: "Template:",
+	categoryNamespace: "Category:",
 }
 
 // Errors of edits that MediaWiki would refuse too.
@@ -50,13 +55,13 @@ type Title struct {
 }
 
 // Article returns a title in the main namespace.
-func Article(text string) Title { return Title{mainNamespace, text} }
+func Article(text string) Title { return Title{Namespace: mainNamespace, Text: text} }
 
 // Category returns a title in namespace 14.
-func Category(text string) Title { return Title{categoryNamespace, text} }
+func Category(text string) Title { return Title{Namespace: categoryNamespace, Text: text} }
 
 // Template returns a title in namespace 10.
-func Template(text string) Title { return Title{templateNamespace, text} }
+func Template(text string) Title { return Title{Namespace: templateNamespace, Text: text} }
 
 // String gives the title as a reader sees it.
 func (t Title) String() string {
@@ -103,7 +108,11 @@ func OpenSQLite(path string) (*sql.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	uri := url.URL{Scheme: "file", Path: path, RawQuery: "_txlock=immediate&_pragma=busy_timeout(30000)&_pragma=synchronous(off)"}
+	uri := url.URL{
+		Scheme:   "file",
+		Path:     path,
+		RawQuery: "_txlock=immediate&_pragma=busy_timeout(30000)&_pragma=synchronous(off)",
+	}
 	db, err := sql.Open("sqlite3", uri.String())
 	if err != nil {
 		return nil, err
@@ -116,12 +125,13 @@ func OpenSQLite(path string) (*sql.DB, error) {
 
 // Create makes the tables of an empty wiki. The caller still owns db.
 func Create(ctx context.Context, db *sql.DB, o Options) (*Wiki, error) {
-	if o.Layout = cmp.Or(o.Layout, MW139); !slices.Contains(Layouts, o.Layout) {
+	o.Layout = cmp.Or(o.Layout, MW139)
+	if !slices.Contains(Layouts, o.Layout) {
 		return nil, fmt.Errorf("unknown layout %s", o.Layout)
 	}
 	w := &Wiki{db: db, options: o, schema: schemaOf(o.Layout)}
-	quoted := "`" + strings.ReplaceAll(o.Prefix, "`", "``")
-	w.names = strings.NewReplacer("{", quoted, "}", "`")
+	openName := strings.TrimSuffix(sqltext.Name(o.Prefix), "`")
+	w.names = strings.NewReplacer("{", openName, "}", "`")
 	return w, w.edit(ctx, func(e *editor) {
 		for _, t := range w.schema.tables() {
 			for _, statement := range t.create(o.MySQL) {
@@ -144,10 +154,10 @@ func (w *Wiki) Arcs(ctx context.Context) ([]arc.Arc, error) {
 	var arcs []arc.Arc
 	var a arc.Arc
 	links, title := w.categoryLinks()
-	e.each(`SELECT parent.page_id, child.page_id FROM `+links+`
-		JOIN {page} parent ON parent.page_namespace = 14 AND parent.page_title = `+title+`
-		JOIN {page} child ON child.page_id = cl_from`,
-		nil, []any{&a.Parent, &a.Child}, func() { arcs = append(arcs, a) })
+	query := `SELECT parent.page_id, child.page_id FROM ` + links + `
+		JOIN {page} parent ON parent.page_namespace = 14 AND parent.page_title = ` + title + `
+		JOIN {page} child ON child.page_id = cl_from`
+	e.each(query, nil, []any{&a.Parent, &a.Child}, func() { arcs = append(arcs, a) })
 	return arc.Normalize(arcs), e.err
 }
 
@@ -162,4 +172,11 @@ func (w *Wiki) categoryLinks() (tables, title string) {
 	default:
 		return joined, "lt_title"
 	}
+}
+
+func choose[T any](condition bool, then, otherwise T) T {
+	if condition {
+		return then
+	}
+	return otherwise
 }

@@ -38,7 +38,7 @@ func syntheticParents(r *rand.Rand, pages int) []uint32 {
 func (e *editor) syntheticRows(p page, parents []uint32) []row {
 	links := make([]link, len(parents))
 	for i, id := range parents {
-		links[i] = link{syntheticPage(id).Text, int64(id)}
+		links[i] = link{title: syntheticPage(id).Text, targetID: int64(id)}
 	}
 	return e.categoryRows(p, links)
 }
