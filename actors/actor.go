@@ -3,7 +3,6 @@ package actors
 import (
 	"context"
 	"fmt"
-	"runtime/debug"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -11,7 +10,7 @@ import (
 	"github.com/wikisync/wikisync/fsm"
 )
 
-// wikiActor is one life of a wiki's actor. A restart makes a new one, which reloads the record.
+// wikiActor is one incarnation of a wiki's actor. A restart makes a new one, which reloads the record.
 type wikiActor struct {
 	child   *child
 	machine *machine
@@ -19,7 +18,7 @@ type wikiActor struct {
 	interrupt func()
 }
 
-// outcome is what a piece of work sends back. It names its sender, since mail outlives a restart.
+// outcome is what a piece of work sends back. It names its sender, since the mailbox outlives a restart.
 type outcome struct {
 	from  *wikiActor
 	event fsm.Event
@@ -29,14 +28,18 @@ type outcome struct {
 // Receive handles one message. Any panic is recorded, then passed on to the supervisor.
 func (a *wikiActor) Receive(c actor.Context) {
 	defer func() {
-		if cause := recover(); cause != nil {
-			a.stopWork()
-			cr, ok := cause.(crash)
-			if !ok {
-				cr = crash{cause, debug.Stack()}
-			}
-			panic(restartRequest{a.child, recordCrash(a.child.spec, cr).NextTry})
+		cause := recover()
+		if cause == nil {
+			return
 		}
+		a.stopWork()
+		// A panic of the work comes with the stack of its own goroutine.
+		failure, fromWork := cause.(crash)
+		if !fromWork {
+			failure = newCrash(cause)
+		}
+		condition := recordCrash(a.child.spec, failure)
+		panic(restartRequest{child: a.child, at: condition.NextTry})
 	}()
 	switch message := c.Message().(type) {
 	case *actor.Started:
@@ -61,10 +64,11 @@ func (a *wikiActor) start(c actor.Context) {
 		return // a restart that was already queued behind the stop
 	}
 	var err error
-	if a.machine, err = load(a.child.spec); err != nil {
+	a.machine, err = load(a.child.spec)
+	if err != nil {
 		panic(err)
 	}
-	a.child.announce.Do(func() { a.child.spec.logStart(a.machine.record) })
+	a.child.logStartOnce.Do(func() { a.child.spec.logStart(a.machine.record) })
 	a.handle(c, fsm.Event{Kind: fsm.Started})
 }
 
@@ -74,9 +78,12 @@ func (a *wikiActor) handle(c actor.Context, event fsm.Event) {
 	if err != nil {
 		panic(err)
 	}
-	if record := a.machine.record; run != nil {
+	if run != nil {
 		a.startWork(c, run.After)
-	} else if !record.Paused() && !record.Held() {
+		return
+	}
+	record := a.machine.record
+	if !record.Paused() && !record.Held() {
 		panic(fmt.Sprintf("the worker reported %v in the state %v", event.Kind, record.State))
 	}
 }
@@ -89,14 +96,16 @@ func (a *wikiActor) startWork(c actor.Context, after time.Duration) {
 		cancel()
 		<-ended
 	}
-	root, self := c.ActorSystem().Root, c.Self()
-	worker, state := a.machine.worker, a.machine.record.State
+	root := c.ActorSystem().Root
+	self := c.Self()
+	worker := a.machine.worker
+	state := a.machine.record.State
 	go func() {
 		defer close(ended)
 		result := outcome{from: a}
 		defer func() {
 			if cause := recover(); cause != nil {
-				result.crash = &crash{cause, debug.Stack()}
+				result.crash = new(newCrash(cause))
 			}
 			if ctx.Err() == nil {
 				root.Send(self, result)

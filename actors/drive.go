@@ -2,7 +2,6 @@ package actors
 
 import (
 	"context"
-	"runtime/debug"
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
@@ -18,32 +17,34 @@ func (t *Trouble) Error() string { return t.Message }
 // Apply gives one event to a wiki whose actor is not running, and returns the saved record.
 func Apply(spec Spec, event fsm.Event) (fsm.Record, error) {
 	m, err := load(spec)
-	if err == nil {
-		_, err = m.apply(event)
+	if err != nil {
+		return m.record, err
 	}
+	_, err = m.apply(event)
 	return m.record, err
 }
 
 // Drive works on a wiki whose actor is not running, from the event first up to an event of the
 // kind last. It retries nothing: a failure, a hold or a panic ends it with a [*Trouble].
-// A pause does not stop it, since it runs on an operator's word too.
+// A pause does not stop it, since it runs at an operator's request too.
 func Drive(ctx context.Context, spec Spec, first fsm.Event, last fsm.Kind) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = &Trouble{recordCrash(spec, crash{cause, debug.Stack()})}
+			err = &Trouble{Condition: recordCrash(spec, newCrash(cause))}
 		}
 	}()
 	m, err := load(spec)
 	if err != nil {
 		return err
 	}
-	for event := first; ; {
+	event := first
+	for {
 		run, err := m.apply(event)
 		switch {
 		case err != nil:
 			return err
 		case event.Kind == fsm.Failed || m.record.Held():
-			return &Trouble{*m.record.Condition}
+			return &Trouble{Condition: *m.record.Condition}
 		case event.Kind == last:
 			return nil
 		case run == nil:
@@ -54,7 +55,8 @@ func Drive(ctx context.Context, spec Spec, first fsm.Event, last fsm.Kind) (err 
 			return ctx.Err()
 		case <-time.After(run.After):
 		}
-		if event = m.worker.Do(ctx, m.record.State); ctx.Err() != nil {
+		event = m.worker.Do(ctx, m.record.State)
+		if ctx.Err() != nil {
 			return ctx.Err()
 		}
 	}

@@ -2,6 +2,7 @@ package actors
 
 import (
 	"fmt"
+	"runtime/debug"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -15,18 +16,22 @@ type crash struct {
 	stack []byte
 }
 
+// newCrash must be called from the deferred function that recovered the panic, while its stack is still there.
+func newCrash(cause any) crash { return crash{cause: cause, stack: debug.Stack()} }
+
 // recordCrash saves a panic through a fresh worker, so that none of the half-done work is saved
 // with it. If even that fails, the condition it returns has the longest delay.
-func recordCrash(spec Spec, cr crash) (condition fsm.Condition) {
-	message := fmt.Sprintf("panic: %v", cr.cause)
+func recordCrash(spec Spec, failure crash) (condition fsm.Condition) {
+	message := fmt.Sprintf("panic: %v", failure.cause)
 	condition = fsm.Condition{Reason: fsm.ReasonPanic, Message: message, NextTry: time.Now().Add(spec.Backoff.Cap)}
 	defer func() {
 		_ = recover()
 		if condition.Attempts <= 1 {
-			spec.logger().Error(message, "stack", string(cr.stack))
+			spec.logger().Error(message, "stack", string(failure.stack))
 		}
 	}()
-	if record, err := Apply(spec, fsm.Event{Kind: fsm.Crashed, Message: message}); err == nil && !record.Held() {
+	record, err := Apply(spec, fsm.Event{Kind: fsm.Crashed, Message: message})
+	if err == nil && !record.Held() {
 		condition = *record.Condition
 	}
 	return condition

@@ -14,17 +14,17 @@ type Supervisor struct {
 	parent *actor.PID
 
 	mu      sync.Mutex
-	seats   map[string]*seat
+	wikis   map[string]*entry
 	stopped bool
 }
 
-// seat is the right to work on one wiki. Its actor has it, unless it is borrowed.
-type seat struct {
+// entry is what the supervisor knows of one wiki. Only its actor works on the wiki, unless it is borrowed.
+type entry struct {
 	// spec is nil if the wiki is not supervised.
 	spec *Spec
 	// child is the latest actor, which may be on its way out.
 	child *child
-	// returned is non-nil while the seat is borrowed, and is closed when it comes back.
+	// returned is non-nil while the wiki is borrowed, and is closed when it comes back.
 	returned chan struct{}
 }
 
@@ -33,8 +33,8 @@ type child struct {
 	spec               Spec
 	pid                *actor.PID
 	dismissed, stopped chan struct{}
-	// announce keeps restarts from filling the log.
-	announce sync.Once
+	// logStartOnce keeps restarts from filling the log.
+	logStartOnce sync.Once
 }
 
 func (c *child) isDismissed() bool {
@@ -57,14 +57,18 @@ func NewSupervisor() *Supervisor {
 		return slog.New(slog.DiscardHandler) // the actors log what matters, with the wiki's name
 	}))
 	mergeRegistryBuckets(system)
-	parent := system.Root.Spawn(actor.PropsFromFunc(func(c actor.Context) {
-		if request, ok := c.Message().(spawnRequest); ok {
-			request.spawned <- c.Spawn(actor.PropsFromProducer(func() actor.Actor {
-				return &wikiActor{child: request.child}
-			}))
-		}
-	}, actor.WithSupervisor(backoffStrategy{})))
-	return &Supervisor{system: system, parent: parent, seats: map[string]*seat{}}
+	parent := system.Root.Spawn(actor.PropsFromFunc(spawnChildren, actor.WithSupervisor(backoffStrategy{})))
+	return &Supervisor{system: system, parent: parent, wikis: map[string]*entry{}}
+}
+
+// spawnChildren is the parent actor, whose one job is to have the wikis' actors as its children.
+func spawnChildren(c actor.Context) {
+	request, ok := c.Message().(spawnRequest)
+	if !ok {
+		return
+	}
+	newActor := func() actor.Actor { return &wikiActor{child: request.child} }
+	request.spawned <- c.Spawn(actor.PropsFromProducer(newActor))
 }
 
 // mergeRegistryBuckets leaves Proto.Actor's registry one bucket. It picks a bucket by a hash
@@ -86,15 +90,16 @@ func (s *Supervisor) Dismiss(name string) { s.assign(name, nil) }
 
 func (s *Supervisor) assign(name string, spec *Spec) {
 	s.mu.Lock()
-	st := s.seat(name)
-	st.spec = spec
-	borrowed := st.returned != nil
+	wiki := s.entryFor(name)
+	wiki.spec = spec
+	borrowed := wiki.returned != nil
 	if !borrowed {
-		s.take(st)
+		s.markBorrowed(wiki)
 	}
 	s.mu.Unlock()
+	// Giving the wiki back starts its actor with the new spec. If someone else has borrowed it, they do that.
 	if !borrowed {
-		s.use(name, st, func() {})
+		s.runBorrowed(name, wiki, func() {})
 	}
 }
 
@@ -103,12 +108,12 @@ func (s *Supervisor) assign(name string, spec *Spec) {
 func (s *Supervisor) Borrow(ctx context.Context, name string, work func()) error {
 	for {
 		s.mu.Lock()
-		st := s.seat(name)
-		returned := st.returned
+		wiki := s.entryFor(name)
+		returned := wiki.returned
 		if returned == nil {
-			s.take(st)
+			s.markBorrowed(wiki)
 			s.mu.Unlock()
-			s.use(name, st, work)
+			s.runBorrowed(name, wiki, work)
 			return nil
 		}
 		s.mu.Unlock()
@@ -129,10 +134,10 @@ func (s *Supervisor) Stop() {
 	}
 	s.stopped = true
 	var children []*child
-	for _, st := range s.seats {
-		if st.child != nil {
-			s.dismiss(st.child)
-			children = append(children, st.child)
+	for _, wiki := range s.wikis {
+		if wiki.child != nil {
+			s.dismiss(wiki.child)
+			children = append(children, wiki.child)
 		}
 	}
 	s.mu.Unlock()
@@ -143,19 +148,19 @@ func (s *Supervisor) Stop() {
 	s.system.Shutdown()
 }
 
-// seat finds or makes a seat. The caller holds mu.
-func (s *Supervisor) seat(name string) *seat {
-	if s.seats[name] == nil {
-		s.seats[name] = &seat{}
+// entryFor finds or makes a wiki's entry. The caller holds mu.
+func (s *Supervisor) entryFor(name string) *entry {
+	if s.wikis[name] == nil {
+		s.wikis[name] = &entry{}
 	}
-	return s.seats[name]
+	return s.wikis[name]
 }
 
-// take marks a free seat as borrowed and tells its actor to stop. The caller holds mu.
-func (s *Supervisor) take(st *seat) {
-	st.returned = make(chan struct{})
-	if st.child != nil {
-		s.dismiss(st.child)
+// markBorrowed marks a wiki that is not borrowed yet, and tells its actor to stop. The caller holds mu.
+func (s *Supervisor) markBorrowed(wiki *entry) {
+	wiki.returned = make(chan struct{})
+	if wiki.child != nil {
+		s.dismiss(wiki.child)
 	}
 }
 
@@ -166,24 +171,33 @@ func (s *Supervisor) dismiss(c *child) {
 	}
 }
 
-// use runs work on a taken seat once its actor has stopped, then gives the seat back.
-func (s *Supervisor) use(name string, st *seat, work func()) {
-	defer func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		close(st.returned)
-		st.returned, st.child = nil, nil
-		if st.spec == nil || s.stopped {
-			delete(s.seats, name)
-			return
-		}
-		c := &child{spec: *st.spec, dismissed: make(chan struct{}), stopped: make(chan struct{})}
-		spawned := make(chan *actor.PID, 1)
-		s.system.Root.Send(s.parent, spawnRequest{c, spawned})
-		c.pid, st.child = <-spawned, c
-	}()
-	if st.child != nil {
-		<-st.child.stopped
+// runBorrowed runs work on a borrowed wiki once its actor has stopped, and then gives the wiki back.
+func (s *Supervisor) runBorrowed(name string, wiki *entry, work func()) {
+	defer s.giveBack(name, wiki)
+	if wiki.child != nil {
+		<-wiki.child.stopped
 	}
 	work()
+}
+
+// giveBack wakes the waiting borrowers, and starts a new actor if the wiki is still supervised.
+func (s *Supervisor) giveBack(name string, wiki *entry) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	close(wiki.returned)
+	wiki.returned = nil
+	wiki.child = nil
+	if wiki.spec == nil || s.stopped {
+		delete(s.wikis, name)
+		return
+	}
+	wiki.child = s.spawn(*wiki.spec)
+}
+
+func (s *Supervisor) spawn(spec Spec) *child {
+	c := &child{spec: spec, dismissed: make(chan struct{}), stopped: make(chan struct{})}
+	spawned := make(chan *actor.PID, 1)
+	s.system.Root.Send(s.parent, spawnRequest{child: c, spawned: spawned})
+	c.pid = <-spawned
+	return c
 }

@@ -7,10 +7,7 @@ package actors
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
-	"math/rand/v2"
-	"time"
 
 	"github.com/wikisync/wikisync/fsm"
 )
@@ -36,90 +33,4 @@ type Spec struct {
 	Jitter func() float64
 	// Log receives the transitions and troubles; nil discards them.
 	Log *slog.Logger
-}
-
-// machine joins a worker to the state machine.
-type machine struct {
-	spec   Spec
-	worker Worker
-	record fsm.Record
-}
-
-func load(spec Spec) (*machine, error) {
-	if spec.Jitter == nil {
-		spec.Jitter = rand.Float64
-	}
-	worker := spec.NewWorker()
-	record, err := worker.Load()
-	return &machine{spec: spec, worker: worker, record: record}, err
-}
-
-// apply steps and saves the record, and returns the run that is to follow, if any.
-func (m *machine) apply(event fsm.Event) (*fsm.Run, error) {
-	event.At, event.Backoff, event.Jitter = time.Now().UTC(), m.spec.Backoff, m.spec.Jitter()
-	record, effects := fsm.Step(m.record, event)
-	var run *fsm.Run
-	var notes []fsm.Note
-	for _, effect := range effects {
-		switch effect := effect.(type) {
-		case fsm.Run:
-			run = &effect
-		case fsm.Note:
-			notes = append(notes, effect)
-		}
-	}
-	if err := m.worker.Save(record, notes); err != nil {
-		return nil, fmt.Errorf("saving the record of %s: %w", m.spec.Name, err)
-	}
-	if c := record.Condition; len(notes) == 0 && c != nil && isReminderDue(m.record.Condition, c) {
-		m.spec.logger().Warn(c.Reason, "error", c.Message, "since", c.Since, "attempts", c.Attempts)
-	}
-	m.record = record
-	for _, note := range notes {
-		m.spec.logNote(note)
-	}
-	return run, nil
-}
-
-// reminderInterval is how often trouble that goes on unchanged is logged again.
-const reminderInterval = 10 * time.Minute
-
-// isReminderDue reports whether an interval ends between two tries. It keeps no count, so restarts don't matter.
-func isReminderDue(before, now *fsm.Condition) bool {
-	return before != nil && before.NextTry.Sub(now.Since)/reminderInterval < now.NextTry.Sub(now.Since)/reminderInterval
-}
-
-func (s Spec) logger() *slog.Logger {
-	if s.Log == nil {
-		return slog.New(slog.DiscardHandler)
-	}
-	return s.Log.With("wiki", s.Name)
-}
-
-// logStart tells where a wiki was left, since an unchanged state or trouble makes no note.
-func (s Spec) logStart(r fsm.Record) {
-	if c := r.Trouble(); c != nil {
-		s.logger().Warn("resuming in "+r.State.String(), "condition", c.Reason, "error", c.Message)
-	} else if r.State != fsm.Unknown {
-		s.logger().Info("resuming in " + r.State.String())
-	}
-}
-
-func (s Spec) logNote(note fsm.Note) {
-	switch {
-	case note.Reason != "":
-		s.logger().Warn(note.Reason, "error", note.Message)
-	case note.From == note.To:
-		s.logger().Info(note.Message)
-	default:
-		level := slog.LevelInfo
-		if note.Routine() {
-			level = slog.LevelDebug
-		}
-		var why []any
-		if note.Message != "" {
-			why = []any{"why", note.Message}
-		}
-		s.logger().Log(context.Background(), level, note.From.String()+" → "+note.To.String(), why...)
-	}
 }

@@ -12,7 +12,7 @@ type Backoff struct {
 func (b Backoff) Delay(failures int, jitter float64) time.Duration {
 	delay := min(b.Base, b.Cap)
 	for ; failures > 1 && 0 < delay && delay < b.Cap; failures-- {
-		delay += min(delay, b.Cap-delay)
+		delay += min(delay, b.Cap-delay) // doubling it first could overflow
 	}
 	return delay - time.Duration(float64(delay/4)*jitter)
 }

@@ -87,7 +87,9 @@ type Note struct {
 
 // Routine reports whether the note is only the everyday swing between Synced and Updating.
 func (n Note) Routine() bool {
-	return n.Reason == "" && (n.From == Synced && n.To == Updating || n.From == Updating && n.To == Synced)
+	startsUpdate := n.From == Synced && n.To == Updating
+	endsUpdate := n.From == Updating && n.To == Synced
+	return n.Reason == "" && (startsUpdate || endsUpdate)
 }
 
 func (Run) effect()  {}

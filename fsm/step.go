@@ -27,13 +27,13 @@ func Step(r Record, e Event) (Record, []Effect) {
 	}
 	switch e.Kind {
 	case Failed:
-		next, notes := troubled(r, e, e.Reason)
+		next, notes := countFailure(r, e, e.Reason)
 		return next, withRun(notes, next, next.Condition.NextTry.Sub(e.At))
 	case Crashed:
 		r.Restarts++
-		return troubled(r, e, ReasonPanic)
+		return countFailure(r, e, ReasonPanic)
 	case Held:
-		next, notes := troubled(r, e, ReasonHeld)
+		next, notes := countFailure(r, e, ReasonHeld)
 		next.Condition.NextTry = time.Time{}
 		return next, notes
 	default:
@@ -56,7 +56,8 @@ func advance(r Record, e Event) (Record, []Effect) {
 	var notes []Effect
 	if r.Condition != nil {
 		next.Condition = nil
-		notes = append(notes, Note{At: e.At, From: r.State, To: r.State, Message: "recovered from: " + r.Condition.Reason})
+		message := "recovered from: " + r.Condition.Reason
+		notes = append(notes, Note{At: e.At, From: r.State, To: r.State, Message: message})
 	}
 	if to != r.State || e.Message != "" {
 		notes = append(notes, note)
@@ -64,12 +65,13 @@ func advance(r Record, e Event) (Record, []Effect) {
 	return next, withRun(notes, next, e.After)
 }
 
-// troubled counts one more failure. Only trouble that reads differently is noted again.
-func troubled(r Record, e Event, reason string) (Record, []Effect) {
+// countFailure counts one more failure. Only trouble that reads differently is noted again.
+func countFailure(r Record, e Event, reason string) (Record, []Effect) {
 	previous := r.Condition
 	c := Condition{Reason: reason, Message: e.Message, Since: e.At, Attempts: 1}
 	if previous != nil {
-		c.Since, c.Attempts = previous.Since, previous.Attempts+1
+		c.Since = previous.Since
+		c.Attempts = previous.Attempts + 1
 	}
 	c.NextTry = e.At.Add(e.Backoff.Delay(c.Attempts, e.Jitter))
 	r.Condition = &c
@@ -86,7 +88,8 @@ func setPaused(r Record, e Event) (Record, []Effect) {
 	note := Note{At: e.At, From: r.State, To: r.State, Message: "resumed by an operator"}
 	r.PausedAt = time.Time{}
 	if e.Kind == Pause {
-		r.PausedAt, note.Message = e.At, "paused by an operator"
+		r.PausedAt = e.At
+		note.Message = "paused by an operator"
 	}
 	return r, withRun([]Effect{note}, r, 0)
 }
@@ -96,10 +99,12 @@ func resync(r Record, e Event) (Record, []Effect) {
 		return r, nil
 	}
 	note := Note{At: e.At, From: r.State, To: Unknown, Message: e.Message}
-	r.State, r.Condition = Unknown, nil
+	r.State = Unknown
+	r.Condition = nil
 	return r, withRun([]Effect{note}, r, 0)
 }
 
+// withRun adds the next piece of work to the effects, unless the record waits for an operator.
 func withRun(effects []Effect, r Record, after time.Duration) []Effect {
 	if r.Paused() || r.Held() {
 		return effects
