@@ -58,25 +58,29 @@ func controlGroupMemory(readFile func(string) ([]byte, error)) int64 {
 		if len(fields) < 3 || !path.IsAbs(fields[2]) {
 			continue
 		}
-		var root, file string
-		switch controller := fields[1]; controller {
+		controller := fields[1]
+		group := fields[2]
+		switch controller {
 		case "": // version 2
-			root, file = "/sys/fs/cgroup", "memory.max"
+			limit = min(limit, lowestLimit(readFile, "/sys/fs/cgroup", group, "memory.max"))
 		case "memory":
-			root, file = "/sys/fs/cgroup/memory", "memory.limit_in_bytes"
-		default:
-			continue
-		}
-		for group := fields[2]; ; group = path.Dir(group) {
-			text, _ := readFile(path.Join(root, group, file))
-			bytes, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64)
-			if err == nil {
-				limit = min(limit, bytes)
-			}
-			if group == "/" {
-				break
-			}
+			limit = min(limit, lowestLimit(readFile, "/sys/fs/cgroup/memory", group, "memory.limit_in_bytes"))
 		}
 	}
 	return limit
+}
+
+// lowestLimit returns the lowest number that a file holds in a control group and in those above it.
+func lowestLimit(readFile func(string) ([]byte, error), root, group, file string) int64 {
+	limit := int64(unlimited)
+	for {
+		text, _ := readFile(path.Join(root, group, file))
+		if bytes, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64); err == nil {
+			limit = min(limit, bytes)
+		}
+		if group == "/" {
+			return limit
+		}
+		group = path.Dir(group)
+	}
 }

@@ -5,6 +5,7 @@ package parallel
 import "cmp"
 
 // Both runs two functions side by side. A panic in either surfaces here, after both have ended.
+// If both fail, it returns the error of the second.
 func Both(first, second func() error) (err error) {
 	var firstErr error
 	ended := make(chan any)

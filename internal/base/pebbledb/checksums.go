@@ -29,7 +29,8 @@ const ChecksumsFile = "CHECKSUMS"
 // checksumsFormat is the version of [ChecksumsFile].
 const checksumsFormat = 1
 
-const sealLength = len("01234567")
+// crcDigits is the length of the checksum with which the line begins.
+const crcDigits = len("01234567")
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
@@ -60,11 +61,12 @@ func (r checksumsRecord) encode() []byte {
 func decodeChecksums(line []byte) (map[string]syncedPart, error) {
 	logs := map[string]syncedPart{}
 	line = bytes.TrimSuffix(line, []byte("\n"))
-	if len(line) < sealLength {
+	if len(line) < crcDigits {
 		return logs, nil
 	}
-	seal, text := string(line[:sealLength]), line[sealLength:]
-	if seal != fmt.Sprintf("%08x", crc32.Checksum(text, castagnoli)) {
+	crc := string(line[:crcDigits])
+	text := line[crcDigits:]
+	if crc != fmt.Sprintf("%08x", crc32.Checksum(text, castagnoli)) {
 		return logs, nil
 	}
 	var record checksumsRecord
@@ -116,14 +118,15 @@ func (c *checksums) load() error {
 		return err
 	}
 	// Each opening begins a new manifest. One that we do not know is from a release that keeps no checksums.
-	if newestManifest(present) > newestManifest(slices.Collect(maps.Keys(c.logs))) {
+	known := slices.Collect(maps.Keys(c.logs))
+	if newestManifest(present) > newestManifest(known) {
 		clear(c.logs)
 	}
 	return nil
 }
 
-// vouchesForLogs reports whether a database is known to have been here.
-func (c *checksums) vouchesForLogs() bool {
+// knowsLogs reports whether a database is known to have been here.
+func (c *checksums) knowsLogs() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return len(c.logs) > 0
@@ -186,7 +189,8 @@ func (c *checksums) forget(matches func(name string) bool) error {
 }
 
 func (c *checksums) write() error {
-	_, err := c.file.WriteAt(checksumsRecord{Format: checksumsFormat, Logs: c.logs}.encode(), 0)
+	record := checksumsRecord{Format: checksumsFormat, Logs: c.logs}
+	_, err := c.file.WriteAt(record.encode(), 0)
 	return err
 }
 

@@ -42,7 +42,7 @@ func damageIn(err error) damage {
 		return damagedFile(info.Path)
 	}
 	if pebble.IsCorruptionError(err) {
-		return inPebblesWords(err)
+		return quotePebble(err)
 	}
 	return ""
 }
@@ -57,10 +57,10 @@ func damageAtOpening(err error) damage {
 	if fromSystem && !errors.Is(err, fs.ErrNotExist) {
 		return ""
 	}
-	return inPebblesWords(err)
+	return quotePebble(err)
 }
 
-func inPebblesWords(err error) damage {
+func quotePebble(err error) damage {
 	firstLine, _, _ := strings.Cut(err.Error(), "\n")
 	return damage(fmt.Sprintf("Pebble reports %.*q", maxDetail, firstLine))
 }
@@ -68,7 +68,8 @@ func inPebblesWords(err error) damage {
 // explain tells the operator what is at stake, and what to do.
 func (k Kind) explain(dir string, found damage) error {
 	return fmt.Errorf("the %s in %s is %w: %s. "+
-		"Check the disk. Then put a backup in that folder's place, or rename the folder and start again with an empty one. %s",
+		"Check the disk. Then put a backup in that folder's place, "+
+		"or rename the folder and start again with an empty one. %s",
 		k.Name, dir, ErrDamaged, found, k.IfLost)
 }
 
@@ -106,10 +107,13 @@ func dropDamagedOptions(disk vfs.FS, dir string, names []string) error {
 		}
 		path := disk.PathJoin(dir, name)
 		text, err := readFile(disk, path)
-		if err == nil && defaults.CheckCompatibility(dir, string(text)) != nil {
-			err = disk.Remove(path)
-		}
 		if err != nil {
+			return err
+		}
+		if defaults.CheckCompatibility(dir, string(text)) == nil {
+			continue
+		}
+		if err := disk.Remove(path); err != nil {
 			return err
 		}
 	}

@@ -32,7 +32,8 @@ type DB struct {
 	dir       string
 	lock      *pebble.Lock
 	checksums *checksums
-	end       func(error)
+	// endProcess is the fatal that [Open] was given.
+	endProcess func(error)
 }
 
 // Open opens the database in dir, or creates it. It fails with [ErrDamaged] if a write that was
@@ -50,13 +51,14 @@ func Open(dir string, kind Kind, tuning *pebble.Options, fatal func(error)) (*DB
 	lock, err := pebble.LockDirectory(dir, tuning.FS)
 	if _, noFile := errors.AsType[*os.PathError](err); noFile {
 		return nil, fmt.Errorf("cannot write to the %s folder: %w", kind.Name, err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, ErrLocked
 	}
 	if fatal == nil {
 		fatal = func(error) {}
 	}
-	db := &DB{kind: kind, dir: dir, lock: lock, end: fatal}
+	db := &DB{kind: kind, dir: dir, lock: lock, endProcess: fatal}
 	if err := db.open(tuning); err != nil {
 		if db.checksums != nil {
 			_ = db.checksums.close()
@@ -84,14 +86,14 @@ func (db *DB) open(tuning *pebble.Options) error {
 		DataCorruption:  func(info pebble.DataCorruptionInfo) { db.reportDamage(damagedFile(info.Path)) },
 	}
 	opened, err := pebble.Open(db.dir, tuning)
-	if err == nil {
-		db.DB = opened
-		return nil
+	if err != nil {
+		if found := damageAtOpening(err); found != "" {
+			return found
+		}
+		return err
 	}
-	if found := damageAtOpening(err); found != "" {
-		return found
-	}
-	return err
+	db.DB = opened
+	return nil
 }
 
 // checkFiles looks for the damage that Pebble would pass over.
@@ -107,8 +109,11 @@ func (db *DB) checkFiles(disk vfs.FS) error {
 		return damage("the file marker.manifest.* is missing")
 	}
 	db.checksums, err = openChecksums(disk, db.dir)
-	if err != nil || !db.checksums.vouchesForLogs() {
+	if err != nil {
 		return err
+	}
+	if !db.checksums.knowsLogs() {
+		return nil
 	}
 	if err := db.checksums.verify(); err != nil {
 		return err
@@ -125,13 +130,13 @@ func (db *DB) onBackgroundError(err error) {
 	}
 }
 
-func (db *DB) reportDamage(found damage) { db.end(db.kind.explain(db.dir, found)) }
+func (db *DB) reportDamage(found damage) { db.endProcess(db.kind.explain(db.dir, found)) }
 
 // fatal ends the process after a failed write.
 func (db *DB) fatal(cause error) {
 	err := fmt.Errorf("cannot write the %s in %s: %w; mend that (is the disk full?) and start again, nothing is lost",
 		db.kind.Name, db.dir, cause)
-	db.end(err)
+	db.endProcess(err)
 	panic(err)
 }
 
@@ -139,7 +144,8 @@ func (db *DB) fatal(cause error) {
 // into tables, so that nothing depends on those logs afterwards.
 func (db *DB) Close() error {
 	flushErr := db.Flush()
-	err := errors.Join(flushErr, db.DB.Close())
+	closeErr := db.DB.Close()
+	err := errors.Join(flushErr, closeErr)
 	if err == nil {
 		err = db.checksums.forget(isWriteAheadLog)
 	}
@@ -165,7 +171,8 @@ func Get(r pebble.Reader, key []byte) ([]byte, error) {
 	value, closer, err := r.Get(key)
 	if errors.Is(err, pebble.ErrNotFound) {
 		return nil, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = closer.Close() }()

@@ -47,8 +47,11 @@ func read(path string, decode func([]byte) (string, error)) (string, error) {
 // except in a comment (after #, ; or // at the start of a line or a word), where they become U+FFFD.
 func Decode(data []byte) (string, error) {
 	text, err := decodeLenient(data)
-	if err != nil || utf8.ValidString(text) {
-		return text, err
+	if err != nil {
+		return "", err
+	}
+	if utf8.ValidString(text) {
+		return text, nil
 	}
 	for i, line := range strings.Split(text, "\n") {
 		if !utf8.ValidString(comment.ReplaceAllString(line, "")) {
@@ -59,7 +62,8 @@ func Decode(data []byte) (string, error) {
 }
 
 func decodeLenient(data []byte) (string, error) {
-	text, complete := string(data), true
+	text := string(data)
+	complete := true
 	if order := utf16Order(data); order != nil {
 		text, complete = decodeUTF16(data, order)
 	}
@@ -67,7 +71,8 @@ func decodeLenient(data []byte) (string, error) {
 	text = strings.ReplaceAll(lineEndings.Replace(text), "\n\uFEFF", "\n")
 	text = strings.TrimLeft(text, "\uFEFF")
 	if before, _, found := strings.Cut(text, "\x00"); found {
-		return "", fmt.Errorf("line %d: a NUL byte, so this is not UTF-8 or UTF-16 text; save the file as UTF-8", lastLine(before))
+		return "", fmt.Errorf("line %d: a NUL byte, so this is not UTF-8 or UTF-16 text; save the file as UTF-8",
+			lastLine(before))
 	}
 	if !complete {
 		return "", fmt.Errorf("line %d: the UTF-16 text is damaged; save the file as UTF-8", lastLine(text))
@@ -86,7 +91,7 @@ func utf16Order(data []byte) binary.ByteOrder {
 	case bytes.HasPrefix(data, []byte{0xFE, 0xFF}):
 		return binary.BigEndian
 	}
-	var zeros [2]int
+	var zeros [2]int // at even and at odd offsets
 	for i, b := range data {
 		if b == 0 {
 			zeros[i%2]++
@@ -112,7 +117,8 @@ func decodeUTF16(data []byte, order binary.ByteOrder) (text string, complete boo
 			if len(data) < 2 {
 				return out.String(), false
 			}
-			if r = utf16.DecodeRune(r, rune(order.Uint16(data))); r == utf8.RuneError {
+			r = utf16.DecodeRune(r, rune(order.Uint16(data)))
+			if r == utf8.RuneError {
 				return out.String(), false
 			}
 			data = data[2:]

@@ -2,11 +2,10 @@ package trouble
 
 import (
 	"regexp"
-	"slices"
 	"strings"
 )
 
-// clauseEnd parts a message into its cause and its remedies.
+// clauseEnd splits a message into its cause and its remedies.
 const clauseEnd = "; "
 
 var (
@@ -20,27 +19,36 @@ var (
 )
 
 func isPlain(clause string) bool {
-	return !namesPlace.MatchString(clause) && plainWords.MatchString(ownColon.ReplaceAllString(clause, " "))
+	withoutOwnColons := ownColon.ReplaceAllString(clause, " ")
+	return !namesPlace.MatchString(clause) && plainWords.MatchString(withoutOwnColons)
 }
 
 // PlainPart returns the clauses of a message that name no host, user or file, and whether those are all.
 func PlainPart(message string) (plain string, whole bool) {
 	clauses := strings.Split(message, clauseEnd)
-	kept := slices.DeleteFunc(slices.Clone(clauses), func(clause string) bool { return !isPlain(clause) })
+	var kept []string
+	for _, clause := range clauses {
+		if isPlain(clause) {
+			kept = append(kept, clause)
+		}
+	}
 	return strings.Join(kept, clauseEnd), len(kept) == len(clauses)
 }
 
 // Public returns the message of a failure as anyone may read it. The reason stands in for what is left out.
 func Public(reason, message string) string {
-	plain, whole := PlainPart(message)
-	if whole && reason != Other {
-		return message
-	}
-	clauses := []string{reason}
+	const seeLog = clauseEnd + "the operator finds the details in wikisync's log"
 	if reason == Other {
-		clauses = []string{"something went wrong on the server"} // nobody knows who wrote this message
-	} else if plain != "" {
-		clauses = append(clauses, plain)
+		// Nobody knows who wrote this message, so none of it is shown.
+		return "something went wrong on the server" + seeLog
 	}
-	return strings.Join(append(clauses, "the operator finds the details in wikisync's log"), clauseEnd)
+	plain, whole := PlainPart(message)
+	switch {
+	case whole:
+		return message
+	case plain == "":
+		return reason + seeLog
+	default:
+		return reason + clauseEnd + plain + seeLog
+	}
 }

@@ -23,21 +23,21 @@ const (
 	Other               = "error"
 )
 
-type reasoned struct {
+type errorWithReason struct {
 	reason string
 	error
 }
 
-func (r reasoned) Unwrap() error { return r.error }
+func (r errorWithReason) Unwrap() error { return r.error }
 
 // Errorf is [fmt.Errorf] with a reason.
 func Errorf(reason, format string, args ...any) error {
-	return reasoned{reason, fmt.Errorf(format, args...)}
+	return errorWithReason{reason: reason, error: fmt.Errorf(format, args...)}
 }
 
 // Reason returns the outermost reason in err's chain, or [Other].
 func Reason(err error) string {
-	if r, ok := errors.AsType[reasoned](err); ok {
+	if r, ok := errors.AsType[errorWithReason](err); ok {
 		return r.reason
 	}
 	return Other

@@ -56,30 +56,40 @@ func (w *MediaWiki) serve(t testing.TB) {
 	jar, err := cookiejar.New(nil)
 	require.NoError(t, err)
 	w.web.url = "http://" + addr + "/api.php"
-	w.web.client = &http.Client{Jar: jar, Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}
-	w.web.process, err = startServer(w.php(t, "-S", addr, "-t", w.Source), filepath.Join(w.dir, "web.log"), func() error {
+	w.web.client = &http.Client{Jar: jar, Timeout: waitTimeout, Transport: &http.Transport{DisableKeepAlives: true}}
+	accepts := func() error {
 		conn, err := net.Dial("tcp", addr)
 		if err != nil {
 			return err
 		}
 		return conn.Close()
-	})
+	}
+	cmd := w.php(t, "-S", addr, "-t", w.Source)
+	w.web.process, err = startServer(cmd, filepath.Join(w.dir, "web.log"), accepts)
 	require.NoError(t, err)
 }
 
 func (s *webServer) logIn(t testing.TB) {
 	t.Helper()
-	fetchTokens := func() {
-		query, _ := s.post(t, url.Values{"action": {"query"}, "meta": {"tokens"}, "type": {"*"}})["query"].(map[string]any)
-		s.tokens, _ = query["tokens"].(map[string]any)
-	}
-	fetchTokens()
+	s.fetchTokens(t)
 	token, _ := s.tokens["logintoken"].(string)
-	login, _ := s.post(t, url.Values{
-		"action": {"clientlogin"}, "username": {adminName}, "password": {adminPassword}, "logintoken": {token}, "loginreturnurl": {s.url},
-	})["clientlogin"].(map[string]any)
+	answer := s.post(t, url.Values{
+		"action":         {"clientlogin"},
+		"username":       {adminName},
+		"password":       {adminPassword},
+		"logintoken":     {token},
+		"loginreturnurl": {s.url},
+	})
+	login, _ := answer["clientlogin"].(map[string]any)
 	require.Equal(t, "PASS", login["status"], "%v", login)
-	fetchTokens()
+	s.fetchTokens(t)
+}
+
+func (s *webServer) fetchTokens(t testing.TB) {
+	t.Helper()
+	answer := s.post(t, url.Values{"action": {"query"}, "meta": {"tokens"}, "type": {"*"}})
+	query, _ := answer["query"].(map[string]any)
+	s.tokens, _ = query["tokens"].(map[string]any)
 }
 
 func (s *webServer) post(t testing.TB, params url.Values) (answer map[string]any) {
@@ -98,4 +108,11 @@ func (s *webServer) post(t testing.TB, params url.Values) (answer map[string]any
 	}
 	require.Nil(t, answer["error"], "action=%s", params.Get("action"))
 	return answer
+}
+
+// APIURL returns the address of the wiki's api.php, which is served from then on.
+func (w *MediaWiki) APIURL(t testing.TB) string {
+	t.Helper()
+	w.API(t, url.Values{"action": {"query"}})
+	return w.web.url
 }

@@ -70,42 +70,63 @@ func InstallMediaWiki(t testing.TB, o MediaWikiOptions) *MediaWiki {
 	t.Helper()
 	SkipIfShort(t)
 	program(t, "lua5.1")
-	dir := t.TempDir()
-	w := &MediaWiki{Database: "wiki", Source: o.Release.source(t), dir: dir, prefix: o.Prefix}
+	w := &MediaWiki{Database: "wiki", Source: o.Release.source(t), dir: t.TempDir(), prefix: o.Prefix}
 	w.LocalSettings = w.ownSettings()
 	t.Cleanup(func() { w.web.process.stop(os.Kill) })
-
-	args := []string{"--dbtype", "sqlite", "--dbpath", filepath.Join(dir, "data")}
-	var user string
-	if m := o.Server; m != nil {
-		w.Database = m.NewDatabase(t)
-		password := cmp.Or(o.Password, "wiki#pass;word")
-		user = m.NewUser(t, password, "ALL ON "+w.Database+".*")
-		args = []string{"--dbtype", "mysql", "--dbserver", m.Addr(), "--dbuser", user, "--dbpass", password, "--dbprefix", o.Prefix}
+	if o.Server == nil {
+		w.installOnSQLite(t, o)
 	} else {
-		require.Empty(t, o.Prefix, "MediaWiki's installer has no table prefix for SQLite")
+		w.installOnServer(t, o)
 	}
-	w.Run(t, "install.php", "", append(args, "--dbname", w.Database, "--confpath", dir,
-		"--server", "http://"+loopback, "--scriptpath", "", "--extensions", "ParserFunctions,Scribunto", "--skins", "Vector",
-		"--pass", adminPassword, "Testwiki", adminName)...)
+	return w
+}
+
+func (w *MediaWiki) installOnSQLite(t testing.TB, o MediaWikiOptions) {
+	t.Helper()
+	require.Empty(t, o.Prefix, "MediaWiki's installer has no table prefix for SQLite")
+	require.NotEqual(t, Imitated145, o.Release, "the imitation needs a server")
+	dataDir := filepath.Join(w.dir, "data")
+	w.runInstaller(t, o.Settings, "--dbtype", "sqlite", "--dbpath", dataDir)
+	w.SQLiteFile = filepath.Join(dataDir, w.Database+".sqlite")
+	db, err := samplewiki.OpenSQLite(w.SQLiteFile)
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = db.Close() })
+	w.DB = db
+}
+
+func (w *MediaWiki) installOnServer(t testing.TB, o MediaWikiOptions) {
+	t.Helper()
+	w.Database = o.Server.NewDatabase(t)
+	password := cmp.Or(o.Password, "wiki#pass;word")
+	user := o.Server.NewUser(t, password, "ALL ON "+w.Database+".*")
+	w.runInstaller(t, o.Settings,
+		"--dbtype", "mysql", "--dbserver", o.Server.Addr(),
+		"--dbuser", user, "--dbpass", password, "--dbprefix", o.Prefix)
+	w.DB = o.Server.Root(t, w.Database)
+	if o.Release == Imitated145 {
+		w.imitate145(t, o.Server, user)
+	}
+}
+
+// runInstaller creates the wiki's tables and its LocalSettings.php, to which it appends the extra settings.
+func (w *MediaWiki) runInstaller(t testing.TB, extraSettings string, databaseArgs ...string) {
+	t.Helper()
+	args := slices.Concat(databaseArgs, []string{
+		"--dbname", w.Database, "--confpath", w.dir, "--server", "http://" + loopback, "--scriptpath", "",
+		"--extensions", "ParserFunctions,Scribunto", "--skins", "Vector",
+		"--pass", adminPassword, "Testwiki", adminName,
+	})
+	w.Run(t, "install.php", "", args...)
+	w.OwnDatabase = w.Database
 	settings, err := os.ReadFile(w.LocalSettings)
 	require.NoError(t, err)
-	require.NoError(t, os.WriteFile(w.LocalSettings, fmt.Appendln(settings, testSettings+o.Settings), 0o600))
+	settings = fmt.Appendln(settings, testSettings+extraSettings)
+	require.NoError(t, os.WriteFile(w.LocalSettings, settings, 0o600))
+}
 
-	w.OwnDatabase = w.Database
-	if o.Server != nil {
-		w.DB = o.Server.Root(t, w.Database)
-		if o.Release == Imitated145 {
-			w.imitate145(t, o.Server, user)
-		}
-		return w
-	}
-	require.NotEqual(t, Imitated145, o.Release, "the imitation needs a server")
-	w.SQLiteFile = filepath.Join(dir, "data", w.Database+".sqlite")
-	w.DB, err = samplewiki.OpenSQLite(w.SQLiteFile)
-	require.NoError(t, err)
-	t.Cleanup(func() { _ = w.DB.Close() })
-	return w
+// withTableNames turns each {page} in a statement into the quoted name of that table.
+func (w *MediaWiki) withTableNames(statement string) string {
+	return strings.NewReplacer("{", "`"+w.prefix, "}", "`").Replace(statement)
 }
 
 // ownSettings is the file that MediaWiki itself reads.
@@ -114,7 +135,11 @@ func (w *MediaWiki) ownSettings() string { return filepath.Join(w.dir, "LocalSet
 // php keeps compiled code between runs, which saves much of each script's time.
 func (w *MediaWiki) php(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
-	cache := []string{"-d", "opcache.enable_cli=1", "-d", "opcache.file_cache_only=1", "-d", "opcache.file_cache=" + w.dir}
+	cache := []string{
+		"-d", "opcache.enable_cli=1",
+		"-d", "opcache.file_cache_only=1",
+		"-d", "opcache.file_cache=" + w.dir,
+	}
 	cmd := exec.Command(program(t, "php"), slices.Concat(cache, args)...)
 	cmd.Dir = w.dir
 	cmd.Env = append(os.Environ(), "MW_CONFIG_FILE="+w.ownSettings(), "TMPDIR="+w.dir)
@@ -127,7 +152,8 @@ func (w *MediaWiki) Run(t testing.TB, script, stdin string, args ...string) stri
 	file := filepath.Join(w.Source, "maintenance", strings.TrimSuffix(script, ".php")+".php")
 	cmd := w.php(t, append([]string{file}, args...)...)
 	var stderr strings.Builder
-	cmd.Stdin, cmd.Stderr = strings.NewReader(stdin), &stderr
+	cmd.Stdin = strings.NewReader(stdin)
+	cmd.Stderr = &stderr
 	output, err := cmd.Output()
 	require.NoError(t, err, "%s %q:\n%s%s", script, args, output, &stderr)
 	return string(output)
@@ -160,14 +186,14 @@ func (w *MediaWiki) RunJobs(t testing.TB) {
 func (w *MediaWiki) Arcs(t testing.TB) []arc.Arc {
 	t.Helper()
 	join := "JOIN {page} parent ON parent.page_namespace = 14 AND parent.page_title = cl_to"
-	names := strings.NewReplacer("{", "`"+w.prefix, "}", "`")
-	if _, err := w.DB.Exec(names.Replace("SELECT cl_to FROM {categorylinks} LIMIT 0")); err != nil {
+	if _, err := w.DB.Exec(w.withTableNames("SELECT cl_to FROM {categorylinks} LIMIT 0")); err != nil {
 		// MediaWiki 1.45 dropped that column.
 		join = `JOIN {linktarget} ON lt_id = cl_target_id AND lt_namespace = 14
 			JOIN {page} parent ON parent.page_namespace = 14 AND parent.page_title = lt_title`
 	}
-	rows, err := w.DB.Query(names.Replace(
-		"SELECT parent.page_id, child.page_id FROM {page} child JOIN {categorylinks} ON cl_from = child.page_id " + join))
+	const links = "SELECT parent.page_id, child.page_id FROM {page} child " +
+		"JOIN {categorylinks} ON cl_from = child.page_id "
+	rows, err := w.DB.Query(w.withTableNames(links + join))
 	require.NoError(t, err)
 	defer rows.Close()
 	var arcs []arc.Arc

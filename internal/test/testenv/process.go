@@ -31,10 +31,11 @@ func startProcess(cmd *exec.Cmd, logFile string) (*process, error) {
 		return nil, err
 	}
 	defer log.Close()
-	cmd.Stdout, cmd.Stderr = cmp.Or[io.Writer](cmd.Stdout, log), cmp.Or[io.Writer](cmd.Stderr, log)
+	cmd.Stdout = cmp.Or[io.Writer](cmd.Stdout, log)
+	cmd.Stderr = cmp.Or[io.Writer](cmd.Stderr, log)
 	dieWithParent(cmd)
 
-	p := &process{cmd, logFile, make(chan struct{})}
+	p := &process{cmd: cmd, logFile: logFile, done: make(chan struct{})}
 	started := make(chan error)
 	go func() {
 		// The parent that the kernel watches is the thread, so keep it as long as the child lives.
@@ -92,7 +93,7 @@ func (p *process) stop(signal os.Signal) {
 }
 
 // Process is a program that a test runs in the background.
-type Process struct{ p *process }
+type Process struct{ process *process }
 
 // Start starts cmd, which is killed when the test ends. If that has failed, its output is shown.
 func Start(t testing.TB, cmd *exec.Cmd) *Process {
@@ -101,42 +102,43 @@ func Start(t testing.TB, cmd *exec.Cmd) *Process {
 	require.NoError(t, err)
 	t.Cleanup(func() {
 		p.stop(os.Kill)
-		if output := p.output(); t.Failed() {
+		if t.Failed() {
+			output := p.output()
 			t.Logf("output of %q:\n%s", cmd.Args[1:], output[max(0, len(output)-shownOutput):])
 		}
 	})
-	return &Process{p}
+	return &Process{process: p}
 }
 
 // Pid is the process's id.
-func (p *Process) Pid() int { return p.p.cmd.Process.Pid }
+func (p *Process) Pid() int { return p.process.cmd.Process.Pid }
 
 // Output is what the process has written so far, to either stream that cmd left unset.
-func (p *Process) Output() string { return p.p.output() }
+func (p *Process) Output() string { return p.process.output() }
 
 // Exited reports whether the process has ended.
-func (p *Process) Exited() bool { return p.p.exited() }
+func (p *Process) Exited() bool { return p.process.exited() }
 
 // Wait waits for the end, and returns the exit status: -1 after a fatal signal.
 func (p *Process) Wait(t testing.TB) int {
 	t.Helper()
 	select {
-	case <-p.p.done:
-	case <-time.After(3 * patience):
-		t.Fatalf("gave up waiting for the end of %q", p.p.cmd.Args)
+	case <-p.process.done:
+	case <-time.After(3 * waitTimeout):
+		t.Fatalf("gave up waiting for the end of %q", p.process.cmd.Args)
 	}
-	return p.p.cmd.ProcessState.ExitCode()
+	return p.process.cmd.ProcessState.ExitCode()
 }
 
 // Signal sends a signal that the process is to survive.
 func (p *Process) Signal(t testing.TB, signal os.Signal) {
 	t.Helper()
-	require.NoError(t, p.p.cmd.Process.Signal(signal))
+	require.NoError(t, p.process.cmd.Process.Signal(signal))
 }
 
 // Stop sends a signal, unless the process is gone, and is [Process.Wait] from there.
 func (p *Process) Stop(t testing.TB, signal os.Signal) int {
 	t.Helper()
-	_ = p.p.cmd.Process.Signal(signal)
+	_ = p.process.cmd.Process.Signal(signal)
 	return p.Wait(t)
 }

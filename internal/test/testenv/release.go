@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -26,15 +25,16 @@ const (
 // The options that it gives lead to a shared server.
 func OnEachMediaWiki(t *testing.T, test func(*testing.T, MediaWikiOptions)) {
 	t.Helper()
-	for _, setup := range []struct {
+	setups := []struct {
 		name    string
 		release Release
 		flavor  Flavor
 	}{
-		{"system_MariaDB", SystemRelease, FlavorMariaDB},
-		{"1.43_MySQL", Release143, FlavorMySQL},
-		{"1.45_MariaDB", Imitated145, FlavorMariaDB},
-	} {
+		{name: "system_MariaDB", release: SystemRelease, flavor: FlavorMariaDB},
+		{name: "1.43_MySQL", release: Release143, flavor: FlavorMySQL},
+		{name: "1.45_MariaDB", release: Imitated145, flavor: FlavorMariaDB},
+	}
+	for _, setup := range setups {
 		if runFlavor != "" && runFlavor != setup.flavor {
 			continue // the other run has it
 		}
@@ -83,7 +83,7 @@ const laterColumns = `SELECT table_name, GROUP_CONCAT(column_name ORDER BY ordin
 // imitate145 puts a database of views before a new wiki, and points Database and LocalSettings at it.
 func (w *MediaWiki) imitate145(t testing.TB, server *SQLServer, user string) {
 	t.Helper()
-	_, err := w.DB.Exec(strings.NewReplacer("{", "`"+w.prefix, "}", "`").Replace(targetIDs))
+	_, err := w.DB.Exec(w.withTableNames(targetIDs))
 	require.NoError(t, err)
 
 	w.Database = server.NewDatabase(t)

@@ -18,42 +18,44 @@ func StartReplica(t testing.TB, primary *SQLServer) *SQLServer {
 }
 
 // Follow makes the server replicate from a primary. The channel is "" for the default one.
-func (m *SQLServer) Follow(t testing.TB, primary *SQLServer, channel string) {
+func (s *SQLServer) Follow(t testing.TB, primary *SQLServer, channel string) {
 	t.Helper()
 	statements := `CHANGE MASTER '%[1]s' TO MASTER_HOST = '%[2]s', MASTER_PORT = %[3]d, MASTER_USER = 'root',
 		MASTER_USE_GTID = slave_pos, MASTER_CONNECT_RETRY = 1; START SLAVE '%[1]s'`
-	if m.Flavor == FlavorMySQL {
+	if s.Flavor == FlavorMySQL {
 		statements = `CHANGE REPLICATION SOURCE TO SOURCE_HOST = '%[2]s', SOURCE_PORT = %[3]d, SOURCE_USER = 'root',
 			SOURCE_CONNECT_RETRY = 1, SOURCE_RETRY_COUNT = 3600 FOR CHANNEL '%[1]s'; START REPLICA FOR CHANNEL '%[1]s'`
 	}
-	m.Exec(t, fmt.Sprintf(statements, channel, primary.Host, primary.Port))
+	s.Exec(t, fmt.Sprintf(statements, channel, primary.Host, primary.Port))
 }
 
 // CatchUp waits until the replica has all that the primary of its default channel has now.
-func (m *SQLServer) CatchUp(t testing.TB, primary *SQLServer) {
+func (s *SQLServer) CatchUp(t testing.TB, primary *SQLServer) {
 	t.Helper()
-	m.CatchUpChannel(t, primary, "")
+	s.CatchUpChannel(t, primary, "")
 }
 
 // CatchUpChannel waits until the replica has all that the primary of a channel has now.
-func (m *SQLServer) CatchUpChannel(t testing.TB, primary *SQLServer, channel string) {
+func (s *SQLServer) CatchUpChannel(t testing.TB, primary *SQLServer, channel string) {
 	t.Helper()
 	const noLog = "the primary must keep a binary log"
 	var position string
 	var wait *sql.Row
-	source, replica := primary.Root(t, ""), m.Root(t, "")
-	if m.Flavor == FlavorMySQL {
+	source := primary.Root(t, "")
+	replica := s.Root(t, "")
+	if s.Flavor == FlavorMySQL {
 		var offset int64
 		var unused any
 		err := source.QueryRow("SHOW BINARY LOG STATUS").Scan(&position, &offset, &unused, &unused, &unused)
 		require.NoError(t, err, noLog)
-		wait = replica.QueryRow("SELECT SOURCE_POS_WAIT(?, ?, ?, ?)", position, offset, patience.Seconds(), channel)
+		wait = replica.QueryRow("SELECT SOURCE_POS_WAIT(?, ?, ?, ?)", position, offset, waitTimeout.Seconds(), channel)
 	} else {
-		require.NoError(t, source.QueryRow("SELECT @@gtid_binlog_pos FROM DUAL WHERE @@log_bin").Scan(&position), noLog)
-		wait = replica.QueryRow("SELECT MASTER_GTID_WAIT(?, ?)", position, patience.Seconds())
+		err := source.QueryRow("SELECT @@gtid_binlog_pos FROM DUAL WHERE @@log_bin").Scan(&position)
+		require.NoError(t, err, noLog)
+		wait = replica.QueryRow("SELECT MASTER_GTID_WAIT(?, ?)", position, waitTimeout.Seconds())
 	}
 	var outcome sql.NullInt64
 	require.NoError(t, wait.Scan(&outcome))
 	reached := outcome.Valid && outcome.Int64 >= 0
-	require.True(t, reached, "the replica did not reach %s:\n%s", position, m.process.output())
+	require.True(t, reached, "the replica did not reach %s:\n%s", position, s.process.output())
 }

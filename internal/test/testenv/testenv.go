@@ -22,7 +22,7 @@ import (
 
 const (
 	loopback     = "127.0.0.1"
-	patience     = 60 * time.Second
+	waitTimeout  = 60 * time.Second
 	pollInterval = 25 * time.Millisecond
 	installHint  = "run .ci/test, which installs what the tests need"
 )
@@ -45,7 +45,8 @@ var runFlavor Flavor
 // unless they are short, on MySQL. They get their server from [Shared].
 func MainOnEachFlavor(m *testing.M) (status int) {
 	flag.Parse()
-	for _, runFlavor = range []Flavor{FlavorMariaDB, FlavorMySQL} {
+	for _, flavor := range []Flavor{FlavorMariaDB, FlavorMySQL} {
+		runFlavor = flavor
 		if Main(m) != 0 {
 			fmt.Println("The failures above were on", runFlavor)
 			status = 1
@@ -72,7 +73,7 @@ func Eventually(t testing.TB, what string, check func() error) {
 }
 
 func poll(check func() error) error {
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(waitTimeout)
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
 	for {
