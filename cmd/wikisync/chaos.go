@@ -22,9 +22,18 @@ func (c *chaosCmd) Run(ctx context.Context, env *environment) error {
 	if c.Seed == nil {
 		c.Seed = new(rand.Uint64N(1_000_000))
 	}
-	exact, err := chaos.Run(ctx, chaos.Options{Program: program, Seed: *c.Seed, Steps: int(c.Steps), Progress: env.stderr, Report: env.stdout})
-	if err == nil && !exact {
+	exact, err := chaos.Run(ctx, chaos.Options{
+		Program:  program,
+		Seed:     *c.Seed,
+		Steps:    int(c.Steps),
+		Progress: env.stderr,
+		Report:   env.stdout,
+	})
+	if err != nil {
+		return err
+	}
+	if !exact {
 		return errDifferent
 	}
-	return err
+	return nil
 }

@@ -21,14 +21,15 @@ func (c *checkCmd) Run(ctx context.Context, env *environment) error {
 		return err
 	}
 	counts := map[daemon.Verdict]int{}
-	err = daemon.Check(ctx, opts, c.ofFarm(), func(f daemon.Finding) {
-		counts[f.Verdict]++
-		fmt.Fprintf(env.stdout, "%-4s  %s\n", f.Verdict, printable(f.Subject+": "+f.Text))
+	err = daemon.Check(ctx, opts, c.farmSelection(), func(finding daemon.Finding) {
+		counts[finding.Verdict]++
+		fmt.Fprintf(env.stdout, "%-4s  %s\n", finding.Verdict, printable(finding.Subject+": "+finding.Text))
 	})
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(env.stdout, "%d passed, %d to note, %d failed\n", counts[daemon.Passed], counts[daemon.Noted], counts[daemon.Failed])
+	fmt.Fprintf(env.stdout, "%d passed, %d to note, %d failed\n",
+		counts[daemon.Passed], counts[daemon.Noted], counts[daemon.Failed])
 	if counts[daemon.Failed] > 0 {
 		return errDifferent
 	}

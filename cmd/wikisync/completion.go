@@ -19,7 +19,8 @@ func (c *completionCmd) Run(env *environment, parsed *kong.Context) error {
 	if c.Shell == "zsh" {
 		fmt.Fprintln(env.stdout, "autoload -U +X bashcompinit && bashcompinit")
 	}
-	_, err := fmt.Fprintf(env.stdout, completionScript, strings.Join(commandPaths(parsed.Model.Node, ""), "|"), values.String(), words.String())
+	paths := strings.Join(commandPaths(parsed.Model.Node, ""), "|")
+	_, err := fmt.Fprintf(env.stdout, completionScript, paths, values.String(), words.String())
 	return err
 }
 
@@ -41,7 +42,9 @@ complete -o default -F _wikisync_words wikisync
 
 func commandPaths(command *kong.Node, path string) (paths []string) {
 	for _, child := range command.Children {
-		paths = append(append(paths, path+"/"+child.Name), commandPaths(child, path+"/"+child.Name)...)
+		childPath := path + "/" + child.Name
+		paths = append(paths, childPath)
+		paths = append(paths, commandPaths(child, childPath)...)
 	}
 	return paths
 }
@@ -62,7 +65,8 @@ func describeCommand(command *kong.Node, path string, words, values io.Writer) {
 	fmt.Fprintf(words, "\t\t'%s') offered='%s' ;;\n", path, strings.Join(offered, " "))
 	for _, flag := range command.Flags {
 		if !flag.IsBool() {
-			fmt.Fprintf(values, "\t'%s'*' --%s') offered='%s' ;;\n", path, flag.Name, strings.ReplaceAll(flag.Enum, ",", " "))
+			fmt.Fprintf(values, "\t'%s'*' --%s') offered='%s' ;;\n",
+				path, flag.Name, strings.ReplaceAll(flag.Enum, ",", " "))
 		}
 	}
 	for _, child := range command.Children {

@@ -22,8 +22,9 @@ func (c *demoCmd) Run(ctx context.Context, env *environment) error {
 		ctx, cancel = context.WithTimeout(ctx, c.Duration)
 		defer cancel()
 	}
-	if err := demo.Run(ctx, opts, env.stdout); ctx.Err() == nil {
-		return err
+	err = demo.Run(ctx, opts, env.stdout)
+	if ctx.Err() != nil {
+		return nil // that is how the demo is meant to end
 	}
-	return nil
+	return err
 }

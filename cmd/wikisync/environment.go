@@ -25,7 +25,8 @@ func (env *environment) openLog(format string, verbose bool) {
 	if verbose {
 		options.Level = slog.LevelDebug
 	}
-	if env.logsJSON = format == "json"; env.logsJSON {
+	env.logsJSON = format == "json"
+	if env.logsJSON {
 		env.log = slog.New(slog.NewJSONHandler(env.stderr, options))
 	} else {
 		env.log = slog.New(slog.NewTextHandler(env.stderr, options))
@@ -43,7 +44,11 @@ func (env *environment) fail(err error) int {
 
 func (env *environment) daemonOptions() (daemon.Options, error) {
 	cfg, err := config.Load(env.configFile)
-	return daemon.Options{Config: cfg, Log: env.log, Fatal: func(err error) { os.Exit(env.fail(err)) }}, err
+	if err != nil {
+		return daemon.Options{}, err
+	}
+	fatal := func(err error) { os.Exit(env.fail(err)) }
+	return daemon.Options{Config: cfg, Log: env.log, Fatal: fatal}, nil
 }
 
 // withSession is for the commands that work whether or not the daemon runs.

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"text/tabwriter"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/daemon"
@@ -22,15 +21,17 @@ func (c *historyCmd) Run(ctx context.Context, env *environment) error {
 	}
 	if err != nil {
 		return err
-	} else if c.JSON {
+	}
+	if c.JSON {
 		return printJSON(env.stdout, response.History)
 	}
-	table := tabwriter.NewWriter(env.stdout, 0, 0, 2, ' ', 0)
+	table := newTable(env.stdout)
 	for _, note := range response.History {
-		state, message := note.To.String(), note.Message
+		state := note.To.String()
 		if note.From != note.To {
 			state = note.From.String() + " → " + state
 		}
+		message := note.Message
 		if note.Reason != "" {
 			message = note.Reason + ": " + message
 		}

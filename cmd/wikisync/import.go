@@ -18,20 +18,28 @@ type importCmd struct {
 }
 
 // Run loads the graph from scratch, or resumes doing so.
-func (c *importCmd) Run(ctx context.Context, env *environment) (err error) {
-	request := daemon.Request{Command: daemon.Import, CreateGraph: c.CreateGraph, DataFile: c.DataFile || c.DataDir != "", Force: c.Force}
+func (c *importCmd) Run(ctx context.Context, env *environment) error {
+	request := daemon.Request{
+		Command:     daemon.Import,
+		CreateGraph: c.CreateGraph,
+		DataFile:    c.DataFile || c.DataDir != "",
+		Force:       c.Force,
+	}
 	if c.DataDir != "" {
-		if request.DataDir, err = filepath.Abs(c.DataDir); err != nil {
+		dir, err := filepath.Abs(c.DataDir)
+		if err != nil {
 			return err
 		}
+		request.DataDir = dir
 	}
 	started := time.Now()
 	response, err := c.work(ctx, env, request)
 	if err != nil {
 		return err
 	}
-	s := response.Statuses[0]
-	fmt.Fprintf(env.stdout, "%s: imported %d arcs into the graph %s in %s\n", printable(s.Wiki), s.Arcs, s.Graph, brief(time.Since(started)))
+	wiki := response.Statuses[0]
+	fmt.Fprintf(env.stdout, "%s: imported %d arcs into the graph %s in %s\n",
+		printable(wiki.Wiki), wiki.Arcs, wiki.Graph, brief(time.Since(started)))
 	for _, warning := range response.Warnings {
 		fmt.Fprintln(env.stderr, "wikisync:", printable(warning))
 	}

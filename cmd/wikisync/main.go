@@ -62,17 +62,22 @@ func main() {
 
 func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	var line commandLine
-	parser := kong.Must(&line, kong.Name("wikisync"), kong.Writers(stdout, stderr),
+	parser := kong.Must(&line,
+		kong.Name("wikisync"),
 		kong.Description("Keeps the category graphs of MediaWiki wikis in a GraphServ server."),
+		kong.Writers(stdout, stderr),
 		kong.Vars{"version": version()},
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true}), kong.BindTo(ctx, (*context.Context)(nil)))
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+	)
 	command, err := parser.Parse(args)
 	if err != nil {
 		return fail(stderr, fmt.Errorf("%w; see `wikisync --help`", err))
 	}
 	env := &environment{stdout: stdout, stderr: stderr, configFile: line.Config}
 	env.openLog(line.LogFormat, line.Verbose)
-	switch err := command.Run(env); {
+	err = command.Run(env)
+	switch {
 	case err == nil:
 		return exitDone
 	case errors.Is(err, errDifferent):

@@ -21,7 +21,8 @@ func (env *environment) findConfiguration() error {
 	file, err := os.Open(packagedConfig)
 	if errors.Is(err, fs.ErrPermission) {
 		return fmt.Errorf("there is no %s here, and this user may not read the service's %s; "+
-			"put `sudo -u wikisync` before the command, or name another file with --config", config.DefaultFile, packagedConfig)
+			"put `sudo -u wikisync` before the command, or name another file with --config",
+			config.DefaultFile, packagedConfig)
 	}
 	if err != nil {
 		return nil

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/daemon"
 	"github.com/wikisync/wikisync/internal/state/status"
 )
@@ -26,22 +27,21 @@ func showProgress(ctx context.Context, out io.Writer, session *daemon.Session, t
 	if file, ok := out.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
 		return func() {}
 	}
+	request := daemon.Request{Command: daemon.Status, Wiki: t.Wiki, Graph: t.Graph}
 	ctx, cancel := context.WithCancel(ctx)
 	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
 		defer fmt.Fprint(out, clearLine)
 		for {
-			response, _ := session.Glance(ctx, daemon.Request{Command: daemon.Status, Wiki: t.Wiki, Graph: t.Graph})
+			response, _ := session.Glance(ctx, request)
 			for _, s := range response.Statuses {
 				if s.Import != nil {
 					fmt.Fprint(out, clearLine, progressLine(*s.Import))
 				}
 			}
-			select {
-			case <-ctx.Done():
+			if parallel.Sleep(ctx, progressInterval) != nil {
 				return
-			case <-time.After(progressInterval):
 			}
 		}
 	}()
@@ -51,10 +51,11 @@ func showProgress(ctx context.Context, out io.Writer, session *daemon.Session, t
 	}
 }
 
-func progressLine(i status.Import) string {
-	if i.Counting {
-		return fmt.Sprintf("[%s]   0%%  reading pages: %d", strings.Repeat(" ", progressWidth), i.TotalPages)
+func progressLine(progress status.Import) string {
+	if progress.Counting {
+		return fmt.Sprintf("[%s]   0%%  reading pages: %d", strings.Repeat(" ", progressWidth), progress.TotalPages)
 	}
-	percent := int(min(100*i.Pages/max(i.TotalPages, 1), 100))
-	return fmt.Sprintf("[%-*s] %3d%%  %d arcs", progressWidth, strings.Repeat("=", percent*progressWidth/100), percent, i.Arcs)
+	percent := int(min(100*progress.Pages/max(progress.TotalPages, 1), 100))
+	bar := strings.Repeat("=", percent*progressWidth/100)
+	return fmt.Sprintf("[%-*s] %3d%%  %d arcs", progressWidth, bar, percent, progress.Arcs)
 }

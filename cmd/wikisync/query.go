@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"time"
 
@@ -42,14 +44,16 @@ func (c *queryCmd) Run(ctx context.Context, env *environment) error {
 	var response daemon.Response
 	err := env.withSession(func(session *daemon.Session) error {
 		if c.startsWithCategory(ctx, session) {
-			c.Wiki, c.Categories = "", append([]string{c.Wiki}, c.Categories...)
+			c.Categories = append([]string{c.Wiki}, c.Categories...)
+			c.Wiki = ""
 		}
 		question, err := c.question()
 		if err != nil {
 			return err
 		}
 		request := daemon.Request{Command: daemon.Query, Question: question}
-		response, err = target{c.Wiki, c.Graph, c.settingsFlags}.workIn(ctx, env, session, request)
+		wiki := target{Wiki: c.Wiki, Graph: c.Graph, settingsFlags: c.settingsFlags}
+		response, err = wiki.workIn(ctx, env, session, request)
 		return err
 	})
 	if err != nil {
@@ -61,23 +65,27 @@ func (c *queryCmd) Run(ctx context.Context, env *environment) error {
 	} else {
 		err = search.Write(env.stdout, c.Format, answer)
 	}
-	about := answer.Notes()
+	printAbout(env.stderr, summary, answer.Notes())
+	return err
+}
+
+// printAbout prints what an answer says of itself: its size, its age and its warnings.
+func printAbout(out io.Writer, summary string, about search.About) {
 	age := "its age is unknown"
 	if lag := about.Freshness.LagSeconds; lag != nil {
-		age = "as of " + brief(time.Duration(*lag*float64(time.Second))) + " ago"
+		age = "as of " + briefSeconds(*lag) + " ago"
 	}
 	if about.Freshness.ReplicaLagUnknown {
 		age += " plus the replica's lag, which is unknown"
 	}
-	fmt.Fprintf(env.stderr, "%s; %.0f ms, from the %s, %s\n", summary, about.TookMilliseconds, about.Freshness.Source, age)
+	fmt.Fprintf(out, "%s; %.0f ms, from the %s, %s\n", summary, about.TookMilliseconds, about.Freshness.Source, age)
 	label := "note"
 	if about.Partial {
 		label = "partial answer"
 	}
 	for _, warning := range about.Warnings {
-		fmt.Fprintf(env.stderr, "%s: %s\n", label, printable(warning))
+		fmt.Fprintf(out, "%s: %s\n", label, printable(warning))
 	}
-	return err
 }
 
 // startsWithCategory reports whether the wiki's name was left out, so that a category stands in its place.
@@ -101,49 +109,65 @@ func (c *queryCmd) startsWithCategory(ctx context.Context, session *daemon.Sessi
 	return c.Wiki != own.Name
 }
 
+// question turns the flags into the one question that they ask, and refuses those that do not go with it.
 func (c *queryCmd) question() (*daemon.Question, error) {
 	q := &daemon.Question{Timeout: c.Timeout}
-	var limit *int
-	if c.Count {
-		limit = new(0)
-	} else if c.Limit != nil {
-		limit = new(int(min(*c.Limit, math.MaxInt32)))
-	}
 	if c.Depth != nil {
-		if q.Depth = *c.Depth; q.Depth == 0 {
+		if *c.Depth == 0 {
 			return nil, errors.New("--depth starts at 1, the direct members; leave it out for all levels")
 		}
+		q.Depth = *c.Depth
 	}
-	filters := c.Any || len(c.Exclude)+len(c.Namespace) > 0 || c.After > 0
-	switch {
-	case c.Timeout <= 0:
+	if c.Timeout <= 0 {
 		return nil, errors.New("--timeout must be more than 0")
+	}
+	limit := c.limit()
+	hasFilters := c.Any || len(c.Exclude) > 0 || len(c.Namespace) > 0 || c.After > 0
+	namesCategories := len(c.Categories) > 0 || len(c.StopAt) > 0
+	switch {
 	case c.Why != nil:
-		if len(c.Categories) != 1 || filters || c.Depth != nil || limit != nil {
+		if len(c.Categories) != 1 || hasFilters || c.Depth != nil || limit != nil {
 			return nil, errors.New("--why takes one category, and of the search's flags only --stop-at")
 		}
 		q.Why = &search.Why{Category: c.Categories[0], Page: *c.Why, StopAt: c.StopAt}
 	case c.Parents != nil:
-		if len(c.Categories)+len(c.StopAt) > 0 || filters || c.Limit != nil {
+		if namesCategories || hasFilters || c.Limit != nil {
 			return nil, errors.New("--parents takes no category, and of the search's flags only --depth and --count")
 		}
 		q.Parents = c.Parents
 	case c.Cycles:
-		if len(c.Categories)+len(c.StopAt) > 0 || filters || c.Depth != nil || c.Count {
+		if namesCategories || hasFilters || c.Depth != nil || c.Count {
 			return nil, errors.New("--cycles takes no category, and of the search's flags only --limit")
 		}
-		if q.Cycles = limit; limit == nil {
-			q.Cycles = new(math.MaxInt32)
-		}
+		q.Cycles = cmp.Or(limit, new(math.MaxInt32))
 	case len(c.Categories) == 0:
 		return nil, errors.New("name a category, or ask for --parents or --cycles; see `wikisync query --help`")
 	default:
-		q.Search = &search.Search{Categories: c.Categories, Any: c.Any, Exclude: c.Exclude, StopAt: c.StopAt, Depth: q.Depth, After: c.After, Limit: limit}
+		q.Search = &search.Search{
+			Categories: c.Categories,
+			Any:        c.Any,
+			Exclude:    c.Exclude,
+			StopAt:     c.StopAt,
+			Depth:      q.Depth,
+			After:      c.After,
+			Limit:      limit,
+		}
 		for _, namespace := range c.Namespace {
 			q.Search.Namespaces = append(q.Search.Namespaces, int(namespace))
 		}
 	}
 	return q, nil
+}
+
+// limit returns how many results to list, or nil for all.
+func (c *queryCmd) limit() *int {
+	switch {
+	case c.Count:
+		return new(0)
+	case c.Limit != nil:
+		return new(int(min(*c.Limit, math.MaxInt32)))
+	}
+	return nil
 }
 
 func (c *queryCmd) summarize(a daemon.Answer) (_ search.Answer, total int, summary string) {
@@ -155,13 +179,13 @@ func (c *queryCmd) summarize(a daemon.Answer) (_ search.Answer, total int, summa
 	case a.Cycles != nil:
 		return a.Cycles, 0, fmt.Sprintf("cycles: %d, categories on cycles: %d", len(a.Cycles.Cycles), a.Cycles.Total)
 	}
-	l := a.Listing
-	summary = fmt.Sprintf("pages: %d", l.Total)
-	if !c.Count && len(l.Pages) < l.Total {
-		summary = fmt.Sprintf("pages: %d of %d", len(l.Pages), l.Total)
-		if l.Next != nil {
-			summary += ", more with --after " + *l.Next
+	listing := a.Listing
+	summary = fmt.Sprintf("pages: %d", listing.Total)
+	if !c.Count && len(listing.Pages) < listing.Total {
+		summary = fmt.Sprintf("pages: %d of %d", len(listing.Pages), listing.Total)
+		if listing.Next != nil {
+			summary += ", more with --after " + *listing.Next
 		}
 	}
-	return l, l.Total, summary
+	return listing, listing.Total, summary
 }

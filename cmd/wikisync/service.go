@@ -51,11 +51,12 @@ func reportToSystemd(ctx context.Context, probe func()) {
 	notify(systemd.SdNotifyReady)
 	defer notify(systemd.SdNotifyStopping)
 	timeout, _ := systemd.SdWatchdogEnabled(false)
-	for beat := time.Tick(timeout / 3); ; {
+	ticks := time.Tick(timeout / 3) // without a watchdog it is nil, and never ready
+	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-beat:
+		case <-ticks:
 			probe()
 			notify(systemd.SdNotifyWatchdog)
 		}

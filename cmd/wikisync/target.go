@@ -19,12 +19,15 @@ type settingsFlags struct {
 }
 
 // member returns the settings of one wiki. Without a name, it is that of the LocalSettings.php.
-func (f settingsFlags) member(ctx context.Context, env *environment, cfg *config.Config, name string) (farm.Member, error) {
+func (f settingsFlags) member(
+	ctx context.Context, env *environment, cfg *config.Config, name string,
+) (farm.Member, error) {
+	if name == "" && f.LocalSettings == "" {
+		return farm.Member{}, errNoWikiNamed
+	}
 	sel := farm.Selection{LocalSettings: f.LocalSettings, PHP: f.PHP}
 	if name != "" {
 		sel.Names = []string{name}
-	} else if f.LocalSettings == "" {
-		return farm.Member{}, errNoWikiNamed
 	}
 	var pool sqlwiki.Pool
 	defer pool.Close()
@@ -44,7 +47,9 @@ type target struct {
 }
 
 // work runs a command on the target, with a progress bar while it imports.
-func (t target) work(ctx context.Context, env *environment, request daemon.Request) (response daemon.Response, err error) {
+func (t target) work(
+	ctx context.Context, env *environment, request daemon.Request,
+) (response daemon.Response, err error) {
 	// An import from a LocalSettings.php needs no configuration, and starts a state folder of its own.
 	if request.Command != daemon.Import || t.LocalSettings == "" {
 		if err := env.findConfiguration(); err != nil {
@@ -58,26 +63,32 @@ func (t target) work(ctx context.Context, env *environment, request daemon.Reque
 	return response, err
 }
 
-func (t target) workIn(ctx context.Context, env *environment, session *daemon.Session, request daemon.Request) (daemon.Response, error) {
+func (t target) workIn(
+	ctx context.Context, env *environment, session *daemon.Session, request daemon.Request,
+) (daemon.Response, error) {
 	if t.Wiki == "" && t.LocalSettings != "" {
 		t.Wiki = t.configuredName(ctx, session)
 	}
-	member, err := t.member(ctx, env, session.Config, t.Wiki)
-	if err == nil {
-		t.Wiki, err = member.Name, member.Err
-	} else if !errors.Is(err, config.ErrNoSecret) || t.Wiki == "" {
-		return daemon.Response{}, err
+	member, settingsErr := t.member(ctx, env, session.Config, t.Wiki)
+	// An operator need not have the secrets of a running daemon, which then uses its own settings.
+	switch {
+	case settingsErr == nil:
+		t.Wiki = member.Name
+		settingsErr = member.Err
+	case !errors.Is(settingsErr, config.ErrNoSecret), t.Wiki == "":
+		return daemon.Response{}, settingsErr
 	}
-	request.Wiki, request.Graph = t.Wiki, t.Graph
-	// An operator need not have the secrets of a running daemon.
+	request.Wiki = t.Wiki
+	request.Graph = t.Graph
 	isConfigured := t.LocalSettings != "" || session.Config.Configured(t.Wiki)
-	request.Configured = isConfigured && !errors.Is(err, config.ErrNoSecret)
-	if err == nil {
+	request.Configured = isConfigured && !errors.Is(settingsErr, config.ErrNoSecret)
+	if settingsErr == nil {
 		request.Settings = &member.Wiki
 	} else {
-		request.NoSettings = err.Error()
+		request.NoSettings = settingsErr.Error()
 	}
-	defer showProgress(ctx, env.stderr, session, t)()
+	stopProgress := showProgress(ctx, env.stderr, session, t)
+	defer stopProgress()
 	return session.Execute(ctx, request)
 }
 

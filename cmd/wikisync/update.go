@@ -10,8 +10,8 @@ import (
 
 type updateCmd struct {
 	target    `embed:""`
-	Since     moment  `placeholder:"TIME" xor:"since" help:"Start at this time: 20260131235959 or ISO 8601, in UTC unless it says otherwise."`
-	SinceRCID *uint64 `name:"since-rc-id" placeholder:"N" xor:"since" help:"Start after this row of recentchanges."`
+	Since     timeFlag `placeholder:"TIME" xor:"since" help:"Start at this time: 20260131235959 or ISO 8601, in UTC unless it says otherwise."`
+	SinceRCID *uint64  `name:"since-rc-id" placeholder:"N" xor:"since" help:"Start after this row of recentchanges."`
 }
 
 // Run makes one pass.
@@ -24,10 +24,12 @@ func (c *updateCmd) Run(ctx context.Context, env *environment) error {
 	if err != nil {
 		return err
 	}
-	s := response.Statuses[0]
-	fmt.Fprintf(env.stdout, "%s: the graph %s has %d arcs, up to recentchanges row %d\n", printable(s.Wiki), s.Graph, s.Arcs, s.Cursor)
-	if s.Repairing {
-		fmt.Fprintln(env.stdout, "Earlier changes may be missing; the next run, or an update without --since, compares the whole graph.")
+	wiki := response.Statuses[0]
+	fmt.Fprintf(env.stdout, "%s: the graph %s has %d arcs, up to recentchanges row %d\n",
+		printable(wiki.Wiki), wiki.Graph, wiki.Arcs, wiki.Cursor)
+	if wiki.Repairing {
+		fmt.Fprintln(env.stdout,
+			"Earlier changes may be missing; the next run, or an update without --since, compares the whole graph.")
 	}
 	return nil
 }

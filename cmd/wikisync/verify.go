@@ -19,13 +19,16 @@ type verifyCmd struct {
 
 // Run compares the graph with the wiki.
 func (c *verifyCmd) Run(ctx context.Context, env *environment) error {
-	response, err := c.work(ctx, env, daemon.Request{Command: daemon.Verify, Repair: c.Repair, Limit: int(min(c.Limit, math.MaxInt32))})
+	request := daemon.Request{Command: daemon.Verify, Repair: c.Repair, Limit: int(min(c.Limit, math.MaxInt32))}
+	response, err := c.work(ctx, env, request)
 	if err != nil {
 		return err
 	}
-	report, s := response.Report, response.Statuses[0]
+	report := response.Report
+	wiki := response.Statuses[0]
 	if report.Equal() {
-		fmt.Fprintf(env.stdout, "%s: the graph %s equals the wiki: %d arcs\n", printable(s.Wiki), s.Graph, report.Arcs)
+		fmt.Fprintf(env.stdout, "%s: the graph %s equals the wiki: %d arcs\n",
+			printable(wiki.Wiki), wiki.Graph, report.Arcs)
 		return nil
 	}
 	printDifferences(env.stdout, report)
@@ -33,8 +36,10 @@ func (c *verifyCmd) Run(ctx context.Context, env *environment) error {
 	if c.Repair {
 		outcome = "repaired"
 	}
+	missing := report.Missing + max(-report.Unlisted, 0)
+	extra := report.Extra + max(report.Unlisted, 0)
 	fmt.Fprintf(env.stdout, "%s: the wiki has %d arcs; in the graph %s, %d are missing and %d extra; %s\n",
-		printable(s.Wiki), report.Arcs, s.Graph, report.Missing+max(-report.Unlisted, 0), report.Extra+max(report.Unlisted, 0), outcome)
+		printable(wiki.Wiki), report.Arcs, wiki.Graph, missing, extra, outcome)
 	return errDifferent
 }
 
@@ -53,6 +58,8 @@ func printDifferences(out io.Writer, report syncer.Report) {
 		fmt.Fprintf(out, "and %d more; raise --limit to list them\n", more)
 	}
 	if report.Unlisted != 0 {
-		fmt.Fprintf(out, "the graph's count is off by %+d more, in loops or the like, which the original GraphServ cannot list\n", report.Unlisted)
+		fmt.Fprintf(out,
+			"the graph's count is off by %+d more, in loops or the like, which the original GraphServ cannot list\n",
+			report.Unlisted)
 	}
 }

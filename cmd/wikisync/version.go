@@ -16,8 +16,10 @@ var pseudoVersion = regexp.MustCompile(`\d{14}-([0-9a-f]{12})`)
 func version() string {
 	info, _ := debug.ReadBuildInfo()
 	recordedRelease, recordedCommit := recordedIn(cmp.Or(info, &debug.BuildInfo{}))
+	shownRelease := cmp.Or(release, recordedRelease, "(devel)")
+	shownCommit := cmp.Or(commit, recordedCommit, "unknown")
 	return fmt.Sprintf("wikisync %s, commit %s, %s %s/%s",
-		cmp.Or(release, recordedRelease, "(devel)"), cmp.Or(commit, recordedCommit, "unknown"), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+		shownRelease, shownCommit, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
 
 // recordedIn finds the commit of a build in a clone, or of one by `go install`, whose version holds it.
