@@ -43,8 +43,13 @@ func (c *depsWikiCmd) Run(ctx context.Context, env *environment) error {
 	defer pool.Close()
 	return c.with(func(client *api.Client) error {
 		loader := &wikiload.Loader{
-			Source: pool.Source(settings.Tables()), Client: client, Wiki: settings.Name, EntityPrefix: c.EntityPrefix,
-			PassDelay: max(settings.PassDelay, depsLeastPassDelay), ScanPeriod: c.ScanPeriod, Log: env.log,
+			Source:       pool.Source(settings.Tables()),
+			Client:       client,
+			Wiki:         settings.Name,
+			EntityPrefix: c.EntityPrefix,
+			PassDelay:    max(settings.PassDelay, depsLeastPassDelay),
+			ScanPeriod:   c.ScanPeriod,
+			Log:          env.log,
 		}
 		return loader.Run(ctx, c.Once)
 	})

@@ -23,6 +23,7 @@ import (
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon/control"
 	"github.com/wikisync/wikisync/internal/daemon/farm"
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state"
 )
@@ -36,7 +37,7 @@ type Options struct {
 	// Fatal ends the process, when the state can no longer be written.
 	Fatal func(error)
 	// WrapSource, if not nil, stands between each wiki and its database.
-	WrapSource func(wiki string, source syncer.Source) syncer.Source
+	WrapSource func(wiki string, _ source.Source) source.Source
 }
 
 // Daemon is an open state folder and what works on it. It is safe for concurrent use.
@@ -47,8 +48,7 @@ type Daemon struct {
 	databases  sqlwiki.Pool
 	graphs     graphServers
 	hosts      hostShares
-	turns      syncer.Turns
-	crowd      syncer.Crowd
+	farm       syncer.Farm
 	services   serviceSet
 	supervisor *actors.Supervisor
 	outlook    outlook

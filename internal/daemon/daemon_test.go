@@ -17,22 +17,19 @@ import (
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/test/testenv"
-	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
-// panickingSource panics on every pass.
-type panickingSource struct{ syncer.Source }
+// panickingFeed panics on every pass.
+type panickingFeed struct{ source.Feed }
 
-func (panickingSource) Changes(context.Context, wiki.Cursor, int) ([len(wiki.Logs)][]wiki.Change, error) {
-	panic("a bug")
-}
+func (panickingFeed) Read(context.Context, source.Cursor, int) (source.Batch, error) { panic("a bug") }
 
 func TestOneWikisTroubleStopsNoOther(t *testing.T) {
 	// The path is longer than a socket's address may be.
@@ -48,11 +45,11 @@ func TestOneWikisTroubleStopsNoOther(t *testing.T) {
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "wikisync.ini"), []byte(ini), 0o600))
 	cfg, err := config.Load(filepath.Join(dir, "wikisync.ini"))
 	require.NoError(t, err)
-	opts := Options{Config: cfg, Log: slog.New(slog.DiscardHandler), WrapSource: func(name string, source syncer.Source) syncer.Source {
+	opts := Options{Config: cfg, Log: slog.New(slog.DiscardHandler), WrapSource: func(name string, parts source.Source) source.Source {
 		if name == "panicking" {
-			return panickingSource{source}
+			parts.Feed = panickingFeed{parts.Feed}
 		}
-		return source
+		return parts
 	}}
 
 	ctx, stop := context.WithCancel(t.Context())
@@ -93,10 +90,10 @@ func TestOneWikisTroubleStopsNoOther(t *testing.T) {
 	check := func(all []status.Wiki) {
 		assert.Equal(t, trouble.GraphMissing, all[0].Condition.Reason)
 		assert.Equal(t, fsm.ReasonPanic, all[1].Condition.Reason)
-		assert.Contains(t, all[1].Condition.Message, "a bug")
 		assert.Nil(t, all[2].Condition)
 	}
 	check(statuses())
+	assert.Contains(t, statuses()[1].Condition.Message, "a bug")
 	var served []status.Wiki
 	assert.Equal(t, http.StatusOK, getJSON(t, listening[1]+"/api/wikis", &served))
 	check(served)

@@ -61,9 +61,9 @@ func (d *Daemon) importWiki(ctx context.Context, m farm.Member, r Request) (warn
 	var removals []func() error
 	if r.DataFile {
 		t.dataFile = func(ctx context.Context, trial bool) (string, error) {
-			path, remove, err := d.databases.Source(m.Tables()).WriteDataFile(ctx, r.DataDir, trial)
-			removals = append(removals, remove)
-			return path, err
+			file, err := d.databases.Source(m.Tables()).WriteDataFile(ctx, r.DataDir, trial)
+			removals = append(removals, file.Remove)
+			return file.Path, err
 		}
 	}
 	err = d.drive(ctx, m, t, r.Force)

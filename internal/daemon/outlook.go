@@ -49,7 +49,7 @@ func (d *Daemon) readers() *outlook {
 		o.registry = metrics.NewRegistry()
 		metrics.Watch(o.registry, metrics.Wikis, d.Statuses)
 		metrics.Watch(o.registry, metrics.Actors, d.Actors)
-		o.engine = search.NewEngine(search.Options{Pool: &d.databases, Observe: o.registry.ObserveQuery})
+		o.engine = search.NewEngine(search.Options{Observe: o.registry.ObserveQuery})
 	})
 	return o
 }
@@ -70,10 +70,10 @@ func (d *Daemon) Metrics() http.Handler {
 	if o.stopSampling == nil && !o.closed {
 		var ctx context.Context
 		ctx, o.stopSampling = context.WithCancel(context.Background())
+		go o.engine.Run(ctx)
 		go func() {
 			for ok := true; ok; ok = parallel.Sleep(ctx, metrics.SampleInterval) == nil {
 				o.trail.Add(d.Statuses(), time.Now())
-				o.engine.Tidy()
 			}
 		}()
 	}

@@ -118,7 +118,7 @@ func (r *roster) follow(list []farm.Member) {
 	r.mu.Unlock()
 	r.followAccess(byName)
 	r.noted = r.logNotes(settingsNotes(r.config, r.plan.Selection, byName), r.noted)
-	r.crowd.Set(len(wanted))
+	r.farm.SetSize(len(wanted))
 	for name, old := range before {
 		if m, stays := wanted[name]; !stays || placeOf(m.Wiki) != placeOf(old.Wiki) {
 			r.dismiss(old)

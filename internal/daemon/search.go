@@ -61,7 +61,8 @@ func (d *Daemon) searchOf(m farm.Member) (*search.Wiki, error) {
 	if settings.Host == "" {
 		graph = embeddedGraph{graph, d.graphs.embedded, m.Graph} // making the client has opened the server
 	}
-	return d.readers().engine.Wiki(m.Tables(), graph, func() status.Wiki { return d.statusOf(keyOf(m.Wiki)) }), nil
+	return d.readers().engine.Wiki(search.Target{Name: m.Name, Namespaces: m.Namespaces, Catalog: d.databases.Catalog(m.Tables()), Graph: graph,
+		Status: func() status.Wiki { return d.statusOf(keyOf(m.Wiki)) }}), nil
 }
 
 // embeddedGraph takes the large answers straight from the embedded server.

@@ -65,13 +65,13 @@ func (d *Daemon) prepare(m farm.Member) farm.Member {
 func (d *Daemon) newWorker(m farm.Member, t task) *worker {
 	opts := syncer.Options{
 		Key: keyOf(m.Wiki), Store: d.store, Owner: d.owner, Namespaces: m.Namespaces, CreateGraph: m.CreateGraph,
-		PassDelay: m.PassDelay, IdleDelay: m.IdleDelay, Crowd: &d.crowd, ScanPeriod: m.ScanPeriod, AuditPeriod: m.AuditPeriod,
-		Turns: &d.turns, WikiDelay: m.WikiDelay, Mode: t.mode, Since: t.since, DataFile: t.dataFile,
+		PassDelay: m.PassDelay, IdleDelay: m.IdleDelay, Farm: &d.farm, ScanPeriod: m.ScanPeriod, AuditPeriod: m.AuditPeriod,
+		WikiDelay: m.WikiDelay, Mode: t.mode, Since: t.since, DataFile: t.dataFile,
 	}
 	source := d.databases.Source(m.Tables())
 	if m = d.prepare(m); m.Err == nil {
 		graphs, _ := d.graphs.client(m.GraphServ)
-		opts.Source, opts.Graph = source, graphs.Graph(m.Graph)
+		opts.Source, opts.Graph = source.Parts(), graphs.Graph(m.Graph)
 		if d.WrapSource != nil {
 			opts.Source = d.WrapSource(m.Name, opts.Source)
 		}

@@ -31,7 +31,8 @@ func (t *Txn) fanoutKey(f Fanout) []byte {
 	if f.Relation == wiki.Successors {
 		return binary.BigEndian.AppendUint32(key, f.Parent)
 	}
-	return append(binary.BigEndian.AppendUint32(key, uint32(f.Title.Namespace)), f.Title.Text...)
+	key = binary.BigEndian.AppendUint32(key, uint32(f.Title.Namespace))
+	return append(key, f.Title.Text...)
 }
 
 // PutFanout adds a fan-out, or replaces the one with the same relation and title or parent.
@@ -42,7 +43,8 @@ func (t *Txn) PutFanout(f Fanout) {
 	if f.Logged {
 		logged = 1
 	}
-	value = append(append(value, logged), f.Done.Key...)
+	value = append(value, logged)
+	value = append(value, f.Done.Key...)
 	t.putCounted(t.fanoutKey(f), value, &t.Progress.Fanouts)
 }
 
@@ -51,8 +53,7 @@ func (t *Txn) DeleteFanout(f Fanout) { t.putCounted(t.fanoutKey(f), nil, &t.Prog
 
 // Fanout returns the fan-out that like would replace, and whether there is one.
 func (t *Txn) Fanout(like Fanout) (Fanout, bool) {
-	value, err := get(t.batch, t.fanoutKey(like))
-	t.check(err)
+	value := t.get(t.fanoutKey(like))
 	if value == nil {
 		return Fanout{}, false
 	}
@@ -67,7 +68,8 @@ func (t *Txn) Fanouts() (all []Fanout) {
 			return false
 		}
 		f := Fanout{Relation: wiki.Relation(key[0])}
-		if number := binary.BigEndian.Uint32(key[1:]); f.Relation == wiki.Successors {
+		number := binary.BigEndian.Uint32(key[1:])
+		if f.Relation == wiki.Successors {
 			f.Parent = number
 		} else {
 			f.Title = wiki.Title{Namespace: int(int32(number)), Text: string(key[fanoutKeySize:])}
@@ -87,7 +89,8 @@ func (t *Txn) decodeFanout(named Fanout, value []byte) Fanout {
 	f.Awaited = wiki.Time(binary.BigEndian.Uint32(value))
 	f.Done.Page = binary.BigEndian.Uint32(value[4:])
 	if rest := value[fanoutHeadSize:]; len(rest) > 0 {
-		f.Logged, f.Done.Key = rest[0] != 0, string(rest[1:])
+		f.Logged = rest[0] != 0
+		f.Done.Key = string(rest[1:])
 	}
 	return f
 }

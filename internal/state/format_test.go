@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -21,8 +22,8 @@ var formatOne = Wiki{
 	}},
 	Progress: Progress{
 		Generation: "GENERATION", Serial: 11, Arcs: 7, Rechecks: 1, Fanouts: 1, Changes: 12, ArcsChanged: 13,
-		Cursor: wiki.Cursor{{Last: 100, AnchorPage: 3, Gaps: []wiki.Gap{{First: 90, Last: 91}}}, {Last: 50}},
-		Import: Import{true, true, 14, 15, 16, 17}, Copied: true, Repairs: 1, Seize: true,
+		Cursor: logfeed.Positions{{Last: 100, AnchorPage: 3, Gaps: []wiki.Gap{{First: 90, Last: 91}}}, {Last: 50}}.Cursor(),
+		Import: Import{true, true, 14, 15, 16, 17}, Copied: true, Repairs: 1, TakeOver: true,
 		Scan: Sweep{true, 18, 19, noon, noon, 20, 21}, Audit: Sweep{false, 22, 23, noon, noon, 24, 25},
 		Tally: Tally{26, true, 27, 28}, Guard: Guard{29, noon, 30, true}, Freshness: Freshness{AsOf: noon, ReplicaLag: time.Second},
 	},
@@ -44,7 +45,7 @@ func TestFormatOneOpensWhole(t *testing.T) {
 	}}, txn.Fanouts())
 	pages, _ := txn.Statuses(everything, 10)
 	assert.Equal(t, []wiki.Status{{ID: 3, Linked: 4, Category: 5, Tracked: true}}, pages)
-	assert.Equal(t, []uint32{8}, txn.TakeDoubts(everything))
+	assert.Equal(t, []uint32{8}, txn.TakeMarks(everything))
 	history, err := s.History(key)
 	require.NoError(t, err)
 	assert.Equal(t, []fsm.Note{{At: noon, From: fsm.Unknown, To: fsm.Importing, Message: "hello"}}, history)

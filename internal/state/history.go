@@ -7,6 +7,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/base/pebbledb"
 )
 
 // A wiki's history is two bounded lists, so that routine passes never push an error out.
@@ -46,7 +47,7 @@ func (t *Txn) addHistory(notes []fsm.Note) {
 }
 
 func readNotes(r pebble.Reader, key []byte) (notes []fsm.Note, err error) {
-	text, err := get(r, key)
+	text, err := pebbledb.Get(r, key)
 	if text != nil {
 		err = json.Unmarshal(text, &notes)
 	}

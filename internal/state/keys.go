@@ -13,12 +13,12 @@ type Key struct {
 //	format, id                    the store's own
 //	w KEY                         Wiki, as JSON
 //	h KEY 0|1                     notable and routine history, as JSON
-//	p KEY r lane page             a Recheck
+//	p KEY r queue page            a Recheck
 //	p KEY t relation ns title     a Fanout
 //	p KEY t 3 parent              a Fanout over the graph's arcs, from format 2 on
 //	s KEY b block                 the copy of up to 4096 pages' statuses
 //	s KEY d page                  the mark of a page that the copy cannot vouch for; 1 until a scan meets it
-//	u name                        a subscriber to pushes; see internal/wikibase/push/record.go
+//	u name                        a subscriber to pushes, in the form that package push gives it
 const (
 	formatKey = "format"
 	idKey     = "id"
@@ -31,13 +31,18 @@ const (
 	recheckTag = 'r'
 	fanoutTag  = 't'
 	blockTag   = 'b'
-	doubtTag   = 'd'
+	markTag    = 'd'
 )
 
+// in returns the wiki's key in one of the spaces, followed by rest.
 func (k Key) in(space byte, rest ...byte) []byte {
 	key := make([]byte, 0, len(k.Wiki)+len(k.Graph)+len(rest)+8)
-	key = append(append(append(key, space), k.Wiki...), 0)
-	return append(append(append(key, k.Graph...), 0), rest...)
+	key = append(key, space)
+	key = append(key, k.Wiki...)
+	key = append(key, 0)
+	key = append(key, k.Graph...)
+	key = append(key, 0)
+	return append(key, rest...)
 }
 
 // pastPrefix returns the least key above all with the prefix, whose last byte must be below 255.

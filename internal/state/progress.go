@@ -3,7 +3,7 @@ package state
 import (
 	"time"
 
-	"github.com/wikisync/wikisync/internal/wiki"
+	"github.com/wikisync/wikisync/internal/source"
 )
 
 // Progress is how far the sync of a wiki has come. The zero value is a wiki never synced.
@@ -13,7 +13,7 @@ type Progress struct {
 	Serial     uint64 `json:"serial"`
 	Arcs       int64  `json:"arcs"`
 
-	Cursor wiki.Cursor `json:"cursor"`
+	Cursor source.Cursor `json:"cursor"`
 	// Rechecks and Fanouts count the pending work. The Txn keeps them right.
 	Rechecks int64 `json:"rechecks"`
 	Fanouts  int64 `json:"fanouts"`
@@ -31,8 +31,8 @@ type Progress struct {
 	Tally   Tally `json:"tally,omitzero"`
 	Guard   Guard `json:"guard,omitzero"`
 
-	// Seize lets the next look at the graph take it from another wiki or daemon.
-	Seize bool `json:"seize,omitempty"`
+	// TakeOver lets the next look at the graph take it from another wiki or daemon.
+	TakeOver bool `json:"seize,omitempty"`
 
 	Freshness Freshness `json:"freshness,omitzero"`
 }

@@ -38,7 +38,7 @@ func fill(txn *Txn) {
 	txn.PutRecheck(Dependent, Recheck{Page: arc.MaxID, Awaited: 5, Queued: noon, Due: noon.Add(time.Second)})
 	txn.PutFanout(Fanout{Relation: wiki.Users, Title: wiki.Title{Namespace: -1, Text: "\xff\x00é"}, Awaited: 6, Done: wiki.Bookmark{Page: 9}})
 	txn.SetStatuses(everything, []wiki.Status{{ID: 3, Linked: 4, Category: 5, Tracked: true}})
-	txn.Doubt(8)
+	txn.Mark(8)
 }
 
 func TestACommitSurvivesAPowerCutWhole(t *testing.T) {
@@ -63,9 +63,9 @@ func TestACommitSurvivesAPowerCutWhole(t *testing.T) {
 	assert.Equal(t, []Fanout{{
 		Relation: wiki.Users, Title: wiki.Title{Namespace: -1, Text: "\xff\x00é"}, Awaited: 6, Done: wiki.Bookmark{Page: 9},
 	}}, txn.Fanouts())
-	assert.Equal(t, []uint32{8}, txn.TakeDoubts(everything))
-	assert.Equal(t, []uint32{8}, txn.TakeDoubts(everything))
-	assert.Empty(t, txn.TakeDoubts(everything))
+	assert.Equal(t, []uint32{8}, txn.TakeMarks(everything))
+	assert.Equal(t, []uint32{8}, txn.TakeMarks(everything))
+	assert.Empty(t, txn.TakeMarks(everything))
 	history, err := after.History(key)
 	require.NoError(t, err)
 	assert.Equal(t, []fsm.Note{{At: noon, Message: "hello"}}, history)

@@ -6,10 +6,10 @@
 package state
 
 import (
-	"bytes"
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync"
 
@@ -59,43 +59,48 @@ func Open(dir string, opts Options) (*Store, error) {
 	db, err := pebbledb.Open(dir, kind, &pebble.Options{FS: opts.FS, CacheSize: cacheSize}, opts.Fatal)
 	if errors.Is(err, pebbledb.ErrLocked) {
 		return nil, ErrLocked
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	s := &Store{db: db, wikis: map[Key]*entry{}}
-	if err = s.checkFormat(); err == nil {
-		err = s.loadWikis()
-	}
-	if err != nil {
+	if err := s.load(); err != nil {
 		_ = s.Close()
 		return nil, fmt.Errorf("cannot read the state in %s: %w", dir, err)
 	}
 	return s, nil
 }
 
-func (s *Store) checkFormat() error {
-	format, err := get(s.db, []byte(formatKey))
+func (s *Store) load() error {
+	format, err := pebbledb.Get(s.db, []byte(formatKey))
 	if err != nil {
 		return err
 	}
-	if format == nil {
-		s.id = rand.Text()[:12]
-		batch := s.db.NewBatch()
-		_ = batch.Set([]byte(formatKey), []byte(strconv.Itoa(Format)), nil)
-		_ = batch.Set([]byte(idKey), []byte(s.id), nil)
-		s.commit(batch)
-		return nil
+	switch string(format) {
+	case "":
+		s.set(map[string]string{formatKey: strconv.Itoa(Format), idKey: rand.Text()[:12]})
+	case "1":
+		s.set(map[string]string{formatKey: strconv.Itoa(Format)})
+	case strconv.Itoa(Format):
+	default:
+		return fmt.Errorf("it has format %q, and this release reads format %d; "+
+			"use the release that wrote it, or a later one", format, Format)
 	}
-	if string(format) == "1" {
-		batch := s.db.NewBatch()
-		_ = batch.Set([]byte(formatKey), []byte(strconv.Itoa(Format)), nil)
-		s.commit(batch)
-	} else if string(format) != strconv.Itoa(Format) {
-		return fmt.Errorf("it has format %q, and this release reads format %d; use the release that wrote it, or a later one", format, Format)
+	id, err := pebbledb.Get(s.db, []byte(idKey))
+	if err != nil {
+		return err
 	}
-	id, err := get(s.db, []byte(idKey))
 	s.id = string(id)
-	return err
+	return s.loadWikis()
+}
+
+// set writes some of the store's own keys together.
+func (s *Store) set(values map[string]string) {
+	batch := s.db.NewBatch()
+	for key, value := range values {
+		_ = batch.Set([]byte(key), []byte(value), nil)
+	}
+	s.commit(batch)
 }
 
 // ID tells this store from every other that was not copied from it.
@@ -109,18 +114,17 @@ func (s *Store) Close() error {
 // commit writes a batch durably.
 func (s *Store) commit(batch *pebble.Batch) { s.db.Commit(batch, pebble.Sync) }
 
-// get returns a copy of a value, or nil if there is none.
-var get = pebbledb.Get
-
 // scan visits the keys with a prefix, from prefix+start on, until visit returns false.
 // It passes each key without the prefix; the bytes are valid during the call only.
 func scan(r pebble.Reader, prefix, start []byte, visit func(key, value []byte) bool) error {
-	iter, err := r.NewIter(&pebble.IterOptions{LowerBound: append(bytes.Clone(prefix), start...), UpperBound: pastPrefix(prefix)})
+	iter, err := r.NewIter(&pebble.IterOptions{LowerBound: slices.Concat(prefix, start), UpperBound: pastPrefix(prefix)})
 	if err != nil {
 		return err
 	}
-	for ok := iter.First(); ok; {
-		ok = visit(iter.Key()[len(prefix):], iter.Value()) && iter.Next()
+	for iter.First(); iter.Valid(); iter.Next() {
+		if !visit(iter.Key()[len(prefix):], iter.Value()) {
+			break
+		}
 	}
 	return iter.Close()
 }

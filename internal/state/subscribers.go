@@ -8,15 +8,17 @@ const subscriberSpace = 'u'
 // Subscribers returns the saved record of every subscriber, by name.
 func (s *Store) Subscribers() (map[string][]byte, error) {
 	records := map[string][]byte{}
-	return records, scan(s.db, []byte{subscriberSpace}, nil, func(name, record []byte) bool {
+	err := scan(s.db, []byte{subscriberSpace}, nil, func(name, record []byte) bool {
 		records[string(name)] = bytes.Clone(record)
 		return true
 	})
+	return records, err
 }
 
 // SaveSubscriber writes a subscriber's record durably, or deletes it if it is nil.
 func (s *Store) SaveSubscriber(name string, record []byte) {
-	batch, key := s.db.NewBatch(), append([]byte{subscriberSpace}, name...)
+	key := append([]byte{subscriberSpace}, name...)
+	batch := s.db.NewBatch()
 	if record == nil {
 		_ = batch.Delete(key, nil)
 	} else {

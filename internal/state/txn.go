@@ -2,11 +2,13 @@ package state
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
 
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/base/pebbledb"
 )
 
 // Txn is a set of changes to one wiki, which its own reads see. To discard it, drop it.
@@ -32,6 +34,36 @@ func (t *Txn) Err() error { return t.err }
 
 func (t *Txn) check(err error) { t.err = cmp.Or(t.err, err) }
 
+// get returns nil if there is no such key.
+func (t *Txn) get(key []byte) []byte {
+	value, err := pebbledb.Get(t.batch, key)
+	t.check(err)
+	return value
+}
+
+// scanFrom visits the keys that consist of a prefix and a number, from the number first on, until visit returns false.
+func (t *Txn) scanFrom(prefix []byte, first uint32, visit func(number uint32, value []byte) bool) {
+	start := binary.BigEndian.AppendUint32(nil, first)
+	t.check(scan(t.batch, prefix, start, func(key, value []byte) bool {
+		return visit(binary.BigEndian.Uint32(key), value)
+	}))
+}
+
+// putCounted sets a key, or deletes it if value is nil, and keeps count in step.
+func (t *Txn) putCounted(key, value []byte, count *int64) {
+	existed := t.get(key) != nil
+	switch {
+	case value != nil:
+		t.check(t.batch.Set(key, value, nil))
+		if !existed {
+			*count++
+		}
+	case existed:
+		t.check(t.batch.Delete(key, nil))
+		*count--
+	}
+}
+
 func (t *Txn) damaged(what string) {
 	t.check(fmt.Errorf("the stored %s of %s is damaged; `wikisync import` rebuilds it", what, t.key.Wiki))
 }
@@ -55,7 +87,8 @@ func (t *Txn) Commit(record fsm.Record, notes []fsm.Note) error {
 	if t.err == nil && t.batch.Empty() && t.store.holdBack(w) {
 		return t.batch.Close()
 	}
-	if t.check(setJSON(t.batch, t.key.in(wikiSpace), w)); t.err != nil {
+	t.check(setJSON(t.batch, t.key.in(wikiSpace), w))
+	if t.err != nil {
 		return t.err
 	}
 	t.store.commit(t.batch)

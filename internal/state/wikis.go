@@ -81,7 +81,8 @@ func (s *Store) holdBack(w Wiki) bool {
 	if !reflect.DeepEqual(fresher, w) {
 		return false
 	}
-	e.wiki, e.dirty = w, true
+	e.wiki = w
+	e.dirty = true
 	return true
 }
 

@@ -1,10 +1,9 @@
-// Package wiki holds what is known of a wiki, as plain values: titles, pages, changes, and the
-// cursor that says which changes have been seen. It knows no SQL and no graph.
+// Package wiki holds what is known of a wiki, as plain values: titles, pages and changes.
+// It knows no SQL and no graph.
 package wiki
 
 import (
 	"cmp"
-	"context"
 	"hash/fnv"
 	"strconv"
 	"strings"
@@ -23,7 +22,7 @@ type Title struct {
 }
 
 // Category returns the title of a category.
-func Category(text string) Title { return Title{CategoryNamespace, text} }
+func Category(text string) Title { return Title{Namespace: CategoryNamespace, Text: text} }
 
 // IsCategory reports whether the title is in the category namespace.
 func (t Title) IsCategory() bool { return t.Namespace == CategoryNamespace }
@@ -143,6 +142,12 @@ type Dependent struct {
 	Page uint32
 }
 
+// Membership puts a page into a category. The category's id is 0 if it has no page.
+type Membership struct {
+	Member   uint32
+	Category Page
+}
+
 // Lag is how far a database is behind its primary.
 type Lag struct {
 	Behind time.Duration
@@ -151,7 +156,3 @@ type Lag struct {
 	// Stopped says that replication stands still. Unknown says that a replica may be further behind.
 	Stopped, Unknown bool
 }
-
-// LinkReader reads about limit links of the pages from first on, for an import. It returns
-// every arc into the ids up to last, normalized, whether or not those pages exist or are tracked.
-type LinkReader func(ctx context.Context, first uint32, limit int) (arcs []arc.Arc, last uint32, err error)

@@ -23,56 +23,64 @@ type Cycles struct {
 
 // Cycles lists at most limit cycles.
 func (w *Wiki) Cycles(ctx context.Context, limit int) (answer Cycles, err error) {
-	err = w.ask(ctx, "cycles", &answer.About, func(ctx context.Context, in *inquiry) error {
-		ids, err := in.catalog.CategoryIDs(ctx)
+	err = w.ask(ctx, "cycles", &answer.About, func(ctx context.Context, q *query) error {
+		ids, err := q.Catalog.CategoryIDs(ctx)
 		if err != nil {
 			return err
 		}
-		arcs, err := in.arcsInto(ctx, ids)
+		arcs, err := q.arcsInto(ctx, ids)
 		if err != nil {
 			return err
 		}
-		tangles := newTangles(ids, arcs)
-		answer.Total = tangles.size()
+		graph := newCycleGraph(ids, arcs)
+		answer.Total = graph.size()
 		var cycles [][]uint32
-		for cycle := range tangles.cycles() {
+		for cycle := range graph.cycles() {
 			if len(cycles) == limit {
-				in.about.doubt("only the first %d cycles are listed; raise the limit for more", limit)
+				q.about.markPartial("only the first %d cycles are listed; raise the limit for more", limit)
 				break
 			}
-			if cycles = append(cycles, cycle); ctx.Err() != nil {
+			cycles = append(cycles, cycle)
+			if ctx.Err() != nil {
 				return ctx.Err()
 			}
 		}
-		answer.Cycles, err = in.nameCycles(ctx, cycles)
+		answer.Cycles, err = q.nameCycles(ctx, cycles)
 		return err
 	})
 	return answer, err
 }
 
 // arcsInto reads the database unless the graph can tell all: the original server lists no loops.
-func (in *inquiry) arcsInto(ctx context.Context, categories []uint32) (arcs []arc.Arc, _ error) {
-	unwarned := in.about
-	if usable, err := in.openGraph(ctx, []int{wiki.CategoryNamespace}); err != nil {
+func (q *query) arcsInto(ctx context.Context, categories []uint32) (arcs []arc.Arc, _ error) {
+	unwarned := q.about
+	usable, err := q.openGraph(ctx, []int{wiki.CategoryNamespace})
+	if err != nil {
 		return nil, err
-	} else if usable && in.listsLoops {
-		return in.graph.Predecessors(ctx, categories)
 	}
-	in.about = unwarned
+	if usable && q.listsLoops {
+		return q.Graph.Predecessors(ctx, categories)
+	}
+	q.about = unwarned
 	for part := range slices.Chunk(categories, parentsAtOnce) {
-		parents, err := in.catalog.Parents(ctx, part)
+		links, err := q.Catalog.Memberships(ctx, part)
 		if err != nil {
 			return nil, err
 		}
-		arcs = append(arcs, parents.Arcs...)
+		for _, link := range links {
+			if link.Category.ID != 0 {
+				arcs = append(arcs, arc.Arc{Parent: link.Category.ID, Child: link.Member})
+			}
+		}
 	}
-	return arcs, nil
+	return arc.Normalize(arcs), nil
 }
 
 // nameCycles leaves out the cycles that a deletion has just broken.
-func (in *inquiry) nameCycles(ctx context.Context, cycles [][]uint32) ([][]Page, error) {
+func (q *query) nameCycles(ctx context.Context, cycles [][]uint32) ([][]Page, error) {
 	pages := map[uint32]Page{}
-	if err := in.catalog.Titles(ctx, setOf(slices.Concat(cycles...)...).list(), func(p wiki.Page) { pages[p.ID] = pageOf(p) }); err != nil {
+	members := setOf(slices.Concat(cycles...)...).list()
+	if err := q.visitTitles(ctx, members, func(p wiki.Page) { pages[p.ID] = pageOf(p) }); err != nil {
 		return nil, err
 	}
 	named := [][]Page{}

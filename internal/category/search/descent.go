@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -19,7 +18,7 @@ const (
 
 // descent walks down from categories.
 type descent struct {
-	*inquiry
+	*query
 	// useGraph is false if the graph lacks pages that the question needs. The database has them all.
 	useGraph bool
 	// stops are categories that are listed, but not entered.
@@ -30,26 +29,31 @@ type descent struct {
 // The category is among them only if a cycle leads back to it.
 func (d descent) under(ctx context.Context, category Page, depth uint32) (*idSet, error) {
 	pages, err := d.reach(ctx, category, depth)
-	if err != nil || category.ID == 0 {
-		return pages, err
+	if err != nil {
+		return nil, err
+	}
+	if category.ID == 0 {
+		return pages, nil
 	}
 	// The database is asked, since the original server does not tell that a category is in itself.
-	parents, err := d.catalog.Memberships(ctx, []uint32{category.ID})
+	parents, err := d.Catalog.Memberships(ctx, []uint32{category.ID})
 	if err != nil {
 		return nil, err
 	}
 	leadsBack := func(within *idSet) bool {
-		return slices.ContainsFunc(parents, func(m sqlwiki.Membership) bool {
+		return slices.ContainsFunc(parents, func(m wiki.Membership) bool {
 			return m.Category.ID == category.ID || within.has(m.Category.ID) && !d.stops.has(m.Category.ID)
 		})
 	}
 	nearer := pages
 	if depth != Unlimited && leadsBack(pages) {
-		if nearer, err = d.reach(ctx, category, depth-1); err != nil {
+		nearer, err = d.reach(ctx, category, depth-1)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if pages.remove(category.ID); leadsBack(nearer) {
+	pages.remove(category.ID)
+	if leadsBack(nearer) {
 		pages.add(category.ID)
 	}
 	return pages, nil
@@ -57,11 +61,11 @@ func (d descent) under(ctx context.Context, category Page, depth uint32) (*idSet
 
 // awaitsMembers reports whether a category that is empty in the graph has members in the wiki,
 // as it has between the creation of its page and the next pass.
-func (d descent) awaitsMembers(ctx context.Context, category Page) (bool, error) {
-	if !d.useGraph || d.held != nil || category.ID == 0 {
+func (d descent) awaitsMembers(ctx context.Context, category Page, found *idSet) (bool, error) {
+	if !d.useGraph || d.graphNamespaces != nil || category.ID == 0 || found.count() > 0 {
 		return false, nil
 	}
-	members, err := d.catalog.Members(ctx, []wiki.Title{category.title()}, 1)
+	members, err := d.Catalog.Members(ctx, []wiki.Title{category.title()}, 1)
 	return len(members) > 0, err
 }
 
@@ -71,7 +75,7 @@ func (d descent) leftToServer(category Page) bool {
 }
 
 // atOnce says how many of the descents may run together. Only those that are left to the
-// server may, since the others keep count of their work in the inquiry.
+// server may, since the others keep count of their work in the query.
 func (d descent) atOnce(categories []Page) int {
 	if slices.ContainsFunc(categories, func(category Page) bool { return !d.leftToServer(category) }) {
 		return 1
@@ -83,7 +87,7 @@ func (d descent) atOnce(categories []Page) int {
 func (d descent) reach(ctx context.Context, category Page, depth uint32) (*idSet, error) {
 	pages := &idSet{}
 	if d.leftToServer(category) {
-		return pages, d.graph.Descendants(ctx, category.ID, depth, pages.addAll)
+		return pages, d.Graph.Descendants(ctx, category.ID, depth, pages.addAll)
 	}
 	return pages, d.walk(ctx, category, depth, func(level *idSet, _ uint32) (bool, error) {
 		pages.unite(level)
@@ -93,37 +97,59 @@ func (d descent) reach(ctx context.Context, category Page, depth uint32) (*idSet
 
 // walk goes down level by level. Visit gets the pages first met at each depth, from 1 on,
 // and says whether to go on.
-func (d descent) walk(ctx context.Context, start Page, maxDepth uint32, visit func(level *idSet, depth uint32) (bool, error)) error {
+func (d descent) walk(
+	ctx context.Context, start Page, maxDepth uint32, visit func(level *idSet, depth uint32) (bool, error),
+) error {
 	if maxDepth == 0 {
 		return nil
 	}
-	seen := setOf(start.ID)
-	var level *idSet
-	var err error
-	if start.ID == 0 {
-		level, err = d.members(ctx, []wiki.Title{start.title()})
-	} else {
-		level, err = d.children(ctx, seen)
+	level, err := d.firstLevel(ctx, start)
+	if err != nil {
+		return err
 	}
-	for depth := uint32(1); err == nil && level.subtract(seen).count() > 0; depth++ {
+	seen := setOf(start.ID)
+	for depth := uint32(1); ; depth++ {
+		level.subtract(seen)
+		if level.count() == 0 {
+			return nil
+		}
 		seen.unite(level)
-		if more, err := visit(level, depth); err != nil || !more || depth == maxDepth {
+		more, err := visit(level, depth)
+		if err != nil {
 			return err
 		}
-		if level, err = d.inNamespaces(ctx, level, wiki.CategoryNamespace); err == nil {
-			level, err = d.children(ctx, level.subtract(d.stops))
+		if !more || depth == maxDepth {
+			return nil
+		}
+		level, err = d.nextLevel(ctx, level)
+		if err != nil {
+			return err
 		}
 	}
-	return err
+}
+
+func (d descent) firstLevel(ctx context.Context, start Page) (*idSet, error) {
+	if start.ID == 0 {
+		return d.members(ctx, []wiki.Title{start.title()})
+	}
+	return d.children(ctx, setOf(start.ID))
+}
+
+func (d descent) nextLevel(ctx context.Context, level *idSet) (*idSet, error) {
+	categories, err := d.inNamespaces(ctx, level, wiki.CategoryNamespace)
+	if err != nil {
+		return nil, err
+	}
+	return d.children(ctx, categories.subtract(d.stops))
 }
 
 func (d descent) children(ctx context.Context, categories *idSet) (*idSet, error) {
 	if d.useGraph {
 		children := &idSet{}
-		return children, d.graph.Children(ctx, categories.list(), children.add)
+		return children, d.Graph.Children(ctx, categories.list(), children.add)
 	}
 	var titles []wiki.Title
-	err := d.catalog.Titles(ctx, categories.list(), func(p wiki.Page) {
+	err := d.visitTitles(ctx, categories.list(), func(p wiki.Page) {
 		if p.Title.IsCategory() {
 			titles = append(titles, p.Title)
 		}
@@ -137,11 +163,11 @@ func (d descent) children(ctx context.Context, categories *idSet) (*idSet, error
 func (d descent) members(ctx context.Context, categories []wiki.Title) (*idSet, error) {
 	members := &idSet{}
 	for part := range slices.Chunk(categories, titlesAtOnce) {
-		ids, err := d.catalog.Members(ctx, part, d.linksLeft+1)
-		if err == nil {
-			err = d.spendLinks(len(ids))
-		}
+		ids, err := d.Catalog.Members(ctx, part, d.linksLeft+1)
 		if err != nil {
+			return nil, err
+		}
+		if err := d.spendLinks(len(ids)); err != nil {
 			return nil, err
 		}
 		members.unite(setOf(ids...))

@@ -36,8 +36,13 @@ func stuckWiki(t *testing.T, limits Limits) (*Wiki, chan struct{}) {
 		<-ctx.Done()
 		return nil, ctx.Err()
 	}})
-	engine := NewEngine(Options{Pool: pool, Limits: limits})
-	return engine.Wiki(sqlwiki.Options{Name: "w", SQLite: file}, graphs.Graph("w"), func() status.Wiki { return status.Wiki{} }), stuck
+	engine := NewEngine(Options{Limits: limits})
+	return engine.Wiki(Target{
+		Name:    "w",
+		Catalog: pool.Catalog(sqlwiki.Options{Name: "w", SQLite: file}),
+		Graph:   graphs.Graph("w"),
+		Status:  func() status.Wiki { return status.Wiki{} },
+	}), stuck
 }
 
 func requireRefusal(t *testing.T, kind Kind, cause string, err error) {

@@ -31,22 +31,25 @@ type Kin struct {
 
 // Family lists a category and its relatives. An unknown category has no family, not even itself.
 func (w *Wiki) Family(ctx context.Context, kin Kin) (family Family, err error) {
-	err = w.ask(ctx, "family", &family.About, func(ctx context.Context, in *inquiry) error {
-		start, found, err := in.firstCategory(ctx, []string{kin.Title})
-		if err != nil || !found {
+	err = w.ask(ctx, "family", &family.About, func(ctx context.Context, q *query) error {
+		start, found, err := q.firstCategory(ctx, []string{kin.Title})
+		if err != nil {
 			return err
+		}
+		if !found {
+			return nil
 		}
 		add := func(title string, depth uint32) (more bool) {
 			if depth == 0 || title != start.Title {
-				family.Categories = append(family.Categories, Relative{title, depth})
+				family.Categories = append(family.Categories, Relative{Title: title, Depth: depth})
 			}
 			return len(family.Categories) < kin.Limit
 		}
 		add(start.Title, 0)
 		if kin.Upwards {
-			_, err = in.climb(ctx, start, kin.Depth, &idSet{}, func(a Ancestor) bool { return add(a.Title, a.Depth) })
+			_, err = q.climb(ctx, start, kin.Depth, &idSet{}, func(a Ancestor) bool { return add(a.Title, a.Depth) })
 		} else {
-			err = in.subcategories(ctx, start, kin, add)
+			err = q.subcategories(ctx, start, kin, add)
 		}
 		family.Categories = family.Categories[:min(len(family.Categories), kin.Limit)]
 		return err
@@ -54,19 +57,24 @@ func (w *Wiki) Family(ctx context.Context, kin Kin) (family Family, err error) {
 	return family, err
 }
 
-func (in *inquiry) subcategories(ctx context.Context, start Page, kin Kin, add func(title string, depth uint32) (more bool)) error {
-	useGraph, err := in.openGraph(ctx, []int{wiki.CategoryNamespace})
+func (q *query) subcategories(
+	ctx context.Context, start Page, kin Kin, add func(title string, depth uint32) (more bool),
+) error {
+	useGraph, err := q.openGraph(ctx, []int{wiki.CategoryNamespace})
 	if err != nil {
 		return err
 	}
 	more := true
-	return descent{in, useGraph, &idSet{}}.walk(ctx, start, kin.Depth, func(level *idSet, depth uint32) (bool, error) {
-		categories, err := in.inNamespaces(ctx, level, wiki.CategoryNamespace)
+	d := descent{query: q, useGraph: useGraph, stops: &idSet{}}
+	return d.walk(ctx, start, kin.Depth, func(level *idSet, depth uint32) (bool, error) {
+		categories, err := q.inNamespaces(ctx, level, wiki.CategoryNamespace)
 		if err != nil {
 			return false, err
 		}
-		err = in.catalog.Titles(ctx, categories.first(kin.Limit, 0), func(p wiki.Page) {
-			more = more && (!p.Title.IsCategory() || add(p.Title.Text, depth))
+		err = q.visitTitles(ctx, categories.first(kin.Limit, 0), func(p wiki.Page) {
+			if more && p.Title.IsCategory() {
+				more = add(p.Title.Text, depth)
+			}
 		})
 		return more, err
 	})

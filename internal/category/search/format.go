@@ -46,15 +46,30 @@ func (l Listing) table() table {
 }
 
 func (p Path) table() table {
-	return table{len(p.Path), func(i int) []Page { return p.Path[i : i+1] }, "depth", func(i int) int { return i }}
+	return table{
+		lines:  len(p.Path),
+		chain:  func(i int) []Page { return p.Path[i : i+1] },
+		column: "depth",
+		value:  func(i int) int { return i },
+	}
 }
 
 func (a Ancestry) table() table {
-	return table{len(a.Parents), func(i int) []Page { return []Page{a.Parents[i].Page} }, "depth", func(i int) int { return int(a.Parents[i].Depth) }}
+	return table{
+		lines:  len(a.Parents),
+		chain:  func(i int) []Page { return []Page{a.Parents[i].Page} },
+		column: "depth",
+		value:  func(i int) int { return int(a.Parents[i].Depth) },
+	}
 }
 
 func (c Cycles) table() table {
-	return table{len(c.Cycles), func(i int) []Page { return c.Cycles[i] }, "cycle", func(i int) int { return i + 1 }}
+	return table{
+		lines:  len(c.Cycles),
+		chain:  func(i int) []Page { return c.Cycles[i] },
+		column: "cycle",
+		value:  func(i int) int { return i + 1 },
+	}
 }
 
 // PagesIn returns how many pages an answer lists.
@@ -128,14 +143,19 @@ func writeCSV(out io.Writer, t table) error {
 	if t.column != "" {
 		record = append(record, t.column)
 	}
-	err := writer.Write(record)
-	for line := 0; line < t.lines && err == nil; line++ {
+	if err := writer.Write(record); err != nil {
+		return err
+	}
+	for line := range t.lines {
 		for _, p := range t.chain(line) {
-			record = append(record[:0], strconv.FormatUint(uint64(p.ID), 10), strconv.Itoa(p.Namespace), inertCell(p.Title))
+			id := strconv.FormatUint(uint64(p.ID), 10)
+			record = append(record[:0], id, strconv.Itoa(p.Namespace), inertCell(p.Title))
 			if t.column != "" {
 				record = append(record, strconv.Itoa(t.value(line)))
 			}
-			err = writer.Write(record)
+			if err := writer.Write(record); err != nil {
+				return err
+			}
 		}
 	}
 	writer.Flush()

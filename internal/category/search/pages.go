@@ -47,73 +47,88 @@ type Listing struct {
 
 // Pages lists the pages under categories.
 func (w *Wiki) Pages(ctx context.Context, search Search) (listing Listing, err error) {
-	err = w.ask(ctx, "pages", &listing.About, func(ctx context.Context, in *inquiry) error {
+	err = w.ask(ctx, "pages", &listing.About, func(ctx context.Context, q *query) error {
 		if len(search.Categories) == 0 {
 			return Refuse(Invalid, "name at least one category")
 		}
 		if len(search.Namespaces) == 0 {
 			search.Namespaces = nil
 		}
-		named, err := in.categories(ctx, search.Categories, search.Exclude, search.StopAt)
+		named, err := q.categories(ctx, search.Categories, search.Exclude, search.StopAt)
 		if err != nil {
 			return err
 		}
 		listing.Categories = named[0]
-		found, err := in.selectPages(ctx, search, named[0], named[1], named[2])
+		found, err := q.selectPages(ctx, search, named[0], named[1], named[2])
 		if err != nil {
 			return err
 		}
-		return in.list(ctx, search, found, &listing)
+		return q.list(ctx, search, found, &listing)
 	})
 	return listing, err
 }
 
-func (in *inquiry) selectPages(ctx context.Context, search Search, wanted, excluded, stops []Page) (*idSet, error) {
-	useGraph, err := in.openGraph(ctx, search.Namespaces)
+// selectPages finds the ids of the pages that answer a search.
+func (q *query) selectPages(ctx context.Context, search Search, wanted, excluded, stops []Page) (*idSet, error) {
+	useGraph, err := q.openGraph(ctx, search.Namespaces)
 	if err != nil {
 		return nil, err
 	}
-	d, depth := descent{in, useGraph, idsOf(stops)}, cmp.Or(search.Depth, Unlimited)
+	d := descent{query: q, useGraph: useGraph, stops: idsOf(stops)}
+	depth := cmp.Or(search.Depth, Unlimited)
 	categories := slices.Concat(wanted, excluded)
+	result := combination{isUnion: search.Any, unwanted: &idSet{}}
+
 	var mu sync.Mutex
-	var found *idSet
-	unwanted := &idSet{}
 	descents, descending := errgroup.WithContext(ctx)
 	descents.SetLimit(d.atOnce(categories))
 	for i, category := range categories {
 		descents.Go(func() error {
 			pages, err := d.under(descending, category, depth)
-			var awaitsMembers bool
-			if err == nil && pages.count() == 0 {
-				awaitsMembers, err = d.awaitsMembers(descending, category)
+			if err != nil {
+				return err
+			}
+			awaitsMembers, err := d.awaitsMembers(descending, category, pages)
+			if err != nil {
+				return err
 			}
 			mu.Lock()
 			defer mu.Unlock()
 			if awaitsMembers {
-				in.about.doubt("%s has members that have yet to reach the graph", category)
+				q.about.markPartial("%s has members that have yet to reach the graph", category)
 			}
-			switch {
-			case err != nil:
-			case i >= len(wanted):
-				unwanted.unite(pages)
-			case found == nil:
-				found = pages
-			case search.Any:
-				found.unite(pages)
-			default:
-				found.intersect(pages)
-			}
-			return err
+			result.add(pages, i < len(wanted))
+			return nil
 		})
 	}
 	if err := descents.Wait(); err != nil {
 		return nil, err
 	}
-	found.subtract(unwanted)
+	found := result.wanted.subtract(result.unwanted)
 	if search.Namespaces == nil {
 		return found, nil
 	}
-	return in.inNamespaces(ctx, found, search.Namespaces...)
+	return q.inNamespaces(ctx, found, search.Namespaces...)
+}
+
+// combination joins the trees of a search as they arrive, so that few are held at once.
+type combination struct {
+	isUnion bool
+	// wanted is nil until the first wanted tree.
+	wanted, unwanted *idSet
+}
+
+func (c *combination) add(tree *idSet, isWanted bool) {
+	switch {
+	case !isWanted:
+		c.unwanted.unite(tree)
+	case c.wanted == nil:
+		c.wanted = tree
+	case c.isUnion:
+		c.wanted.unite(tree)
+	default:
+		c.wanted.intersect(tree)
+	}
 }
 
 func idsOf(pages []Page) *idSet {
@@ -127,9 +142,11 @@ func idsOf(pages []Page) *idSet {
 }
 
 // list reads the titles. A page that the wiki has just deleted or moved away is neither listed nor counted.
-func (in *inquiry) list(ctx context.Context, search Search, found *idSet, listing *Listing) error {
-	listing.Total, listing.Pages = found.count(), []Page{}
-	limit, after := listing.Total, search.After
+func (q *query) list(ctx context.Context, search Search, found *idSet, listing *Listing) error {
+	listing.Total = found.count()
+	listing.Pages = []Page{}
+	limit := listing.Total
+	after := search.After
 	if search.Limit != nil {
 		limit = *search.Limit
 	}
@@ -139,12 +156,13 @@ func (in *inquiry) list(ctx context.Context, search Search, found *idSet, listin
 		}
 	}
 	for len(listing.Pages) < limit {
-		ids, before := found.first(limit-len(listing.Pages), after), len(listing.Pages)
+		before := len(listing.Pages)
+		ids := found.first(limit-before, after)
 		if len(ids) == 0 {
 			return nil
 		}
 		listing.Pages = slices.Grow(listing.Pages, len(ids))
-		err := in.catalog.Titles(ctx, ids, func(p wiki.Page) {
+		err := q.visitTitles(ctx, ids, func(p wiki.Page) {
 			if search.Namespaces == nil || slices.Contains(search.Namespaces, p.Title.Namespace) {
 				listing.Pages = append(listing.Pages, pageOf(p))
 			}

@@ -23,14 +23,14 @@ func checkTyped(typed string) error {
 }
 
 // categories finds the categories of each list.
-func (in *inquiry) categories(ctx context.Context, lists ...[]string) ([][]Page, error) {
-	if named, most := len(slices.Concat(lists...)), in.engine.Limits.Categories; named > most {
+func (q *query) categories(ctx context.Context, lists ...[]string) ([][]Page, error) {
+	if named, most := len(slices.Concat(lists...)), q.engine.Limits.Categories; named > most {
 		return nil, Refuse(TooLarge, "the query names %d categories, and the limit is %d; split it", named, most)
 	}
 	found := make([][]Page, len(lists))
 	for i, list := range lists {
 		for _, typed := range list {
-			category, err := in.category(ctx, typed)
+			category, err := q.category(ctx, typed)
 			if err != nil {
 				return nil, err
 			}
@@ -41,7 +41,7 @@ func (in *inquiry) categories(ctx context.Context, lists ...[]string) ([][]Page,
 	return found, nil
 }
 
-func (in *inquiry) category(ctx context.Context, typed string) (Page, error) {
+func (q *query) category(ctx context.Context, typed string) (Page, error) {
 	if err := checkTyped(typed); err != nil {
 		return Page{}, err
 	}
@@ -49,13 +49,14 @@ func (in *inquiry) category(ctx context.Context, typed string) (Page, error) {
 	if len(texts) == 0 {
 		return Page{}, Refuse(Invalid, "%q names no category; give its title", typed)
 	}
-	category, found, err := in.firstCategory(ctx, texts)
+	category, found, err := q.firstCategory(ctx, texts)
 	if err != nil || found {
 		return category, err
 	}
-	refusal := Refuse(NotFound, "the wiki %s has no category %q", in.settings.Name, texts[0])
+	refusal := Refuse(NotFound, "the wiki %s has no category %q", q.Name, texts[0])
 	refusal.Typed = typed
-	if refusal.Suggestions, err = in.near(ctx, texts[0]); err != nil {
+	refusal.Suggestions, err = q.suggest(ctx, texts[0])
+	if err != nil {
 		return Page{}, err
 	}
 	if len(refusal.Suggestions) > 0 {
@@ -65,12 +66,12 @@ func (in *inquiry) category(ctx context.Context, typed string) (Page, error) {
 }
 
 // firstCategory returns the first of the categories that has a page or a member.
-func (in *inquiry) firstCategory(ctx context.Context, texts []string) (_ Page, found bool, _ error) {
+func (q *query) firstCategory(ctx context.Context, texts []string) (_ Page, found bool, _ error) {
 	titles := make([]wiki.Title, len(texts))
 	for i, text := range texts {
 		titles[i] = wiki.Category(text)
 	}
-	pages, err := in.catalog.Lookup(ctx, titles)
+	pages, err := q.Catalog.Pages(ctx, nil, titles)
 	if err != nil {
 		return Page{}, false, err
 	}
@@ -78,14 +79,18 @@ func (in *inquiry) firstCategory(ctx context.Context, texts []string) (_ Page, f
 		if page, ok := withTitle(pages, title); ok {
 			return page, true, nil
 		}
-		if members, err := in.catalog.Members(ctx, []wiki.Title{title}, 1); err != nil || len(members) > 0 {
-			return pageOf(wiki.Page{Title: title}), true, err
+		members, err := q.Catalog.Members(ctx, []wiki.Title{title}, 1)
+		if err != nil {
+			return Page{}, false, err
+		}
+		if len(members) > 0 {
+			return pageOf(wiki.Page{Title: title}), true, nil
 		}
 	}
 	return Page{}, false, nil
 }
 
-func (in *inquiry) page(ctx context.Context, typed string) (Page, error) {
+func (q *query) page(ctx context.Context, typed string) (Page, error) {
 	if err := checkTyped(typed); err != nil {
 		return Page{}, err
 	}
@@ -93,7 +98,7 @@ func (in *inquiry) page(ctx context.Context, typed string) (Page, error) {
 	if len(titles) == 0 {
 		return Page{}, Refuse(Invalid, "%q names no page; give its title", typed)
 	}
-	pages, err := in.catalog.Lookup(ctx, titles)
+	pages, err := q.Catalog.Pages(ctx, nil, titles)
 	if err != nil {
 		return Page{}, err
 	}
@@ -102,7 +107,7 @@ func (in *inquiry) page(ctx context.Context, typed string) (Page, error) {
 			return page, nil
 		}
 	}
-	refusal := Refuse(NotFound, "the wiki %s has no page %q", in.settings.Name, titles[0].String())
+	refusal := Refuse(NotFound, "the wiki %s has no page %q", q.Name, titles[0].String())
 	if titles[0].Namespace == 0 && strings.Contains(titles[0].Text, ":") {
 		refusal.Message += "; name a namespace in English or by number, as in {{ns:100}}:Title"
 	}

@@ -21,10 +21,12 @@ import (
 var namespaceNumbers = func() map[string]int {
 	numbers := map[string]int{"image": 6, "image_talk": 7}
 	for namespace := 1; namespace <= wiki.CategoryNamespace+1; namespace++ {
-		numbers[strings.ToLower(strings.TrimSuffix(wiki.Title{Namespace: namespace}.String(), ":"))] = namespace
+		name := strings.TrimSuffix(wiki.Title{Namespace: namespace}.String(), ":")
+		numbers[strings.ToLower(name)] = namespace
 	}
-	for name := range strings.FieldsSeq(`categoria categorie categoría catégorie kategooria kategori kategoria kategorie kategorija
-		kategorio kategoriya kategória luokka thể_loại κατηγορία категория категорија категорія קטגוריה تصنيف رده श्रेणी
+	for name := range strings.FieldsSeq(`categoria categorie categoría catégorie kategooria kategori kategoria
+		kategorie kategorija kategorio kategoriya kategória luokka thể_loại κατηγορία категория категорија категорія
+		קטגוריה تصنيف رده श्रेणी
 		বিষয়শ্রেণী หมวดหมู่ カテゴリ 分类 分類 분류`) {
 		numbers[norm.NFC.String(name)] = wiki.CategoryNamespace
 	}
@@ -43,9 +45,12 @@ func categoryTitles(typed string) (texts []string) {
 	names, pasted := fullNames(typed)
 	var foreign []string
 	for _, name := range names {
-		if title, ok := splitNamespace(name); ok && title.IsCategory() {
+		title, isKnown := splitNamespace(name)
+		if isKnown && title.IsCategory() {
 			texts = append(texts, spellings(title.Text)...)
-		} else if _, rest, cut := strings.Cut(name, ":"); pasted && !ok && cut && !strings.HasPrefix(rest, "_") {
+		}
+		_, rest, hasColon := strings.Cut(name, ":")
+		if pasted && !isKnown && hasColon && !strings.HasPrefix(rest, "_") {
 			foreign = append(foreign, spellings(rest)...) // an address has a prefix, if in a language unknown here
 		}
 		texts = append(texts, spellings(name)...)
@@ -75,7 +80,8 @@ func pageTitles(typed string) (titles []wiki.Title) {
 func fullNames(typed string) (names []string, pasted bool) {
 	typed = strings.TrimFunc(typed, func(r rune) bool { return unicode.IsSpace(r) || isDirectionMark(r) })
 	if address := addressPattern.FindStringSubmatch(typed); address != nil {
-		names, pasted = namesInAddress(address[1], address[2]), true
+		names = namesInAddress(address[1], address[2])
+		pasted = true
 	} else if link := linkPattern.FindStringSubmatch(typed); link != nil {
 		names = []string{link[1]}
 	} else {

@@ -1,7 +1,6 @@
 package syncer
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,7 +9,6 @@ import (
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
 	"github.com/wikisync/wikisync/internal/state"
-	"github.com/wikisync/wikisync/internal/wiki"
 )
 
 // readGraph returns the graph's stamp, which is nil if it has none, and its number of arcs.
@@ -19,34 +17,36 @@ func (s *step) readGraph(ctx context.Context) (*stamp, int64, error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	s.extended = info.Extended
+	s.ownServer = info.Extended
 	found, err := parseStamp(info.Meta[stampVariable])
 	return found, info.Arcs, err
 }
 
-// checkGraph begins every step that may write: the graph must be as we left it, and ours.
-func (s *step) checkGraph(ctx context.Context) error {
+// checkStamp begins every step that may write: the graph must be as we left it, and ours.
+func (s *step) checkStamp(ctx context.Context) error {
 	found, arcs, err := s.readGraph(ctx)
 	if errors.Is(err, client.ErrNoGraph) {
-		return diverged("the graph is gone")
-	} else if err != nil {
+		return divergedError("the graph is gone")
+	}
+	if err != nil {
 		return err
 	}
 	if err := s.otherClaim(found); err != nil {
-		return diverged(err.Error())
+		return divergedError(err.Error())
 	}
 	if why := s.divergence(found, arcs); why != "" {
-		return diverged(why)
+		return divergedError(why)
 	}
-	if found.serial != s.p.Serial && s.p.Audit.Running {
-		s.p.Tally.Unsure = true
+	if found.serial != s.progress.Serial && s.progress.Audit.Running {
+		s.progress.Tally.Unsure = true
 	}
-	s.p.Serial, s.p.Arcs, s.leaseEnd = found.serial, arcs, found.leaseEnd
-	switch {
-	case found.least != found.most: // a write was cut short; its step is about to be repeated
-		return s.restamp(ctx)
-	case !s.owns(found):
-		s.leaseEnd = time.Time{}
+	s.progress.Serial = found.serial
+	s.progress.Arcs = arcs
+	if found.least != found.most {
+		return s.restamp(ctx) // a write was cut short, and its step is about to be repeated
+	}
+	if s.owns(found) {
+		s.leaseEnd = found.leaseEnd
 	}
 	return s.keepLease(ctx)
 }
@@ -57,27 +57,36 @@ func (s *Syncer) owns(found *stamp) bool {
 
 // otherClaim refuses a graph that holds another wiki, or that another daemon is keeping.
 func (s *step) otherClaim(found *stamp) error {
+	if found == nil {
+		return nil
+	}
 	// With our folder's name on a stamp that we know nothing of, the folder was emptied: we have its lock.
-	return found.claim(s.Key, found != nil && (s.owns(found) || found.owner == fitStamp(s.Owner) && s.p.Generation == ""))
+	wasEmptied := found.owner == fitStamp(s.Owner) && s.progress.Generation == ""
+	return found.refuse(s.Key, s.owns(found) || wasEmptied)
 }
 
 // CheckClaim fails if a daemon of that owner would be refused the graph.
 func CheckClaim(info client.Info, key state.Key, owner string) error {
 	found, err := parseStamp(info.Meta[stampVariable])
-	return cmp.Or(err, found.claim(key, found != nil && found.owner == fitStamp(owner)))
+	if found == nil {
+		return err
+	}
+	return found.refuse(key, found.owner == fitStamp(owner))
 }
 
-func (found *stamp) claim(key state.Key, ours bool) error {
-	switch {
-	case found == nil:
-		return nil
-	case found.wiki != fitStamp(key.Wiki):
-		return trouble.Errorf(trouble.GraphInUse, "the graph %s holds the wiki %s, not %s; give each wiki a graph of its own, or take this one with `wikisync import --force`",
-			key.Graph, found.wiki, key.Wiki)
-	case ours, !time.Now().Before(found.leaseEnd):
-		return nil
+// refuse returns why a graph with this stamp may not be written for a key, or nil. Ours says that we hold its lease.
+func (s *stamp) refuse(key state.Key, ours bool) error {
+	if s.wiki != fitStamp(key.Wiki) {
+		return trouble.Errorf(trouble.GraphInUse, "the graph %s holds the wiki %s, not %s; "+
+			"give each wiki a graph of its own, or take this one with `wikisync import --force`",
+			key.Graph, s.wiki, key.Wiki)
 	}
-	return trouble.Errorf(trouble.GraphInUse, "the graph %s is being kept by another wikisync, %s; stop that one, or use another graph", key.Graph, found.owner)
+	if !ours && time.Now().Before(s.leaseEnd) {
+		return trouble.Errorf(trouble.GraphInUse,
+			"the graph %s is being kept by another wikisync, %s; stop that one, or use another graph",
+			key.Graph, s.owner)
+	}
+	return nil
 }
 
 // divergence says why the graph cannot be trusted to be what our progress describes, or "".
@@ -85,13 +94,13 @@ func (s *step) divergence(found *stamp, arcs int64) string {
 	switch {
 	case found == nil:
 		return "the graph has no stamp: it is new, its server was restarted, or another tool loaded it"
-	case s.p.Generation == "":
+	case s.progress.Generation == "":
 		return "the state folder has no record of this graph"
-	case found.generation != s.p.Generation || found.loading != s.p.Import.Running:
+	case found.generation != s.progress.Generation || found.loading != s.progress.Import.Running:
 		return "the graph is not the one that the state folder describes"
 	case found.namespaces != describeNamespaces(s.Namespaces):
 		return "the namespaces setting has changed"
-	case found.serial < s.p.Serial:
+	case found.serial < s.progress.Serial:
 		return "the graph has gone back to an earlier state"
 	case !found.loading && (arcs < found.least || arcs > found.most):
 		return fmt.Sprintf("another client has changed the graph: it has %d arcs instead of %d", arcs, found.most)
@@ -104,33 +113,45 @@ func (s *step) keepLease(ctx context.Context) error {
 	if time.Now().Before(s.renewalTime()) {
 		return nil
 	}
-	return s.writeStamp(ctx, s.p.Arcs, s.p.Arcs)
+	return s.writeStamp(ctx, s.progress.Arcs, s.progress.Arcs)
 }
 
 func (s *step) renewalTime() time.Time { return s.leaseEnd.Add(-s.lease() / 2) }
 
 // restamp marks the graph as a new version with exactly the arcs that the progress counts.
 func (s *step) restamp(ctx context.Context) error {
-	s.p.Serial++
-	return s.writeStamp(ctx, s.p.Arcs, s.p.Arcs)
+	s.progress.Serial++
+	return s.writeStamp(ctx, s.progress.Arcs, s.progress.Arcs)
 }
 
 func (s *step) writeStamp(ctx context.Context, least, most int64) error {
 	saved, _ := s.Store.Wiki(s.Key)
+	cursor, _ := saved.Progress.Cursor.Numbers()
 	s.leaseEnd = time.Now().Add(s.lease()).Truncate(time.Second)
-	return s.Graph.SetMeta(ctx, stampVariable, stamp{
-		wiki: fitStamp(s.Key.Wiki), namespaces: describeNamespaces(s.Namespaces),
-		generation: s.p.Generation, serial: s.p.Serial, least: least, most: most, loading: s.p.Import.Running,
-		cursor: saved.Progress.Cursor[wiki.RecentChanges].Last,
-		store:  s.Store.ID(), owner: fitStamp(s.Owner), leaseEnd: s.leaseEnd,
-	}.String())
+	next := stamp{
+		wiki:       fitStamp(s.Key.Wiki),
+		namespaces: describeNamespaces(s.Namespaces),
+		generation: s.progress.Generation,
+		serial:     s.progress.Serial,
+		least:      least,
+		most:       most,
+		loading:    s.progress.Import.Running,
+		cursor:     cursor,
+		store:      s.Store.ID(),
+		owner:      fitStamp(s.Owner),
+		leaseEnd:   s.leaseEnd,
+	}
+	return s.Graph.SetMeta(ctx, stampVariable, next.String())
 }
 
 // Release ends our lease on the graph, if we have one, so that another daemon need not wait for it.
 func (s *Syncer) Release(ctx context.Context) error {
 	found, _, err := s.begin().readGraph(ctx)
-	if err != nil || found == nil || !s.owns(found) || found.wiki != fitStamp(s.Key.Wiki) {
+	if err != nil {
 		return err
+	}
+	if found == nil || !s.owns(found) || found.wiki != fitStamp(s.Key.Wiki) {
+		return nil
 	}
 	found.leaseEnd = time.Unix(0, 0)
 	return s.Graph.SetMeta(ctx, stampVariable, found.String())

@@ -25,7 +25,11 @@ func ContentsOf(info client.Info, wikiName string) (Contents, error) {
 	if found == nil {
 		return Contents{}, err
 	}
-	c := Contents{Stamped: true, Loading: found.loading, Emptied: !found.loading && found.least > 0 && info.Arcs == 0}
+	c := Contents{
+		Stamped: true,
+		Loading: found.loading,
+		Emptied: !found.loading && found.least > 0 && info.Arcs == 0,
+	}
 	if found.wiki != fitStamp(wikiName) {
 		c.OtherWiki = found.wiki
 	}

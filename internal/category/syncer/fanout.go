@@ -8,28 +8,28 @@ import (
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
-// crowdedRounds is how often a step asks again for the dependents of the titles that seem to have few.
-const crowdedRounds = 4
+// maxDependentRounds is how often a step asks again for the dependents of the titles that seem to have few.
+const maxDependentRounds = 4
 
 // visitDependents visits the dependents of the titles. Where they are too many for one step,
 // it leaves fan-outs instead.
 func (s *step) visitDependents(ctx context.Context, relation wiki.Relation, titles titleSet) error {
 	for round := 1; len(titles) > 0; round++ {
-		found, err := s.source.Dependents(ctx, relation, titles.sorted(), s.Sizes.Dependents)
+		found, err := s.reader.Dependents(ctx, relation, titles.sorted(), s.Sizes.Dependents)
 		if err != nil {
 			return err
 		}
 		if len(found) < s.Sizes.Dependents {
 			for _, dependent := range found {
-				s.await(state.Dependent, dependent.Page, titles[dependent.On])
+				s.visitUntilLinked(state.Dependent, dependent.Page, titles[dependent.On])
 			}
 			return nil
 		}
-		crowded := crowdedTitles(found, titles)
-		if round == crowdedRounds {
-			crowded = titles.sorted()
+		muchUsed := muchUsedTitles(found, titles)
+		if round == maxDependentRounds {
+			muchUsed = titles.sorted()
 		}
-		for _, title := range crowded {
+		for _, title := range muchUsed {
 			s.txn.PutFanout(state.Fanout{Relation: relation, Title: title, Awaited: titles[title]})
 			delete(titles, title)
 		}
@@ -37,8 +37,8 @@ func (s *step) visitDependents(ctx context.Context, relation wiki.Relation, titl
 	return nil
 }
 
-// crowdedTitles picks the titles to take out of a query that found too much: at least one.
-func crowdedTitles(found []wiki.Dependent, asked titleSet) []wiki.Title {
+// muchUsedTitles picks the titles to take out of a query that found too much: at least one.
+func muchUsedTitles(found []wiki.Dependent, asked titleSet) []wiki.Title {
 	met := titleSet{}
 	for _, dependent := range found {
 		if _, ok := asked[dependent.On]; ok {
@@ -64,12 +64,12 @@ func (s *step) visitSuccessors(ctx context.Context, parents []uint32, logged boo
 	for i, parent := range parents {
 		s.visit(parent).mayLoop = true
 		if logged {
-			s.rebound[parent] = true
+			s.loggedParents[parent] = true
 		}
 		if i < len(lists) && len(lists[i]) <= room {
 			room -= len(lists[i])
 			for _, child := range lists[i] {
-				s.await(state.Dependent, child, 0)
+				s.visitUntilLinked(state.Dependent, child, 0)
 			}
 			continue
 		}
@@ -94,24 +94,18 @@ func (s *step) keepSuccessors(parent uint32, children []uint32) {
 
 // advanceFanout visits the next slice of one fan-out. They take turns, so a huge one holds up no other.
 func (s *step) advanceFanout(ctx context.Context) error {
-	all := s.fanouts()
+	all := s.loadFanouts()
 	if len(all) == 0 {
 		return s.txn.Err()
 	}
-	s.fanoutTurn++
-	f := all[s.fanoutTurn%len(all)]
-	var slice wiki.DependentSlice
-	var err error
-	if f.Relation == wiki.Successors {
-		slice, err = s.successorsAfter(ctx, f.Parent, f.Done.Page)
-	} else {
-		slice, err = s.source.DependentsAfter(ctx, f.Relation, f.Title, f.Done, s.Sizes.Dependents)
-	}
+	s.fanoutRound++
+	f := all[s.fanoutRound%len(all)]
+	slice, err := s.nextDependents(ctx, f)
 	if err != nil {
 		return err
 	}
 	for _, page := range slice.Pages {
-		s.await(state.Dependent, page, f.Awaited)
+		s.visitUntilLinked(state.Dependent, page, f.Awaited)
 	}
 	f.Done = slice.Next
 	if slice.End {
@@ -121,6 +115,13 @@ func (s *step) advanceFanout(ctx context.Context) error {
 		s.txn.PutFanout(f)
 	}
 	return nil
+}
+
+func (s *step) nextDependents(ctx context.Context, f state.Fanout) (wiki.DependentSlice, error) {
+	if f.Relation == wiki.Successors {
+		return s.successorsAfter(ctx, f.Parent, f.Done.Page)
+	}
+	return s.reader.DependentsAfter(ctx, f.Relation, f.Title, f.Done, s.Sizes.Dependents)
 }
 
 // successorsAfter lists a parent's children only once, since the protocol cannot ask for a part of them.
@@ -146,15 +147,15 @@ func (s *step) successorsAfter(ctx context.Context, parent, after uint32) (wiki.
 	return slice, nil
 }
 
-// fanouts returns those that are pending, and notes the parents among them whose change was logged.
-func (s *step) fanouts() []state.Fanout {
-	if s.p.Fanouts == 0 {
+// loadFanouts returns those that are pending, and notes the parents among them whose change was logged.
+func (s *step) loadFanouts() []state.Fanout {
+	if s.progress.Fanouts == 0 {
 		return nil
 	}
 	all := s.txn.Fanouts()
 	for _, f := range all {
 		if f.Logged {
-			s.rebound[f.Parent] = true
+			s.loggedParents[f.Parent] = true
 		}
 	}
 	return all

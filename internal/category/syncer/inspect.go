@@ -14,15 +14,19 @@ import (
 // a data file can get from the database to the graph.
 func (s *Syncer) Check(ctx context.Context, force bool) error {
 	st := s.begin()
-	st.p.Seize = st.p.Seize || force
-	if _, _, err := st.approach(ctx); err != nil || s.DataFile == nil {
+	st.progress.TakeOver = st.progress.TakeOver || force
+	if _, _, err := st.checkBothSides(ctx); err != nil {
 		return err
+	}
+	if s.DataFile == nil {
+		return nil
 	}
 	return st.tryDataFile(ctx)
 }
 
-func (s *step) approach(ctx context.Context) (found *stamp, arcs int64, err error) {
-	if err := s.source.Check(ctx); err != nil {
+// checkBothSides proves that the wiki and the graph can be used, and returns the graph's stamp and size.
+func (s *step) checkBothSides(ctx context.Context) (found *stamp, arcs int64, err error) {
+	if err := s.reader.Check(ctx); err != nil {
 		return nil, 0, err
 	}
 	if s.CreateGraph {
@@ -30,29 +34,36 @@ func (s *step) approach(ctx context.Context) (found *stamp, arcs int64, err erro
 			return nil, 0, err
 		}
 	}
-	if found, arcs, err = s.readGraph(ctx); err != nil {
+	found, arcs, err = s.readGraph(ctx)
+	if err != nil {
 		return nil, 0, err
 	}
-	if err := s.otherClaim(found); err != nil && !s.p.Seize {
+	if err := s.otherClaim(found); err != nil && !s.progress.TakeOver {
 		return nil, 0, err
 	}
-	if s.Mode != UpdateOnly {
-		return found, arcs, nil
-	}
-	switch unfinished := s.p.Import.Running || found != nil && found.loading; {
-	case unfinished:
-		err = fmt.Errorf("the import of %s is not finished; run `wikisync import` to resume it", s.Key.Wiki)
-	case s.Since.pending():
-	case found == nil && (s.p.Generation == "" || arcs == 0):
-		err = fmt.Errorf("the graph %s has not been imported, so there is no cursor to go on from; run `wikisync import`, or give --since or --since-rc-id", s.Key.Graph)
+	if s.Mode == UpdateOnly {
+		err = s.checkImported(found, arcs)
 	}
 	return found, arcs, err
+}
+
+// checkImported fails unless a pass has something to go on from.
+func (s *step) checkImported(found *stamp, arcs int64) error {
+	if s.progress.Import.Running || found != nil && found.loading {
+		return fmt.Errorf("the import of %s is not finished; run `wikisync import` to resume it", s.Key.Wiki)
+	}
+	hasCursor := found != nil || s.progress.Generation != "" && arcs > 0
+	if !hasCursor && !s.Since.pending() {
+		return fmt.Errorf("the graph %s has not been imported, so there is no cursor to go on from; "+
+			"run `wikisync import`, or give --since or --since-rc-id", s.Key.Graph)
+	}
+	return nil
 }
 
 // inspect is the work of Unknown. Only an empty graph is imported unasked: one with content
 // is repaired in place, so that its readers never find it empty.
 func (s *step) inspect(ctx context.Context) (fsm.Event, error) {
-	found, arcs, err := s.approach(ctx)
+	found, arcs, err := s.checkBothSides(ctx)
 	if err != nil {
 		return fsm.Event{}, err
 	}
@@ -60,14 +71,15 @@ func (s *step) inspect(ctx context.Context) (fsm.Event, error) {
 	if why == "" && s.otherClaim(found) != nil {
 		why = "the graph was taken over"
 	}
-	if why == "" && s.p.Import.Running {
-		if why, err = s.lostLoad(ctx); err != nil {
+	if why == "" && s.progress.Import.Running {
+		why, err = s.lostLoad(ctx)
+		if err != nil {
 			return fsm.Event{}, err
 		}
 	}
-	s.p.Seize = false
+	s.progress.TakeOver = false
 	switch {
-	case why == "" && s.p.Import.Running:
+	case why == "" && s.progress.Import.Running:
 		s.message = "resuming the import"
 		return fsm.Event{Kind: fsm.ImportNeeded}, nil
 	case s.Mode == ImportOnly:
@@ -86,7 +98,7 @@ func (s *step) inspect(ctx context.Context) (fsm.Event, error) {
 
 // adopt makes a graph of unknown content ours, and owes it a repair.
 func (s *step) adopt(ctx context.Context, found *stamp, arcs int64) error {
-	p := s.p
+	p := s.progress
 	// The guard compares the source with what we last wrote, not with what others have added.
 	trusted := arcs
 	if p.Generation != "" && !p.Import.Running {
@@ -98,17 +110,20 @@ func (s *step) adopt(ctx context.Context, found *stamp, arcs int64) error {
 	otherNamespaces := found != nil && found.namespaces != describeNamespaces(s.Namespaces)
 	p.Guard.Waived = p.Guard.Waived || otherNamespaces
 	if p.Generation == "" {
-		if err := s.startCursor(ctx); err != nil {
+		cursor, err := s.Source.Feed.Start(ctx, nil)
+		if err != nil {
 			return err
 		}
+		p.Cursor = cursor
 	}
 	if err := s.Graph.AbandonLoad(ctx); err != nil {
 		return err
 	}
 	if p.Import.Running || otherNamespaces {
-		p.Import, p.Repairs = state.Import{}, 0
+		p.Import = state.Import{}
+		p.Repairs = 0
 	}
-	s.oweRepair()
+	s.requestRepair()
 	p.Arcs = arcs
 	return s.newGeneration(ctx)
 }
@@ -116,6 +131,6 @@ func (s *step) adopt(ctx context.Context, found *stamp, arcs int64) error {
 // newGeneration makes the graph unlike any that the saved progress describes. If this step is
 // never saved, the next one therefore starts over instead of trusting the graph.
 func (s *step) newGeneration(ctx context.Context) error {
-	s.p.Generation = rand.Text()[:12]
+	s.progress.Generation = rand.Text()[:12]
 	return s.restamp(ctx)
 }

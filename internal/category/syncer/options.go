@@ -4,13 +4,14 @@ import (
 	"context"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
 )
 
 // Options describe the sync of one wiki.
 type Options struct {
 	Key    state.Key
-	Source Source
+	Source source.Source
 	Graph  Graph
 	Store  *state.Store
 	// Owner names this daemon to others that want the graph: its host and state folder.
@@ -19,15 +20,15 @@ type Options struct {
 	Namespaces  []int
 	CreateGraph bool
 
-	// PassDelay grows up to IdleDelay while the wiki is idle and the Crowd is big.
+	// PassDelay grows up to IdleDelay while the wiki is idle and its farm is big.
 	PassDelay, IdleDelay time.Duration
-	Crowd                *Crowd
+	// Farm is shared by all wikis of the daemon.
+	Farm *Farm
 	// ScanPeriod and AuditPeriod are 0 if switched off.
 	ScanPeriod, AuditPeriod time.Duration
 	// Budget is shared by the wikis on a database host, and paces scan and audit.
 	Budget *Budget
-	// Turns is shared by all wikis, and keeps WikiDelay between their passes.
-	Turns     *Turns
+	// WikiDelay is the least time between the start of this wiki's pass and that of any other in the farm.
 	WikiDelay time.Duration
 
 	Mode Mode
@@ -56,7 +57,7 @@ const (
 	RepairNow
 )
 
-// Since is where an operator wants a pass to start: after a row of recentchanges, or at a time.
+// Since is where an operator wants a pass to start: after a change with a number, or at a time.
 // It is used up by the first pass that is saved, also across restarts of the wiki's actor.
 type Since struct {
 	// Time is zero if AfterID counts.
@@ -70,7 +71,7 @@ func (s *Since) pending() bool { return s != nil && !s.used }
 
 // Sizes bound the pieces of work. They change how long a step takes, never its result.
 type Sizes struct {
-	// Changes is the rows of each log in one step.
+	// Changes is the changes that one step asks the feed for.
 	Changes int
 	// Pages is the pages in one query for parents.
 	Pages int
@@ -85,4 +86,11 @@ type Sizes struct {
 }
 
 // DefaultSizes keep a step to some tens of milliseconds.
-var DefaultSizes = Sizes{Changes: 2000, Pages: 2000, Dependents: 4000, Scan: 10_000, Load: 100_000, Guarded: 10_000}
+var DefaultSizes = Sizes{
+	Changes:    2000,
+	Pages:      2000,
+	Dependents: 4000,
+	Scan:       10_000,
+	Load:       100_000,
+	Guarded:    10_000,
+}

@@ -24,94 +24,107 @@ const (
 // of the parse, and an editor's own page may be parsed minutes before it is saved.
 var earliness = [...]wiki.Time{state.Edited: 300, state.Dependent: 1}
 
-// lapRest, for each page still waiting, is the pause between two laps over a lane.
+// restPerPage, for each page still waiting, is the pause between two walks over a queue.
 // It keeps a million waiting pages from taking all of a connection's time.
-var lapRest = [...]time.Duration{state.Edited: 0, state.Dependent: 50 * time.Microsecond}
+var restPerPage = [...]time.Duration{state.Edited: 0, state.Dependent: 50 * time.Microsecond}
 
-// lap is a walk over a lane, by ascending page, that picks the rechecks which are due.
-type lap struct {
-	running, takesAll bool
-	done              uint32
-	waiting           int
-	// soonest is the earliest due time that the running lap has met, or else when the next lap is due.
+// queueWalk goes over a queue by ascending page, across steps, and picks the rechecks which are due.
+type queueWalk struct {
+	running bool
+	// takesAll says that every recheck counts as due.
+	takesAll bool
+	// done is the last page met, and met their number.
+	done uint32
+	met  int
+	// soonest is the earliest due time that the running walk has met, or else when the next walk is due.
 	soonest   time.Time
 	notBefore time.Time
 }
 
-// await visits a page now, and again later until its links have reached a time.
-func (s *step) await(lane state.Lane, page uint32, awaited wiki.Time) {
+// visitUntilLinked visits a page now, and again later until its links have reached a time.
+func (s *step) visitUntilLinked(queue state.Queue, page uint32, awaited wiki.Time) {
 	if page == 0 {
 		return
 	}
 	v := s.visit(page)
-	if v.rechecks[lane] == nil {
-		r, _ := s.txn.Recheck(lane, page)
-		v.rechecks[lane] = &r
+	v.changed = true
+	if v.rechecks[queue] == nil {
+		stored, _ := s.txn.Recheck(queue, page)
+		v.rechecks[queue] = &stored
 	}
-	r := v.rechecks[lane]
-	r.Awaited, r.Queued, r.CaughtUp, v.isNews = max(r.Awaited, awaited), s.now, time.Time{}, true
+	r := v.rechecks[queue]
+	r.Awaited = max(r.Awaited, awaited)
+	r.Queued = s.now
+	r.CaughtUp = time.Time{}
 }
 
-func (s *step) putRecheck(lane state.Lane, r state.Recheck) {
-	s.txn.PutRecheck(lane, r)
-	s.laps[lane].soonest = earlier(s.laps[lane].soonest, r.Due)
-}
-
-// collectRechecks visits a bounded number of the rechecks that are due, and reports whether there may be more.
-func (s *step) collectRechecks() (more bool) {
-	for _, lane := range state.Lanes {
-		if lane == state.Dependent && s.count != nil {
+// visitDueRechecks visits a bounded number of the rechecks that are due, and reports whether there may be more.
+func (s *step) visitDueRechecks() (more bool) {
+	for _, queue := range state.Queues {
+		if queue == state.Dependent && s.count != nil {
 			continue
 		}
-		l := &s.laps[lane]
-		if !l.running && (s.p.Rechecks == 0 || later(l.soonest, l.notBefore).After(s.now)) {
-			continue
-		}
-		if !l.running {
-			// An operator who asks for a pass wants everything looked at, whether due or not.
-			*l = lap{running: true, takesAll: s.Mode != Continuous && l.notBefore.IsZero(), soonest: s.now.Add(maxRecheck)}
-		}
-		met, due, full := 0, 0, false
-		s.txn.ScanRechecks(lane, l.done+1, func(r state.Recheck) bool {
-			if r.Due.After(s.now) && !l.takesAll {
-				l.soonest = earlier(l.soonest, r.Due)
-			} else if v := s.visit(r.Page); v.rechecks[lane] == nil {
-				v.rechecks[lane] = &r
-				due++
+		walk := &s.walks[queue]
+		if !walk.running {
+			if s.progress.Rechecks == 0 || later(walk.soonest, walk.notBefore).After(s.now) {
+				continue
 			}
-			met, l.done = met+1, r.Page
-			full = due >= s.Sizes.Dependents || met >= 10*s.Sizes.Dependents
-			return !full
-		})
-		l.waiting += met
-		l.running = full && l.done < arc.MaxID
-		l.notBefore = s.now.Add(time.Duration(l.waiting) * lapRest[lane])
-		more = more || l.running
+			// An operator who asks for a pass wants everything looked at, whether due or not.
+			takesAll := s.Mode != Continuous && walk.notBefore.IsZero()
+			*walk = queueWalk{running: true, takesAll: takesAll, soonest: s.now.Add(maxRecheck)}
+		}
+		s.advanceWalk(queue, walk)
+		more = more || walk.running
 	}
 	return more
 }
 
+func (s *step) advanceWalk(queue state.Queue, walk *queueWalk) {
+	var met, due int
+	isFull := func() bool { return due >= s.Sizes.Dependents || met >= 10*s.Sizes.Dependents }
+	s.txn.ScanRechecks(queue, walk.done+1, func(r state.Recheck) bool {
+		if r.Due.After(s.now) && !walk.takesAll {
+			walk.soonest = earlier(walk.soonest, r.Due)
+		} else if v := s.visit(r.Page); v.rechecks[queue] == nil {
+			v.rechecks[queue] = &r
+			due++
+		}
+		met++
+		walk.done = r.Page
+		return !isFull()
+	})
+	walk.met += met
+	walk.running = isFull() && walk.done < arc.MaxID
+	walk.notBefore = s.now.Add(time.Duration(walk.met) * restPerPage[queue])
+}
+
 // reschedule decides, after a look at a page, when to look again. Child is nil if the page is
 // gone or not tracked.
-func (s *step) reschedule(lane state.Lane, r state.Recheck, child *wiki.Child) {
+func (s *step) reschedule(queue state.Queue, r state.Recheck, child *wiki.Child) {
+	var wait time.Duration
 	var over bool
 	if child == nil || child.Linked >= r.Awaited {
 		if r.CaughtUp.IsZero() {
 			r.CaughtUp = s.now
 		}
 		settled := max(s.now.Sub(r.CaughtUp)-s.lag.Behind, 0) // the links' host may be behind the logs'
-		over, r.Due = settled >= settling, s.now.Add(max(min(3*settled, settling-settled), minRecheck))
+		over = settled >= settling
+		wait = min(3*settled, settling-settled)
 	} else {
-		patience, age := longWait, s.now.Sub(r.Queued)
-		if r.Awaited-child.Linked <= earliness[lane] {
+		r.CaughtUp = time.Time{}
+		patience := longWait
+		if r.Awaited-child.Linked <= earliness[queue] {
 			patience = shortWait
 		}
-		r.CaughtUp = time.Time{}
-		over, r.Due = age >= patience, s.now.Add(min(max(age/4, minRecheck), maxRecheck))
+		age := s.now.Sub(r.Queued)
+		over = age >= patience
+		wait = min(age/4, maxRecheck)
 	}
 	if over && !s.lag.TooHigh {
-		s.txn.DeleteRecheck(lane, r.Page)
-	} else {
-		s.putRecheck(lane, r)
+		s.txn.DeleteRecheck(queue, r.Page)
+		return
 	}
+	r.Due = s.now.Add(max(wait, minRecheck))
+	s.txn.PutRecheck(queue, r)
+	s.walks[queue].soonest = earlier(s.walks[queue].soonest, r.Due)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
@@ -14,27 +15,28 @@ import (
 const justLinked = 5
 
 // copySlice adds a slice of the page table to a new copy, and returns the number of its pages.
-func (s *step) copySlice(ctx context.Context) (int, error) {
-	sweep := &s.p.Scan
+func (s *step) copySlice(ctx context.Context, from source.Scanner) (int, error) {
+	sweep := &s.progress.Scan
 	if !sweep.Running {
 		s.start(sweep)
 	}
-	now, err := s.source.Now(ctx)
+	now, err := s.reader.Now(ctx)
 	if err != nil {
 		return 0, err
 	}
-	scan, err := s.source.Scan(ctx, sweep.Done+1, s.Sizes.Load)
+	scan, err := from.Scan(ctx, sweep.Done+1, s.Sizes.Load)
 	if err != nil {
 		return 0, err
 	}
 	for _, page := range scan.Pages {
 		if max(page.Linked, now)-min(page.Linked, now) <= justLinked {
-			s.doubt(page.ID)
+			s.markForScan(page.ID)
 		}
 	}
 	s.txn.SetStatuses(scan.Range, scan.Pages)
-	if sweep.Done = scan.Range.Last; sweep.Done == arc.MaxID {
-		s.p.Copied = true
+	sweep.Done = scan.Range.Last
+	if sweep.Done == arc.MaxID {
+		s.progress.Copied = true
 		s.finish(sweep)
 	}
 	return len(scan.Pages), nil
@@ -43,27 +45,27 @@ func (s *step) copySlice(ctx context.Context) (int, error) {
 // scanSlice compares a slice of the page table with the copy, and looks at the pages that differ.
 // It finds what leaves no row in any log.
 func (s *step) scanSlice(ctx context.Context) error {
-	sweep := &s.p.Scan
+	sweep := &s.progress.Scan
 	if !sweep.Running {
 		s.start(sweep)
 	}
-	scan, err := s.source.Scan(ctx, sweep.Done+1, s.Sizes.Scan)
+	scan, err := s.reader.Scan(ctx, sweep.Done+1, s.Sizes.Scan)
 	if err != nil {
 		return err
 	}
-	// The copy, and the doubts, may have far more pages in this range than the wiki has left.
-	scan.Range.Last = s.txn.LastOfDoubts(scan.Range, 2*s.Sizes.Scan)
+	// The copy, and the marks, may have far more pages in this range than the wiki has left.
+	scan.Range.Last = s.txn.LastOfMarks(scan.Range, 2*s.Sizes.Scan)
 	copied, last := s.txn.Statuses(scan.Range, 2*s.Sizes.Scan)
 	scan.Range.Last = last
 	scan.Pages = slices.DeleteFunc(scan.Pages, func(p wiki.Status) bool { return p.ID > last })
 
-	for _, page := range s.txn.TakeDoubts(scan.Range) {
+	for _, page := range s.txn.TakeMarks(scan.Range) {
 		s.visit(page).mayLoop = !hasStatus(scan.Pages, page)
 	}
 	titles := titleSet{}
 	var formerParents []uint32
 	differing := compareStatuses(copied, scan.Pages, func(id uint32, was, is wiki.Status) {
-		s.await(state.Dependent, id, 0)
+		s.visitUntilLinked(state.Dependent, id, 0)
 		if was.Category == is.Category {
 			return
 		}
@@ -78,16 +80,22 @@ func (s *step) scanSlice(ctx context.Context) error {
 	if err := s.visitMembers(ctx, titles, formerParents, false); err != nil {
 		return err
 	}
-	repaired, err := s.look(ctx)
+	repaired, err := s.refresh(ctx)
+	if err != nil {
+		return err
+	}
 	sweep.Repaired += repaired
-	if sweep.Done = last; last == arc.MaxID {
+	sweep.Done = last
+	if last == arc.MaxID {
 		s.finish(sweep)
 	}
-	return err
+	return nil
 }
 
 func hasStatus(pages []wiki.Status, id uint32) bool {
-	_, found := slices.BinarySearchFunc(pages, id, func(p wiki.Status, id uint32) int { return cmp.Compare(p.ID, id) })
+	_, found := slices.BinarySearchFunc(pages, id, func(p wiki.Status, id uint32) int {
+		return cmp.Compare(p.ID, id)
+	})
 	return found
 }
 
@@ -96,12 +104,15 @@ func hasStatus(pages []wiki.Status, id uint32) bool {
 func compareStatuses(old, now []wiki.Status, differs func(id uint32, was, is wiki.Status)) (found bool) {
 	for len(old)+len(now) > 0 {
 		var was, is wiki.Status
-		inOld := len(now) == 0 || len(old) > 0 && old[0].ID <= now[0].ID
-		if len(old) == 0 || len(now) > 0 && now[0].ID <= old[0].ID {
-			is, now = now[0], now[1:]
+		nextIsOld := len(now) == 0 || len(old) > 0 && old[0].ID <= now[0].ID
+		nextIsNew := len(old) == 0 || len(now) > 0 && now[0].ID <= old[0].ID
+		if nextIsOld {
+			was = old[0]
+			old = old[1:]
 		}
-		if inOld {
-			was, old = old[0], old[1:]
+		if nextIsNew {
+			is = now[0]
+			now = now[1:]
 		}
 		if was != is {
 			differs(max(was.ID, is.ID), was, is)

@@ -31,7 +31,7 @@ type stamp struct {
 	least, most int64
 	// loading says that an import is under way, so that the number of arcs means nothing.
 	loading bool
-	// cursor is the last row of recentchanges that was saved.
+	// cursor is the number of the last change that was saved.
 	cursor uint64
 	// store and owner name the daemon that has the graph until leaseEnd.
 	store, owner string
@@ -40,10 +40,17 @@ type stamp struct {
 
 func (s stamp) String() string {
 	return url.Values{
-		"v": {fmt.Sprint(stampFormat)}, "wiki": {s.wiki}, "namespaces": {s.namespaces},
-		"generation": {s.generation}, "serial": {fmt.Sprint(s.serial)}, "arcs": {fmt.Sprintf("%d-%d", s.least, s.most)},
-		"loading": {strconv.FormatBool(s.loading)}, "cursor": {fmt.Sprint(s.cursor)},
-		"store": {s.store}, "owner": {s.owner}, "until": {fmt.Sprint(s.leaseEnd.Unix())},
+		"v":          {fmt.Sprint(stampFormat)},
+		"wiki":       {s.wiki},
+		"namespaces": {s.namespaces},
+		"generation": {s.generation},
+		"serial":     {fmt.Sprint(s.serial)},
+		"arcs":       {fmt.Sprintf("%d-%d", s.least, s.most)},
+		"loading":    {strconv.FormatBool(s.loading)},
+		"cursor":     {fmt.Sprint(s.cursor)},
+		"store":      {s.store},
+		"owner":      {s.owner},
+		"until":      {fmt.Sprint(s.leaseEnd.Unix())},
 	}.Encode()
 }
 
@@ -51,15 +58,22 @@ func (s stamp) String() string {
 func parseStamp(text string) (*stamp, error) {
 	values, _ := url.ParseQuery(text)
 	if format, _ := strconv.Atoi(values.Get("v")); format > stampFormat {
-		return nil, trouble.Errorf(trouble.GraphInUse, "the graph's stamp has format %d, and this release reads format %d; use the release that wrote it", format, stampFormat)
+		return nil, trouble.Errorf(trouble.GraphInUse,
+			"the graph's stamp has format %d, and this release reads format %d; use the release that wrote it",
+			format, stampFormat)
 	}
 	s := &stamp{
-		wiki: values.Get("wiki"), namespaces: values.Get("namespaces"), generation: values.Get("generation"),
-		store: values.Get("store"), owner: values.Get("owner"), loading: values.Get("loading") == "true",
+		wiki:       values.Get("wiki"),
+		namespaces: values.Get("namespaces"),
+		generation: values.Get("generation"),
+		store:      values.Get("store"),
+		owner:      values.Get("owner"),
+		loading:    values.Get("loading") == "true",
 	}
 	var until int64
-	numbers := strings.Join([]string{values.Get("serial"), values.Get("arcs"), values.Get("cursor"), values.Get("until")}, " ")
-	if n, _ := fmt.Sscanf(numbers, "%d %d-%d %d %d", &s.serial, &s.least, &s.most, &s.cursor, &until); n != 5 || s.generation == "" {
+	numbers := []string{values.Get("serial"), values.Get("arcs"), values.Get("cursor"), values.Get("until")}
+	_, err := fmt.Sscanf(strings.Join(numbers, " "), "%d %d-%d %d %d", &s.serial, &s.least, &s.most, &s.cursor, &until)
+	if err != nil || s.generation == "" {
 		return nil, nil
 	}
 	s.leaseEnd = time.Unix(until, 0)

@@ -1,5 +1,5 @@
 // Package syncer makes a graph equal to a wiki's category structure, and keeps it so:
-// import, update, scan and audit. It knows no actors and no SQL.
+// import, update, scan and audit. It knows no actors, and of the wiki only a [source.Source].
 //
 // A change only says "look at this page". Each step reads the present truth and makes the graph
 // equal it, so steps are safe to repeat, in any order. What a step has achieved is saved only
@@ -14,6 +14,7 @@ import (
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
@@ -21,76 +22,88 @@ import (
 // Syncer is the worker of one wiki.
 type Syncer struct {
 	Options
-	started, lastNews time.Time
-	// last is the step that awaits Save, if any.
-	last *step
-	memory
-	// sweepAfter keeps a sweep that fails from taking the turns of the passes.
+	started, lastChange time.Time
+	// unsaved is the step that awaits Save, if any.
+	unsaved *step
+	carried
+	// sweepAfter keeps a sweep that fails from crowding out the passes.
 	sweepAfter time.Time
 }
 
-// memory is what steps pass on without saving it. It only spares work, and any failure wipes it.
-type memory struct {
+// carried is what one step leaves for the next without saving it. It only spares work, and any failure wipes it.
+type carried struct {
 	nextPass time.Time
-	hasTurn  bool
-	// justPassed and justScanned make passes, scan and audit take turns.
+	// passIsBooked says that nextPass has been spaced out from the passes of other wikis.
+	passIsBooked bool
+	// justPassed and justScanned make passes, scan and audit alternate.
 	justPassed, justScanned bool
 	lag                     wiki.Lag
-	// news were read in Synced, and are to be worked off in Updating.
-	news *news
-	laps [len(state.Lanes)]lap
-	// fanoutTurn rotates among the fan-outs.
-	fanoutTurn int
+	// batch was read in Synced, and is to be worked off in Updating.
+	batch *source.Batch
+	walks [len(state.Queues)]queueWalk
+	// fanoutRound rotates among the fan-outs.
+	fanoutRound int
 	// successors are the children of the parents that have fan-outs, ascending.
 	successors map[uint32][]uint32
 	// count is nil unless the guard is counting. Work that can wait does so meanwhile.
 	count  *arcCount
 	loader *loader
-	hunt   *hunt
+	strays *straySearch
 }
 
 // step is one call of Do.
 type step struct {
 	*Syncer
-	txn *state.Txn
-	p   *state.Progress
-	now time.Time
-	// source notes the time spent in the database.
-	source *meteredSource
-	// extended says that the server is ours, and leaseEnd is what the graph's stamp says.
-	extended bool
+	txn      *state.Txn
+	progress *state.Progress
+	now      time.Time
+	// reader is the source's, and notes the time spent in it.
+	reader *meteredReader
+	// ownServer says that the graph server is ours, not the original.
+	ownServer bool
+	// leaseEnd is when our lease on the graph ends, or zero if we have none.
 	leaseEnd time.Time
 	// visits are the pages to look at.
 	visits map[uint32]*visit
-	// rebound holds the parents that the logs say were deleted, restored or moved.
-	rebound map[uint32]bool
-	// message goes into the history; movedCursor says that Since was applied.
-	message     string
-	movedCursor bool
+	// loggedParents are those that the feed says were deleted, restored or moved.
+	loggedParents map[uint32]bool
+	// message goes into the history.
+	message string
+	// usedSince says that the operator's starting point was applied.
+	usedSince bool
 }
 
-// diverged says why the graph is no longer the one we wrote, and held why an operator must decide.
-type (
-	diverged string
-	held     string
-)
+// divergedError says why the graph is no longer the one we wrote.
+type divergedError string
 
-func (d diverged) Error() string { return string(d) }
-func (h held) Error() string     { return string(h) }
+func (e divergedError) Error() string { return string(e) }
+
+// heldError says why an operator must decide.
+type heldError string
+
+func (e heldError) Error() string { return string(e) }
 
 // New returns a wiki's worker. It does no I/O.
 func New(opts Options) *Syncer {
 	if opts.Sizes == (Sizes{}) {
 		opts.Sizes = DefaultSizes
 	}
-	return &Syncer{Options: opts, started: time.Now(), lastNews: time.Now()}
+	if opts.Farm == nil {
+		opts.Farm = &Farm{}
+	}
+	return &Syncer{Options: opts, started: time.Now(), lastChange: time.Now()}
 }
 
 func (s *Syncer) begin() *step {
 	txn := s.Store.Begin(s.Key)
 	return &step{
-		Syncer: s, txn: txn, p: &txn.Progress, now: time.Now().UTC(),
-		source: &meteredSource{Source: s.Source}, visits: map[uint32]*visit{}, rebound: map[uint32]bool{},
+		Syncer:        s,
+		txn:           txn,
+		progress:      &txn.Progress,
+		now:           time.Now().UTC(),
+		reader:        &meteredReader{Reader: s.Source.Reader},
+		visits:        map[uint32]*visit{},
+		loggedParents: map[uint32]bool{},
 	}
 }
 
@@ -102,31 +115,51 @@ func (s *Syncer) Load() (fsm.Record, error) {
 
 // Do does one bounded piece of the work that belongs to the state.
 func (s *Syncer) Do(ctx context.Context, in fsm.State) fsm.Event {
+	s.unsaved = nil
 	st := s.begin()
-	work := map[fsm.State]func(context.Context) (fsm.Event, error){
-		fsm.Unknown: st.inspect, fsm.Importing: st.importSlice, fsm.Synced: st.watch, fsm.Updating: st.update,
-	}[in]
-	s.last = nil
-	event, err := work(ctx)
+	event, err := st.work(ctx, in)
 	if err == nil {
 		err = st.txn.Err()
 	}
-	if err == nil {
-		s.last, event.Message = st, st.message
-		return event
+	if err != nil {
+		return s.abandon(in, err)
 	}
+	s.unsaved = st
+	event.Message = st.message
+	return event
+}
+
+func (s *step) work(ctx context.Context, in fsm.State) (fsm.Event, error) {
+	if in == fsm.Unknown {
+		return s.inspect(ctx)
+	}
+	if err := s.checkStamp(ctx); err != nil {
+		return fsm.Event{}, err
+	}
+	switch in {
+	case fsm.Importing:
+		return s.importSlice(ctx)
+	case fsm.Synced:
+		return s.watch(ctx)
+	default:
+		return s.update(ctx)
+	}
+}
+
+// abandon drops what a step that did not finish has left, and returns the event that tells why.
+func (s *Syncer) abandon(in fsm.State, err error) fsm.Event {
 	if errors.Is(err, errUncounted) {
-		s.memory = memory{count: s.count, successors: s.successors, lag: s.lag}
+		s.carried = carried{count: s.count, successors: s.successors, lag: s.lag}
 		if in == fsm.Synced {
 			return fsm.Event{Kind: fsm.UpdateNeeded}
 		}
 		return fsm.Event{Kind: fsm.Progressed}
 	}
-	s.memory = memory{}
-	if _, ok := errors.AsType[diverged](err); ok {
+	s.carried = carried{}
+	if _, ok := errors.AsType[divergedError](err); ok {
 		return fsm.Event{Kind: fsm.Diverged, Message: err.Error()}
 	}
-	if _, ok := errors.AsType[held](err); ok {
+	if _, ok := errors.AsType[heldError](err); ok {
 		return fsm.Event{Kind: fsm.Held, Message: err.Error()}
 	}
 	return fsm.Event{Kind: fsm.Failed, Reason: trouble.Reason(err), Message: err.Error()}
@@ -134,14 +167,15 @@ func (s *Syncer) Do(ctx context.Context, in fsm.State) fsm.Event {
 
 // Save stores the record and the notes, in one batch with what the last Do achieved.
 func (s *Syncer) Save(record fsm.Record, notes []fsm.Note) error {
-	st := s.last
-	if s.last = nil; st == nil {
+	st := s.unsaved
+	s.unsaved = nil
+	if st == nil {
 		st = s.begin()
 	}
 	if err := st.txn.Commit(record, notes); err != nil {
 		return err
 	}
-	if st.movedCursor {
+	if st.usedSince {
 		s.Since.used = true
 	}
 	return nil
@@ -150,10 +184,25 @@ func (s *Syncer) Save(record fsm.Record, notes []fsm.Note) error {
 // RequestResync has the next Save note that a repair is owed, unless an import is to replace
 // the graph anyway. With force, the graph may be taken from others and may lose any number of arcs.
 func (s *Syncer) RequestResync(force bool) {
-	s.last = s.begin()
-	p := s.last.p
+	s.unsaved = s.begin()
+	p := s.unsaved.progress
 	if s.Mode != ImportOnly && !p.Import.Running {
-		s.last.beginRepair()
+		s.unsaved.beginRepair()
 	}
-	p.Seize, p.Guard.Waived = force, force && p.Repairs > 0
+	p.TakeOver = force
+	p.Guard.Waived = force && p.Repairs > 0
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -45,7 +46,7 @@ type End struct {
 // an edit needs to arrive, and reports only the differences that outlast it.
 func (s *Syncer) Verify(ctx context.Context, limit int, patience time.Duration) (Report, error) {
 	v := &verifier{step: s.begin(), limit: limit}
-	if err := v.source.Check(ctx); err != nil {
+	if err := v.reader.Check(ctx); err != nil {
 		return Report{}, err
 	}
 	before, _, err := v.readGraph(ctx)
@@ -55,7 +56,7 @@ func (s *Syncer) Verify(ctx context.Context, limit int, patience time.Duration) 
 	if err := v.compareAll(ctx); err != nil {
 		return Report{}, err
 	}
-	if !v.extended {
+	if !v.ownServer {
 		if err := v.accountFor(ctx, before); err != nil {
 			return Report{}, err
 		}
@@ -88,10 +89,8 @@ func (v *verifier) compareAll(ctx context.Context) error {
 		d := v.note(c.Arcs, c.have)
 		v.Arcs += int64(len(c.Arcs))
 		v.accounted += int64(len(c.Arcs) - len(d.add) + len(d.remove))
-		for _, child := range c.Children {
-			if !v.extended {
-				v.pages = append(v.pages, child.ID)
-			}
+		if !v.ownServer {
+			v.pages = append(v.pages, c.childIDs()...)
 		}
 		done = c.last
 	}
@@ -99,11 +98,13 @@ func (v *verifier) compareAll(ctx context.Context) error {
 }
 
 func (v *verifier) note(want, have []arc.Arc) difference {
-	d := differ(want, have, nil, v.extended)
-	v.Missing, v.Extra = v.Missing+int64(len(d.add)), v.Extra+int64(len(d.remove))
+	d := differ(want, have, nil, v.ownServer)
+	v.Missing += int64(len(d.add))
+	v.Extra += int64(len(d.remove))
 	for i, a := range slices.Concat(d.add, d.remove) {
 		if len(v.Differences) < v.limit {
-			v.Differences = append(v.Differences, Difference{i < len(d.add), End{ID: a.Parent}, End{ID: a.Child}})
+			listed := Difference{Missing: i < len(d.add), Parent: End{ID: a.Parent}, Child: End{ID: a.Child}}
+			v.Differences = append(v.Differences, listed)
 		}
 	}
 	return d
@@ -131,7 +132,8 @@ func (v *verifier) accountFor(ctx context.Context, before *stamp) error {
 		return err
 	}
 	v.accounted += int64(len(v.note(nil, strays).remove))
-	if before == nil || after == nil || before.serial == after.serial { // the count of a graph that is being written to proves nothing
+	// The count of a graph that is being written to proves nothing.
+	if before == nil || after == nil || before.serial == after.serial {
 		v.Unlisted = arcs - v.accounted
 	}
 	return nil
@@ -139,20 +141,20 @@ func (v *verifier) accountFor(ctx context.Context, before *stamp) error {
 
 // secondLook keeps the differences that are still there after a wait.
 func (v *verifier) secondLook(ctx context.Context, patience time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(patience):
+	if err := parallel.Sleep(ctx, patience); err != nil {
+		return err
 	}
 	first := map[Difference]bool{}
 	var pages []uint32
 	for _, d := range v.Differences {
-		first[d], pages = true, append(pages, d.Child.ID)
+		first[d] = true
+		pages = append(pages, d.Child.ID)
 	}
 	slices.Sort(pages)
-	v.Differences, v.limit = nil, math.MaxInt
+	v.Differences = nil
+	v.limit = math.MaxInt
 	for chunk := range slices.Chunk(slices.Compact(pages), v.Sizes.Pages) {
-		truth, err := v.source.Parents(ctx, chunk)
+		truth, err := v.reader.Parents(ctx, chunk)
 		if err != nil {
 			return err
 		}
@@ -179,7 +181,7 @@ func (v *verifier) addTitles(ctx context.Context) error {
 		for _, d := range chunk {
 			ids = append(ids, d.Parent.ID, d.Child.ID)
 		}
-		pages, err := v.source.Pages(ctx, ids, nil)
+		pages, err := v.reader.Pages(ctx, ids, nil)
 		if err != nil {
 			return err
 		}
@@ -188,7 +190,8 @@ func (v *verifier) addTitles(ctx context.Context) error {
 			titles[page.ID] = page.Title
 		}
 		for i, d := range chunk {
-			chunk[i].Parent.Title, chunk[i].Child.Title = titles[d.Parent.ID].String(), titles[d.Child.ID].String()
+			chunk[i].Parent.Title = titles[d.Parent.ID].String()
+			chunk[i].Child.Title = titles[d.Child.ID].String()
 		}
 	}
 	return nil

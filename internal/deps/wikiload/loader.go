@@ -8,11 +8,12 @@ package wikiload
 import (
 	"context"
 	"log/slog"
-	"math"
-	"slices"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/deps/api"
+	"github.com/wikisync/wikisync/internal/source"
+	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
@@ -22,7 +23,7 @@ const (
 	changesAtOnce = 500
 	// scanRest is how many times its own length a scan is followed by rest, at least.
 	scanRest = 10
-	// maxRechecks bounds a lane. The scan makes up for what is left out.
+	// maxRechecks bounds each list of rechecks. The scan makes up for what is left out.
 	maxRechecks = 1000
 )
 
@@ -41,7 +42,9 @@ type Loader struct {
 	Log                   *slog.Logger
 
 	progress progress
-	cursor   wiki.Cursor
+	cursor   source.Cursor
+	// lag is the wiki's, as of the last read of its feed.
+	lag      wiki.Lag
 	rechecks [len(recheckDelays)][]recheck
 	scan     scan
 }
@@ -67,115 +70,123 @@ func (l *Loader) Run(ctx context.Context, once bool) error {
 	if err := l.start(ctx); err != nil {
 		return err
 	}
+	if once {
+		return l.catchUp(ctx)
+	}
 	for {
 		var more bool
-		step := func() (err error) { more, err = l.step(ctx); return err }
-		var err error
-		if once {
-			err = step()
-		} else {
-			err = api.Persist(ctx, l.Log, step)
-		}
-		switch {
-		case ctx.Err() != nil && !once:
-			return nil
-		case err != nil, once && l.scan.finished && !more:
+		err := api.Persist(ctx, l.Log, func() (err error) {
+			more, err = l.step(ctx)
 			return err
-		case !more:
-			select {
-			case <-ctx.Done():
-			case <-time.After(l.PassDelay):
-			}
+		})
+		if ctx.Err() != nil {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		if !more {
+			_ = parallel.Sleep(ctx, l.PassDelay) // the next step notices the end
 		}
 	}
 }
 
-// start takes the cursor before the first read. The scan finds what has changed since the
-// last run, but for the pages that are gone: those are in the logging table.
-func (l *Loader) start(ctx context.Context) (err error) {
-	if err := l.Source.Check(ctx); err != nil {
-		return err
-	}
-	for _, log := range wiki.Logs {
-		if l.cursor[log], err = l.endOf(ctx, log); err != nil {
+func (l *Loader) catchUp(ctx context.Context) error {
+	for {
+		more, err := l.step(ctx)
+		if err != nil {
+			return err
+		}
+		if more {
+			continue
+		}
+		if l.scan.finished {
+			return nil
+		}
+		if err := parallel.Sleep(ctx, l.PassDelay); err != nil {
 			return err
 		}
 	}
-	if err := l.restore(ctx); err != nil {
+}
+
+func (l *Loader) feed() source.Feed { return l.Source.Parts().Feed }
+
+// start takes the cursor before the first read. The scan finds what has changed since the
+// last run, but for the pages that are gone: those are in the logging table.
+func (l *Loader) start(ctx context.Context) error {
+	if err := l.Source.Check(ctx); err != nil {
 		return err
 	}
-	if l.progress.logged < l.cursor[wiki.Logging].Last {
-		l.cursor[wiki.Logging] = wiki.Position{Last: l.progress.logged}
+	cursor, err := l.feed().Start(ctx, nil)
+	if err != nil {
+		return err
 	}
+	positions, err := logfeed.PositionsOf(cursor)
+	if err != nil {
+		return err
+	}
+	lastLogged := positions[logfeed.Logging].Last
+	if err := l.restore(ctx, lastLogged); err != nil {
+		return err
+	}
+	if l.progress.logged < lastLogged {
+		positions[logfeed.Logging] = logfeed.Position{Last: l.progress.logged}
+	}
+	l.cursor = positions.Cursor()
 	l.scan.next = time.Now()
 	return nil
 }
 
-func (l *Loader) endOf(ctx context.Context, log wiki.Log) (wiki.Position, error) {
-	tail, err := l.Source.Tail(ctx, log, math.MaxUint64, changesAtOnce)
-	return wiki.PositionAfter(tail, false, math.MaxUint32, time.Now()), err
-}
-
 // step does a bounded piece of each kind of work, and reports whether more is waiting.
-func (l *Loader) step(ctx context.Context) (more bool, err error) {
-	if more, err = l.follow(ctx); err != nil {
+func (l *Loader) step(ctx context.Context) (more bool, _ error) {
+	more, err := l.followChanges(ctx)
+	if err != nil {
 		return false, err
 	}
-	for i, lane := range l.rechecks {
-		for ; len(lane) > 0 && time.Now().After(lane[0].due); lane = lane[1:] {
-			if err := l.look(ctx, lane[0].changes); err != nil {
-				return false, err
-			}
-		}
-		l.rechecks[i] = lane
+	if err := l.doDueRechecks(ctx); err != nil {
+		return false, err
 	}
-	if l.scan.next.IsZero() || time.Now().Before(l.scan.next) {
+	scanIsDue := !l.scan.next.IsZero() && !time.Now().Before(l.scan.next)
+	if !scanIsDue || l.lag.TooHigh {
 		return more, nil
-	}
-	if lag, err := l.Source.Lag(ctx); err != nil || lag.TooHigh {
-		return more, err
 	}
 	return true, l.scanSlice(ctx)
 }
 
-func (l *Loader) follow(ctx context.Context) (more bool, err error) {
-	rows, err := l.Source.Changes(ctx, l.cursor, changesAtOnce)
+func (l *Loader) followChanges(ctx context.Context) (more bool, _ error) {
+	batch, err := l.feed().Read(ctx, l.cursor, changesAtOnce)
 	if err != nil {
 		return false, err
 	}
-	var cursor wiki.Cursor
-	var changes []wiki.Change
-	for _, log := range wiki.Logs {
-		cut := len(rows[log]) == changesAtOnce
-		next, fresh, broken := l.cursor[log].Advance(rows[log], cut, time.Now())
-		if broken && next.Last == l.cursor[log].Last { // the log may now end before the cursor
-			if next, err = l.endOf(ctx, log); err != nil {
-				return false, err
-			}
-		}
-		next.DropOldGaps(time.Now())
-		cursor[log], changes, more = next, append(changes, fresh...), more || cut
-	}
-	changes = slices.DeleteFunc(changes, func(c wiki.Change) bool { return c.Kind == wiki.Irrelevant })
-	if err := l.look(ctx, changes); err != nil {
+	l.lag = batch.Lag
+	if err := l.sendChanged(ctx, batch.Changes); err != nil {
 		return false, err
 	}
 	for i, delay := range recheckDelays {
-		if len(changes) > 0 && len(l.rechecks[i]) < maxRechecks {
-			l.rechecks[i] = append(l.rechecks[i], recheck{time.Now().Add(delay), changes})
+		if len(batch.Changes) > 0 && len(l.rechecks[i]) < maxRechecks {
+			l.rechecks[i] = append(l.rechecks[i], recheck{due: time.Now().Add(delay), changes: batch.Changes})
 		}
 	}
-	l.cursor = cursor
+	l.cursor = batch.Next
+	positions, err := logfeed.PositionsOf(l.cursor)
+	if err != nil {
+		return false, err
+	}
 	next := l.progress
-	next.logged = settledUpTo(cursor[wiki.Logging])
-	return more, l.save(ctx, next)
+	next.logged = positions[logfeed.Logging].Settled()
+	return batch.More, l.save(ctx, next)
 }
 
-func settledUpTo(p wiki.Position) uint64 {
-	if len(p.Gaps) > 0 {
-		return p.Gaps[0].First - 1
+func (l *Loader) doDueRechecks(ctx context.Context) error {
+	for i := range l.rechecks {
+		for len(l.rechecks[i]) > 0 && time.Now().After(l.rechecks[i][0].due) {
+			if err := l.sendChanged(ctx, l.rechecks[i][0].changes); err != nil {
+				return err
+			}
+			l.rechecks[i] = l.rechecks[i][1:]
+		}
 	}
-	return p.Last
+	return nil
 }
 
 func (l *Loader) scanSlice(ctx context.Context) error {
@@ -184,13 +195,19 @@ func (l *Loader) scanSlice(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if len(pages) > 0 {
-		if err := l.state(ctx, pages); err != nil {
-			return err
-		}
-		l.scan.after, l.scan.pages, l.scan.spent = pages[len(pages)-1].ID, l.scan.pages+len(pages), l.scan.spent+time.Since(started)
-		return nil
+	if len(pages) == 0 {
+		return l.finishScan(ctx)
 	}
+	if err := l.sendPages(ctx, pages); err != nil {
+		return err
+	}
+	l.scan.after = pages[len(pages)-1].ID
+	l.scan.pages += len(pages)
+	l.scan.spent += time.Since(started)
+	return nil
+}
+
+func (l *Loader) finishScan(ctx context.Context) error {
 	next := l.progress
 	next.loaded = true
 	if err := l.save(ctx, next); err != nil {
@@ -202,7 +219,8 @@ func (l *Loader) scanSlice(ctx context.Context) error {
 	}
 	l.Log.Log(ctx, level, "all pages are loaded", "wiki", l.Wiki, "pages", l.scan.pages)
 	rest := max(l.ScanPeriod, scanRest*l.scan.spent)
-	if l.scan = (scan{finished: true}); l.ScanPeriod > 0 {
+	l.scan = scan{finished: true}
+	if l.ScanPeriod > 0 {
 		l.scan.next = time.Now().Add(rest)
 	}
 	return nil

@@ -26,20 +26,25 @@ type progress struct {
 	logged uint64
 }
 
-func (l *Loader) restore(ctx context.Context) error {
+// restore reads the progress. For a new wiki it saves one that begins now, after a row of the logging table.
+func (l *Loader) restore(ctx context.Context, lastLogged uint64) error {
 	stored, err := l.Client.Lookup(ctx, l.root())
 	if errors.Is(err, deps.ErrUnknown) {
 		now, err := l.Source.Now(ctx)
 		if err != nil {
 			return err
 		}
-		return l.save(ctx, progress{began: time.Now().UnixNano(), wikiBegan: now, logged: l.cursor[wiki.Logging].Last})
-	} else if err != nil {
+		return l.save(ctx, progress{began: time.Now().UnixNano(), wikiBegan: now, logged: lastLogged})
+	}
+	if err != nil {
 		return err
 	}
-	format, p := 0, &l.progress
-	if _, err := fmt.Sscanf(stored.Hash, progressLayout, &format, &p.began, &p.wikiBegan, &p.loaded, &p.logged); err != nil || format != progressFormat {
-		return fmt.Errorf("the resource %s is not in format %d, which this release reads; use the release that wrote it, or remove it", l.root(), progressFormat)
+	var format int
+	p := &l.progress
+	_, err = fmt.Sscanf(stored.Hash, progressLayout, &format, &p.began, &p.wikiBegan, &p.loaded, &p.logged)
+	if err != nil || format != progressFormat {
+		return fmt.Errorf("the resource %s is not in format %d, which this release reads; "+
+			"use the release that wrote it, or remove it", l.root(), progressFormat)
 	}
 	return nil
 }
@@ -48,12 +53,15 @@ func (l *Loader) save(ctx context.Context, p progress) error {
 	if p == l.progress {
 		return nil
 	}
-	// The timestamp stays, so that no clock can make an update too old.
-	_, err := l.send(ctx, []deps.Update{{
-		URL: l.root(), Timestamp: time.Unix(0, p.began), Hash: fmt.Sprintf(progressLayout, progressFormat, p.began, p.wikiBegan, p.loaded, p.logged),
-	}})
-	if err == nil {
-		l.progress = p
+	update := deps.Update{
+		URL:  l.root(),
+		Hash: fmt.Sprintf(progressLayout, progressFormat, p.began, p.wikiBegan, p.loaded, p.logged),
+		// The timestamp stays, so that no clock can make an update too old.
+		Timestamp: time.Unix(0, p.began),
 	}
-	return err
+	if _, err := l.send(ctx, []deps.Update{update}); err != nil {
+		return err
+	}
+	l.progress = p
+	return nil
 }

@@ -57,7 +57,7 @@ func (a *aliases) resolve(ctx context.Context, name, port string) (string, error
 	if a.known == nil {
 		a.known = map[string]alias{}
 	}
-	a.known[key] = alias{last.addresses, time.Now().Add(aliasLife)}
+	a.known[key] = alias{addresses: last.addresses, expires: time.Now().Add(aliasLife)}
 	return last.addresses, nil
 }
 
@@ -65,7 +65,8 @@ func (a *aliases) resolve(ctx context.Context, name, port string) (string, error
 func dialAny(ctx context.Context, network, addresses string) (conn net.Conn, err error) {
 	dialer := net.Dialer{Timeout: connectTimeout / time.Duration(1+strings.Count(addresses, ","))}
 	for address := range strings.SplitSeq(addresses, ",") {
-		if conn, err = dialer.DialContext(ctx, network, address); err == nil {
+		conn, err = dialer.DialContext(ctx, network, address)
+		if err == nil {
 			break
 		}
 	}

@@ -2,87 +2,96 @@ package sqlwiki
 
 import (
 	"context"
+	"reflect"
 	"sync"
 
+	"golang.org/x/sync/semaphore"
+
+	"github.com/wikisync/wikisync/internal/source"
+	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
-// Visitors are the searches that share a pool with the sync. On each host they get half of the
-// connections. If there is only one, they queue for it singly, so the sync has every other turn.
-// The zero value is ready.
-type Visitors struct {
-	mu    sync.Mutex
-	gates map[string]chan struct{}
-}
-
-// Catalog reads one wiki for searches, in all namespaces. It is safe for concurrent use.
+// Catalog is a [source.Catalog].
+//
+// Searches share the pool with the sync. On each host they get half of the connections.
+// If there is only one, they queue for it singly, so the sync has every other query.
 type Catalog struct {
-	gate chan struct{}
+	options Options
+	// share admits the searches on the wiki's host.
+	share *semaphore.Weighted
 
 	mu sync.Mutex
 	// source is copied for each read, and kept for the schema that it has learned.
 	source Source
 }
 
-// Catalog returns a reader for a wiki. It does no I/O.
-func (v *Visitors) Catalog(pool *Pool, settings Options) *Catalog {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	host := Address(settings)
-	if v.gates == nil {
-		v.gates = map[string]chan struct{}{}
+// Catalog returns what searches read a wiki through. It does no I/O,
+// and gives the same catalog for as long as the wiki's options are the same.
+func (p *Pool) Catalog(o Options) *Catalog {
+	o.Namespaces = nil
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if known := p.catalogs[o.Name]; known != nil && reflect.DeepEqual(known.options, o) {
+		return known
 	}
-	if v.gates[host] == nil {
-		share := max(settings.MySQL.MaxConnections/2, 1)
-		if settings.SQLite != "" {
-			share = 1
+	if p.catalogs == nil {
+		p.catalogs = map[string]*Catalog{}
+		p.searchShares = map[string]*semaphore.Weighted{}
+	}
+	address := Address(o)
+	if p.searchShares[address] == nil {
+		connections := max(o.MySQL.MaxConnections/2, 1)
+		if o.SQLite != "" {
+			connections = 1
 		}
-		v.gates[host] = make(chan struct{}, share)
+		p.searchShares[address] = semaphore.NewWeighted(int64(connections))
 	}
-	settings.Namespaces = nil
-	return &Catalog{gate: v.gates[host], source: *pool.Source(settings)}
+	p.catalogs[o.Name] = &Catalog{options: o, share: p.searchShares[address], source: *p.Source(o)}
+	return p.catalogs[o.Name]
 }
 
-// visit runs read, which makes one query at a time, within the visitors' share.
-func visit[T any](ctx context.Context, c *Catalog, read func(*Source) (T, error)) (result T, err error) {
-	select {
-	case c.gate <- struct{}{}:
-		defer func() { <-c.gate }()
-	case <-ctx.Done():
-		return result, ctx.Err()
+// withSource runs use, which makes one query at a time, within the searches' share.
+func withSource[T any](ctx context.Context, c *Catalog, use func(*Source) (T, error)) (result T, err error) {
+	if err := c.share.Acquire(ctx, 1); err != nil {
+		return result, err
+	}
+	defer c.share.Release(1)
+	c.mu.Lock()
+	own := c.source
+	c.mu.Unlock()
+	result, err = use(&own)
+	if err != nil {
+		return result, err
 	}
 	c.mu.Lock()
-	source := c.source
-	c.mu.Unlock()
-	if result, err = read(&source); err == nil {
-		c.mu.Lock()
-		c.source = source
-		c.mu.Unlock()
-	}
-	return result, err
+	defer c.mu.Unlock()
+	c.source = own
+	return result, nil
 }
 
-// collect runs a statement, which is built anew if the schema has changed, and converts its rows.
-func collect[T any](ctx context.Context, s *Source, statement func() string, convert func(row) T) (rows []T, err error) {
-	err = s.read(ctx, func() error {
-		rows = nil
-		_, err := s.links.query(ctx, statement(), func(r row) { rows = append(rows, convert(r)) })
-		return err
+// selectAll is [collect] within the searches' share.
+func selectAll[T any](ctx context.Context, c *Catalog, statement string, convert func(row) T) ([]T, error) {
+	return withSource(ctx, c, func(s *Source) ([]T, error) { return collect(ctx, s, statement, convert) })
+}
+
+func (c *Catalog) pageTable() string { return dialectOf(c.options).table(c.options, "page") }
+
+// Start implements [source.Feed].
+func (c *Catalog) Start(ctx context.Context, since *source.Since) (source.Cursor, error) {
+	return withSource(ctx, c, func(s *Source) (source.Cursor, error) {
+		return logfeed.Feed{Tables: s}.Start(ctx, since)
 	})
-	return rows, err
 }
 
-// Changes is [Source.Changes].
-func (c *Catalog) Changes(ctx context.Context, cursor wiki.Cursor, limit int) ([len(wiki.Logs)][]wiki.Change, error) {
-	return visit(ctx, c, func(s *Source) ([len(wiki.Logs)][]wiki.Change, error) { return s.Changes(ctx, cursor, limit) })
+// Read implements [source.Feed].
+func (c *Catalog) Read(ctx context.Context, after source.Cursor, limit int) (source.Batch, error) {
+	return withSource(ctx, c, func(s *Source) (source.Batch, error) {
+		return logfeed.Feed{Tables: s}.Read(ctx, after, limit)
+	})
 }
 
-// Tail is [Source.Tail].
-func (c *Catalog) Tail(ctx context.Context, log wiki.Log, upTo uint64, limit int) ([]wiki.Change, error) {
-	return visit(ctx, c, func(s *Source) ([]wiki.Change, error) { return s.Tail(ctx, log, upTo, limit) })
-}
-
-// Parents is [Source.Parents].
-func (c *Catalog) Parents(ctx context.Context, ids []uint32) (wiki.Parents, error) {
-	return visit(ctx, c, func(s *Source) (wiki.Parents, error) { return s.Parents(ctx, ids) })
+// Pages implements [source.Catalog].
+func (c *Catalog) Pages(ctx context.Context, ids []uint32, titles []wiki.Title) ([]wiki.Page, error) {
+	return withSource(ctx, c, func(s *Source) ([]wiki.Page, error) { return s.Pages(ctx, ids, titles) })
 }

@@ -4,8 +4,6 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
-	"fmt"
-	"time"
 
 	"github.com/go-sql-driver/mysql"
 
@@ -16,8 +14,8 @@ import (
 // Database runs other packages' statements, which may write, on a wiki's MySQL database, within
 // the pool's cap on connections. Text must enter them through [sqltext.Literal]. It is safe for concurrent use.
 type Database struct {
-	pool     *Pool
-	settings Options
+	pool    *Pool
+	options Options
 }
 
 // Runner is a [Database] or a [Session].
@@ -29,19 +27,19 @@ type Runner interface {
 }
 
 // Database returns a wiki's database. It does no I/O.
-func (p *Pool) Database(settings Options) *Database { return &Database{p, settings} }
+func (p *Pool) Database(o Options) *Database { return &Database{pool: p, options: o} }
 
 // Table returns a table's quoted name, with its database and prefix.
 func (d *Database) Table(name string) string {
-	return sqltext.Name(d.settings.Database) + "." + sqltext.Name(d.settings.TablePrefix+name)
+	return mysqlDialect{}.table(d.options, name)
 }
 
 // WikiID is what MediaWiki calls the wiki: its database, then a dash and its table prefix if it has one.
 func (d *Database) WikiID() string {
-	if d.settings.TablePrefix == "" {
-		return d.settings.Database
+	if d.options.TablePrefix == "" {
+		return d.options.Database
 	}
-	return d.settings.Database + "-" + d.settings.TablePrefix
+	return d.options.Database + "-" + d.options.TablePrefix
 }
 
 // Query implements [Runner].
@@ -89,10 +87,11 @@ type Session struct{ conn *connection }
 
 // Session takes a connection out of the pool until it is closed.
 func (d *Database) Session(ctx context.Context) (*Session, error) {
-	if d.settings.SQLite != "" {
-		return nil, trouble.Errorf(trouble.BadConfiguration, "%s is on SQLite, and Wikibase changes need MySQL or MariaDB", d.settings.Name)
+	if d.options.SQLite != "" {
+		return nil, trouble.Errorf(trouble.BadConfiguration,
+			"%s is on SQLite, and Wikibase changes need MySQL or MariaDB", d.options.Name)
 	}
-	server, err := d.pool.mysql(ctx, d.settings.MySQL)
+	server, err := d.pool.mysql(ctx, d.options.MySQL)
 	if err != nil {
 		return nil, err
 	}
@@ -100,7 +99,7 @@ func (d *Database) Session(ctx context.Context) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Session{conn}, nil
+	return &Session{conn: conn}, nil
 }
 
 // Close gives the connection back if it is clean: in no transaction, and with no lock. Else it ends it.
@@ -116,7 +115,7 @@ func (s *Session) query(ctx context.Context, statement string, visit func(Row)) 
 	err = s.exchange(ctx, func(ctx context.Context) (err error) {
 		columns, err = readRows(ctx, s.conn.Conn, statement, func(r row) {
 			if visit != nil {
-				visit(Row{r})
+				visit(Row{values: r})
 			}
 		})
 		return err
@@ -140,51 +139,18 @@ func (s *Session) Exec(ctx context.Context, statement string) (changed int64, er
 func (s *Session) exchange(ctx context.Context, do func(context.Context) error) error {
 	server := s.conn.server
 	err := server.within(ctx, queryTimeout, do)
-	if refusal, _ := errors.AsType[*mysql.MySQLError](err); isDenied(err) {
-		return trouble.Errorf(trouble.DatabaseDenied, "the database at %s says: %w; check the wiki's name, and grant that right", server.address, refusal)
+	if IsDenied(err) {
+		refusal, _ := errors.AsType[*mysql.MySQLError](err)
+		return trouble.Errorf(trouble.DatabaseDenied,
+			"the database at %s says: %w; check the wiki's name, and grant that right", server.address, refusal)
 	}
 	return err
-}
-
-// IsMissingTable reports whether a statement failed for lack of a table or its database.
-func IsMissingTable(err error) bool { return hasCode(err, codeUnknownTable, codeUnknownDatabase) }
-
-// IsDenied reports whether a statement failed for lack of a right.
-func IsDenied(err error) bool { return isDenied(err) }
-
-// Row is one row of a result, valid until the next. Its methods read NULL as zero.
-type Row struct{ values row }
-
-// Text reads a column as bytes, whatever its type.
-func (r Row) Text(i int) string { return r.values.text(i) }
-
-// Int reads a signed number.
-func (r Row) Int(i int) int64 {
-	if n, ok := r.values[i].(uint64); ok {
-		return int64(n)
-	}
-	return r.values.number(i)
-}
-
-// Uint reads a number that is not negative.
-func (r Row) Uint(i int) uint64 { return uint64(max(r.Int(i), 0)) }
-
-// Timestamp writes a time in MediaWiki's 14 digits.
-func Timestamp(t time.Time) string { return t.UTC().Format(timestampLayout) }
-
-// ParseTimestamp reads MediaWiki's 14 digits.
-func ParseTimestamp(text string) (time.Time, error) {
-	t, err := time.Parse(timestampLayout, text)
-	if err != nil || len(text) != len(timestampLayout) {
-		return time.Time{}, errors.New("not a time of 14 digits")
-	}
-	return t, nil
 }
 
 // Permits has the server check the rights for a statement, without running it.
 func (d *Database) Permits(ctx context.Context, statement string) error {
 	return d.Use(ctx, func(s *Session) error {
-		if _, err := s.Exec(ctx, fmt.Sprintf("SET @wikisync_probe = %s", sqltext.Literal(statement))); err != nil {
+		if _, err := s.Exec(ctx, "SET @wikisync_probe = "+sqltext.Literal(statement)); err != nil {
 			return err
 		}
 		_, err := s.Exec(ctx, "PREPARE wikisync_probe FROM @wikisync_probe")

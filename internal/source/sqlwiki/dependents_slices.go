@@ -40,28 +40,30 @@ func (s *Source) linkRuns(relation wiki.Relation) (runs []linkRun) {
 		}
 		for _, memberType := range memberTypes {
 			number++
-			runs = append(runs, linkRun{form, number, memberType})
+			runs = append(runs, linkRun{linkForm: form, number: number, memberType: memberType})
 		}
 	}
 	return runs
 }
 
-// DependentsAfter returns a title's next dependents, after reading at most limit links.
+// DependentsAfter implements [source.Reader]. It reads at most limit links.
 // A page may come twice while its link table is being migrated.
-func (s *Source) DependentsAfter(ctx context.Context, relation wiki.Relation, title wiki.Title, after wiki.Bookmark, limit int) (slice wiki.DependentSlice, err error) {
+func (s *Source) DependentsAfter(
+	ctx context.Context, relation wiki.Relation, title wiki.Title, after wiki.Bookmark, limit int,
+) (wiki.DependentSlice, error) {
 	var startRun byte
 	if after.Key != "" {
 		startRun = after.Key[0]
 	}
-	err = s.read(ctx, func() error {
-		slice = wiki.DependentSlice{End: true}
+	return read(ctx, s, func() (wiki.DependentSlice, error) {
+		slice := wiki.DependentSlice{End: true}
 		room := limit
 		for _, run := range s.linkRuns(relation) {
-			if run.number < startRun {
+			if run.number < startRun || room == 0 {
 				continue
 			}
 			statement := s.selectRun(run, title, after, run.number == startRun) + fmt.Sprint(" LIMIT ", room)
-			_, err := s.links.query(ctx, statement, func(r row) {
+			err := s.links.query(ctx, statement, func(r row) {
 				room--
 				if page := r.id(1); page != 0 {
 					slice.Pages = append(slice.Pages, page)
@@ -72,15 +74,11 @@ func (s *Source) DependentsAfter(ctx context.Context, relation wiki.Relation, ti
 				}
 			})
 			if err != nil {
-				return err
-			}
-			if !slice.End {
-				break
+				return slice, err
 			}
 		}
-		return s.checkLinkColumns(ctx, relation)
+		return slice, s.checkLinkColumns(ctx, relation)
 	})
-	return slice, err
 }
 
 // selectRun selects each link's page, that page again if it is tracked, and the kind and value of its sort key.
@@ -91,27 +89,18 @@ func (s *Source) selectRun(run linkRun, title wiki.Title, after wiki.Bookmark, r
 		if resumes {
 			where += fmt.Sprintf(" AND %s > %d", run.from, after.Page)
 		}
-		return fmt.Sprintf("SELECT %s, %s AS tracked, '', '' FROM %s WHERE %s ORDER BY %[1]s", run.from, tracked, tables, where)
+		return fmt.Sprintf("SELECT %s, %s AS tracked, '', '' FROM %s WHERE %s ORDER BY %[1]s",
+			run.from, tracked, tables, where)
 	}
 	where += " AND cl_type = '" + run.memberType + "'"
 	if resumes && len(after.Key) >= 2 {
-		where += " AND " + s.afterSortKey(after.Key[1:2], after.Key[2:], after.Page)
+		kind, sortKey := after.Key[1:2], after.Key[2:]
+		literal := sqltext.Literal(sortKey)
+		if kind == textSortKey {
+			literal = s.dialect.literal(sortKey)
+		}
+		where += " AND " + s.dialect.afterSortKey(literal, after.Page)
 	}
-	kind := "'" + blobSortKey + "'"
-	if s.links.isSQLite {
-		kind = "SUBSTR(TYPEOF(cl_sortkey), 1, 1)"
-	}
-	return fmt.Sprintf("SELECT cl_from, %s AS tracked, %s, cl_sortkey FROM %s WHERE %s ORDER BY cl_sortkey, cl_from", tracked, kind, tables, where)
-}
-
-// afterSortKey is the condition that a member comes after another, in the form that each database reads as a range.
-func (s *Source) afterSortKey(kind, sortKey string, page uint32) string {
-	literal := sqltext.Literal(sortKey)
-	if kind == textSortKey {
-		literal = s.literal(sortKey)
-	}
-	if s.links.isSQLite {
-		return fmt.Sprintf("(cl_sortkey, cl_from) > (%s, %d)", literal, page)
-	}
-	return fmt.Sprintf("(cl_sortkey > %s OR cl_sortkey = %[1]s AND cl_from > %d)", literal, page)
+	return fmt.Sprintf("SELECT cl_from, %s AS tracked, %s, cl_sortkey FROM %s WHERE %s ORDER BY cl_sortkey, cl_from",
+		tracked, s.dialect.sortKeyKind(), tables, where)
 }

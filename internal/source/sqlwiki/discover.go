@@ -3,6 +3,7 @@ package sqlwiki
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,8 +27,9 @@ func (p *Pool) Databases(ctx context.Context, m MySQL) ([]Found, error) {
 	}
 	var candidates []Found
 	hasPages := map[Found]bool{}
-	statement := "SELECT table_schema, table_name FROM information_schema.tables WHERE table_name LIKE '%page' OR table_name LIKE '%categorylinks'"
-	_, err = on.query(ctx, statement, func(r row) {
+	statement := "SELECT table_schema, table_name FROM information_schema.tables " +
+		"WHERE table_name LIKE '%page' OR table_name LIKE '%categorylinks'"
+	err = on.query(ctx, statement, func(r row) {
 		if prefix, ok := strings.CutSuffix(r.text(1), "categorylinks"); ok {
 			candidates = append(candidates, Found{Database: r.text(0), TablePrefix: prefix})
 		} else if prefix, ok := strings.CutSuffix(r.text(1), "page"); ok {
@@ -44,13 +46,17 @@ func (p *Pool) MetaWikis(ctx context.Context, meta Meta) (found []Found, err err
 		return nil, err
 	}
 	table := sqltext.Name(meta.Database) + "." + sqltext.Name(meta.Table)
-	names, err := on.query(ctx, "SELECT * FROM "+table+" LIMIT 0", nil)
-	if isMissingTable(err) || err == nil && !columns(names).has("dbname") {
-		return nil, trouble.Errorf(trouble.SchemaUnknown, "the server at %s has no table %s.%s with a column dbname; check [meta] table", on.address, meta.Database, meta.Table)
-	} else if err != nil {
+	have, err := on.columns(ctx, table)
+	if err != nil && !IsMissingTable(err) {
 		return nil, err
 	}
-	_, err = on.query(ctx, "SELECT dbname, "+columns(names).first("slice", "server")+" FROM "+table+" WHERE dbname <> ''", func(r row) {
+	if !have.has("dbname") {
+		return nil, trouble.Errorf(trouble.SchemaUnknown,
+			"the server at %s has no table %s.%s with a column dbname; check [meta] table",
+			on.address, meta.Database, meta.Table)
+	}
+	statement := fmt.Sprintf("SELECT dbname, %s FROM %s WHERE dbname <> ''", have.first("slice", "server"), table)
+	err = on.query(ctx, statement, func(r row) {
 		host := r.text(1)
 		if _, err := strconv.Atoi(host); err == nil {
 			host = "sql-s" + host // the Toolserver numbers its hosts

@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -17,54 +18,80 @@ type Examination struct {
 }
 
 // Examine makes each kind of query that the sync needs, on a row or two.
-func (s *Source) Examine(ctx context.Context) (e Examination, err error) {
-	if err := s.Check(ctx); err != nil {
-		return e, err
+func (s *Source) Examine(ctx context.Context) (Examination, error) {
+	if err := s.tryQueries(ctx); err != nil {
+		return Examination{}, err
 	}
-	var lag wiki.Lag
-	titles := []wiki.Title{wiki.Category("Wikisync")}
-	for _, try := range []func() error{
-		func() error {
-			return second(s.Changes(ctx, wiki.Cursor{{Last: math.MaxInt32}, {Last: math.MaxInt32}}, 1))
-		},
-		func() error { return second(s.Scan(ctx, 1, 1)) },
-		func() error { return second(s.Parents(ctx, []uint32{1})) },
-		func() error { return second(s.Dependents(ctx, wiki.Users, titles, 1)) },
-		func() (err error) { lag, err = s.Lag(ctx); return err },
-	} {
-		if err := try(); err != nil {
-			return e, err
-		}
+	lag, err := s.Lag(ctx)
+	if err != nil {
+		return Examination{}, err
 	}
-	e.Summary = s.describe()
-	note := func(applies bool, format string, args ...any) {
-		if applies {
-			e.Notes = append(e.Notes, fmt.Sprintf(format, args...))
-		}
-	}
-	note(s.schema.logging == nil, "the table logging cannot be read, so unlisted deletions wait for the scan; grant SELECT on it")
-	note(s.schema.templatelinks == nil, "there is no table templatelinks, so changes through templates wait for the scan")
-	note(!s.schema.page.has("page_links_updated"), "there is no page_links_updated, so unlogged changes may wait for the audit; MediaWiki 1.23 adds it")
-	const grant = "grant the account REPLICATION CLIENT (SLAVE MONITOR on MariaDB) on *.*"
-	note(lag.Stopped && lag.TooHigh, "the replica has stopped, so scans and audits wait; mend replication, or set [mysql] max_lag to 0")
-	note(lag.Stopped && !lag.TooHigh, "the replica has stopped, so the graph stands still; mend replication")
-	note(!lag.Stopped && lag.TooHigh, "the replica is %v behind, so scans and audits wait; mend replication, or raise [mysql] max_lag", lag.Behind.Round(time.Second))
-	note(lag.Unknown && !lag.Stopped, "the server seems to be a replica, but its lag is unknown, so it may be far behind or have stopped; "+grant)
+	e := Examination{Summary: s.describe(), Notes: append(s.schema.notes(), notesOnLag(lag)...)}
 	if !lag.Unknown && !s.core.lag.seesStatus.Load() && s.core.lag.blind.Load() {
-		e.Summary += "; taken for a primary, which cannot be proved unless you " + grant
+		e.Summary += "; taken for a primary, which cannot be proved unless you " + grantRemedy
 	}
-	if s.settings.SQLite != "" {
-		e.Notes = append(e.Notes, closedWALFiles(s.settings.SQLite)...)
+	if s.options.SQLite != "" {
+		e.Notes = append(e.Notes, closedWALFiles(s.options.SQLite)...)
 	}
 	return e, nil
 }
 
-func second[T any](_ T, err error) error { return err }
+func (s *Source) tryQueries(ctx context.Context) error {
+	if err := s.Check(ctx); err != nil {
+		return err
+	}
+	if _, err := s.Changes(ctx, logfeed.Positions{{Last: math.MaxInt32}, {Last: math.MaxInt32}}, 1); err != nil {
+		return err
+	}
+	if _, err := s.Scan(ctx, 1, 1); err != nil {
+		return err
+	}
+	if _, err := s.Parents(ctx, []uint32{1}); err != nil {
+		return err
+	}
+	_, err := s.Dependents(ctx, wiki.Users, []wiki.Title{wiki.Category("Wikisync")}, 1)
+	return err
+}
+
+func (s *schema) notes() (notes []string) {
+	if s.logging == nil {
+		notes = append(notes,
+			"the table logging cannot be read, so unlisted deletions wait for the scan; grant SELECT on it")
+	}
+	if s.templatelinks == nil {
+		notes = append(notes, "there is no table templatelinks, so changes through templates wait for the scan")
+	}
+	if !s.page.has("page_links_updated") {
+		notes = append(notes,
+			"there is no page_links_updated, so unlogged changes may wait for the audit; MediaWiki 1.23 adds it")
+	}
+	return notes
+}
+
+const grantRemedy = "grant the account REPLICATION CLIENT (SLAVE MONITOR on MariaDB) on *.*"
+
+func notesOnLag(lag wiki.Lag) (notes []string) {
+	switch {
+	case lag.Stopped && lag.TooHigh:
+		return []string{"the replica has stopped, so scans and audits wait; mend replication, or set [mysql] max_lag to 0"}
+	case lag.Stopped:
+		return []string{"the replica has stopped, so the graph stands still; mend replication"}
+	case lag.TooHigh:
+		notes = append(notes, fmt.Sprintf(
+			"the replica is %v behind, so scans and audits wait; mend replication, or raise [mysql] max_lag",
+			lag.Behind.Round(time.Second)))
+	}
+	if lag.Unknown {
+		notes = append(notes, "the server seems to be a replica, but its lag is unknown, "+
+			"so it may be far behind or have stopped; "+grantRemedy)
+	}
+	return notes
+}
 
 func (s *Source) describe() string {
-	place := s.settings.SQLite
+	place := s.options.SQLite
 	if place == "" {
-		place = s.settings.Database + " at " + s.core.address
+		place = s.options.Database + " at " + s.core.address
 	}
 	if s.links != s.core {
 		place += ", its links at " + s.links.address

@@ -6,24 +6,34 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/wikisync/wikisync/internal/base/parallel"
 )
 
 const (
-	// A server that has no connection to spare is asked again for up to crowdedPatience,
+	// A server that has no connection to spare is asked again for up to busyPatience,
 	// since the account's other users, or we ourselves, may soon give one back.
-	crowdedPatience = 3 * time.Second
-	crowdedRetry    = 25 * time.Millisecond
+	busyPatience = 3 * time.Second
+	busyRetry    = 25 * time.Millisecond
 )
 
 // host holds the connections to one address. Unlike database/sql, it caps them across accounts,
 // serves those who wait in order, and closes idle ones within less than a second if asked to.
 type host struct {
-	slots chan struct{}
+	capacity int
+	slots    *semaphore.Weighted
 
-	mu sync.Mutex
-	// idle has the longest unused first. Together with the slots in use, they stay within the cap.
+	mu    sync.Mutex
+	inUse int
+	// idle has the longest unused first. Together with those in use, they stay within the capacity.
 	idle   []*connection
 	closed bool
+}
+
+func newHost(capacity int) *host {
+	return &host{capacity: capacity, slots: semaphore.NewWeighted(int64(capacity))}
 }
 
 // connection belongs to whoever acquired it, until its release.
@@ -36,43 +46,46 @@ type connection struct {
 
 // acquire waits for a slot until ctx ends, and then gives a connection as the server's account.
 func (s *server) acquire(ctx context.Context) (c *connection, err error) {
-	select {
-	case s.host.slots <- struct{}{}:
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	if err := s.host.takeSlot(ctx); err != nil {
+		return nil, err
 	}
 	defer func() {
 		if c == nil {
-			<-s.host.slots
+			s.host.freeSlot(nil)
 		}
 	}()
-	if s.isSQLite {
+	if s.isFile {
 		if err := s.followFile(); err != nil {
 			return nil, err
 		}
 	}
 	err = s.within(ctx, connectTimeout, func(ctx context.Context) (err error) {
-		for began := time.Now(); ; {
-			if c, err = s.connection(ctx); !isCrowded(err) || time.Since(began) > crowdedPatience {
-				return err
-			}
-			select {
-			case <-time.After(crowdedRetry):
-			case <-ctx.Done():
-				return err
-			}
-		}
+		c, err = s.connectPatiently(ctx)
+		return err
 	})
 	return c, err
 }
 
-func (s *server) connection(ctx context.Context) (*connection, error) {
+func (s *server) connectPatiently(ctx context.Context) (*connection, error) {
+	began := time.Now()
+	for {
+		c, err := s.reuseOrConnect(ctx)
+		if !lacksConnections(err) || time.Since(began) > busyPatience {
+			return c, err
+		}
+		if err := parallel.Sleep(ctx, busyRetry); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (s *server) reuseOrConnect(ctx context.Context) (*connection, error) {
 	for {
 		c := s.host.takeIdle(s)
 		if c == nil {
 			break
 		}
-		if resetter, ok := c.Conn.(driver.SessionResetter); c.server == s && (!ok || resetter.ResetSession(ctx) == nil) {
+		if c.server == s && c.isAlive(ctx) {
 			return c, nil
 		}
 		_ = c.Close()
@@ -84,6 +97,57 @@ func (s *server) connection(ctx context.Context) (*connection, error) {
 	return &connection{Conn: conn, server: s}, nil
 }
 
+func (c *connection) isAlive(ctx context.Context) bool {
+	resetter, ok := c.Conn.(driver.SessionResetter)
+	return !ok || resetter.ResetSession(ctx) == nil
+}
+
+// release gives the slot back, and keeps the connection for a while if others can use it.
+func (c *connection) release(reusable bool) {
+	if validator, ok := c.Conn.(driver.Validator); ok && !validator.IsValid() {
+		reusable = false
+	}
+	if reusable && c.server.idleTimeout > 0 {
+		c.server.host.freeSlot(c)
+		return
+	}
+	_ = c.Close()
+	c.server.host.freeSlot(nil)
+}
+
+func (h *host) takeSlot(ctx context.Context) error {
+	if err := h.slots.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.inUse++
+	return nil
+}
+
+// freeSlot takes the slot's connection among the idle ones, unless it is nil.
+func (h *host) freeSlot(c *connection) {
+	defer h.slots.Release(1)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.inUse--
+	if c == nil {
+		return
+	}
+	if h.closed {
+		_ = c.Close()
+		return
+	}
+	h.idle = append(h.idle, c)
+	if c.expiry != nil {
+		c.expiry.Reset(c.server.idleTimeout)
+		return
+	}
+	c.expiry = time.AfterFunc(c.server.idleTimeout, func() {
+		h.closeIdle(func(idle *connection) bool { return idle == c })
+	})
+}
+
 // takeIdle returns the server's latest idle connection, or else one that must make room, or nil.
 func (h *host) takeIdle(s *server) *connection {
 	h.mu.Lock()
@@ -92,7 +156,7 @@ func (h *host) takeIdle(s *server) *connection {
 	for at >= 0 && h.idle[at].server != s {
 		at--
 	}
-	if at < 0 && len(h.idle)+len(h.slots) <= cap(h.slots) {
+	if at < 0 && len(h.idle)+h.inUse <= h.capacity {
 		return nil
 	}
 	at = max(at, 0)
@@ -101,27 +165,11 @@ func (h *host) takeIdle(s *server) *connection {
 	return c
 }
 
-// release gives the slot back, and keeps the connection for a while if it is fit for others.
-func (c *connection) release(fit bool) {
-	h, timeout := c.server.host, c.server.idleTimeout
-	if validator, ok := c.Conn.(driver.Validator); !fit || timeout == 0 || ok && !validator.IsValid() {
-		_ = c.Close()
-		<-h.slots
-		return
-	}
+// isQuiet reports whether two more queries would leave half of the connections free.
+func (h *host) isQuiet() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	<-h.slots
-	if h.closed {
-		_ = c.Close()
-		return
-	}
-	h.idle = append(h.idle, c)
-	if c.expiry == nil {
-		c.expiry = time.AfterFunc(timeout, func() { h.closeIdle(func(idle *connection) bool { return idle == c }) })
-	} else {
-		c.expiry.Reset(timeout)
-	}
+	return h.inUse+2 <= h.capacity/2
 }
 
 func (h *host) closeIdle(which func(*connection) bool) {

@@ -23,15 +23,18 @@ const (
 // Lag tells how far the wiki's database is behind its primary.
 // A replica whose replication has stopped counts as too far behind.
 func (s *Source) Lag(ctx context.Context) (lag wiki.Lag, err error) {
-	if err := s.connect(ctx); err != nil || s.core.isSQLite {
+	if err := s.connect(ctx); err != nil {
 		return lag, err
+	}
+	if s.core.isFile {
+		return lag, nil
 	}
 	for _, on := range slices.Compact([]*server{s.core, s.links}) {
 		reading, err := on.lag.read(ctx, on)
 		if err != nil {
 			return lag, err
 		}
-		limit := s.settings.MySQL.MaxLag
+		limit := s.options.MySQL.MaxLag
 		lag.Behind = max(lag.Behind, reading.behind)
 		lag.Unknown = lag.Unknown || reading.unknown
 		lag.Stopped = lag.Stopped || reading.stopped
@@ -49,11 +52,12 @@ type lagReading struct {
 
 // lagMeter remembers a server's last reading, and which probe gave it.
 type lagMeter struct {
-	mu      sync.Mutex
-	probe   lagProbe
-	turn    int
-	last    lagReading
-	takenAt time.Time
+	mu    sync.Mutex
+	probe lagProbe
+	// rotation is the probe that a server with no sign of being a replica had last.
+	rotation int
+	last     lagReading
+	takenAt  time.Time
 	// currentAt is the latest moment that the replica is known to have caught up with.
 	currentAt time.Time
 
@@ -65,7 +69,8 @@ type lagMeter struct {
 
 func (m *lagMeter) read(ctx context.Context, on *server) (lagReading, error) {
 	m.mu.Lock()
-	candidates, last := m.dueProbes(), m.last
+	candidates := m.dueProbes()
+	last := m.last
 	if candidates != nil && !m.takenAt.IsZero() {
 		m.takenAt = time.Now() // wikis that wake together leave the probe to the first
 	}
@@ -75,7 +80,9 @@ func (m *lagMeter) read(ctx context.Context, on *server) (lagReading, error) {
 	}
 	for _, probe := range candidates {
 		reading, found, err := probe(ctx, on)
-		if _, refused := errors.AsType[*mysql.MySQLError](err); err != nil && (!refused || hasCode(err, codeLoginDenied)) {
+		_, answered := errors.AsType[*mysql.MySQLError](err)
+		probeRefused := answered && !hasCode(err, codeLoginDenied)
+		if err != nil && !probeRefused {
 			return reading, err
 		}
 		if err == nil && found {
@@ -94,8 +101,8 @@ func (m *lagMeter) dueProbes() []lagProbe {
 	case m.probe != nil && age >= lagInterval:
 		return append([]lagProbe{m.probe}, lagProbes...)
 	case m.probe == nil && age >= probeInterval:
-		m.turn = (m.turn + 1) % len(lagProbes)
-		return lagProbes[m.turn : m.turn+1]
+		m.rotation = (m.rotation + 1) % len(lagProbes)
+		return lagProbes[m.rotation : m.rotation+1]
 	default:
 		return nil
 	}
@@ -109,6 +116,8 @@ func (m *lagMeter) record(probe lagProbe, reading lagReading) lagReading {
 		m.currentAt = now.Add(-reading.behind)
 	}
 	reading.behind = now.Sub(m.currentAt)
-	m.probe, m.last, m.takenAt = probe, reading, now
+	m.probe = probe
+	m.last = reading
+	m.takenAt = now
 	return reading
 }

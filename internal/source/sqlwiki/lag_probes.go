@@ -19,8 +19,9 @@ var statusStatements = []string{"SHOW ALL SLAVES STATUS", "SHOW REPLICA STATUS",
 
 // probeHeartbeat reads the view that Wikimedia's replicas offer to every account.
 func probeHeartbeat(ctx context.Context, on *server) (reading lagReading, found bool, err error) {
-	_, err = on.query(ctx, "SELECT MAX(`lag`) FROM heartbeat_p.heartbeat", func(r row) {
-		reading.behind, found = time.Duration(max(r.number(0), 0))*time.Second, r[0] != nil
+	err = on.query(ctx, "SELECT MAX(`lag`) FROM heartbeat_p.heartbeat", func(r row) {
+		reading.behind = time.Duration(max(r.number(0), 0)) * time.Second
+		found = r[0] != nil
 	})
 	return reading, found, err
 }
@@ -31,7 +32,7 @@ func probeReplicaStatus(ctx context.Context, on *server) (reading lagReading, fo
 	var names []string
 	var rows [][]string
 	for i := int(on.lag.statement.Load()); i < len(statusStatements); i++ {
-		names, err = on.query(ctx, statusStatements[i], func(r row) {
+		names, err = on.queryWithin(ctx, queryTimeout, statusStatements[i], func(r row) {
 			texts := make([]string, len(r))
 			for i := range r {
 				texts[i] = r.text(i)
@@ -67,7 +68,8 @@ func probeSigns(ctx context.Context, on *server) (reading lagReading, found bool
 		"SHOW GLOBAL STATUS WHERE variable_name IN ('Slave_running', 'Slaves_running', 'Slave_heartbeat_period', " +
 			"'Com_replica_start', 'Com_slave_start', 'Com_change_replication_source', 'Com_change_master')",
 	} {
-		if _, err := on.query(ctx, statement, func(r row) { signs[strings.ToLower(r.text(0))] = r.text(1) }); err != nil {
+		err := on.query(ctx, statement, func(r row) { signs[strings.ToLower(r.text(0))] = r.text(1) })
+		if err != nil {
 			return reading, false, err
 		}
 	}
@@ -98,12 +100,12 @@ func mySQLSigns(ctx context.Context, on *server, signs map[string]string) (readi
 	reading.unknown = true
 	const threads = "SELECT service_state FROM performance_schema.replication_connection_status " +
 		"UNION ALL SELECT service_state FROM performance_schema.replication_applier_status"
-	_, err = on.query(ctx, threads, func(r row) {
+	err = on.query(ctx, threads, func(r row) {
 		isReplica = true
 		reading.stopped = reading.stopped || r.text(0) != "ON"
 	})
 	on.lag.blind.Store(err != nil)
-	if !isDenied(err) && !isMissingTable(err) {
+	if !IsDenied(err) && !IsMissingTable(err) {
 		return reading, isReplica, err
 	}
 	for name, value := range signs {

@@ -1,5 +1,6 @@
-// Package sqlwiki holds all SQL on a wiki's core tables, for MySQL, MariaDB and SQLite and
-// for every schema since MediaWiki 1.19. It only reads, in short queries, and knows no graph.
+// Package sqlwiki is the source that reads a wiki's own database: MySQL, MariaDB or SQLite, with any schema since
+// MediaWiki 1.19. It holds all SQL on the core tables. It only reads them, in short queries, and knows no graph.
+// [Database] lends its connections to the packages that have tables of their own.
 //
 // Titles are bytes. They enter SQL as hexadecimal literals only, and are never compared under
 // a text collation.
@@ -14,6 +15,7 @@ import (
 	"time"
 
 	"github.com/go-sql-driver/mysql"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
 )
@@ -31,6 +33,9 @@ type Pool struct {
 	mu      sync.Mutex
 	servers map[account]*server
 	hosts   map[place]*host
+	// catalogs are by wiki, and searchShares by address.
+	catalogs     map[string]*Catalog
+	searchShares map[string]*semaphore.Weighted
 }
 
 // place is what two wikis must have in common to share a cap on connections.
@@ -57,53 +62,69 @@ func (p *Pool) Close() {
 }
 
 // Address names the server or file that holds a wiki.
-func Address(w Options) string {
-	if w.SQLite != "" {
-		return w.SQLite
+func Address(o Options) string {
+	if o.SQLite != "" {
+		return o.SQLite
 	}
-	return accountOf(w.MySQL).address
+	return accountOf(o.MySQL).address
 }
 
 func accountOf(m MySQL) account {
-	at := place{"tcp", net.JoinHostPort(m.Host, strconv.Itoa(m.Port)), max(m.MaxConnections, 1)}
-	if m.Socket != "" {
-		at.network, at.address = "unix", m.Socket
+	at := place{
+		network:     "tcp",
+		address:     net.JoinHostPort(m.Host, strconv.Itoa(m.Port)),
+		connections: max(m.MaxConnections, 1),
 	}
-	return account{at, m.User, m.Password, tlsSettingsOf(m), m.IdleTimeout}
+	if m.Socket != "" {
+		at.network = "unix"
+		at.address = m.Socket
+	}
+	return account{place: at, user: m.User, password: m.Password, tls: tlsSettingsOf(m), idleTimeout: m.IdleTimeout}
+}
+
+// serverOf returns the server that has a wiki's core tables.
+func (p *Pool) serverOf(ctx context.Context, o Options) (*server, error) {
+	if o.SQLite != "" {
+		return p.sqlite(o.SQLite)
+	}
+	return p.mysql(ctx, o.MySQL)
 }
 
 func (p *Pool) mysql(ctx context.Context, m MySQL) (*server, error) {
 	a := accountOf(m)
-	isAlias := m.HostPerWiki && m.Socket == ""
-	if isAlias {
+	c := mysql.NewConfig()
+	c.Addr = a.address
+	if m.HostPerWiki && m.Socket == "" {
 		addresses, err := p.aliases.resolve(ctx, m.Host, strconv.Itoa(m.Port))
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, unreachable(a.address, err)
 		}
 		a.address = addresses
-	}
-	return p.server(a, func() (_ driver.Connector, err error) {
-		c := mysql.NewConfig()
-		c.Net, c.Addr, c.User, c.Passwd = a.network, a.address, a.user, a.password
-		c.Collation, c.Logger = "binary", &mysql.NopLogger{}
-		c.Params = map[string]string{"lock_wait_timeout": lockWaitSeconds}
-		if isAlias {
-			c.Addr = net.JoinHostPort(m.Host, strconv.Itoa(m.Port))
-			c.DialFunc = func(ctx context.Context, network, _ string) (net.Conn, error) {
-				return dialAny(ctx, network, a.address)
-			}
+		c.DialFunc = func(ctx context.Context, network, _ string) (net.Conn, error) {
+			return dialAny(ctx, network, addresses)
 		}
+	}
+	return p.server(a, mysqlDialect{}, func() (_ driver.Connector, err error) {
+		c.Net = a.network
+		c.User = a.user
+		c.Passwd = a.password
+		c.Collation = "binary"
+		c.Logger = &mysql.NopLogger{}
+		c.Params = map[string]string{"lock_wait_timeout": lockWaitSeconds}
 		c.AllowFallbackToPlaintext = m.TLS == TLSPreferred
-		if c.TLS, err = a.tls.config(m.Host); err != nil {
+		c.TLS, err = a.tls.config(m.Host)
+		if err != nil {
 			return nil, err
 		}
 		return mysql.NewConnector(c)
 	})
 }
 
-func (p *Pool) server(a account, newConnector func() (driver.Connector, error)) (*server, error) {
+// server returns the account's server, which it makes at the first call.
+func (p *Pool) server(a account, d dialect, newConnector func() (driver.Connector, error)) (*server, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if s := p.servers[a]; s != nil {
@@ -114,14 +135,20 @@ func (p *Pool) server(a account, newConnector func() (driver.Connector, error)) 
 		return nil, trouble.Errorf(trouble.BadConfiguration, "cannot use the settings for %s: %w", a.address, err)
 	}
 	if p.servers == nil {
-		p.servers, p.hosts = map[account]*server{}, map[place]*host{}
+		p.servers = map[account]*server{}
+		p.hosts = map[place]*host{}
 	}
 	if p.hosts[a.place] == nil {
-		p.hosts[a.place] = &host{slots: make(chan struct{}, a.connections)}
+		p.hosts[a.place] = newHost(a.connections)
 	}
 	p.servers[a] = &server{
-		connector: connector, host: p.hosts[a.place], idleTimeout: a.idleTimeout,
-		address: a.address, user: a.user, isSQLite: a.network == sqliteNetwork,
+		dialect:     d,
+		connector:   connector,
+		host:        p.hosts[a.place],
+		idleTimeout: a.idleTimeout,
+		address:     a.address,
+		user:        a.user,
+		isFile:      a.network == sqliteNetwork,
 	}
 	return p.servers[a], nil
 }

@@ -58,14 +58,14 @@ func TestNamesOfOneServerShareItsConnections(t *testing.T) {
 
 func TestAnAccountWithNoConnectionToSpare(t *testing.T) {
 	f := onMariaDB(t, samplewiki.MW139)
-	f.source.settings.MySQL.IdleTimeout = time.Hour
-	f.exec("ALTER USER " + f.source.settings.MySQL.User + " WITH MAX_USER_CONNECTIONS 1")
+	f.source.options.MySQL.IdleTimeout = time.Hour
+	f.exec("ALTER USER " + f.source.options.MySQL.User + " WITH MAX_USER_CONNECTIONS 1")
 	require.NoError(t, f.source.Check(t.Context()))
-	require.ErrorContains(t, sourceFor(t, f.source.settings).Check(t.Context()), "lower [mysql] max_connections")
+	require.ErrorContains(t, sourceFor(t, f.source.options).Check(t.Context()), "lower [mysql] max_connections")
 
 	var checking errgroup.Group
 	for range 2 {
-		checking.Go(func() error { return f.source.pool.Source(f.source.settings).Check(t.Context()) })
+		checking.Go(func() error { return f.source.pool.Source(f.source.options).Check(t.Context()) })
 	}
 	require.NoError(t, checking.Wait(), "those of one pool take turns")
 }

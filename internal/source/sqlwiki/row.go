@@ -2,6 +2,7 @@ package sqlwiki
 
 import (
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -51,6 +52,9 @@ func (r row) title(i int) wiki.Title {
 	return wiki.Title{Namespace: int(r.number(i)), Text: r.text(i + 1)}
 }
 
+// page reads an id, a namespace and a title.
+func (r row) page() wiki.Page { return wiki.Page{ID: r.id(0), Title: r.title(1)} }
+
 // time reads a MediaWiki timestamp, without time.Parse because a scan reads millions.
 func (r row) time(i int) wiki.Time {
 	digits := r.bytes(i)
@@ -64,5 +68,35 @@ func (r row) time(i int) wiki.Time {
 		}
 		pairs[at/2] = pairs[at/2]*10 + int(digit-'0')
 	}
-	return wiki.TimeOf(time.Date(pairs[0]*100+pairs[1], time.Month(pairs[2]), pairs[3], pairs[4], pairs[5], pairs[6], 0, time.UTC))
+	year := pairs[0]*100 + pairs[1]
+	return wiki.TimeOf(time.Date(year, time.Month(pairs[2]), pairs[3], pairs[4], pairs[5], pairs[6], 0, time.UTC))
+}
+
+// Row is one row of a result, valid until the next. Its methods read NULL as zero.
+type Row struct{ values row }
+
+// Text reads a column as bytes, whatever its type.
+func (r Row) Text(i int) string { return r.values.text(i) }
+
+// Int reads a signed number.
+func (r Row) Int(i int) int64 {
+	if n, ok := r.values[i].(uint64); ok {
+		return int64(n)
+	}
+	return r.values.number(i)
+}
+
+// Uint reads a number that is not negative.
+func (r Row) Uint(i int) uint64 { return uint64(max(r.Int(i), 0)) }
+
+// Timestamp writes a time in MediaWiki's 14 digits.
+func Timestamp(t time.Time) string { return t.UTC().Format(timestampLayout) }
+
+// ParseTimestamp reads MediaWiki's 14 digits.
+func ParseTimestamp(text string) (time.Time, error) {
+	t, err := time.Parse(timestampLayout, text)
+	if err != nil || len(text) != len(timestampLayout) {
+		return time.Time{}, errors.New("not a time of 14 digits")
+	}
+	return t, nil
 }

@@ -45,9 +45,9 @@ func (s *schema) incomplete() bool {
 }
 
 func (s *Source) columnsOf(ctx context.Context, on *server, table string) (columns, error) {
-	names, err := on.query(ctx, "SELECT * FROM "+s.table(table)+" LIMIT 0", nil)
+	names, err := on.columns(ctx, s.table(table))
 	// The logging table only repeats what recentchanges says of public events, so an account may lack it.
-	if isMissingTable(err) || table == "logging" && isDenied(err) {
+	if IsMissingTable(err) || table == "logging" && IsDenied(err) {
 		return nil, nil
 	}
 	for i := range names {
@@ -60,28 +60,29 @@ func (s *Source) detect(ctx context.Context) (*schema, error) {
 	found := &schema{detected: time.Now()}
 	var linktarget columns
 	for _, table := range []struct {
-		name     string
-		on       *server
-		into     *columns
-		needs    []string
-		optional bool
+		name  string
+		on    *server
+		into  *columns
+		needs string
 	}{
-		{"page", s.links, &found.page, []string{"page_id", "page_namespace", "page_title"}, false},
-		{"categorylinks", s.links, &found.categorylinks, []string{"cl_from"}, false},
-		{"templatelinks", s.links, &found.templatelinks, []string{"tl_from"}, true},
-		{"linktarget", s.links, &linktarget, []string{"lt_id", "lt_namespace", "lt_title"}, true},
-		{"recentchanges", s.core, &found.recentchanges, []string{"rc_id", "rc_timestamp", "rc_namespace", "rc_title"}, true},
-		{"logging", s.core, &found.logging, []string{"log_id", "log_type", "log_timestamp", "log_namespace", "log_title"}, true},
+		{"page", s.links, &found.page, "page_id, page_namespace, page_title"},
+		{"categorylinks", s.links, &found.categorylinks, "cl_from"},
+		{"templatelinks", s.links, &found.templatelinks, "tl_from"},
+		{"linktarget", s.links, &linktarget, "lt_id, lt_namespace, lt_title"},
+		{"recentchanges", s.core, &found.recentchanges, "rc_id, rc_timestamp, rc_namespace, rc_title"},
+		{"logging", s.core, &found.logging, "log_id, log_type, log_timestamp, log_namespace, log_title"},
 	} {
 		have, err := s.columnsOf(ctx, table.on, table.name)
-		switch *table.into = have; {
+		isRequired := table.name == "page" || table.name == "categorylinks"
+		switch {
 		case err != nil:
 			return nil, err
-		case have == nil && !table.optional:
+		case have == nil && isRequired:
 			return nil, s.explainMissing(ctx, table.name)
-		case have != nil && !have.has(table.needs...):
-			return nil, s.unknownSchema("its table %s lacks one of the columns %s", table.name, strings.Join(table.needs, ", "))
+		case have != nil && !have.has(strings.Split(table.needs, ", ")...):
+			return nil, s.unknownSchema("its table %s lacks one of the columns %s", table.name, table.needs)
 		}
+		*table.into = have
 	}
 	switch {
 	case !found.categoryByTitle() && !found.categoryByID():
@@ -112,26 +113,18 @@ func (s *Source) checkColumns(ctx context.Context, table string, known columns) 
 }
 
 func (s *Source) unknownSchema(format string, args ...any) error {
-	return trouble.Errorf(trouble.SchemaUnknown, "the wiki %s has an unknown schema: %s; wikisync reads the schemas of MediaWiki 1.19 to 1.46",
-		s.settings.Name, fmt.Sprintf(format, args...))
+	return trouble.Errorf(trouble.SchemaUnknown,
+		"the wiki %s has an unknown schema: %s; wikisync reads the schemas of MediaWiki 1.19 to 1.46",
+		s.options.Name, fmt.Sprintf(format, args...))
 }
 
 // explainMissing tells a database that does not exist from one that holds no such wiki.
 func (s *Source) explainMissing(ctx context.Context, table string) error {
-	w := s.settings
-	place := w.SQLite
-	if w.SQLite == "" {
-		exists := false
-		statement := "SELECT schema_name FROM information_schema.schemata"
-		if _, err := s.links.query(ctx, statement, func(r row) { exists = exists || r.text(0) == w.Database }); err != nil {
-			return err
-		}
-		if !exists {
-			return trouble.Errorf(trouble.DatabaseMissing, "unknown wiki %s: the server at %s has no database %q; check the name, or set database in [wiki.%[1]s]",
-				w.Name, s.links.address, w.Database)
-		}
-		place = "the database " + w.Database
+	place, err := s.dialect.locate(ctx, s.links, s.options)
+	if err != nil {
+		return err
 	}
-	return trouble.Errorf(trouble.SchemaUnknown, "the wiki %s has an unknown schema: %s has no table %s; if it is a wiki, check table_prefix in [wiki.%[1]s]",
-		w.Name, place, w.TablePrefix+table)
+	return trouble.Errorf(trouble.SchemaUnknown,
+		"the wiki %s has an unknown schema: %s has no table %s; if it is a wiki, check table_prefix in [wiki.%[1]s]",
+		s.options.Name, place, s.options.TablePrefix+table)
 }

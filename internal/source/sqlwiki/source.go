@@ -10,13 +10,16 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/sqltext"
+	"github.com/wikisync/wikisync/internal/source"
+	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
 // Source reads one wiki. It is not safe for concurrent use.
 type Source struct {
-	pool     *Pool
-	settings Options
+	pool    *Pool
+	options Options
+	dialect dialect
 	// core has the logs and links the link tables. They are one server unless links_host is set,
 	// and both have the page table. Like schema, they are nil until the first query.
 	core, links *server
@@ -25,7 +28,15 @@ type Source struct {
 }
 
 // Source returns a reader for a wiki. It does no I/O.
-func (p *Pool) Source(settings Options) *Source { return &Source{pool: p, settings: settings} }
+func (p *Pool) Source(o Options) *Source { return &Source{pool: p, options: o, dialect: dialectOf(o)} }
+
+// Parts returns the wiki as the syncer takes it.
+func (s *Source) Parts() source.Source {
+	return source.Source{Snapshot: s, Reader: s, Feed: logfeed.Feed{Tables: s}}
+}
+
+// Date is zero, since an import reads the live tables.
+func (*Source) Date() time.Time { return time.Time{} }
 
 // Check proves that the wiki can be read, and learns its schema anew.
 func (s *Source) Check(ctx context.Context) (err error) {
@@ -41,94 +52,84 @@ func (s *Source) Now(ctx context.Context) (wiki.Time, error) {
 	if err := s.connect(ctx); err != nil {
 		return 0, err
 	}
-	return s.core.now(ctx)
+	return s.dialect.now(ctx, s.core)
 }
 
 // Address names the server that has the link tables. It does no I/O, so a host name
 // for each wiki gives way to the server's own address only after the first query.
 func (s *Source) Address() string {
 	if s.links == nil {
-		return Address(s.settings)
+		return Address(s.options)
 	}
 	return s.links.address
 }
 
 // connect finds the servers. Where each wiki has a host name, it follows one that has moved.
-func (s *Source) connect(ctx context.Context) (err error) {
-	m := s.settings.MySQL
-	if s.links != nil && !m.HostPerWiki {
+func (s *Source) connect(ctx context.Context) error {
+	account := s.options.MySQL
+	if s.links != nil && !account.HostPerWiki {
 		return nil
 	}
-	if s.settings.SQLite != "" {
-		s.core, err = s.pool.sqlite(s.settings.SQLite)
-		s.links = s.core
+	core, err := s.pool.serverOf(ctx, s.options)
+	if err != nil {
 		return err
 	}
-	core, err := s.pool.mysql(ctx, m)
 	links := core
-	if err == nil && m.LinksHost != "" {
-		m.Host, m.Port, m.Socket = m.LinksHost, m.LinksPort, ""
-		links, err = s.pool.mysql(ctx, m)
+	if account.LinksHost != "" && s.options.SQLite == "" {
+		account.Host = account.LinksHost
+		account.Port = account.LinksPort
+		account.Socket = ""
+		links, err = s.pool.mysql(ctx, account)
+		if err != nil {
+			return err
+		}
 	}
-	if err == nil {
-		s.core, s.links = core, links
-	}
-	return err
+	s.core = core
+	s.links = links
+	return nil
 }
 
 // errStaleSchema means that a read saw signs of a migration.
 var errStaleSchema = errors.New("the wiki's schema is changing")
 
-// read runs attempt, which must start afresh each time, and once more if the schema has changed under it.
-func (s *Source) read(ctx context.Context, attempt func() error) error {
+// read makes an attempt that depends on the schema, and one more if the schema has changed under it.
+func read[T any](ctx context.Context, s *Source, attempt func() (T, error)) (result T, err error) {
 	if s.schema == nil || s.schema.incomplete() && time.Since(s.schema.detected) > redetectInterval {
 		if err := s.Check(ctx); err != nil {
-			return err
+			return result, err
 		}
 	}
-	err := attempt()
-	if !isMissingColumn(err) && !isMissingTable(err) && !errors.Is(err, errStaleSchema) {
-		return err
+	result, err = attempt()
+	isStale := errors.Is(err, errNoColumn) || errors.Is(err, errNoTable) || errors.Is(err, errStaleSchema)
+	if !isStale {
+		return result, err
 	}
 	if err := s.Check(ctx); err != nil {
-		return err
+		return result, err
 	}
 	return attempt()
 }
 
-// table returns a table's quoted name. Naming the database in every query lets wikis share connections.
-func (s *Source) table(name string) string {
-	if s.settings.SQLite != "" {
-		return sqltext.Name(s.settings.TablePrefix + name)
-	}
-	return sqltext.Name(s.settings.Database) + "." + sqltext.Name(s.settings.TablePrefix+name)
+// collect runs a statement that is the same for every schema, and converts its rows.
+func collect[T any](ctx context.Context, s *Source, statement string, convert func(row) T) ([]T, error) {
+	return read(ctx, s, func() (rows []T, _ error) {
+		err := s.links.query(ctx, statement, func(r row) { rows = append(rows, convert(r)) })
+		return rows, err
+	})
 }
 
-// literal returns text as SQL. On SQLite MediaWiki stores titles as text, which no blob equals.
-func (s *Source) literal(text string) string {
-	if s.settings.SQLite != "" {
-		return "CAST(" + sqltext.Literal(text) + " AS TEXT)"
-	}
-	return sqltext.Literal(text)
-}
-
-// sameTitle compares two columns byte by byte, though an old table may have a text collation.
-func (s *Source) sameTitle(a, b string) string {
-	if s.settings.SQLite != "" {
-		return a + " = " + b
-	}
-	return fmt.Sprintf("%s = %s AND CAST(%[1]s AS BINARY) = CAST(%[2]s AS BINARY)", a, b)
-}
+func (s *Source) table(name string) string { return s.dialect.table(s.options, name) }
 
 // titleIn is the condition that two columns hold one of the titles.
 func (s *Source) titleIn(namespaceColumn, titleColumn string, titles []wiki.Title) string {
 	literals := map[int][]string{}
 	for _, t := range titles {
-		literals[t.Namespace] = append(literals[t.Namespace], s.literal(t.Text))
+		literals[t.Namespace] = append(literals[t.Namespace], s.dialect.literal(t.Text))
 	}
 	var parts []string
 	for _, namespace := range slices.Sorted(maps.Keys(literals)) {
-		parts = append(parts, fmt.Sprintf("%s = %d AND %s IN (%s)", namespaceColumn, namespace, titleColumn, strings.Join(literals[namespace], ",")))
+		list := strings.Join(literals[namespace], ",")
+		parts = append(parts, fmt.Sprintf("%s = %d AND %s IN (%s)", namespaceColumn, namespace, titleColumn, list))
 	}
 	return "(" + strings.Join(parts, " OR ") + ")"
 }
@@ -136,10 +137,10 @@ func (s *Source) titleIn(namespaceColumn, titleColumn string, titles []wiki.Titl
 // tracked is the condition that the page with the given alias is a child in the graph.
 // The sum keeps the optimizer on the primary key, away from the index on namespace and title.
 func (s *Source) tracked(alias string) string {
-	if s.settings.Namespaces == nil {
+	if s.options.Namespaces == nil {
 		return "1 = 1"
 	}
-	return alias + ".page_namespace + 0 IN (" + sqltext.Numbers(s.settings.Namespaces) + ")"
+	return alias + ".page_namespace + 0 IN (" + sqltext.Numbers(s.options.Namespaces) + ")"
 }
 
 // union joins selects that may each have an order and a limit.

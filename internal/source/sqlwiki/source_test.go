@@ -16,6 +16,8 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/demo/samplewiki"
+	"github.com/wikisync/wikisync/internal/source/logfeed"
+	"github.com/wikisync/wikisync/internal/source/sourcetest"
 	"github.com/wikisync/wikisync/internal/test/testenv"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
@@ -80,6 +82,32 @@ func everySchema(t *testing.T, test func(*testing.T, *fixture)) {
 	}
 }
 
+func TestTheSuiteOfAllSources(t *testing.T) {
+	for name, create := range map[string]func(*testing.T, samplewiki.Layout) *fixture{
+		"SQLite": onSQLite, "MariaDB": onMariaDB, "MySQL": onMySQL,
+	} {
+		for _, layout := range []samplewiki.Layout{samplewiki.MW119, samplewiki.MW139, samplewiki.MW146} {
+			t.Run(fmt.Sprint(name, "/", layout), func(t *testing.T) {
+				sourcetest.Run(t, func(t *testing.T) sourcetest.Subject { return create(t, layout).subject() })
+			})
+		}
+	}
+}
+
+func (f *fixture) subject() sourcetest.Subject {
+	return sourcetest.Subject{
+		Source:  f.source.Parts(),
+		Catalog: f.source.pool.Catalog(f.source.options),
+		Save: func(title wiki.Title, categories, templates []string) uint32 {
+			content := samplewiki.Content{Categories: categories, Templates: templates}
+			id, err := f.Save(f.t.Context(), samplewiki.Title(title), content)
+			require.NoError(f.t, err)
+			return id
+		},
+		Delete: func(title wiki.Title) { require.NoError(f.t, f.Delete(f.t.Context(), samplewiki.Title(title))) },
+	}
+}
+
 func (f *fixture) save(title samplewiki.Title, categories ...string) uint32 {
 	id, err := f.Save(f.t.Context(), title, samplewiki.Content{Categories: categories})
 	require.NoError(f.t, err)
@@ -111,7 +139,7 @@ func (f *fixture) requireArcs(want []arc.Arc, limit int) {
 		}
 		audited, done = append(audited, parents.Arcs...), last
 	}
-	read, err := f.source.Export(ctx)
+	read, err := f.source.Links(ctx)
 	require.NoError(f.t, err)
 	for done := uint32(0); done < arc.MaxID; {
 		arcs, last, err := read(ctx, done+1, limit)
@@ -184,7 +212,7 @@ func TestTheGreatestPageIDAndNamespacesAreHonoured(t *testing.T) {
 		f.exec(fmt.Sprintf("UPDATE categorylinks SET cl_from = 4294967295 WHERE cl_from = %d", sub))
 		f.requireArcs([]arc.Arc{{Parent: top, Child: article}, {Parent: top, Child: arc.MaxID}}, 1)
 
-		f.source.settings.Namespaces = []int{wiki.CategoryNamespace}
+		f.source.options.Namespaces = []int{wiki.CategoryNamespace}
 		f.requireArcs([]arc.Arc{{Parent: top, Child: arc.MaxID}}, 1)
 		scan, err := f.source.Scan(t.Context(), 1, 3)
 		require.NoError(t, err)
@@ -233,7 +261,7 @@ func TestMembersComeInSlicesWhateverTheirSortKeys(t *testing.T) {
 		}
 		subcategory := f.save(samplewiki.Category("Sub"), "Big")
 		assert.Equal(t, append(want, subcategory), f.allDependents(wiki.Members, wiki.Category("Big")))
-		f.source.settings.Namespaces = []int{wiki.CategoryNamespace}
+		f.source.options.Namespaces = []int{wiki.CategoryNamespace}
 		assert.Equal(t, []uint32{subcategory}, f.allDependents(wiki.Members, wiki.Category("Big")))
 	})
 }
@@ -246,23 +274,23 @@ func TestChanges(t *testing.T) {
 		require.NoError(t, f.Move(ctx, samplewiki.Category("Old"), samplewiki.Category("New"), false))
 		f.save(samplewiki.Category("New"), "Y")
 
-		rows, err := f.source.Changes(ctx, wiki.Cursor{{Last: 3, Gaps: []wiki.Gap{{First: 1, Last: 1}}}}, 10)
+		rows, err := f.source.Changes(ctx, logfeed.Positions{{Last: 3, Gaps: []wiki.Gap{{First: 1, Last: 1}}}}, 10)
 		require.NoError(t, err)
 		var got []string
-		for _, c := range rows[wiki.RecentChanges] {
+		for _, c := range rows[logfeed.RecentChanges] {
 			assert.Equal(t, id, c.Page)
 			got = append(got, fmt.Sprint(c.ID, " ", c.Kind, " ", c.Title))
 		}
 		assert.Equal(t, []string{fmt.Sprint("1 ", wiki.Rebind, " Category:Old"), fmt.Sprint("3 ", wiki.Rebind, " Category:Old"), fmt.Sprint("4 ", wiki.Edit, " Category:New")}, got)
 
-		tail, err := f.source.Tail(ctx, wiki.Logging, math.MaxUint64, 1)
+		tail, err := f.source.Tail(ctx, logfeed.Logging, math.MaxUint64, 1)
 		require.NoError(t, err)
-		require.Equal(t, rows[wiki.Logging][len(rows[wiki.Logging])-1:], tail)
+		require.Equal(t, rows[logfeed.Logging][len(rows[logfeed.Logging])-1:], tail)
 		assert.Equal(t, wiki.Rebind, tail[0].Kind)
 
 		f.exec("UPDATE recentchanges SET rc_timestamp = '20200101000000' WHERE rc_id < 3")
 		for since, want := range map[int]uint64{2020: 1, 2021: 3, 2999: 0} {
-			first, err := f.source.FirstSince(ctx, wiki.RecentChanges, time.Date(since, 1, 1, 0, 0, 0, 0, time.UTC))
+			first, err := f.source.FirstSince(ctx, logfeed.RecentChanges, time.Date(since, 1, 1, 0, 0, 0, 0, time.UTC))
 			require.NoError(t, err)
 			assert.Equal(t, want, first)
 		}
@@ -294,7 +322,7 @@ func TestAReplacedSQLiteFileIsReadAnew(t *testing.T) {
 	backup.save(samplewiki.Category("A"))
 	backup.save(samplewiki.Category("B"), "A")
 	want := backup.joined()
-	require.NoError(t, os.Rename(backup.source.settings.SQLite, f.source.settings.SQLite))
+	require.NoError(t, os.Rename(backup.source.options.SQLite, f.source.options.SQLite))
 	f.requireArcs(want, 10)
 }
 

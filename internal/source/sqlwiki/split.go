@@ -16,36 +16,41 @@ type splitter struct {
 	idsPerRow float64
 }
 
-// rangeReader reads up to limit rows into the first or second part, and returns the last id that it has covered.
-type rangeReader func(part int, ids arc.Range, limit int) (last uint32, rows int, _ error)
+// rangeReader reads up to limit rows into the first or second half, and returns the last id that it has covered.
+type rangeReader func(half int, ids arc.Range, limit int) (last uint32, rows int, _ error)
 
-// read reads about limit rows from first on. The second part counts only if both is true.
+// read reads about limit rows from first on. The second half counts only if both is true.
 func (s *splitter) read(on *server, first uint32, limit int, read rangeReader) (last uint32, both bool, err error) {
 	var rows int
-	if middle := float64(first) + s.idsPerRow*float64(limit/2); limit < leastSplit || s.idsPerRow == 0 || middle >= arc.MaxID || !on.isQuiet() {
-		last, rows, err = read(0, arc.Range{First: first, Last: arc.MaxID}, limit)
+	middle := float64(first) + s.idsPerRow*float64(limit/2)
+	if limit >= leastSplit && s.idsPerRow > 0 && middle < arc.MaxID && on.host.isQuiet() {
+		last, rows, both, err = readHalves(first, uint32(middle), limit, read)
 	} else {
-		var secondLast uint32
-		var secondRows int
-		err = parallel.Both(func() (err error) {
-			last, rows, err = read(0, arc.Range{First: first, Last: uint32(middle)}, limit)
-			return err
-		}, func() (err error) {
-			secondLast, secondRows, err = read(1, arc.Range{First: uint32(middle) + 1, Last: arc.MaxID}, limit/2)
-			return err
-		})
-		if both = last == uint32(middle); both {
-			last, rows = secondLast, rows+secondRows
-		}
+		last, rows, err = read(0, arc.Range{First: first, Last: arc.MaxID}, limit)
 	}
-	if s.idsPerRow = 0; err == nil && last < arc.MaxID {
+	s.idsPerRow = 0
+	if err == nil && last < arc.MaxID {
 		s.idsPerRow = float64(last-first+1) / float64(max(rows, 1))
 	}
 	return last, both, err
 }
 
-// isQuiet reports whether two more queries would leave half of the host's connections free.
-func (s *server) isQuiet() bool { return len(s.host.slots)+2 <= cap(s.host.slots)/2 }
+// readHalves drops the second half if the first one does not reach the middle.
+func readHalves(first, middle uint32, limit int, read rangeReader) (last uint32, rows int, both bool, err error) {
+	var secondLast uint32
+	var secondRows int
+	err = parallel.Both(func() (err error) {
+		last, rows, err = read(0, arc.Range{First: first, Last: middle}, limit)
+		return err
+	}, func() (err error) {
+		secondLast, secondRows, err = read(1, arc.Range{First: middle + 1, Last: arc.MaxID}, limit/2)
+		return err
+	})
+	if last != middle {
+		return last, rows, false, err
+	}
+	return secondLast, rows + secondRows, true, err
+}
 
 // within is the condition that a column is in a range.
 func within(column string, ids arc.Range) string {

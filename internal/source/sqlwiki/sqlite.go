@@ -5,7 +5,6 @@ import (
 	"context"
 	"database/sql/driver"
 	"errors"
-	"fmt"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -32,8 +31,9 @@ const (
 var walEndings = []string{"-wal", "-shm"}
 
 func (p *Pool) sqlite(path string) (*server, error) {
-	a := account{place: place{sqliteNetwork, path, 1}, idleTimeout: sqliteIdleTimeout}
-	return p.server(a, func() (driver.Connector, error) { return sqliteConnector(path), nil })
+	at := place{network: sqliteNetwork, address: path, connections: 1}
+	a := account{place: at, idleTimeout: sqliteIdleTimeout}
+	return p.server(a, sqliteDialect{}, func() (driver.Connector, error) { return sqliteConnector(path), nil })
 }
 
 // followFile drops the connection if the file was replaced, as by a restore from backup:
@@ -41,7 +41,8 @@ func (p *Pool) sqlite(path string) (*server, error) {
 func (s *server) followFile() error {
 	file, err := os.Stat(s.address)
 	if err != nil {
-		return trouble.Errorf(trouble.DatabaseMissing, "cannot open the wiki's SQLite file: %w; check the wiki's sqlite key", err)
+		return trouble.Errorf(trouble.DatabaseMissing,
+			"cannot open the wiki's SQLite file: %w; check the wiki's sqlite key", err)
 	}
 	if s.file != nil && !os.SameFile(s.file, file) {
 		s.host.closeIdle(everyConnection)
@@ -109,18 +110,19 @@ func (c *sqliteConn) readRows(ctx context.Context, statement string, visit func(
 		return nil, err
 	}
 	defer func() { _ = errors.Join(c.Close(), lock.Close()) }()
-	if !c.isInUse() {
-		columns, rows, err := c.readPrivate(ctx, statement)
-		if !c.isInUse() {
-			for _, r := range rows {
-				if visit != nil && err == nil {
-					visit(r)
-				}
-			}
-			return columns, err
+	if c.isInUse() {
+		return c.readShared(ctx, statement, visit)
+	}
+	columns, rows, err := c.readPrivate(ctx, statement)
+	if c.isInUse() {
+		return c.readShared(ctx, statement, visit) // a writer has come meanwhile
+	}
+	if err == nil && visit != nil {
+		for _, r := range rows {
+			visit(r)
 		}
 	}
-	return c.readShared(ctx, statement, visit)
+	return columns, err
 }
 
 func (c *sqliteConn) inWALMode() (bool, error) {
@@ -164,13 +166,21 @@ func (c *sqliteConn) readShared(ctx context.Context, statement string, visit fun
 	return readRows(ctx, c.Conn, statement, visit)
 }
 
+func (c *sqliteConn) openPrivate(ctx context.Context) error {
+	for {
+		err := c.open(ctx, guestvfs.Private, "locking_mode(exclusive)")
+		if !errors.Is(err, sqlite3.BUSY) || c.isInUse() {
+			return err
+		}
+		if err := parallel.Sleep(ctx, sqliteLockRetry); err != nil {
+			return err
+		}
+	}
+}
+
 // readPrivate holds the rows back, since they are worthless if a writer has come meanwhile.
 func (c *sqliteConn) readPrivate(ctx context.Context, statement string) (columns []string, rows []row, err error) {
-	err = c.open(ctx, guestvfs.Private, "locking_mode(exclusive)")
-	for errors.Is(err, sqlite3.BUSY) && !c.isInUse() && parallel.Sleep(ctx, sqliteLockRetry) == nil {
-		err = c.open(ctx, guestvfs.Private, "locking_mode(exclusive)")
-	}
-	if err != nil {
+	if err := c.openPrivate(ctx); err != nil {
 		return nil, nil, err
 	}
 	defer c.Close()
@@ -191,10 +201,18 @@ func (c *sqliteConn) readPrivate(ctx context.Context, statement string) (columns
 func closedWALFiles(path string) (notes []string) {
 	path, _ = filepath.EvalSymlinks(path)
 	database, err := os.Stat(path)
+	if err != nil {
+		return nil
+	}
+	const othersReadAndWrite = 0o066
 	for _, ending := range walEndings {
-		if file, _ := os.Stat(path + ending); err == nil && file != nil && database.Mode().Perm()&^file.Mode().Perm()&0o066 != 0 {
-			notes = append(notes, fmt.Sprintf("%s has fewer rights than the database, so MediaWiki may be unable to write; "+
-				"give it the database's owner and mode with chown and chmod", path+ending))
+		file, err := os.Stat(path + ending)
+		if err != nil {
+			continue
+		}
+		if lacking := database.Mode().Perm() &^ file.Mode().Perm(); lacking&othersReadAndWrite != 0 {
+			notes = append(notes, path+ending+" has fewer rights than the database, "+
+				"so MediaWiki may be unable to write; give it the database's owner and mode with chown and chmod")
 		}
 	}
 	return notes

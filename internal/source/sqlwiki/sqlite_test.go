@@ -22,7 +22,7 @@ func filesBeside(t *testing.T, path string) (names []string) {
 
 func TestReadingInWALModeLeavesNoFile(t *testing.T) {
 	f := inWALMode(t, samplewiki.MW139)
-	path := f.source.settings.SQLite
+	path := f.source.options.SQLite
 	f.checkAwkwardTitles()
 	assert.Equal(t, []string{filepath.Base(path)}, filesBeside(t, path))
 }
@@ -33,7 +33,7 @@ func TestALogWithoutItsIndexIsRead(t *testing.T) {
 	page := f.save(samplewiki.Article("Only in the log"))
 	backup := filepath.Join(t.TempDir(), "wiki.sqlite")
 	for _, ending := range []string{"", "-wal"} {
-		content, err := os.ReadFile(f.source.settings.SQLite + ending)
+		content, err := os.ReadFile(f.source.options.SQLite + ending)
 		require.NoError(t, err)
 		require.NotEmpty(t, content)
 		require.NoError(t, os.WriteFile(backup+ending, content, 0o600))
@@ -63,7 +63,7 @@ func TestReadsInWALModeAreWholeBesideAWriter(t *testing.T) {
 	}()
 	for {
 		seen := map[int64]int{}
-		_, err := f.source.core.query(t.Context(), "SELECT value FROM counters", func(r row) { seen[r.number(0)]++ })
+		err := f.source.core.query(t.Context(), "SELECT value FROM counters", func(r row) { seen[r.number(0)]++ })
 		require.NoError(t, err)
 		require.Len(t, seen, 1)
 		if seen[changes] == rows {

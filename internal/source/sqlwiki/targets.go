@@ -30,10 +30,12 @@ func idKey(id int64) uint64 { return uint64(id) * 0x9e3779b97f4a7c15 }
 func (t *targets) find(key uint64) *target {
 	at, _ := bits.Mul64(key, uint64(len(t.entries)))
 	for {
-		if e := &t.entries[at]; e.low == uint32(key) && e.high == uint32(key>>32) || e.page == 0 {
+		e := &t.entries[at]
+		if e.low == uint32(key) && e.high == uint32(key>>32) || e.page == 0 {
 			return e
 		}
-		if at++; at == uint64(len(t.entries)) {
+		at++
+		if at == uint64(len(t.entries)) {
 			at = 0
 		}
 	}
@@ -46,7 +48,8 @@ func (t *targets) add(key uint64, page uint32) {
 	if page == 0 {
 		return
 	}
-	if t.used++; 2*t.used > len(t.entries) {
+	t.used++
+	if 2*t.used > len(t.entries) {
 		old := t.entries
 		t.entries = make([]target, 2*len(old))
 		for _, e := range old {
@@ -55,5 +58,5 @@ func (t *targets) add(key uint64, page uint32) {
 			}
 		}
 	}
-	*t.find(key) = target{uint32(key >> 32), uint32(key), page}
+	*t.find(key) = target{high: uint32(key >> 32), low: uint32(key), page: page}
 }

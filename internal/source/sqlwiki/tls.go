@@ -16,7 +16,7 @@ type tlsSettings struct {
 }
 
 func tlsSettingsOf(m MySQL) tlsSettings {
-	return tlsSettings{m.TLS, m.TLSCA, m.TLSCert, m.TLSKey, m.TLSVersions}
+	return tlsSettings{mode: m.TLS, ca: m.TLSCA, cert: m.TLSCert, key: m.TLSKey, versions: m.TLSVersions}
 }
 
 // config returns nil if TLS is off.
@@ -31,7 +31,8 @@ func (s tlsSettings) config(host string) (c *tls.Config, err error) {
 		MaxVersion:         s.versions[1],
 	}
 	if s.ca != "" {
-		if c.RootCAs, err = readIssuers(s.ca); err != nil {
+		c.RootCAs, err = readIssuers(s.ca)
+		if err != nil {
 			return nil, err
 		}
 	}

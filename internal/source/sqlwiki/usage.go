@@ -3,6 +3,8 @@ package sqlwiki
 import (
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/wikisync/wikisync/internal/base/sqltext"
@@ -39,50 +41,60 @@ func (s *Source) UsageAfter(ctx context.Context, after uint32, limit int) ([]Usa
 	return s.usage(ctx, fmt.Sprintf("page_id > %d ORDER BY page_id LIMIT %d", after, limit))
 }
 
-func (s *Source) usage(ctx context.Context, where string) (pages []Usage, err error) {
-	err = s.read(ctx, func() error {
-		pages = nil
-		var ids []uint32
-		page, index := s.schema.page, map[uint32]int{}
+func (s *Source) usage(ctx context.Context, where string) ([]Usage, error) {
+	return read(ctx, s, func() (pages []Usage, _ error) {
+		page := s.schema.page
 		statement := fmt.Sprintf("SELECT page_id, page_namespace, page_title, %s, %s, %s FROM %s WHERE %s",
-			page.first("page_latest"), page.first("page_touched"), page.first("page_content_model"), s.table("page"), where)
-		_, err := s.links.query(ctx, statement, func(r row) {
-			index[r.id(0)], ids = len(pages), append(ids, r.id(0))
-			pages = append(pages, Usage{
-				Page: wiki.Page{ID: r.id(0), Title: r.title(1)}, Revision: r.number(3), Touched: r.time(4), IsEntity: strings.HasPrefix(r.text(5), "wikibase-"),
-			})
+			page.first("page_latest"), page.first("page_touched"), page.first("page_content_model"),
+			s.table("page"), where)
+		err := s.links.query(ctx, statement, func(r row) {
+			isEntity := strings.HasPrefix(r.text(5), "wikibase-")
+			pages = append(pages, Usage{Page: r.page(), Revision: r.number(3), Touched: r.time(4), IsEntity: isEntity})
 		})
 		if err != nil || len(pages) == 0 {
-			return err
+			return nil, err
 		}
-		list := sqltext.Numbers(ids)
-		if err := s.readTemplates(ctx, list, func(id uint32, title wiki.Title) {
-			pages[index[id]].Templates = append(pages[index[id]].Templates, title)
-		}); err != nil {
-			return err
+		byID := make(map[uint32]*Usage, len(pages))
+		for i := range pages {
+			byID[pages[i].ID] = &pages[i]
 		}
-		_, err = s.core.query(ctx, fmt.Sprintf("SELECT eu_page_id, eu_entity_id FROM %s WHERE eu_page_id IN (%s)", s.table("wbc_entity_usage"), list), func(r row) {
-			pages[index[r.id(0)]].Entities = append(pages[index[r.id(0)]].Entities, r.text(1))
-		})
-		if isMissingTable(err) { // the wiki is no Wikibase client
-			return nil
+		list := sqltext.Numbers(slices.Sorted(maps.Keys(byID)))
+		if err := s.addTemplates(ctx, byID, list); err != nil {
+			return nil, err
 		}
-		return err
+		return pages, s.addEntities(ctx, byID, list)
 	})
-	return pages, err
 }
 
-// readTemplates reads every form of templatelinks for a list of page ids.
-func (s *Source) readTemplates(ctx context.Context, list string, visit func(uint32, wiki.Title)) error {
+// addTemplates reads every form of templatelinks. List has the pages' ids.
+func (s *Source) addTemplates(ctx context.Context, pages map[uint32]*Usage, list string) error {
 	if s.schema.templatelinks == nil {
 		return s.explainMissing(ctx, "templatelinks")
 	}
 	var selects []string
 	for _, form := range s.linkForms(wiki.Users) {
-		selects = append(selects, fmt.Sprintf("SELECT %s, %s, %s FROM %s WHERE %[1]s IN (%[5]s) AND %[3]s <> ''", form.from, form.namespace, form.title, form.tables, list))
+		selects = append(selects, fmt.Sprintf("SELECT %s, %s, %s FROM %s WHERE %[1]s IN (%[5]s) AND %[3]s <> ''",
+			form.from, form.namespace, form.title, form.tables, list))
 	}
-	if _, err := s.links.query(ctx, union(selects), func(r row) { visit(r.id(0), r.title(1)) }); err != nil || s.schema.templateByID() {
+	err := s.links.query(ctx, union(selects), func(r row) {
+		page := pages[r.id(0)]
+		page.Templates = append(page.Templates, r.title(1))
+	})
+	if err != nil {
 		return err
 	}
-	return s.checkColumns(ctx, "templatelinks", s.schema.templatelinks)
+	return s.checkLinkColumns(ctx, wiki.Users)
+}
+
+func (s *Source) addEntities(ctx context.Context, pages map[uint32]*Usage, list string) error {
+	statement := fmt.Sprintf("SELECT eu_page_id, eu_entity_id FROM %s WHERE eu_page_id IN (%s)",
+		s.table("wbc_entity_usage"), list)
+	err := s.core.query(ctx, statement, func(r row) {
+		page := pages[r.id(0)]
+		page.Entities = append(page.Entities, r.text(1))
+	})
+	if IsMissingTable(err) { // the wiki is no Wikibase client
+		return nil
+	}
+	return err
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/state"
-	"github.com/wikisync/wikisync/internal/wiki"
 )
 
 // Wiki is the status of one wiki. docs/commands.rst describes the fields.
@@ -56,13 +55,26 @@ type Sweep struct {
 // so it grows whenever the daemon, the database or its replication stands still.
 func Of(w state.Wiki, supervised bool, now time.Time) Wiki {
 	p := w.Progress
+	cursor, logCursor := p.Cursor.Numbers()
 	s := Wiki{
-		Wiki: w.Wiki, Graph: w.Graph, State: w.Record.State, Condition: w.Record.Trouble(), Supervised: supervised,
-		ReplicaLagSeconds: seconds(p.Freshness.ReplicaLag), ReplicaLagUnknown: p.Freshness.LagUnknown,
-		Cursor: p.Cursor[wiki.RecentChanges].Last, LogCursor: p.Cursor[wiki.Logging].Last,
-		Arcs: p.Arcs, Pending: p.Rechecks, Fanouts: p.Fanouts, Repairing: p.Repairs > 0, Restarts: w.Record.Restarts,
-		Changes: p.Changes, ArcsChanged: p.ArcsChanged,
-		Scan: sweepOf(p.Scan), Audit: sweepOf(p.Audit),
+		Wiki:              w.Wiki,
+		Graph:             w.Graph,
+		State:             w.Record.State,
+		Condition:         w.Record.Trouble(),
+		Supervised:        supervised,
+		ReplicaLagSeconds: seconds(p.Freshness.ReplicaLag),
+		ReplicaLagUnknown: p.Freshness.LagUnknown,
+		Cursor:            cursor,
+		LogCursor:         logCursor,
+		Arcs:              p.Arcs,
+		Pending:           p.Rechecks,
+		Fanouts:           p.Fanouts,
+		Changes:           p.Changes,
+		ArcsChanged:       p.ArcsChanged,
+		Repairing:         p.Repairs > 0,
+		Restarts:          w.Record.Restarts,
+		Scan:              sweepOf(p.Scan),
+		Audit:             sweepOf(p.Audit),
 	}
 	if asOf := p.Freshness.AsOf; !asOf.IsZero() {
 		s.LagSeconds = new(seconds(now.Sub(asOf)))

@@ -4,16 +4,27 @@ import (
 	"context"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/category/syncer"
+	"github.com/wikisync/wikisync/internal/source"
+	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
-// Source returns a source whose calls follow the plan.
-func (p Plan) Source(inner syncer.Source) syncer.Source { return source{inner, p} }
+// Tables is a wiki that is its own snapshot and reader, and has MediaWiki's logs.
+type Tables interface {
+	source.Snapshot
+	source.Reader
+	logfeed.Tables
+}
 
-type source struct {
-	inner syncer.Source
+// Source returns a source whose every query follows the plan, those of its feed too.
+func (p Plan) Source(inner Tables) source.Source {
+	faulty := tables{inner: inner, plan: p}
+	return source.Source{Snapshot: faulty, Reader: faulty, Feed: logfeed.Feed{Tables: faulty}}
+}
+
+type tables struct {
+	inner Tables
 	plan  Plan
 }
 
@@ -24,64 +35,72 @@ func call[T any](ctx context.Context, plan Plan, name string, inner func() (T, e
 	return inner()
 }
 
-func (s source) Check(ctx context.Context) error {
+func (s tables) Date() time.Time { return s.inner.Date() }
+
+func (s tables) Check(ctx context.Context) error {
 	if err := s.plan.before(ctx, "Check"); err != nil {
 		return err
 	}
 	return s.inner.Check(ctx)
 }
 
-func (s source) Now(ctx context.Context) (wiki.Time, error) {
+func (s tables) Now(ctx context.Context) (wiki.Time, error) {
 	return call(ctx, s.plan, "Now", func() (wiki.Time, error) { return s.inner.Now(ctx) })
 }
 
-func (s source) Lag(ctx context.Context) (wiki.Lag, error) {
+func (s tables) Lag(ctx context.Context) (wiki.Lag, error) {
 	return call(ctx, s.plan, "Lag", func() (wiki.Lag, error) { return s.inner.Lag(ctx) })
 }
 
-func (s source) Changes(ctx context.Context, cursor wiki.Cursor, limit int) ([len(wiki.Logs)][]wiki.Change, error) {
-	return call(ctx, s.plan, "Changes", func() ([len(wiki.Logs)][]wiki.Change, error) { return s.inner.Changes(ctx, cursor, limit) })
+func (s tables) Changes(ctx context.Context, cursor logfeed.Positions, limit int) (logfeed.Rows, error) {
+	return call(ctx, s.plan, "Changes", func() (logfeed.Rows, error) { return s.inner.Changes(ctx, cursor, limit) })
 }
 
-func (s source) Tail(ctx context.Context, log wiki.Log, upTo uint64, limit int) ([]wiki.Change, error) {
+func (s tables) Tail(ctx context.Context, log logfeed.Log, upTo uint64, limit int) ([]wiki.Change, error) {
 	return call(ctx, s.plan, "Tail", func() ([]wiki.Change, error) { return s.inner.Tail(ctx, log, upTo, limit) })
 }
 
-func (s source) FirstSince(ctx context.Context, log wiki.Log, since time.Time) (uint64, error) {
+func (s tables) FirstSince(ctx context.Context, log logfeed.Log, since time.Time) (uint64, error) {
 	return call(ctx, s.plan, "FirstSince", func() (uint64, error) { return s.inner.FirstSince(ctx, log, since) })
 }
 
-func (s source) Pages(ctx context.Context, ids []uint32, titles []wiki.Title) ([]wiki.Page, error) {
+func (s tables) Pages(ctx context.Context, ids []uint32, titles []wiki.Title) ([]wiki.Page, error) {
 	return call(ctx, s.plan, "Pages", func() ([]wiki.Page, error) { return s.inner.Pages(ctx, ids, titles) })
 }
 
-func (s source) Scan(ctx context.Context, first uint32, limit int) (wiki.Scan, error) {
+func (s tables) Scan(ctx context.Context, first uint32, limit int) (wiki.Scan, error) {
 	return call(ctx, s.plan, "Scan", func() (wiki.Scan, error) { return s.inner.Scan(ctx, first, limit) })
 }
 
-func (s source) Parents(ctx context.Context, ids []uint32) (wiki.Parents, error) {
+func (s tables) Parents(ctx context.Context, ids []uint32) (wiki.Parents, error) {
 	return call(ctx, s.plan, "Parents", func() (wiki.Parents, error) { return s.inner.Parents(ctx, ids) })
 }
 
-func (s source) Dependents(ctx context.Context, relation wiki.Relation, titles []wiki.Title, limit int) ([]wiki.Dependent, error) {
-	return call(ctx, s.plan, "Dependents", func() ([]wiki.Dependent, error) { return s.inner.Dependents(ctx, relation, titles, limit) })
+func (s tables) Dependents(
+	ctx context.Context, relation wiki.Relation, titles []wiki.Title, limit int,
+) ([]wiki.Dependent, error) {
+	return call(ctx, s.plan, "Dependents", func() ([]wiki.Dependent, error) {
+		return s.inner.Dependents(ctx, relation, titles, limit)
+	})
 }
 
-func (s source) DependentsAfter(ctx context.Context, relation wiki.Relation, title wiki.Title, after wiki.Bookmark, limit int) (wiki.DependentSlice, error) {
+func (s tables) DependentsAfter(
+	ctx context.Context, relation wiki.Relation, title wiki.Title, after wiki.Bookmark, limit int,
+) (wiki.DependentSlice, error) {
 	return call(ctx, s.plan, "DependentsAfter", func() (wiki.DependentSlice, error) {
 		return s.inner.DependentsAfter(ctx, relation, title, after, limit)
 	})
 }
 
-func (s source) ParentsFrom(ctx context.Context, first uint32, count int) (wiki.Parents, uint32, error) {
+func (s tables) ParentsFrom(ctx context.Context, first uint32, count int) (wiki.Parents, uint32, error) {
 	if err := s.plan.before(ctx, "ParentsFrom"); err != nil {
 		return wiki.Parents{}, 0, err
 	}
 	return s.inner.ParentsFrom(ctx, first, count)
 }
 
-func (s source) Export(ctx context.Context) (wiki.LinkReader, error) {
-	read, err := call(ctx, s.plan, "Export", func() (wiki.LinkReader, error) { return s.inner.Export(ctx) })
+func (s tables) Links(ctx context.Context) (source.LinkReader, error) {
+	read, err := call(ctx, s.plan, "Links", func() (source.LinkReader, error) { return s.inner.Links(ctx) })
 	return func(ctx context.Context, first uint32, limit int) ([]arc.Arc, uint32, error) {
 		if err := s.plan.before(ctx, "read links"); err != nil {
 			return nil, 0, err

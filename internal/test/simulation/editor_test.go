@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -29,7 +30,7 @@ type editor struct {
 	later  []deferred
 	backup *tables
 	// reserved are the log ids of the transaction that is committing.
-	reserved [len(wiki.Logs)]uint64
+	reserved [len(logfeed.Logs)]uint64
 }
 
 type deferred struct {
@@ -126,8 +127,8 @@ func (e *editor) refreshUsers(title wiki.Title) {
 }
 
 func (e *editor) log(kind wiki.ChangeKind, id uint32, title wiki.Title) {
-	for _, log := range wiki.Logs {
-		if log == wiki.Logging && kind != wiki.Rebind {
+	for _, log := range logfeed.Logs {
+		if log == logfeed.Logging && kind != wiki.Rebind {
 			continue
 		}
 		row := wiki.Change{ID: e.reserved[log], Time: wiki.TimeOf(time.Now()), Kind: kind, Page: id, Title: title}
@@ -166,7 +167,7 @@ func (e *editor) editSilently() {
 func (e *editor) remove() (uint32, page) {
 	id, p := e.anyOf(e.pages)
 	delete(e.pages, id)
-	e.logs[wiki.RecentChanges] = slices.DeleteFunc(e.logs[wiki.RecentChanges], func(c wiki.Change) bool { return c.Page == id && c.Kind == wiki.Edit })
+	e.logs[logfeed.RecentChanges] = slices.DeleteFunc(e.logs[logfeed.RecentChanges], func(c wiki.Change) bool { return c.Page == id && c.Kind == wiki.Edit })
 	e.refreshUsers(p.title)
 	return id, p
 }
@@ -237,7 +238,7 @@ func (e *editor) swapParents() {
 	}
 }
 
-func (e *editor) prune() { e.logs[wiki.RecentChanges] = nil }
+func (e *editor) prune() { e.logs[logfeed.RecentChanges] = nil }
 
 // restore takes a backup the first time, and goes back to it after that.
 func (e *editor) restore() {

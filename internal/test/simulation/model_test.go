@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/source"
+	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -28,8 +30,8 @@ type content struct {
 type tables struct {
 	pages    map[uint32]page
 	deleted  map[uint32]page
-	logs     [len(wiki.Logs)][]wiki.Change
-	lastIDs  [len(wiki.Logs)]uint64
+	logs     [len(logfeed.Logs)][]wiki.Change
+	lastIDs  [len(logfeed.Logs)]uint64
 	lastPage uint32
 }
 
@@ -41,7 +43,7 @@ func (t tables) clone() tables {
 	return t
 }
 
-// model is a wiki's database in memory, and a syncer.Source.
+// model is a wiki's database in memory, and a fault.Tables.
 type model struct {
 	mu sync.Mutex
 	tables
@@ -102,12 +104,13 @@ func (m *model) slice(first uint32, count int) ([]uint32, uint32) {
 	return ids[:count], ids[count-1]
 }
 
-func (m *model) rows(log wiki.Log, keep func(wiki.Change) bool) []wiki.Change {
+func (m *model) rows(log logfeed.Log, keep func(wiki.Change) bool) []wiki.Change {
 	rows := slices.DeleteFunc(slices.Clone(m.logs[log]), func(c wiki.Change) bool { return !keep(c) })
 	slices.SortFunc(rows, func(a, b wiki.Change) int { return cmp.Compare(a.ID, b.ID) })
 	return rows
 }
 
+func (m *model) Date() time.Time                        { return time.Time{} }
 func (m *model) Check(context.Context) error            { return nil }
 func (m *model) Now(context.Context) (wiki.Time, error) { return wiki.TimeOf(time.Now()), nil }
 
@@ -119,22 +122,22 @@ func (m *model) Lag(context.Context) (wiki.Lag, error) {
 	return wiki.Lag{}, nil
 }
 
-func (m *model) Changes(_ context.Context, cursor wiki.Cursor, limit int) (found [len(wiki.Logs)][]wiki.Change, _ error) {
+func (m *model) Changes(_ context.Context, cursor logfeed.Positions, limit int) (found logfeed.Rows, _ error) {
 	defer m.lock()()
-	for _, log := range wiki.Logs {
+	for _, log := range logfeed.Logs {
 		rows := m.rows(log, func(c wiki.Change) bool { return cursor[log].Wants(c.ID) })
 		found[log] = rows[:min(len(rows), limit)]
 	}
 	return found, nil
 }
 
-func (m *model) Tail(_ context.Context, log wiki.Log, upTo uint64, limit int) ([]wiki.Change, error) {
+func (m *model) Tail(_ context.Context, log logfeed.Log, upTo uint64, limit int) ([]wiki.Change, error) {
 	defer m.lock()()
 	rows := m.rows(log, func(c wiki.Change) bool { return c.ID <= upTo })
 	return rows[max(0, len(rows)-limit):], nil
 }
 
-func (m *model) FirstSince(_ context.Context, log wiki.Log, since time.Time) (uint64, error) {
+func (m *model) FirstSince(_ context.Context, log logfeed.Log, since time.Time) (uint64, error) {
 	defer m.lock()()
 	if rows := m.rows(log, func(c wiki.Change) bool { return c.Time >= wiki.TimeOf(since) }); len(rows) > 0 {
 		return rows[0].ID, nil
@@ -206,8 +209,8 @@ func (m *model) DependentsAfter(_ context.Context, relation wiki.Relation, title
 	return slice, nil
 }
 
-// Export joins to the categories as they are now, however late the links are read, as the real one does.
-func (m *model) Export(context.Context) (wiki.LinkReader, error) {
+// Links joins to the categories as they are now, however late the links are read, as the real one does.
+func (m *model) Links(context.Context) (source.LinkReader, error) {
 	defer m.lock()()
 	categories := map[wiki.Title]uint32{}
 	for id, p := range m.pages {

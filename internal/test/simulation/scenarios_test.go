@@ -15,6 +15,7 @@ import (
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/category/syncer"
+	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/test/fault"
 	"github.com/wikisync/wikisync/internal/wiki"
@@ -166,13 +167,13 @@ func TestADeletionThatTakesTheCursorsRowCausesNoRepair(t *testing.T) {
 		// MediaWiki commits the deletion with its row in logging, and tidies recentchanges later.
 		sw.do(func(e *editor) {
 			delete(e.pages, users[1])
-			e.lastIDs[wiki.Logging]++
-			row := wiki.Change{ID: e.lastIDs[wiki.Logging], Time: wiki.TimeOf(time.Now()), Kind: wiki.Rebind, Page: users[1], Title: doomed}
-			e.logs[wiki.Logging] = append(e.logs[wiki.Logging], row)
+			e.lastIDs[logfeed.Logging]++
+			row := wiki.Change{ID: e.lastIDs[logfeed.Logging], Time: wiki.TimeOf(time.Now()), Kind: wiki.Rebind, Page: users[1], Title: doomed}
+			e.logs[logfeed.Logging] = append(e.logs[logfeed.Logging], row)
 		})
 		w.pass(time.Minute)
 		sw.do(func(e *editor) {
-			e.logs[wiki.RecentChanges] = slices.DeleteFunc(e.logs[wiki.RecentChanges], func(c wiki.Change) bool { return c.Page == users[1] })
+			e.logs[logfeed.RecentChanges] = slices.DeleteFunc(e.logs[logfeed.RecentChanges], func(c wiki.Change) bool { return c.Page == users[1] })
 		})
 		w.pass(time.Minute)
 		require.True(t, w.isExact(sw))
@@ -295,9 +296,9 @@ func TestAPageThatCameAndWentBetweenTwoScansLeavesNoArc(t *testing.T) {
 func TestWikiDelaySpacesThePasses(t *testing.T) {
 	scenario(t, func(t *testing.T, w *world) {
 		var log callLog
-		turns := &syncer.Turns{}
+		turns := &syncer.Farm{}
 		for _, name := range []string{"a", "b", "c"} {
-			w.addWiki(name, syncer.Options{PassDelay: time.Second, WikiDelay: 10 * time.Second, Turns: turns}).sourcePlan = log.plan(0)
+			w.addWiki(name, syncer.Options{PassDelay: time.Second, WikiDelay: 10 * time.Second, Farm: turns}).sourcePlan = log.plan(0)
 		}
 		w.startDaemon()
 		w.pass(65 * time.Second)

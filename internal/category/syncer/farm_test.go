@@ -17,10 +17,10 @@ func TestOnlyIdleWikisOfBigFarmsRestLonger(t *testing.T) {
 			{1, time.Hour, 2 * time.Second}, {100, time.Hour, 2 * time.Second}, {200, time.Hour, 4 * time.Second},
 			{1000, 0, 2 * time.Second}, {1000, 10 * time.Second, 5 * time.Second}, {100_000, time.Hour, 7 * time.Second},
 		} {
-			s := New(Options{PassDelay: 2 * time.Second, IdleDelay: 7 * time.Second, Crowd: &Crowd{}})
-			s.Crowd.Set(c.wikis)
+			s := New(Options{PassDelay: 2 * time.Second, IdleDelay: 7 * time.Second, Farm: &Farm{}})
+			s.Farm.SetSize(c.wikis)
 			time.Sleep(c.idle)
-			assert.Equal(t, c.rest, s.passRest(), "%+v", c)
+			assert.Equal(t, c.rest, s.currentPassDelay(), "%+v", c)
 		}
 	})
 }

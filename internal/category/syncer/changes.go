@@ -16,41 +16,21 @@ func (t titleSet) add(title wiki.Title, awaited wiki.Time) { t[title] = max(t[ti
 
 func (t titleSet) sorted() []wiki.Title { return slices.SortedFunc(maps.Keys(t), wiki.CompareTitles) }
 
-// follow works out which pages the changes affect, in a fixed number of queries.
-func (s *step) follow(ctx context.Context, changes []wiki.Change) error {
+// visitChanged works out which pages the changes affect, in a fixed number of queries.
+func (s *step) visitChanged(ctx context.Context, changes []wiki.Change) error {
 	if len(changes) == 0 {
 		return nil
 	}
-	// A row's id and title may by now belong to different pages, and both are affected.
-	var rebound []uint32
-	named := titleSet{}
-	for _, c := range changes {
-		if c.Kind == wiki.Rebind && c.Page != 0 {
-			rebound = append(rebound, c.Page)
-		}
-		if c.Kind > wiki.Touch || c.Page == 0 {
-			named.add(c.Title, 0)
-		}
-	}
-	pages, err := s.source.Pages(ctx, rebound, named.sorted())
+	titleOf, pageAt, err := s.presentPages(ctx, changes)
 	if err != nil {
 		return err
 	}
-	titleOf, pageAt := map[uint32]wiki.Title{}, map[wiki.Title]uint32{}
-	for _, page := range pages {
-		titleOf[page.ID], pageAt[page.Title] = page.Title, page.ID
-	}
-
 	templates, categories := titleSet{}, titleSet{}
 	var formerParents []uint32
 	for _, c := range changes {
 		titles := []wiki.Title{c.Title}
 		if present, ok := titleOf[c.Page]; ok && c.Kind == wiki.Rebind {
 			titles = append(titles, present)
-		}
-		awaited := c.Time
-		if c.Kind == wiki.Touch {
-			awaited = 0 // such a change need not rewrite any links
 		}
 		for _, title := range titles {
 			if c.Kind > wiki.Touch {
@@ -61,15 +41,52 @@ func (s *step) follow(ctx context.Context, changes []wiki.Change) error {
 				formerParents = append(formerParents, c.Page)
 			}
 		}
-		if c.Kind != wiki.Edit || s.Namespaces == nil || slices.Contains(s.Namespaces, c.Title.Namespace) {
-			s.await(state.Edited, c.Page, awaited)
-			s.await(state.Edited, pageAt[c.Title], awaited)
+		if c.Kind == wiki.Edit && !s.tracks(c.Title.Namespace) {
+			continue
 		}
+		awaited := c.Time
+		if c.Kind == wiki.Touch {
+			awaited = 0 // such a change need not rewrite any links
+		}
+		s.visitUntilLinked(state.Edited, c.Page, awaited)
+		s.visitUntilLinked(state.Edited, pageAt[c.Title], awaited)
 	}
 	if err := s.visitDependents(ctx, wiki.Users, templates); err != nil {
 		return err
 	}
 	return s.visitMembers(ctx, categories, formerParents, true)
+}
+
+func (s *step) tracks(namespace int) bool {
+	return s.Namespaces == nil || slices.Contains(s.Namespaces, namespace)
+}
+
+// presentPages looks up the ids and titles in changes. The two may by now belong to different pages,
+// and both are affected.
+func (s *step) presentPages(
+	ctx context.Context, changes []wiki.Change,
+) (titleOf map[uint32]wiki.Title, pageAt map[wiki.Title]uint32, _ error) {
+	var ids []uint32
+	titles := titleSet{}
+	for _, c := range changes {
+		if c.Kind == wiki.Rebind && c.Page != 0 {
+			ids = append(ids, c.Page)
+		}
+		if c.Kind > wiki.Touch || c.Page == 0 {
+			titles.add(c.Title, 0)
+		}
+	}
+	pages, err := s.reader.Pages(ctx, ids, titles.sorted())
+	if err != nil {
+		return nil, nil, err
+	}
+	titleOf = map[uint32]wiki.Title{}
+	pageAt = map[wiki.Title]uint32{}
+	for _, page := range pages {
+		titleOf[page.ID] = page.Title
+		pageAt[page.Title] = page.ID
+	}
+	return titleOf, pageAt, nil
 }
 
 // visitMembers handles categories that came, went or were renamed. That changes the arcs out of

@@ -35,7 +35,7 @@ func TestListsThatDoNotComeApartAreReadRowByRow(t *testing.T) {
 func TestHalvesReadAtOnceLeaveNoPageOut(t *testing.T) {
 	const pages = 110_000 // and as many categories, which is more than one query reads
 	f := onMariaDB(t, samplewiki.MW139)
-	f.source.settings.MySQL.MaxConnections = 4
+	f.source.options.MySQL.MaxConnections = 4
 	// Stretches of sparse and dense ids make the guess at the middle fail both ways.
 	id := "IF(seq < 30000, seq * 9, IF(seq < 70000, 300000 + seq, seq * 50))"
 	f.exec(fmt.Sprintf(`SET sql_mode = ''; INSERT INTO page (page_id, page_namespace, page_title) SELECT %s, 14, seq FROM seq_1_to_%d;
@@ -44,7 +44,7 @@ func TestHalvesReadAtOnceLeaveNoPageOut(t *testing.T) {
 	require.Len(t, want, pages)
 
 	var exported, scanned []arc.Arc
-	read, err := f.source.Export(t.Context())
+	read, err := f.source.Links(t.Context())
 	require.NoError(t, err)
 	for done := uint32(0); done < arc.MaxID; {
 		arcs, last, err := read(t.Context(), done+1, leastSplit)

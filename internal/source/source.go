@@ -1,0 +1,99 @@
+// Package source says what the syncer and the search need from a wiki, whatever stands behind it.
+//
+// A source has three parts. Its [Snapshot] fills an empty graph, its [Feed] says which pages to look at,
+// and its [Reader] says what those pages are now. A [Catalog] answers the look-ups of searches.
+// Every source must pass the suite in package sourcetest.
+//
+// A page is tracked if it is in a namespace whose pages are children in the graph. Each source is told
+// those namespaces when it is made. Each call must be short, and must end when its context does.
+// Errors carry a reason from package trouble.
+package source
+
+import (
+	"context"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/wiki"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
+)
+
+// Source is one wiki. Its parts are used by one goroutine at a time.
+type Source struct {
+	Snapshot Snapshot
+	Reader   Reader
+	Feed     Feed
+}
+
+// Snapshot streams every page and link, for an import. It need not be of one moment,
+// since the changes from its date on are replayed afterwards.
+type Snapshot interface {
+	Scanner
+	// Date returns the time from which changes must be replayed. It is zero if the snapshot reads the live wiki.
+	Date() time.Time
+	// Links begins a reading of all links.
+	Links(ctx context.Context) (LinkReader, error)
+}
+
+// Scanner lists pages by ascending id.
+type Scanner interface {
+	// Scan returns about limit pages from the id first on. The range of the last slice ends at [arc.MaxID].
+	Scan(ctx context.Context, first uint32, limit int) (wiki.Scan, error)
+}
+
+// LinkReader reads about limit links of the pages from first on. It returns every arc into the ids up to last,
+// normalized, whether or not those pages exist or are tracked. After an error it must not be used again.
+type LinkReader func(ctx context.Context, first uint32, limit int) (arcs []arc.Arc, last uint32, err error)
+
+// Reader tells the present truth about some pages.
+type Reader interface {
+	Scanner
+	// Check proves that the wiki can be read.
+	Check(ctx context.Context) error
+	// Now reads the wiki's clock, which gives all its times.
+	Now(ctx context.Context) (wiki.Time, error)
+
+	// Pages returns the pages that have one of the ids or one of the titles, in no order. A page may come twice.
+	Pages(ctx context.Context, ids []uint32, titles []wiki.Title) ([]wiki.Page, error)
+	// Parents returns the parents of the pages, whose ids are ascending.
+	Parents(ctx context.Context, ids []uint32) (wiki.Parents, error)
+	// ParentsFrom returns the parents of the next count pages from the id first on, and the last id that it
+	// has covered. That is [arc.MaxID] after the last page.
+	ParentsFrom(ctx context.Context, first uint32, count int) (_ wiki.Parents, last uint32, _ error)
+
+	// Dependents returns up to limit members or users of the titles, in no order. Fewer means all.
+	Dependents(ctx context.Context, _ wiki.Relation, _ []wiki.Title, limit int) ([]wiki.Dependent, error)
+	// DependentsAfter returns the next part of a long list of them, with at most limit pages.
+	DependentsAfter(
+		ctx context.Context, _ wiki.Relation, _ wiki.Title, after wiki.Bookmark, limit int,
+	) (wiki.DependentSlice, error)
+}
+
+// Feed says which pages to look at. It may name a change twice, but must never pass over one in silence.
+type Feed interface {
+	// Start returns the cursor for an earlier moment, or for the present if since is nil.
+	// The present includes the changes whose links may not be written yet.
+	Start(ctx context.Context, since *Since) (Cursor, error)
+	// Read returns about limit changes after the cursor. A cursor may be read from again, and after a restart.
+	Read(ctx context.Context, after Cursor, limit int) (Batch, error)
+}
+
+// Since is a place in a feed as an operator names it: a time, or the number of a change.
+type Since struct {
+	// Time is zero if AfterID counts.
+	Time    time.Time
+	AfterID uint64
+}
+
+// Batch is what a feed has after a cursor.
+type Batch struct {
+	Changes []wiki.Change
+	// Next is where to go on once the changes are worked off. More says that further ones are waiting there.
+	Next Cursor
+	More bool
+	// Lost, unless empty, says why changes may be missing. The whole wiki must then be compared anew.
+	Lost string
+	// AsOf is the moment, on our clock, up to which the changes are complete.
+	AsOf time.Time
+	// Lag is how far the source is behind the wiki itself.
+	Lag wiki.Lag
+}
