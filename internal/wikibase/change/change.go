@@ -4,7 +4,6 @@
 package change
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"regexp"
@@ -68,8 +67,6 @@ type Change struct {
 var (
 	entityID   = regexp.MustCompile(`^[A-Z]+[1-9][0-9]*(-[A-Z]+[1-9][0-9]*)?$`)
 	changeType = regexp.MustCompile(`^wikibase-([a-z-]+)~(add|update|remove|restore)$`)
-	// typeByLetter is for a row whose own type cannot be read.
-	typeByLetter = map[byte]string{'P': "property", 'L': "lexeme", 'M': "mediainfo"}
 )
 
 // Parse never fails: see the change's Entity and Fault.
@@ -77,32 +74,61 @@ func Parse(row Row) *Change {
 	c := &Change{Row: row, Entity: strings.ToUpper(row.ObjectID), Action: Update}
 	var faults []string
 	if !entityID.MatchString(c.Entity) {
-		c.Entity, faults = "", append(faults, "change_object_id is no entity id")
+		c.Entity = ""
+		faults = append(faults, "change_object_id is no entity id")
 	}
 	if match := changeType.FindStringSubmatch(row.Type); match != nil {
-		c.EntityType, c.Action = match[1], match[2]
+		c.EntityType = match[1]
+		c.Action = match[2]
 	} else {
-		c.EntityType, faults = cmp.Or(typeByLetter[(c.Entity + "Q")[0]], "item"), append(faults, "change_type is unknown")
+		c.EntityType = guessType(c.Entity)
+		faults = append(faults, "change_type is unknown")
 	}
 	var err error
-	if c.At, err = sqlwiki.ParseTimestamp(row.Time); err != nil {
+	c.At, err = sqlwiki.ParseTimestamp(row.Time)
+	if err != nil {
 		faults = append(faults, "change_time is "+err.Error())
 	}
 	if err := c.parseInfo(); err != nil {
 		faults = append(faults, err.Error())
 	}
-	if c.Fault = strings.Join(faults, "; "); c.Fault != "" {
+	if len(faults) > 0 {
+		c.Fault = strings.Join(faults, "; ")
 		c.Diff.Everything = true
 	}
 	return c
 }
 
+// guessType is for a row whose own type cannot be read.
+func guessType(entity string) string {
+	switch {
+	case strings.HasPrefix(entity, "P"):
+		return "property"
+	case strings.HasPrefix(entity, "L"):
+		return "lexeme"
+	case strings.HasPrefix(entity, "M"):
+		return "mediainfo"
+	default:
+		return "item"
+	}
+}
+
 func (c *Change) parseInfo() error {
 	var info struct{ CompactDiff, Metadata json.RawMessage }
-	if json.Unmarshal([]byte(c.Info), &info) != nil {
+	if err := json.Unmarshal([]byte(c.Info), &info); err != nil {
 		return errors.New("change_info is no JSON object")
 	}
-	if metadata, err := php.FromJSON(info.Metadata); err == nil {
+	c.parseMetadata(info.Metadata)
+	var diff string
+	if err := json.Unmarshal(info.CompactDiff, &diff); err != nil {
+		return errors.New("change_info has no compactDiff")
+	}
+	return c.Diff.parse(diff)
+}
+
+// parseMetadata leaves empty whatever is missing or of another type.
+func (c *Change) parseMetadata(text json.RawMessage) {
+	if metadata, err := php.FromJSON(text); err == nil {
 		c.Metadata, _ = metadata.(php.Map)
 	}
 	number := func(key string) uint64 {
@@ -112,13 +138,9 @@ func (c *Change) parseInfo() error {
 	c.User, _ = c.Metadata.Get("user_text").(string)
 	c.Comment, _ = c.Metadata.Get("comment").(string)
 	c.Bot = number("bot") > 0 || c.Metadata.Get("bot") == true
-	c.Revision, c.Parent, c.CentralUserID = number("rev_id"), number("parent_id"), number("central_user_id")
-
-	var diff string
-	if json.Unmarshal(info.CompactDiff, &diff) != nil {
-		return errors.New("change_info has no compactDiff")
-	}
-	return c.Diff.parse(diff)
+	c.Revision = number("rev_id")
+	c.Parent = number("parent_id")
+	c.CentralUserID = number("central_user_id")
 }
 
 // CleanType is the change's type as Wikibase writes it, even if the row's own is broken.
@@ -139,9 +161,12 @@ func (c *Change) IDs() []uint64 {
 // Concerns reports whether a client must get the change: it subscribes to the entity, or its
 // sitelink was added, moved or removed, or may have been.
 func (c *Change) Concerns(site string) bool {
+	if c.Entity == "" {
+		return false
+	}
 	if _, subscribed := slices.BinarySearch(c.Subscribers, site); subscribed {
-		return c.Entity != ""
+		return true
 	}
 	link, listed := c.Diff.SiteLinks[site]
-	return listed && c.Entity != "" && (link.Retitled() || c.Diff.Everything)
+	return listed && (link.Retitled() || c.Diff.Everything)
 }

@@ -21,12 +21,15 @@ func Coalesce(ctx context.Context, changes []*Change, site string, load Revision
 		merged, err := mergeExactly(ctx, run, load)
 		if err != nil {
 			return nil, err
-		} else if merged != nil {
+		}
+		if merged != nil {
 			run = []*Change{merged}
 		}
 		results = append(results, run...)
 	}
-	slices.SortStableFunc(results, func(a, b *Change) int { return cmp.Or(cmp.Compare(a.Time, b.Time), cmp.Compare(a.ID, b.ID)) })
+	slices.SortStableFunc(results, func(a, b *Change) int {
+		return cmp.Or(cmp.Compare(a.Time, b.Time), cmp.Compare(a.ID, b.ID))
+	})
 	return results, nil
 }
 
@@ -37,8 +40,11 @@ func Merge(ctx context.Context, run []*Change, load Revisions) (*Change, error) 
 		return run[0], nil
 	}
 	merged, err := mergeExactly(ctx, run, load)
-	if merged != nil || err != nil {
-		return merged, err
+	if err != nil {
+		return nil, err
+	}
+	if merged != nil {
+		return merged, nil
 	}
 	diff := Diff{Everything: true, SiteLinks: map[string]SiteLink{}}
 	for _, c := range run {
@@ -62,20 +68,29 @@ func runs(changes []*Change, site string) (all [][]*Change) {
 		byEntity[c.Entity] = append(byEntity[c.Entity], c)
 	}
 	for _, entity := range entities {
-		var user, action string
-		closed := true
-		for _, c := range byEntity[entity] {
-			starts := closed || c.User != user || c.Action != action
-			// A change to the site's own link stands alone, unless it starts a run anyway.
-			closed = c.Diff.Everything || !starts && c.Diff.SiteLinks[site].Retitled()
-			if starts || closed {
-				all, user, action = append(all, nil), c.User, c.Action
-				if action == Add {
-					action = Update
-				}
+		all = appendRuns(all, byEntity[entity], site)
+	}
+	return all
+}
+
+// appendRuns splits the changes of one entity where the user or the action changes.
+func appendRuns(all [][]*Change, changes []*Change, site string) [][]*Change {
+	var user, action string
+	previousAlone := true
+	for _, c := range changes {
+		startsRun := previousAlone || c.User != user || c.Action != action
+		// A change to the site's own link stands alone, unless it starts a run anyway.
+		alone := c.Diff.Everything || (!startsRun && c.Diff.SiteLinks[site].Retitled())
+		if startsRun || alone {
+			all = append(all, nil)
+			user = c.User
+			action = c.Action
+			if action == Add {
+				action = Update // A creation merges with the edits that follow it.
 			}
-			all[len(all)-1] = append(all[len(all)-1], c)
 		}
+		all[len(all)-1] = append(all[len(all)-1], c)
+		previousAlone = alone
 	}
 	return all
 }
@@ -83,23 +98,28 @@ func runs(changes []*Change, site string) (all [][]*Change) {
 // mergeExactly returns nil for a run of one, and for one whose revisions are of no use.
 func mergeExactly(ctx context.Context, run []*Change, load Revisions) (*Change, error) {
 	first, last := run[0], run[len(run)-1]
-	if len(run) == 1 || load == nil || last.Revision == 0 {
+	if len(run) == 1 || load == nil || last.Revision == 0 || !revisionsRise(run) {
 		return nil, nil
 	}
 	texts, err := load(ctx, []uint64{first.Parent, last.Revision})
-	if err != nil || first.Parent != 0 && texts[first.Parent] == nil || !chained(run) {
+	if err != nil {
 		return nil, err
 	}
-	fine := slices.ContainsFunc(run, func(c *Change) bool { return c.Diff.Fine })
-	if diff, err := Compare(last.Entity, texts[first.Parent], texts[last.Revision], fine); err == nil {
-		return merge(run, diff), nil
+	before, after := texts[first.Parent], texts[last.Revision]
+	if first.Parent != 0 && before == nil {
+		return nil, nil
 	}
-	return nil, nil
+	fine := slices.ContainsFunc(run, func(c *Change) bool { return c.Diff.Fine })
+	diff, err := Compare(last.Entity, before, after, fine)
+	if err != nil {
+		return nil, nil // Trying again would not help.
+	}
+	return merge(run, diff), nil
 }
 
-// chained reports whether the revisions rise. They do not where one request has saved several
+// revisionsRise reports whether the revision ids rise. They do not where one request has saved several
 // edits, whose rows all name the last; a diff from that parent would miss the earlier ones.
-func chained(run []*Change) bool {
+func revisionsRise(run []*Change) bool {
 	for i := 1; i < len(run); i++ {
 		if run[i].Revision <= run[i-1].Revision {
 			return false
@@ -110,7 +130,11 @@ func chained(run []*Change) bool {
 
 func merge(run []*Change, diff Diff) *Change {
 	merged := *run[len(run)-1]
-	merged.ID, merged.Members, merged.Diff, merged.Parent, merged.Action = 0, run, diff, run[0].Parent, Update
+	merged.ID = 0
+	merged.Members = run
+	merged.Diff = diff
+	merged.Parent = run[0].Parent
+	merged.Action = Update
 	if merged.Parent == 0 {
 		merged.Action = Add
 	}

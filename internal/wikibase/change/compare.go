@@ -10,120 +10,135 @@ import (
 	"strings"
 )
 
-// object is a JSON object, which PHP writes as [] when it is empty.
-type object map[string]json.RawMessage
+// Compare computes the diff between two stored revisions of an entity; before is nil for its creation.
+// It fails if either is a redirect, or another entity. Fine asks for the format of Wikibase 1.45.
+func Compare(entity string, before, after []byte, fine bool) (Diff, error) {
+	c := comparison{diff: Diff{Fine: fine}}
+	for _, text := range [][]byte{before, after} {
+		var head struct{ ID string }
+		c.decode(text, &head)
+		if c.err == nil && text != nil && !strings.EqualFold(head.ID, entity) {
+			return c.diff, fmt.Errorf("a revision is not one of %s", entity)
+		}
+	}
+	if after == nil {
+		return c.diff, errors.New("the later revision is missing")
+	}
+	c.eachDifference(before, after, c.comparePart)
+	return c.diff, c.err
+}
 
-// comparison keeps the first error of a series of decodings.
-type comparison struct{ err error }
+// comparison builds a diff, and keeps the first error of a series of decodings.
+type comparison struct {
+	diff Diff
+	err  error
+}
 
+// decode leaves into as it is for an empty value, since PHP writes an empty object as [].
 func (c *comparison) decode(text json.RawMessage, into any) {
 	if !isEmpty(text) && c.err == nil {
 		c.err = json.Unmarshal(text, into)
 	}
 }
 
-// differing calls visit for each key whose value differs between two objects, in order.
-func (c *comparison) differing(before, after json.RawMessage, visit func(key string, before, after json.RawMessage)) (keys []string) {
+// eachDifference calls visit for each key whose value differs between two objects, in order.
+func (c *comparison) eachDifference(before, after []byte, visit func(key string, before, after []byte)) {
 	if bytes.Equal(before, after) {
-		return nil
+		return
 	}
-	var a, b object
-	c.decode(before, &a)
-	c.decode(after, &b)
-	for key := range a {
-		if _, both := b[key]; !both && !isEmpty(a[key]) {
+	var oldValues, newValues map[string]json.RawMessage
+	c.decode(before, &oldValues)
+	c.decode(after, &newValues)
+	var keys []string
+	for key, value := range oldValues {
+		if _, kept := newValues[key]; !kept && !isEmpty(value) {
 			keys = append(keys, key)
 		}
 	}
-	for key := range b {
-		if !sameJSON(a[key], b[key]) {
+	for key, value := range newValues {
+		if !sameJSON(oldValues[key], value) {
 			keys = append(keys, key)
 		}
 	}
 	slices.Sort(keys)
 	for _, key := range keys {
-		if visit != nil {
-			visit(key, a[key], b[key])
-		}
+		visit(key, oldValues[key], newValues[key])
 	}
+}
+
+func (c *comparison) differingKeys(before, after []byte) (keys []string) {
+	c.eachDifference(before, after, func(key string, _, _ []byte) { keys = append(keys, key) })
 	return keys
 }
 
 func sameJSON(a, b json.RawMessage) bool {
-	if bytes.Equal(a, b) || isEmpty(a) && isEmpty(b) {
+	if bytes.Equal(a, b) || (isEmpty(a) && isEmpty(b)) {
 		return true
 	}
-	var x, y any
-	return json.Unmarshal(a, &x) == nil && json.Unmarshal(b, &y) == nil && reflect.DeepEqual(x, y)
+	var decodedA, decodedB any
+	if json.Unmarshal(a, &decodedA) != nil || json.Unmarshal(b, &decodedB) != nil {
+		return false
+	}
+	return reflect.DeepEqual(decodedA, decodedB)
 }
 
-// Compare computes the diff between two stored revisions of an entity; before is nil for its creation.
-// It fails if either is a redirect, or another entity. Fine asks for the format of Wikibase 1.45.
-func Compare(entity string, before, after []byte, fine bool) (Diff, error) {
-	d := Diff{Fine: fine}
-	var c comparison
-	for _, text := range [][]byte{before, after} {
-		var head struct{ ID string }
-		if c.decode(text, &head); c.err == nil && text != nil && !strings.EqualFold(head.ID, entity) {
-			return d, fmt.Errorf("a revision is not one of %s", entity)
+// comparePart notes a part of the entity that differs.
+func (c *comparison) comparePart(part string, before, after []byte) {
+	switch part {
+	case "id", "type":
+	case "labels":
+		c.diff.Labels = c.differingKeys(before, after)
+	case "descriptions":
+		c.diff.Descriptions = c.differingKeys(before, after)
+	case "aliases":
+		languages := c.differingKeys(before, after)
+		if c.diff.Fine {
+			c.diff.Aliases = languages
+		} else if len(languages) > 0 {
+			c.diff.Other = true
 		}
+	case "claims", "statements":
+		c.eachDifference(before, after, c.compareStatements)
+	case "sitelinks":
+		c.diff.SiteLinks = map[string]SiteLink{}
+		c.eachDifference(before, after, c.compareSiteLink)
+	default:
+		c.diff.Other = true
 	}
-	if after == nil {
-		return d, errors.New("the later revision is missing")
-	}
-	c.differing(before, after, func(part string, before, after json.RawMessage) {
-		switch part {
-		case "id", "type":
-		case "labels":
-			d.Labels = c.differing(before, after, nil)
-		case "descriptions":
-			d.Descriptions = c.differing(before, after, nil)
-		case "aliases":
-			if languages := c.differing(before, after, nil); fine {
-				d.Aliases = languages
-			} else {
-				d.Other = d.Other || len(languages) > 0
-			}
-		case "claims", "statements":
-			c.differing(before, after, func(property string, before, after json.RawMessage) { c.statements(&d, property, before, after) })
-		case "sitelinks":
-			d.SiteLinks = map[string]SiteLink{}
-			c.differing(before, after, func(site string, before, after json.RawMessage) { c.siteLink(&d, site, before, after) })
-		default:
-			d.Other = true
-		}
-	})
-	return d, c.err
 }
 
-func (c *comparison) siteLink(d *Diff, site string, before, after json.RawMessage) {
-	var a, b struct {
+func (c *comparison) compareSiteLink(site string, before, after []byte) {
+	var oldLink, newLink struct {
 		Title  string
 		Badges []string
 	}
-	c.decode(before, &a)
-	c.decode(after, &b)
-	link := SiteLink{Badges: !slices.Equal(slices.Sorted(slices.Values(a.Badges)), slices.Sorted(slices.Values(b.Badges)))}
-	if a.Title != b.Title {
-		link.Old, link.New = a.Title, b.Title
+	c.decode(before, &oldLink)
+	c.decode(after, &newLink)
+	slices.Sort(oldLink.Badges)
+	slices.Sort(newLink.Badges)
+	link := SiteLink{Badges: !slices.Equal(oldLink.Badges, newLink.Badges)}
+	if oldLink.Title != newLink.Title {
+		link.Old = oldLink.Title
+		link.New = newLink.Title
 	}
 	if link != (SiteLink{}) {
-		d.SiteLinks[site] = link
+		c.diff.SiteLinks[site] = link
 	}
 }
 
-// statements notes a property whose list of statements differs.
-func (c *comparison) statements(d *Diff, property string, before, after json.RawMessage) {
+// compareStatements notes a property whose list of statements differs.
+func (c *comparison) compareStatements(property string, before, after []byte) {
 	type statement struct {
 		ID       string
 		MainSnak json.RawMessage
 	}
-	var a, b []statement
-	c.decode(before, &a)
-	c.decode(after, &b)
-	if d.Fine && slices.EqualFunc(a, b, func(x, y statement) bool { return x.ID == y.ID && sameJSON(x.MainSnak, y.MainSnak) }) {
-		d.Qualifiers = append(d.Qualifiers, property)
+	var oldList, newList []statement
+	c.decode(before, &oldList)
+	c.decode(after, &newList)
+	sameMainValue := func(a, b statement) bool { return a.ID == b.ID && sameJSON(a.MainSnak, b.MainSnak) }
+	if c.diff.Fine && slices.EqualFunc(oldList, newList, sameMainValue) {
+		c.diff.Qualifiers = append(c.diff.Qualifiers, property)
 	} else {
-		d.Statements = append(d.Statements, property)
+		c.diff.Statements = append(c.diff.Statements, property)
 	}
 }

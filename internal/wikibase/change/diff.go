@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 )
 
 // Diff says which parts of an entity a change touches.
@@ -69,7 +68,7 @@ const (
 
 func (d *Diff) parse(text string) error {
 	var fields map[string]json.RawMessage
-	if json.Unmarshal([]byte(text), &fields) != nil {
+	if err := json.Unmarshal([]byte(text), &fields); err != nil {
 		return errors.New("compactDiff is no JSON object")
 	}
 	var fineStatements, broken []string
@@ -85,21 +84,28 @@ func (d *Diff) parse(text string) error {
 		case statementsKey:
 			into = (*names)(&d.Statements)
 		case aliasesKey:
-			into, d.Fine = (*names)(&d.Aliases), true
+			into = (*names)(&d.Aliases)
+			d.Fine = true
 		case fineStatementsKey:
-			into, d.Fine = (*names)(&fineStatements), true
+			into = (*names)(&fineStatements)
+			d.Fine = true
 		case qualifiersKey:
-			into, d.Fine = (*names)(&d.Qualifiers), true
+			into = (*names)(&d.Qualifiers)
+			d.Fine = true
 		case siteLinksKey:
 			into = &d.SiteLinks
 		case otherKey:
 			into = &d.Other
 		}
-		switch {
-		case isEmpty(value):
-		case into == nil: // Wikibase adds keys without raising the version
+		if isEmpty(value) {
+			continue
+		}
+		if into == nil {
+			// Wikibase adds keys without raising the version.
 			d.Everything = true
-		case json.Unmarshal(value, into) != nil:
+			continue
+		}
+		if err := json.Unmarshal(value, into); err != nil {
 			broken = append(broken, key)
 		}
 	}
@@ -117,10 +123,11 @@ func (d *Diff) parse(text string) error {
 type names []string
 
 func (n *names) UnmarshalJSON(text []byte) error {
-	var sparse map[int]string
 	if text[0] != '{' {
 		return json.Unmarshal(text, (*[]string)(n))
-	} else if err := json.Unmarshal(text, &sparse); err != nil {
+	}
+	var sparse map[int]string
+	if err := json.Unmarshal(text, &sparse); err != nil {
 		return err
 	}
 	for _, key := range slices.Sorted(maps.Keys(sparse)) {
@@ -140,6 +147,7 @@ func isEmpty(value json.RawMessage) bool {
 
 // Compact writes the diff as a compactDiff that every release since 1.31 reads.
 func (d Diff) Compact() string {
+	// An empty list must be [], not null.
 	list := func(lists ...[]string) []string {
 		all := []string{}
 		for _, some := range lists {
@@ -148,101 +156,19 @@ func (d Diff) Compact() string {
 		return all
 	}
 	fields := map[string]any{
-		versionKey: 1, labelsKey: list(d.Labels), descriptionsKey: list(d.Descriptions), aliasesKey: list(d.Aliases),
-		statementsKey: list(d.Statements, d.Qualifiers), fineStatementsKey: list(d.Statements), qualifiersKey: list(d.Qualifiers),
-		siteLinksKey: list(), otherKey: d.Other,
+		versionKey:        1,
+		labelsKey:         list(d.Labels),
+		descriptionsKey:   list(d.Descriptions),
+		aliasesKey:        list(d.Aliases),
+		statementsKey:     list(d.Statements, d.Qualifiers),
+		fineStatementsKey: list(d.Statements),
+		qualifiersKey:     list(d.Qualifiers),
+		siteLinksKey:      list(),
+		otherKey:          d.Other,
 	}
 	if len(d.SiteLinks) > 0 {
 		fields[siteLinksKey] = d.SiteLinks
 	}
-	text, _ := json.Marshal(fields) // strings and booleans cannot fail
+	text, _ := json.Marshal(fields) // Strings and booleans cannot fail.
 	return string(text)
-}
-
-// The aspects that have no modifier.
-const (
-	AspectSiteLinks = "S"
-	AspectTitle     = "T"
-	AspectOther     = "O"
-	AspectAll       = "X"
-)
-
-// Aspects lists the usage aspects that the diff changes for a site. A page is affected if it uses
-// one of them, or [AspectAll]; or any at all, if the diff says Everything.
-func (d Diff) Aspects(site string) []string {
-	var aspects []string
-	if len(d.SiteLinks) > 0 {
-		aspects = append(aspects, AspectSiteLinks)
-	}
-	if len(d.Titles(site)) > 0 {
-		aspects = append(aspects, AspectTitle)
-	}
-	add := func(aspect string, modifiers []string) {
-		for _, modifier := range modifiers {
-			aspects = append(aspects, aspect+"."+modifier)
-		}
-		if len(modifiers) > 0 {
-			aspects = append(aspects, aspect)
-		}
-	}
-	add("L", d.Labels)
-	add("D", d.Descriptions)
-	add("A", d.Aliases)
-	add("C", d.Statements)
-	if d.Fine {
-		add("CQR", union(d.Statements, d.Qualifiers))
-	}
-	if d.Other || aspects == nil {
-		aspects = append(aspects, AspectOther)
-	}
-	return aspects
-}
-
-// Titles returns the old and the new title of a site's link, as far as there are any and more
-// than its badges changed. Those pages are affected, whatever they use.
-func (d Diff) Titles(site string) []string {
-	link := d.SiteLinks[site]
-	if !link.Retitled() && link.Badges && !d.Everything {
-		return nil
-	}
-	var titles []string
-	for _, title := range []string{link.Old, link.New} {
-		if title != "" {
-			titles = append(titles, title)
-		}
-	}
-	return titles
-}
-
-// Covering returns a diff that changes all the given aspects, of an entity that links to title on the site.
-func Covering(aspects []string, site string, link SiteLink) Diff {
-	d := Diff{Fine: true, Other: true, SiteLinks: map[string]SiteLink{site: {Old: link.Old, New: link.New}}}
-	for _, aspect := range aspects {
-		kind, modifier, modified := strings.Cut(aspect, ".")
-		list, anyOne := map[string]*[]string{"L": &d.Labels, "D": &d.Descriptions, "A": &d.Aliases}[kind], "en"
-		if kind == "C" || kind == "CQR" {
-			list, anyOne = &d.Statements, "P1"
-		}
-		if !modified {
-			modifier = anyOne
-		}
-		if list != nil {
-			*list = union(*list, []string{modifier})
-		}
-	}
-	return d
-}
-
-// union keeps the first of each name, in order.
-func union(a, b []string) []string {
-	var all []string
-	seen := map[string]bool{}
-	for _, list := range [][]string{a, b} {
-		for _, name := range list {
-			if !seen[name] {
-				seen[name], all = true, append(all, name)
-			}
-		}
-	}
-	return all
 }

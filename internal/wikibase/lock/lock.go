@@ -29,7 +29,8 @@ type Locks interface {
 	Keep(ctx context.Context, session sqlwiki.Runner, names []string) ([]bool, error)
 	// Free lets go of those that are held.
 	Free(ctx context.Context, session sqlwiki.Runner, names []string) error
-	// Drop is for the end of the session. It lets go of the locks as far as it can, and of any connection of its own.
+	// Drop is for the end of the session. It lets go of the locks as far as it can, and of any
+	// connection of its own.
 	Drop(names []string)
 }
 

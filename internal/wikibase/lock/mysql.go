@@ -24,33 +24,35 @@ func (MySQL) Begin(ctx context.Context, session sqlwiki.Runner) error {
 
 // Take implements [Locks].
 func (MySQL) Take(ctx context.Context, session sqlwiki.Runner, names []string) ([]bool, error) {
-	return askEach(ctx, session, "GET_LOCK(%s, 0)", names)
+	return selectEach(ctx, session, "GET_LOCK(%s, 0)", names)
 }
 
 // Keep implements [Locks].
 func (MySQL) Keep(ctx context.Context, session sqlwiki.Runner, names []string) ([]bool, error) {
-	return askEach(ctx, session, "IS_USED_LOCK(%s) = CONNECTION_ID()", names)
+	return selectEach(ctx, session, "IS_USED_LOCK(%s) = CONNECTION_ID()", names)
 }
 
 // Free implements [Locks].
 func (MySQL) Free(ctx context.Context, session sqlwiki.Runner, names []string) error {
-	_, err := askEach(ctx, session, "RELEASE_LOCK(%s)", names)
+	_, err := selectEach(ctx, session, "RELEASE_LOCK(%s)", names)
 	return err
 }
 
 // Drop implements [Locks].
 func (MySQL) Drop([]string) {}
 
-func askEach(ctx context.Context, session sqlwiki.Runner, question string, names []string) (answers []bool, _ error) {
-	for some := range slices.Chunk(names, perStatement) {
-		questions := make([]string, len(some))
-		for i, name := range some {
-			// The alias keeps the server from sending each question back as the name of its column.
-			questions[i] = fmt.Sprintf(question, sqltext.Literal(name)) + " a"
+// selectEach evaluates an expression for each name, and returns for which it is 1.
+func selectEach(ctx context.Context, session sqlwiki.Runner, expression string, names []string) ([]bool, error) {
+	var answers []bool
+	for batch := range slices.Chunk(names, perStatement) {
+		columns := make([]string, len(batch))
+		for i, name := range batch {
+			// The alias keeps the server from sending each expression back as the name of its column.
+			columns[i] = fmt.Sprintf(expression, sqltext.Literal(name)) + " a"
 		}
-		err := session.Query(ctx, "SELECT "+strings.Join(questions, ","), func(r sqlwiki.Row) {
-			for i := range some {
-				answers = append(answers, r.Int(i) == 1)
+		err := session.Query(ctx, "SELECT "+strings.Join(columns, ","), func(row sqlwiki.Row) {
+			for i := range batch {
+				answers = append(answers, row.Int(i) == 1)
 			}
 		})
 		if err != nil {

@@ -71,7 +71,7 @@ func (r *Redis) Free(ctx context.Context, _ sqlwiki.Runner, names []string) erro
 func (r *Redis) Drop(names []string) {
 	ctx, cancel := context.WithTimeout(context.Background(), dropTimeout)
 	defer cancel()
-	_, _ = r.run(ctx, "free", names) // or else they expire
+	_, _ = r.run(ctx, "free", names) // If this fails, they expire.
 	r.disconnect()
 }
 
@@ -88,17 +88,15 @@ func (r *Redis) run(ctx context.Context, verb string, names []string) ([]bool, e
 	}
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
-	address := net.JoinHostPort(r.settings.Host, strconv.Itoa(r.settings.Port))
-	answers, err := r.exchange(ctx, address, redis.Args{len(names)}.AddFlat(names).Add(verb, r.token, Lifetime.Milliseconds()))
-	if err == nil && len(answers) != len(names) {
-		err = errors.New("its answer is not that of Redis")
-	}
+	answers, err := r.callScript(ctx, verb, names)
 	if err != nil {
 		r.disconnect()
 		if op, ok := errors.AsType[*net.OpError](err); ok {
-			err = op.Err // without the local port, which would make every repeat read differently
+			err = op.Err // The local port would make every repeat read differently.
 		}
-		return nil, trouble.Errorf(ReasonRedis, "cannot use Redis at %s: %w; check that it runs, and [wikibase] redis_host and redis_password", address, err)
+		return nil, trouble.Errorf(ReasonRedis,
+			"cannot use Redis at %s: %w; check that it runs, and [wikibase] redis_host and redis_password",
+			r.address(), err)
 	}
 	ours := make([]bool, len(names))
 	for i, answer := range answers {
@@ -107,13 +105,34 @@ func (r *Redis) run(ctx context.Context, verb string, names []string) ([]bool, e
 	return ours, nil
 }
 
-func (r *Redis) exchange(ctx context.Context, address string, args redis.Args) ([]int, error) {
-	if r.conn == nil {
-		conn, err := redis.DialContext(ctx, "tcp", address, redis.DialUsername(r.settings.User), redis.DialPassword(r.settings.Password))
-		if err != nil {
-			return nil, err
-		}
-		r.conn = conn
+func (r *Redis) callScript(ctx context.Context, verb string, names []string) ([]int, error) {
+	if err := r.connect(ctx); err != nil {
+		return nil, err
 	}
-	return redis.Ints(script.DoContext(ctx, r.conn, args...))
+	args := redis.Args{len(names)}.AddFlat(names).Add(verb, r.token, Lifetime.Milliseconds())
+	answers, err := redis.Ints(script.DoContext(ctx, r.conn, args...))
+	if err != nil {
+		return nil, err
+	}
+	if len(answers) != len(names) {
+		return nil, errors.New("its answer is not that of Redis")
+	}
+	return answers, nil
+}
+
+func (r *Redis) address() string {
+	return net.JoinHostPort(r.settings.Host, strconv.Itoa(r.settings.Port))
+}
+
+func (r *Redis) connect(ctx context.Context) error {
+	if r.conn != nil {
+		return nil
+	}
+	conn, err := redis.DialContext(ctx, "tcp", r.address(),
+		redis.DialUsername(r.settings.User), redis.DialPassword(r.settings.Password))
+	if err != nil {
+		return err
+	}
+	r.conn = conn
+	return nil
 }

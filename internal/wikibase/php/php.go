@@ -46,11 +46,11 @@ func (m Map) With(entries ...Entry) Map {
 	return merged
 }
 
-// Pairs builds a map from keys and values in turn.
+// Pairs builds a map from alternating keys and values.
 func Pairs(keysAndValues ...any) Map {
 	m := make(Map, len(keysAndValues)/2)
 	for i := range m {
-		m[i] = Entry{keysAndValues[2*i], keysAndValues[2*i+1]}
+		m[i] = Entry{Key: keysAndValues[2*i], Value: keysAndValues[2*i+1]}
 	}
 	return m
 }
@@ -66,9 +66,6 @@ func Serialize(value any) string {
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
 func appendValue(out []byte, value any) []byte {
-	number := func(tag string, n int64, end string) []byte {
-		return append(strconv.AppendInt(append(out, tag...), n, 10), end...)
-	}
 	switch value := value.(type) {
 	case nil:
 		return append(out, "N;"...)
@@ -78,25 +75,37 @@ func appendValue(out []byte, value any) []byte {
 		}
 		return append(out, "b:0;"...)
 	case int64:
-		return number("i:", value, ";")
+		return appendNumber(out, "i:", value, ";")
 	case float64:
-		return append(strconv.AppendFloat(append(out, "d:"...), value, 'G', -1, 64), ';')
+		out = append(out, "d:"...)
+		out = strconv.AppendFloat(out, value, 'G', -1, 64)
+		return append(out, ';')
 	case string:
-		return append(append(number("s:", int64(len(value)), `:"`), value...), `";`...)
+		out = appendNumber(out, "s:", int64(len(value)), `:"`)
+		out = append(out, value...)
+		return append(out, `";`...)
 	case List:
-		out = number("a:", int64(len(value)), ":{")
+		out = appendNumber(out, "a:", int64(len(value)), ":{")
 		for i, element := range value {
-			out = appendValue(number("i:", int64(i), ";"), element)
+			out = appendNumber(out, "i:", int64(i), ";")
+			out = appendValue(out, element)
 		}
 		return append(out, '}')
 	case Map:
-		out = number("a:", int64(len(value)), ":{")
-		for _, e := range value {
-			out = appendValue(appendValue(out, e.Key), e.Value)
+		out = appendNumber(out, "a:", int64(len(value)), ":{")
+		for _, entry := range value {
+			out = appendValue(out, entry.Key)
+			out = appendValue(out, entry.Value)
 		}
 		return append(out, '}')
 	}
 	panic(fmt.Sprintf("php: cannot serialize a %T", value))
+}
+
+func appendNumber(out []byte, prefix string, number int64, suffix string) []byte {
+	out = append(out, prefix...)
+	out = strconv.AppendInt(out, number, 10)
+	return append(out, suffix...)
 }
 
 // FromJSON is PHP's json_decode into arrays, for text that is known to be valid JSON.
@@ -118,18 +127,28 @@ func decode(decoder *json.Decoder) (any, error) {
 		}
 		return token.Float64()
 	case json.Delim:
-		elements := List{}
-		for decoder.More() {
-			element, err := decode(decoder)
-			if err != nil {
-				return nil, err
-			}
-			elements = append(elements, element)
+		elements, err := decodeElements(decoder)
+		if err != nil {
+			return nil, err
 		}
-		if _, err := decoder.Token(); token == '[' || err != nil {
-			return elements, err
+		if token == '[' {
+			return elements, nil
 		}
 		return Pairs(elements...), nil
 	}
 	return token, nil
+}
+
+// decodeElements reads the rest of an array or an object. An object's keys and values alternate.
+func decodeElements(decoder *json.Decoder) (List, error) {
+	elements := List{}
+	for decoder.More() {
+		element, err := decode(decoder)
+		if err != nil {
+			return nil, err
+		}
+		elements = append(elements, element)
+	}
+	_, err := decoder.Token() // This is the closing bracket.
+	return elements, err
 }
