@@ -88,7 +88,7 @@ func TestEveryReaderGetsEveryCommitOnceAndInOrder(t *testing.T) {
 				open = slices.Delete(open, at, at+1)
 			}
 			if random.IntN(10) == 0 {
-				f.end.at, f.late = time.Time{}, map[Span]lookup{} // as when the freshness has run out
+				f.end.at, f.gapReads = time.Time{}, map[Span]gapRead{} // as when the freshness has run out
 			}
 			readers[random.IntN(1+random.IntN(3))].read(t, f, 1+random.IntN(8), func(all int) int { return max(all-random.IntN(2), 0) })
 		}

@@ -9,7 +9,7 @@ import (
 )
 
 // Position says which changes a reader has had: all up to Seen, but for the gaps. The zero value
-// is the start. Readers store it as JSON. Its methods leave the receiver as it is.
+// is the start. Readers store it as JSON. Its exported methods leave the receiver as it is.
 type Position struct {
 	Seen uint64 `json:"seen"`
 	// Gaps are ascending. Ids commit out of order, so one that was skipped may still appear.
@@ -46,7 +46,8 @@ func (p Position) Reopen(id uint64, now time.Time) Position {
 func (p Position) MovedTo(seen uint64) Position {
 	moved := Position{Seen: seen}
 	for _, g := range p.Gaps {
-		if g.Last = min(g.Last, seen); g.First <= g.Last {
+		g.Last = min(g.Last, seen)
+		if g.First <= g.Last {
 			moved.Gaps = append(moved.Gaps, g)
 		}
 	}
@@ -62,19 +63,29 @@ func (p Position) Equal(q Position) bool {
 func (p Position) after(changes []*change.Change, now time.Time) Position {
 	p.Gaps = slices.Clone(p.Gaps)
 	for _, c := range changes {
-		if c.ID > p.Seen {
-			if c.ID > p.Seen+1 {
-				p.Gaps = append(p.Gaps, wiki.Gap{First: p.Seen + 1, Last: c.ID - 1, Noticed: now})
-			}
-			p.Seen = c.ID
-		} else if at, inGap := p.gapOf(c.ID); inGap {
-			below, above := p.Gaps[at], p.Gaps[at]
-			below.Last, above.First = c.ID-1, c.ID+1
-			rest := slices.DeleteFunc([]wiki.Gap{below, above}, func(g wiki.Gap) bool { return g.First > g.Last })
-			p.Gaps = slices.Replace(p.Gaps, at, at+1, rest...)
+		if c.ID <= p.Seen {
+			p.Gaps = p.gapsWithout(c.ID)
+			continue
 		}
+		if c.ID > p.Seen+1 {
+			p.Gaps = append(p.Gaps, wiki.Gap{First: p.Seen + 1, Last: c.ID - 1, Noticed: now})
+		}
+		p.Seen = c.ID
 	}
 	return p
+}
+
+// gapsWithout takes an id out of its gap, if it is in one. It reuses the memory of p.Gaps.
+func (p Position) gapsWithout(id uint64) []wiki.Gap {
+	at, inGap := p.gapOf(id)
+	if !inGap {
+		return p.Gaps
+	}
+	below, above := p.Gaps[at], p.Gaps[at]
+	below.Last = id - 1
+	above.First = id + 1
+	rest := slices.DeleteFunc([]wiki.Gap{below, above}, func(g wiki.Gap) bool { return g.First > g.Last })
+	return slices.Replace(p.Gaps, at, at+1, rest...)
 }
 
 // Span is the ids from First to Last.
@@ -83,7 +94,7 @@ type Span struct{ First, Last uint64 }
 func spansOf(gaps []wiki.Gap) []Span {
 	spans := make([]Span, len(gaps))
 	for i, g := range gaps {
-		spans[i] = Span{g.First, g.Last}
+		spans[i] = Span{First: g.First, Last: g.Last}
 	}
 	return spans
 }
