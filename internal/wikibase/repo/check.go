@@ -11,24 +11,25 @@ import (
 const BuiltInJob = "DispatchChanges"
 
 // HasBuiltInJobs reports whether a [BuiltInJob] is in the repo's job table, as far as that can be read.
-func (r *Repo) HasBuiltInJobs(ctx context.Context) (found bool, _ error) {
-	err := r.DB.Query(ctx, fmt.Sprintf("SELECT 1 FROM %s WHERE job_cmd = '%s' LIMIT 1", r.DB.Table("job"), BuiltInJob), func(sqlwiki.Row) { found = true })
-	if sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err) {
-		err = nil
-	}
-	return found, err
+func (r *Repo) HasBuiltInJobs(ctx context.Context) (bool, error) {
+	query := fmt.Sprintf("SELECT 1 FROM %s WHERE job_cmd = '%s' LIMIT 1", r.DB.Table("job"), BuiltInJob)
+	found, err := r.hasRows(ctx, query)
+	return found, ignoreUnreadable(err)
 }
 
 // CountAfter returns how many changes come after an id, and the id of the first.
 func (r *Repo) CountAfter(ctx context.Context, id uint64) (count, first uint64, _ error) {
-	err := r.DB.Query(ctx, fmt.Sprintf("SELECT COUNT(*), MIN(change_id) FROM %s WHERE change_id > %d", r.DB.Table(ChangesTable), id),
-		func(row sqlwiki.Row) { count, first = row.Uint(0), row.Uint(1) })
+	query := fmt.Sprintf("SELECT COUNT(*), MIN(change_id) FROM %s WHERE change_id > %d", r.DB.Table(ChangesTable), id)
+	err := r.DB.Query(ctx, query, func(row sqlwiki.Row) {
+		count = row.Uint(0)
+		first = row.Uint(1)
+	})
 	return count, first, err
 }
 
 // Subscribers returns the site ids that subscribe to any entity, ascending.
 func (r *Repo) Subscribers(ctx context.Context) (sites []string, _ error) {
-	err := r.DB.Query(ctx, "SELECT DISTINCT cs_subscriber_id FROM "+r.DB.Table(SubscriptionsTable)+" ORDER BY 1",
-		func(row sqlwiki.Row) { sites = append(sites, row.Text(0)) })
-	return sites, r.explain(err)
+	query := "SELECT DISTINCT cs_subscriber_id FROM " + r.DB.Table(SubscriptionsTable) + " ORDER BY 1"
+	err := r.DB.Query(ctx, query, func(row sqlwiki.Row) { sites = append(sites, row.Text(0)) })
+	return sites, explain(err)
 }

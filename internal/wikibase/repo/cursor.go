@@ -1,12 +1,12 @@
 package repo
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -14,6 +14,17 @@ import (
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
+)
+
+const (
+	// maxDatabaseName is the size of chd_db.
+	maxDatabaseName = 32
+	// These bound a statement that saves cursors. The server goes through each CASE for each row,
+	// so a long list costs more than two short ones.
+	maxSavedCursors = 64
+	maxSavedBytes   = 512 << 10
+	// saveAttempts is how often that statement is tried if it meets a deadlock.
+	saveAttempts = 5
 )
 
 // ErrMoved means that someone else has changed a cursor since it was loaded.
@@ -50,30 +61,30 @@ type Pending struct {
 	Next feed.Position `json:"next"`
 }
 
-// state is the column wc_state.
-type state struct {
+// storedState is the column wc_state.
+type storedState struct {
 	Position feed.Position `json:"position"`
 	Pending  *Pending      `json:"pending,omitempty"`
 }
 
 // Register adds the rows that clients lack, at position 0. It takes their databases by site id.
 func (r *Repo) Register(ctx context.Context, databases map[string]string) error {
-	var positions, clients []string
-	for site, database := range databases {
-		positions = append(positions, "("+sqltext.Literals([]string{site, database[:min(len(database), 32)]})+")")
-		clients = append(clients, "("+sqltext.Literal(site)+")")
-	}
-	if clients == nil {
+	if len(databases) == 0 {
 		return nil
 	}
-	// The same order in every instance, or they would deadlock.
+	var positions, clients []string
+	for site, database := range databases {
+		database = database[:min(len(database), maxDatabaseName)]
+		positions = append(positions, "("+sqltext.Literals([]string{site, database})+")")
+		clients = append(clients, "("+sqltext.Literal(site)+")")
+	}
+	// The order is the same in every instance, or they would deadlock.
 	slices.Sort(positions)
 	slices.Sort(clients)
-	_, err := r.DB.Exec(ctx, "INSERT IGNORE INTO "+r.DB.Table(PositionsTable)+" (chd_site, chd_db) VALUES "+strings.Join(positions, ","))
-	if err == nil {
-		_, err = r.DB.Exec(ctx, "INSERT IGNORE INTO "+r.DB.Table(ClientsTable)+" (wc_site) VALUES "+strings.Join(clients, ","))
+	if err := r.insertMissing(ctx, PositionsTable, "chd_site, chd_db", positions); err != nil {
+		return err
 	}
-	return err
+	return r.insertMissing(ctx, ClientsTable, "wc_site", clients)
 }
 
 const markColumns = "chd_site, chd_seen, wc_revision, chd_disabled, wc_paused"
@@ -82,20 +93,22 @@ func markOf(row sqlwiki.Row) Mark {
 	return Mark{Seen: row.Uint(1), Revision: row.Int(2), Disabled: row.Int(3) != 0, Paused: row.Int(4) != 0}
 }
 
-// joined is the two tables of the clients. The kind of join may be LEFT.
-func (r *Repo) joined(kind string) string {
-	return fmt.Sprintf("%s %s JOIN %s ON wc_site = chd_site", r.DB.Table(PositionsTable), kind, r.DB.Table(ClientsTable))
+// clientTables joins the two tables of the clients, by "JOIN" or "LEFT JOIN".
+func (r *Repo) clientTables(join string) string {
+	return fmt.Sprintf("%s %s %s ON wc_site = chd_site", r.DB.Table(PositionsTable), join, r.DB.Table(ClientsTable))
 }
 
 // Marks returns the marks of all registered clients, by site id.
 func (r *Repo) Marks(ctx context.Context) (map[string]Mark, error) {
 	marks := map[string]Mark{}
-	return marks, r.DB.Query(ctx, "SELECT "+markColumns+" FROM "+r.joined(""), func(row sqlwiki.Row) { marks[row.Text(0)] = markOf(row) })
+	query := "SELECT " + markColumns + " FROM " + r.clientTables("JOIN")
+	err := r.DB.Query(ctx, query, func(row sqlwiki.Row) { marks[row.Text(0)] = markOf(row) })
+	return marks, err
 }
 
 // Cursors returns the cursor of every row of wb_changes_dispatch, whoever serves it, by site id.
 func (r *Repo) Cursors(ctx context.Context) (map[string]Cursor, error) {
-	return r.cursors(ctx, r.DB, r.joined("LEFT"))
+	return r.cursors(ctx, r.DB, r.clientTables("LEFT JOIN"))
 }
 
 // CursorsOf loads the cursors of those of the sites that are registered, through the given connection.
@@ -103,28 +116,39 @@ func (r *Repo) CursorsOf(ctx context.Context, via sqlwiki.Runner, sites []string
 	if len(sites) == 0 {
 		return nil, nil
 	}
-	return r.cursors(ctx, via, r.joined("")+" WHERE chd_site IN ("+sqltext.Literals(sites)+")")
+	return r.cursors(ctx, via, r.clientTables("JOIN")+" WHERE chd_site IN ("+sqltext.Literals(sites)+")")
 }
 
 func (r *Repo) cursors(ctx context.Context, via sqlwiki.Runner, from string) (map[string]Cursor, error) {
 	cursors := map[string]Cursor{}
-	return cursors, via.Query(ctx, "SELECT "+markColumns+", wc_state FROM "+from, func(row sqlwiki.Row) {
-		c := Cursor{Site: row.Text(0), Mark: markOf(row)}
-		var s state
-		if text := row.Text(5); text != "" && json.Unmarshal([]byte(text), &s) != nil {
-			c.Damage = trouble.Errorf(trouble.DatabaseError, "wc_state of %s in %s is damaged; set it to NULL", c.Site, r.DB.Table(ClientsTable))
-		}
-		// chd_seen has the last word, since PHP or an operator may have set it.
-		if c.Position = s.Position.MovedTo(c.Seen); s.Position.Seen == c.Seen {
-			c.Pending = s.Pending
-		}
-		cursors[c.Site] = c
+	err := via.Query(ctx, "SELECT "+markColumns+", wc_state FROM "+from, func(row sqlwiki.Row) {
+		cursor := r.cursorOf(row)
+		cursors[cursor.Site] = cursor
 	})
+	return cursors, err
+}
+
+func (r *Repo) cursorOf(row sqlwiki.Row) Cursor {
+	cursor := Cursor{Site: row.Text(0), Mark: markOf(row)}
+	var state storedState
+	if text := row.Text(5); text != "" {
+		if err := json.Unmarshal([]byte(text), &state); err != nil {
+			cursor.Damage = trouble.Errorf(trouble.DatabaseError,
+				"wc_state of %s in %s is damaged; set it to NULL", cursor.Site, r.DB.Table(ClientsTable))
+		}
+	}
+	// chd_seen has the last word, since PHP or an operator may have set it.
+	cursor.Position = state.Position.MovedTo(cursor.Seen)
+	if state.Position.Seen == cursor.Seen {
+		cursor.Pending = state.Pending
+	}
+	return cursor
 }
 
 // Saved returns the cursor as it is after [Repo.Save].
 func (c Cursor) Saved() Cursor {
-	c.Seen, c.Revision = c.Position.Seen, c.Revision+1
+	c.Seen = c.Position.Seen
+	c.Revision++
 	return c
 }
 
@@ -133,51 +157,67 @@ func (c Cursor) Saved() Cursor {
 // all must be loaded anew.
 func (r *Repo) Save(ctx context.Context, via sqlwiki.Runner, cursors []Cursor) error {
 	for len(cursors) > 0 {
-		statement, n, rows := r.saving(cursors)
+		statement, count, wantChanged := r.saveStatement(cursors)
 		changed, err := via.Exec(ctx, statement)
-		for tries := 1; tries < 5 && sqlwiki.IsDeadlock(err); tries++ {
+		for attempts := 1; attempts < saveAttempts && sqlwiki.IsDeadlock(err); attempts++ {
 			changed, err = via.Exec(ctx, statement)
 		}
-		if err != nil || changed != rows {
-			return cmp.Or(err, ErrMoved)
+		if err != nil {
+			return err
 		}
-		cursors = cursors[n:]
+		if changed != wantChanged {
+			return ErrMoved
+		}
+		cursors = cursors[count:]
 	}
 	return nil
 }
 
-// saving returns a statement that saves the first n of the cursors, and the number of rows that it changes.
-func (r *Repo) saving(cursors []Cursor) (statement string, n int, rows int64) {
-	// The server goes through each CASE for each row, so a long list costs more than two short ones.
-	const maxCursors, maxBytes = 64, 512 << 10
-	var states, seen, revisions, seenBefore strings.Builder
+// saveStatement returns a statement that saves the first count of the cursors, and the number of
+// rows that it changes in the two tables.
+func (r *Repo) saveStatement(cursors []Cursor) (statement string, count int, rows int64) {
+	var newStates, newSeen, oldRevisions, oldSeen strings.Builder
 	var sites, moved []string
-	for ; n < min(len(cursors), maxCursors) && states.Len() < maxBytes; n++ {
-		c := cursors[n]
-		site := sqltext.Literal(c.Site)
-		text, _ := json.Marshal(state{c.Position, c.Pending}) // numbers and times cannot fail
-		fmt.Fprintf(&states, " WHEN %s THEN %s", site, sqltext.Literal(string(text)))
-		fmt.Fprintf(&seen, " WHEN %s THEN %d", site, c.Position.Seen)
-		fmt.Fprintf(&revisions, " WHEN %s THEN %d", site, c.Revision)
-		fmt.Fprintf(&seenBefore, " WHEN %s THEN %d", site, c.Seen)
-		if sites = append(sites, site); c.Position.Seen != c.Seen {
+	for _, cursor := range cursors {
+		if len(sites) == maxSavedCursors || newStates.Len() >= maxSavedBytes {
+			break
+		}
+		site := sqltext.Literal(cursor.Site)
+		state := storedState{Position: cursor.Position, Pending: cursor.Pending}
+		text, _ := json.Marshal(state) // Numbers and times cannot fail.
+		fmt.Fprintf(&newStates, " WHEN %s THEN %s", site, sqltext.Literal(string(text)))
+		fmt.Fprintf(&newSeen, " WHEN %s THEN %d", site, cursor.Position.Seen)
+		fmt.Fprintf(&oldRevisions, " WHEN %s THEN %d", site, cursor.Revision)
+		fmt.Fprintf(&oldSeen, " WHEN %s THEN %d", site, cursor.Seen)
+		sites = append(sites, site)
+		if cursor.Position.Seen != cursor.Seen {
 			moved = append(moved, site)
 		}
 	}
-	served := ""
+	assignments := "wc_revision = wc_revision + 1, wc_state = CASE wc_site" + newStates.String() + " END"
 	if moved != nil {
-		served = fmt.Sprintf(`, chd_seen = CASE chd_site%s END, chd_touched = IF(chd_site IN (%s), '%s', chd_touched),
-			chd_lock = IF(chd_site IN (%[2]s), NULL, chd_lock), wc_trouble = IF(wc_site IN (%[2]s), NULL, wc_trouble)`,
-			&seen, strings.Join(moved, ","), sqlwiki.Timestamp(time.Now()))
+		assignments += fmt.Sprintf(`, chd_seen = CASE chd_site%[1]s END,
+			chd_touched = IF(chd_site IN (%[2]s), '%[3]s', chd_touched),
+			chd_lock = IF(chd_site IN (%[2]s), NULL, chd_lock),
+			wc_trouble = IF(wc_site IN (%[2]s), NULL, wc_trouble)`,
+			&newSeen, strings.Join(moved, ","), sqlwiki.Timestamp(time.Now()))
 	}
 	// Every instance locks the rows in the same order, and by their keys, so only its own.
-	return fmt.Sprintf(`UPDATE %s FORCE INDEX (PRIMARY) STRAIGHT_JOIN %s ON wc_site = chd_site SET wc_revision = wc_revision + 1, wc_state = CASE wc_site%s END%s
+	statement = fmt.Sprintf(`UPDATE %s FORCE INDEX (PRIMARY) STRAIGHT_JOIN %s ON wc_site = chd_site SET %s
 		WHERE chd_site IN (%s) AND chd_seen = CASE chd_site%s END AND wc_revision = CASE wc_site%s END`,
-		r.DB.Table(PositionsTable), r.DB.Table(ClientsTable), &states, served, strings.Join(sites, ","), &seenBefore, &revisions), n, int64(n + len(moved))
+		r.DB.Table(PositionsTable), r.DB.Table(ClientsTable), assignments,
+		strings.Join(sites, ","), &oldSeen, &oldRevisions)
+	return statement, len(sites), int64(len(sites) + len(moved))
 }
 
 // SetPaused pauses a registered client, or resumes it.
 func (r *Repo) SetPaused(ctx context.Context, site string, paused bool) error {
-	_, err := r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET wc_paused = %t WHERE wc_site = %s", r.DB.Table(ClientsTable), paused, sqltext.Literal(site)))
+	return r.setClientColumn(ctx, site, "wc_paused", strconv.FormatBool(paused))
+}
+
+// setClientColumn takes the value as SQL.
+func (r *Repo) setClientColumn(ctx context.Context, site, column, value string) error {
+	_, err := r.DB.Exec(ctx, fmt.Sprintf("UPDATE %s SET %s = %s WHERE wc_site = %s",
+		r.DB.Table(ClientsTable), column, value, sqltext.Literal(site)))
 	return err
 }

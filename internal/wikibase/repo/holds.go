@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"strconv"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
@@ -24,33 +23,30 @@ func (r *Repo) Hold(ctx context.Context, reader string, hold Hold) error {
 	if err != nil {
 		return err
 	}
-	return r.put(ctx, holdRecord, reader, string(text))
+	return r.putRecord(ctx, holdRecord, reader, string(text))
 }
 
 // Release ends a reader's hold, if it has one.
 func (r *Repo) Release(ctx context.Context, reader string) error {
-	return r.drop(ctx, holdRecord, reader)
+	return r.deleteRecord(ctx, holdRecord, reader)
 }
 
 // Holds returns the holds that are in force, by reader.
 func (r *Repo) Holds(ctx context.Context, now time.Time) (map[string]Hold, error) {
 	records, err := r.records(ctx, holdRecord)
+	if err != nil {
+		return nil, err
+	}
 	holds := map[string]Hold{}
 	for reader, text := range records {
 		var hold Hold
 		if err := json.Unmarshal([]byte(text), &hold); err != nil {
-			return nil, fmt.Errorf("the hold of %q in %s is damaged: %w; delete that row", reader, r.DB.Table(RecordsTable), err)
-		} else if hold.Until.After(now) {
+			return nil, fmt.Errorf("the hold of %q in %s is damaged: %w; delete that row",
+				reader, r.DB.Table(RecordsTable), err)
+		}
+		if hold.Until.After(now) {
 			holds[reader] = hold
 		}
 	}
-	return holds, err
-}
-
-// PrunedUpTo returns the highest id that wikisync has pruned, or 0. It is raised before the rows
-// go, so a reader that asks after a read and has seen less may have missed changes, and no other has.
-func (r *Repo) PrunedUpTo(ctx context.Context) (uint64, error) {
-	records, err := r.records(ctx, prunedRecord)
-	id, _ := strconv.ParseUint(records[""], 10, 64)
-	return id, err
+	return holds, nil
 }

@@ -22,33 +22,34 @@ func (r *Repo) Revisions(ctx context.Context, ids []uint64) (map[uint64][]byte, 
 	if len(ids) == 0 {
 		return texts, nil
 	}
-	t := r.DB.Table
-	err := r.DB.Query(ctx, fmt.Sprintf(`SELECT STRAIGHT_JOIN rev_id, old_flags, old_text FROM %s
+	table := r.DB.Table
+	query := fmt.Sprintf(`SELECT STRAIGHT_JOIN rev_id, old_flags, old_text FROM %s
 		JOIN %s ON slot_revision_id = rev_id JOIN %s ON content_id = slot_content_id
 		JOIN %s ON old_id = CAST(SUBSTRING(content_address, 4) AS UNSIGNED)
-		WHERE rev_id IN (%s) AND content_address LIKE 'tt:%%'`, t("revision"), t("slots"), t("content"), t("text"), sqltext.Numbers(ids)),
-		func(row sqlwiki.Row) {
-			// Of a revision's slots, the entity's is the one with a JSON object.
-			if text := unpack(row.Text(1), row.Text(2)); len(text) > 0 && text[0] == '{' {
-				texts[row.Uint(0)] = text
-			}
-		})
-	if sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err) {
-		err = nil
-	}
-	return texts, err
+		WHERE rev_id IN (%s) AND content_address LIKE 'tt:%%'`,
+		table("revision"), table("slots"), table("content"), table("text"), sqltext.Numbers(ids))
+	err := r.DB.Query(ctx, query, func(row sqlwiki.Row) {
+		// Of a revision's slots, the entity's is the one with a JSON object.
+		if text := unpack(row.Text(1), row.Text(2)); len(text) > 0 && text[0] == '{' {
+			texts[row.Uint(0)] = text
+		}
+	})
+	return texts, ignoreUnreadable(err)
 }
 
-func unpack(flags, stored string) []byte {
-	switch flag := strings.Split(flags, ","); {
-	case slices.Contains(flag, "external") || slices.Contains(flag, "object"):
+// unpack returns the text of a row of the text table, or nil if it cannot be had.
+func unpack(flagList, stored string) []byte {
+	flags := strings.Split(flagList, ",")
+	if slices.Contains(flags, "external") || slices.Contains(flags, "object") {
 		return nil
-	case slices.Contains(flag, "gzip"):
-		text, err := io.ReadAll(io.LimitReader(flate.NewReader(strings.NewReader(stored)), maxEntityBytes))
-		if err != nil {
-			return nil
-		}
-		return text
 	}
-	return []byte(stored)
+	if !slices.Contains(flags, "gzip") {
+		return []byte(stored)
+	}
+	inflated := flate.NewReader(strings.NewReader(stored))
+	text, err := io.ReadAll(io.LimitReader(inflated, maxEntityBytes))
+	if err != nil {
+		return nil
+	}
+	return text
 }

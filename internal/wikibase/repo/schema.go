@@ -5,9 +5,7 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/base/trouble"
-	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
 // The tables that wikisync adds.
@@ -50,58 +48,40 @@ func (r *Repo) Setup(ctx context.Context) error {
 		return err
 	}
 	for _, table := range []string{PositionsTable, ClientsTable, RecordsTable} {
-		// Looking first lets an account without the right to create tables use those made for it.
-		columns, err := r.DB.Columns(ctx, table)
-		if err == nil && columns == nil {
-			_, err = r.DB.Exec(ctx, r.CreateStatement(table))
-		}
-		if err != nil {
+		if err := r.createIfMissing(ctx, table); err != nil {
 			return err
 		}
 	}
 	if stamped {
 		return nil
 	}
-	return r.put(ctx, formatRecord, "", strconv.Itoa(Format))
+	return r.putRecord(ctx, formatRecord, "", strconv.Itoa(Format))
+}
+
+// createIfMissing looks first, so that an account without the right to create tables can use those made for it.
+func (r *Repo) createIfMissing(ctx context.Context, table string) error {
+	columns, err := r.DB.Columns(ctx, table)
+	if err != nil {
+		return err
+	}
+	if columns != nil {
+		return nil
+	}
+	_, err = r.DB.Exec(ctx, r.CreateStatement(table))
+	return err
 }
 
 // CheckFormat fails if a later release has written the tables. Stamped is false if none has yet.
 func (r *Repo) CheckFormat(ctx context.Context) (stamped bool, _ error) {
 	records, err := r.records(ctx, formatRecord)
+	if err != nil {
+		return false, err
+	}
 	format, stamped := records[""]
 	if stamped && format != strconv.Itoa(Format) {
-		err = trouble.Errorf(trouble.SchemaUnknown, "%s has format %q, and this release reads format %d; use the release that wrote it, or a later one",
+		return true, trouble.Errorf(trouble.SchemaUnknown,
+			"%s has format %q, and this release reads format %d; use the release that wrote it, or a later one",
 			r.DB.Table(RecordsTable), format, Format)
 	}
-	return stamped, err
-}
-
-// The kinds of records.
-const (
-	formatRecord   = "format"
-	holdRecord     = "hold"
-	setAsideRecord = "set aside"
-	prunedRecord   = "pruned"
-)
-
-// records returns the values of a kind, by name. There are none before Setup.
-func (r *Repo) records(ctx context.Context, kind string) (map[string]string, error) {
-	values := map[string]string{}
-	err := r.DB.Query(ctx, fmt.Sprintf("SELECT wr_name, wr_value FROM %s WHERE wr_kind = '%s'", r.DB.Table(RecordsTable), kind),
-		func(row sqlwiki.Row) { values[row.Text(0)] = row.Text(1) })
-	if sqlwiki.IsMissingTable(err) {
-		err = nil
-	}
-	return values, err
-}
-
-func (r *Repo) put(ctx context.Context, kind, name, value string) error {
-	_, err := r.DB.Exec(ctx, fmt.Sprintf("INSERT INTO %s (wr_kind, wr_name, wr_value) VALUES ('%s', %s, %s) ON DUPLICATE KEY UPDATE wr_value = VALUES(wr_value)",
-		r.DB.Table(RecordsTable), kind, sqltext.Literal(name), sqltext.Literal(value)))
-	return err
-}
-
-func (r *Repo) drop(ctx context.Context, kind, name string) error {
-	_, err := r.DB.Exec(ctx, fmt.Sprintf("DELETE FROM %s WHERE wr_kind = '%s' AND wr_name = %s", r.DB.Table(RecordsTable), kind, sqltext.Literal(name)))
-	return err
+	return stamped, nil
 }

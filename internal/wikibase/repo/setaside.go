@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 )
@@ -19,13 +18,12 @@ func (r *Repo) SetAside(ctx context.Context, changes []*change.Change) error {
 	for i, c := range changes {
 		rows[i] = fmt.Sprintf("('%s','%d','')", setAsideRecord, c.ID)
 	}
-	_, err := r.DB.Exec(ctx, "INSERT IGNORE INTO "+r.DB.Table(RecordsTable)+" (wr_kind, wr_name, wr_value) VALUES "+strings.Join(rows, ","))
-	return err
+	return r.insertMissing(ctx, RecordsTable, "wr_kind, wr_name, wr_value", rows)
 }
 
 // ForgetSetAside undoes SetAside.
 func (r *Repo) ForgetSetAside(ctx context.Context, id uint64) error {
-	return r.drop(ctx, setAsideRecord, strconv.FormatUint(id, 10))
+	return r.deleteRecord(ctx, setAsideRecord, strconv.FormatUint(id, 10))
 }
 
 // SetAsideIDs returns the ids of the changes that were set aside, ascending. An operator may
