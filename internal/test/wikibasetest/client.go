@@ -14,32 +14,34 @@ type Client struct{ Wiki }
 // NewClient creates a client with all tables that wikisync uses, in a new database.
 func NewClient(t testing.TB, server *testenv.SQLServer, name string) Client {
 	t.Helper()
-	return Client{open(t, server, name, server.NewDatabase(t), "", jobTable+usageTable+pageTables+logTables)}
+	return Client{Wiki: open(t, server, name, server.NewDatabase(t), "", jobTable+usageTable+pageTables+logTables)}
 }
 
 // NewQueue creates a client that has only a job table, under a prefix in a database that exists.
 func NewQueue(t testing.TB, server *testenv.SQLServer, database, name string) Client {
 	t.Helper()
-	return Client{open(t, server, name, database, name+"_", jobTable)}
+	return Client{Wiki: open(t, server, name, database, name+"_", jobTable)}
 }
 
 // AsClient adds Wikibase's table to a real wiki that has no table prefix.
 func AsClient(t testing.TB, server *testenv.SQLServer, w *testenv.MediaWiki, name string) Client {
 	t.Helper()
-	own := Client{open(t, server, name, w.OwnDatabase, "", usageTable)}
+	own := Client{Wiki: open(t, server, name, w.OwnDatabase, "", usageTable)}
 	if w.Database == w.OwnDatabase {
 		return own
 	}
 	view := "CREATE VIEW {wbc_entity_usage} AS SELECT * FROM " + w.OwnDatabase + ".wbc_entity_usage"
-	return Client{open(t, server, name, w.Database, "", view)}
+	return Client{Wiki: open(t, server, name, w.Database, "", view)}
 }
 
 // AddPage adds a page with one revision, and returns its id. The title has underscores.
 func (c Client) AddPage(namespace int, title string) uint32 {
 	c.t.Helper()
-	page := c.Exec("INSERT INTO {page} (page_namespace, page_title, page_latest, page_len) VALUES (?, ?, 0, 10)", namespace, title)
+	page := c.Exec("INSERT INTO {page} (page_namespace, page_title, page_latest, page_len) VALUES (?, ?, 0, 10)",
+		namespace, title)
 	revision := c.Exec("INSERT INTO {revision} (rev_page, rev_parent_id, rev_len) VALUES (?, 0, 10)", page)
-	c.Exec("INSERT INTO {slots} VALUES (?, 1, ?, ?); UPDATE {page} SET page_latest = ? WHERE page_id = ?", revision, revision, revision, revision, page)
+	c.addSlot(revision)
+	c.Exec("UPDATE {page} SET page_latest = ? WHERE page_id = ?", revision, page)
 	return uint32(page)
 }
 
@@ -47,14 +49,16 @@ func (c Client) AddPage(namespace int, title string) uint32 {
 func (c Client) Use(page uint32, entity string, aspects ...string) {
 	c.t.Helper()
 	for _, aspect := range aspects {
-		c.Exec("INSERT INTO {wbc_entity_usage} (eu_entity_id, eu_aspect, eu_page_id) VALUES (?, ?, ?)", entity, aspect, page)
+		c.Exec("INSERT INTO {wbc_entity_usage} (eu_entity_id, eu_aspect, eu_page_id) VALUES (?, ?, ?)",
+			entity, aspect, page)
 	}
 }
 
 // AddSite gives a site an interwiki prefix, on a client from [NewClient].
 func (c Client) AddSite(site, prefix string) {
 	c.t.Helper()
-	c.Exec("INSERT INTO {site_identifiers} VALUES ('interwiki', ?, ?)", prefix, c.Exec("INSERT INTO {sites} (site_global_key) VALUES (?)", site))
+	id := c.Exec("INSERT INTO {sites} (site_global_key) VALUES (?)", site)
+	c.Exec("INSERT INTO {site_identifiers} VALUES ('interwiki', ?, ?)", prefix, id)
 }
 
 // Refreshed returns the titles that have a refreshLinks job, in the order of the queue.
@@ -75,7 +79,8 @@ var notifiedID = regexp.MustCompile(`(?:\{s:2:"id"|[{;]i:\d+);i:(\d+)`)
 // Notified returns the ids of the changes in the notification jobs of either kind, in the order of the queue.
 func (c Client) Notified() (ids []uint64) {
 	c.t.Helper()
-	for _, params := range c.Lines("SELECT job_params FROM {job} WHERE job_cmd LIKE '%ChangeNotification' ORDER BY job_id") {
+	jobs := c.Lines("SELECT job_params FROM {job} WHERE job_cmd LIKE '%ChangeNotification' ORDER BY job_id")
+	for _, params := range jobs {
 		for _, match := range notifiedID.FindAllStringSubmatch(params, -1) {
 			id, _ := strconv.ParseUint(match[1], 10, 64)
 			ids = append(ids, id)

@@ -26,7 +26,8 @@ type Repo struct{ Wiki }
 // NewRepo creates the repo "repowiki" in a new database.
 func NewRepo(t testing.TB, server *testenv.SQLServer) Repo {
 	t.Helper()
-	return Repo{open(t, server, "repowiki", server.NewDatabase(t), "", changeTables+pageTables+textTables+jobTable)}
+	tables := changeTables + pageTables + textTables + jobTable
+	return Repo{Wiki: open(t, server, "repowiki", server.NewDatabase(t), "", tables)}
 }
 
 // Edit describes a row of wb_changes. Only Entity is needed.
@@ -45,6 +46,23 @@ type Edit struct {
 
 // Row returns the row that Wikibase writes for the edit.
 func (e Edit) Row() change.Row {
+	entityType := "item"
+	if strings.HasPrefix(e.Entity, "P") {
+		entityType = "property"
+	}
+	return change.Row{
+		ID:         e.ID,
+		Type:       "wikibase-" + entityType + "~" + cmp.Or(e.Action, change.Update),
+		Time:       sqlwiki.Timestamp(cmp.Or(e.At, time.Now())),
+		ObjectID:   e.Entity,
+		RevisionID: e.Revision,
+		UserID:     7,
+		Info:       fmt.Sprintf(`{"compactDiff":%s,"metadata":%s}`, toJSON(e.compactDiff()), e.metadata()),
+	}
+}
+
+// compactDiff has only the keys of the release that the edit stands for.
+func (e Edit) compactDiff() string {
 	var diff map[string]json.RawMessage
 	_ = json.Unmarshal([]byte(e.Diff.Compact()), &diff)
 	maps.DeleteFunc(diff, func(key string, _ json.RawMessage) bool {
@@ -53,23 +71,23 @@ func (e Edit) Row() change.Row {
 		}
 		return key == "aliasChanges" || strings.Contains(key, "QualOrRef")
 	})
-	quoted := func(value any) string {
-		text, _ := json.Marshal(value)
-		return string(text)
-	}
-	kind, bot := "item", 0
-	if strings.HasPrefix(e.Entity, "P") {
-		kind = "property"
-	}
+	return toJSON(diff)
+}
+
+// metadata has Wikibase's order of keys.
+func (e Edit) metadata() string {
+	bot := 0
 	if e.Bot {
 		bot = 1
 	}
-	return change.Row{
-		ID: e.ID, Type: "wikibase-" + kind + "~" + cmp.Or(e.Action, change.Update), Time: sqlwiki.Timestamp(cmp.Or(e.At, time.Now())),
-		ObjectID: e.Entity, RevisionID: e.Revision, UserID: 7,
-		Info: fmt.Sprintf(`{"compactDiff":%s,"metadata":{"page_id":1,"rev_id":%d,"parent_id":%d,"comment":%s,"user_text":%s,"central_user_id":0,"bot":%d}}`,
-			quoted(quoted(diff)), e.Revision, e.Parent, quoted(e.Comment), quoted(cmp.Or(e.User, "Ada")), bot),
-	}
+	return fmt.Sprintf(
+		`{"page_id":1,"rev_id":%d,"parent_id":%d,"comment":%s,"user_text":%s,"central_user_id":0,"bot":%d}`,
+		e.Revision, e.Parent, toJSON(e.Comment), toJSON(cmp.Or(e.User, "Ada")), bot)
+}
+
+func toJSON(value any) string {
+	text, _ := json.Marshal(value)
+	return string(text)
 }
 
 // Change returns the edit as a reader of the feed gets it.
@@ -88,9 +106,10 @@ func (r Repo) Add(edits ...Edit) uint64 {
 // AddRows writes any rows, and returns the id of the first.
 func (r Repo) AddRows(rows ...change.Row) (first uint64) {
 	r.t.Helper()
-	for some := range slices.Chunk(rows, 1000) {
-		statement, args := insertion(some)
-		first = cmp.Or(first, r.Exec(statement, args...))
+	for batch := range slices.Chunk(rows, 1000) {
+		statement, args := insertion(batch)
+		id := r.Exec(statement, args...)
+		first = cmp.Or(first, id)
 	}
 	return first
 }
@@ -99,7 +118,11 @@ func insertion(rows []change.Row) (statement string, args []any) {
 	for _, row := range rows {
 		args = append(args, row.ID, row.Type, row.Time, row.ObjectID, row.RevisionID, row.UserID, row.Info)
 	}
-	return "INSERT INTO {wb_changes} VALUES " + strings.Repeat(",(?,?,?,?,?,?,?)", len(rows))[1:], args
+	return "INSERT INTO {wb_changes} VALUES " + repeatedList("(?,?,?,?,?,?,?)", len(rows)), args
+}
+
+func repeatedList(item string, count int) string {
+	return strings.Join(slices.Repeat([]string{item}, count), ",")
 }
 
 // Begin writes an edit's row in a transaction that stays open until end commits it or rolls it back.
@@ -128,19 +151,25 @@ func (r Repo) Subscribe(site string, entities ...string) {
 	for _, entity := range entities {
 		args = append(args, entity, site)
 	}
-	r.Exec("INSERT IGNORE INTO {wb_changes_subscription} (cs_entity_id, cs_subscriber_id) VALUES "+strings.Repeat(",(?,?)", len(entities))[1:], args...)
+	rows := repeatedList("(?,?)", len(entities))
+	r.Exec("INSERT IGNORE INTO {wb_changes_subscription} (cs_entity_id, cs_subscriber_id) VALUES "+rows, args...)
 }
 
 // Store saves an entity's JSON as its latest revision, whose id is the next one if it is 0.
 // It returns that id and the one before, but writes no change.
 func (r Repo) Store(entity string, id uint64, text string) (revision, parent uint64) {
 	r.t.Helper()
-	page := r.Exec("INSERT INTO {page} (page_namespace, page_title, page_latest, page_len) VALUES (?, ?, 0, 0) ON DUPLICATE KEY UPDATE page_id = LAST_INSERT_ID(page_id)", ItemNamespace, entity)
+	page := r.Exec(`INSERT INTO {page} (page_namespace, page_title, page_latest, page_len) VALUES (?, ?, 0, 0)
+		ON DUPLICATE KEY UPDATE page_id = LAST_INSERT_ID(page_id)`, ItemNamespace, entity)
 	parent = uint64(r.Number("SELECT page_latest FROM {page} WHERE page_id = ?", page))
-	revision = r.Exec("INSERT INTO {revision} (rev_id, rev_page, rev_parent_id, rev_len) VALUES (?, ?, ?, ?)", id, page, parent, len(text))
-	r.Exec(`INSERT INTO {text} VALUES (?, ?, 'utf-8'); INSERT INTO {content} VALUES (?, ?); INSERT INTO {slots} VALUES (?, 1, ?, ?);
-		UPDATE {page} SET page_latest = ?, page_len = ?, page_is_redirect = ? WHERE page_id = ?`,
-		revision, text, revision, fmt.Sprint("tt:", revision), revision, revision, revision, revision, len(text), strings.Contains(text, `"redirect":`), page)
+	revision = r.Exec("INSERT INTO {revision} (rev_id, rev_page, rev_parent_id, rev_len) VALUES (?, ?, ?, ?)",
+		id, page, parent, len(text))
+	r.Exec("INSERT INTO {text} VALUES (?, ?, 'utf-8')", revision, text)
+	r.Exec("INSERT INTO {content} VALUES (?, ?)", revision, fmt.Sprint("tt:", revision))
+	r.addSlot(revision)
+	isRedirect := strings.Contains(text, `"redirect":`)
+	r.Exec("UPDATE {page} SET page_latest = ?, page_len = ?, page_is_redirect = ? WHERE page_id = ?",
+		revision, len(text), isRedirect, page)
 	return revision, parent
 }
 

@@ -29,17 +29,17 @@ type Wiki struct {
 	t testing.TB
 }
 
-// roots lets a test's wikis on one server share their connections, since there may be hundreds.
-var roots sync.Map
+// rootConnections lets a test's wikis on one server share their connections, since there may be hundreds.
+var rootConnections sync.Map
 
 func open(t testing.TB, server *testenv.SQLServer, name, database, prefix, tables string) Wiki {
 	t.Helper()
 	key := [2]any{t, server}
-	db, known := roots.Load(key)
+	db, known := rootConnections.Load(key)
 	if !known {
 		db = server.Root(t, "")
-		roots.Store(key, db)
-		t.Cleanup(func() { roots.Delete(key) })
+		rootConnections.Store(key, db)
+		t.Cleanup(func() { rootConnections.Delete(key) })
 	}
 	w := Wiki{Name: name, Server: server, Database: database, Prefix: prefix, DB: db.(*sql.DB), t: t}
 	w.Exec(tables)
@@ -47,7 +47,9 @@ func open(t testing.TB, server *testenv.SQLServer, name, database, prefix, table
 }
 
 // SQL fills in a statement's table names.
-func (w Wiki) SQL(statement string) string { return named(statement, w.Database, w.Prefix) }
+func (w Wiki) SQL(statement string) string {
+	return strings.NewReplacer("{", w.Database+".`"+w.Prefix, "}", "`").Replace(statement)
+}
 
 // Exec runs statements, and returns the id that the last has inserted.
 func (w Wiki) Exec(statements string, args ...any) uint64 {
@@ -56,6 +58,12 @@ func (w Wiki) Exec(statements string, args ...any) uint64 {
 	require.NoError(w.t, err)
 	id, _ := result.LastInsertId()
 	return uint64(id)
+}
+
+// addSlot gives a revision its main slot, whose content has the same id.
+func (w Wiki) addSlot(revision uint64) {
+	w.t.Helper()
+	w.Exec("INSERT INTO {slots} VALUES (?, 1, ?, ?)", revision, revision, revision)
 }
 
 // Rows returns a query's rows, by column name. NULL is "NULL".
@@ -92,7 +100,8 @@ func (w Wiki) scan(query string, args []any, visit func(columns, values []string
 	defer rows.Close()
 	columns, err := rows.Columns()
 	require.NoError(w.t, err)
-	cells, targets := make([]sql.NullString, len(columns)), make([]any, len(columns))
+	cells := make([]sql.NullString, len(columns))
+	targets := make([]any, len(columns))
 	for i := range cells {
 		targets[i] = &cells[i]
 	}
@@ -100,7 +109,8 @@ func (w Wiki) scan(query string, args []any, visit func(columns, values []string
 		require.NoError(w.t, rows.Scan(targets...))
 		values := make([]string, len(cells))
 		for i, cell := range cells {
-			if values[i] = cell.String; !cell.Valid {
+			values[i] = cell.String
+			if !cell.Valid {
 				values[i] = "NULL"
 			}
 		}
@@ -111,12 +121,18 @@ func (w Wiki) scan(query string, args []any, visit func(columns, values []string
 
 // Settings reach the wiki as root.
 func (w Wiki) Settings() config.Wiki {
-	return config.Wiki{Name: w.Name, Database: w.Database, TablePrefix: w.Prefix, MySQL: sqlwiki.MySQL{Socket: w.Server.Socket, User: "root", MaxConnections: 4}}
+	return config.Wiki{
+		Name:        w.Name,
+		Database:    w.Database,
+		TablePrefix: w.Prefix,
+		MySQL:       sqlwiki.MySQL{Socket: w.Server.Socket, User: "root", MaxConnections: 4},
+	}
 }
 
 // Section is the wiki's part of a configuration file. More keys may follow it.
 func (w Wiki) Section() string {
-	return fmt.Sprintf("[wiki.%s]\ncategories = false\nhost = %s\nuser = root\ndatabase = %s\ntable_prefix = %s\n", w.Name, w.Server.Addr(), w.Database, w.Prefix)
+	return fmt.Sprintf("[wiki.%s]\ncategories = false\nhost = %s\nuser = root\ndatabase = %s\ntable_prefix = %s\n",
+		w.Name, w.Server.Addr(), w.Database, w.Prefix)
 }
 
 // Config loads the text of a configuration file.

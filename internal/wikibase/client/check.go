@@ -9,35 +9,46 @@ import (
 
 // Check proves that the tables, the rights and the API which the client's mode needs are there. It changes nothing.
 func (w *Wiki) Check(ctx context.Context) error {
-	t := w.DB.Table
-	read := func(table string) string { return "SELECT * FROM " + t(table) }
-	add := func(table, column string) string {
-		return fmt.Sprintf("INSERT INTO %s (%s) VALUES (0)", t(table), column)
-	}
-	statements := []string{read("job"), add("job", "job_id")}
-	applies := w.Settings.Mode == options.ModeApply
-	if applies {
-		statements = append(statements, read(UsageTable), read("page"))
-	}
-	if applies && (w.Settings.RecentChanges != "none" || w.Settings.NullRevisions) {
-		statements = append(statements, read("actor"), add("actor", "actor_id"), read("comment"), add("comment", "comment_id"))
-	}
-	if applies && w.Settings.RecentChanges != "none" {
-		statements = append(statements, read("recentchanges"), add("recentchanges", "rc_id"))
-	}
-	if applies && w.Settings.NullRevisions {
-		statements = append(statements, read("revision"), add("revision", "rev_id"), read("slots"), add("slots", "slot_origin"), "UPDATE "+t("page")+" SET page_latest = 0")
-	}
-	for _, statement := range statements {
+	for _, statement := range w.neededStatements() {
 		if err := w.DB.Permits(ctx, statement); err != nil {
 			return w.explain(err)
 		}
 	}
-	if !applies {
+	if w.Settings.Mode != options.ModeApply {
 		return nil
 	}
-	if _, err := w.learnSchema(ctx); err != nil {
+	if _, err := w.loadSchema(ctx); err != nil {
 		return err
 	}
 	return w.CheckAPI(ctx)
+}
+
+// neededStatements returns a statement for each right that the client's settings need.
+func (w *Wiki) neededStatements() (statements []string) {
+	read := func(table string) {
+		statements = append(statements, "SELECT * FROM "+w.DB.Table(table))
+	}
+	readAndInsert := func(table, column string) {
+		read(table)
+		statements = append(statements, fmt.Sprintf("INSERT INTO %s (%s) VALUES (0)", w.DB.Table(table), column))
+	}
+	readAndInsert("job", "job_id")
+	if w.Settings.Mode != options.ModeApply {
+		return statements
+	}
+	read(UsageTable)
+	read("page")
+	if w.writesRecentChanges() || w.Settings.NullRevisions {
+		readAndInsert("actor", "actor_id")
+		readAndInsert("comment", "comment_id")
+	}
+	if w.writesRecentChanges() {
+		readAndInsert("recentchanges", "rc_id")
+	}
+	if w.Settings.NullRevisions {
+		readAndInsert("revision", "rev_id")
+		readAndInsert("slots", "slot_origin")
+		statements = append(statements, "UPDATE "+w.DB.Table("page")+" SET page_latest = 0")
+	}
+	return statements
 }

@@ -10,7 +10,6 @@ import (
 	"context"
 	"crypto/sha1"
 	"fmt"
-	"sync"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
@@ -30,9 +29,9 @@ type Wiki struct {
 	Settings options.Client
 	DB       *sqlwiki.Database
 
-	schema   cached[schema]
-	language cached[language]
-	jobKind  cached[string]
+	schema       cached[schema]
+	localization cached[localization]
+	jobKind      cached[string]
 }
 
 // New returns a client. It does no I/O.
@@ -44,18 +43,22 @@ func New(pool *sqlwiki.Pool, settings options.Client) *Wiki {
 // coalesced if they are to be. AfterPage is 0, or what the last step returned for the first change.
 func (w *Wiki) Apply(ctx context.Context, changes []*change.Change, afterPage uint32) (Progress, error) {
 	hits, progress, err := w.Affected(ctx, changes, afterPage)
-	if err == nil {
-		err = w.Write(ctx, hits)
+	if err != nil {
+		return progress, err
 	}
-	return progress, err
+	return progress, w.Write(ctx, hits)
 }
 
 // ApplyAll repeats Apply until all is done.
-func (w *Wiki) ApplyAll(ctx context.Context, changes []*change.Change) (err error) {
-	for p := (Progress{}); len(changes) > 0; changes = changes[p.Done:] {
-		if p, err = w.Apply(ctx, changes, p.AfterPage); err != nil {
+func (w *Wiki) ApplyAll(ctx context.Context, changes []*change.Change) error {
+	var afterPage uint32
+	for len(changes) > 0 {
+		progress, err := w.Apply(ctx, changes, afterPage)
+		if err != nil {
 			return err
 		}
+		changes = changes[progress.Done:]
+		afterPage = progress.AfterPage
 	}
 	return nil
 }
@@ -65,86 +68,79 @@ func (w *Wiki) Write(ctx context.Context, hits []Hit) error {
 	if len(hits) == 0 {
 		return nil
 	}
-	log, err := w.prepareLog(ctx, hits)
+	edits, err := w.prepareEdits(ctx, hits)
 	if err != nil {
 		return w.explain(err)
 	}
 	jobs := w.pageJobs(hits, time.Now())
-	return w.explain(w.exclusively(ctx, func(s *sqlwiki.Session) error {
-		if err := w.post(ctx, s, jobs); err != nil {
+	err = w.inExclusiveTransaction(ctx, func(session *sqlwiki.Session) error {
+		if err := w.post(ctx, session, jobs); err != nil {
 			return err
 		}
-		return log.write(ctx, s)
-	}))
+		return edits.write(ctx, session)
+	})
+	return w.explain(err)
 }
 
-// exclusively runs a transaction that no other of its kind overlaps. Without that, an instance
+// inExclusiveTransaction runs a transaction that no other of its kind overlaps. Without that, an instance
 // that was given up for dead and the one that repeats its batch could both find a row missing.
-func (w *Wiki) exclusively(ctx context.Context, work func(*sqlwiki.Session) error) error {
-	name := fmt.Sprintf("'wikisync.%x'", sha1.Sum([]byte(w.DB.WikiID())))
-	return w.DB.Use(ctx, func(s *sqlwiki.Session) error {
-		// An instance that freezes must not keep its locks, on which the wiki's edits may wait.
-		if _, err := s.Exec(ctx, "SET SESSION wait_timeout = "+silenceSeconds); err != nil {
+func (w *Wiki) inExclusiveTransaction(ctx context.Context, work func(*sqlwiki.Session) error) error {
+	return w.DB.Use(ctx, func(session *sqlwiki.Session) error {
+		if err := w.lock(ctx, session); err != nil {
 			return err
 		}
-		locked := false
-		if err := s.Query(ctx, "SELECT GET_LOCK("+name+", 5)", func(r sqlwiki.Row) { locked = r.Int(0) == 1 }); err != nil {
-			return err
-		} else if !locked {
-			return trouble.Errorf(trouble.DatabaseError, "another wikisync has long been writing to %s; end it if it hangs", w.Settings.Wiki.Name)
-		}
-		if _, err := s.Exec(ctx, "BEGIN"); err != nil {
+		if _, err := session.Exec(ctx, "BEGIN"); err != nil {
 			return err
 		}
-		if err := work(s); err != nil {
+		if err := work(session); err != nil {
 			return err
 		}
-		if _, err := s.Exec(ctx, "COMMIT"); err != nil {
+		if _, err := session.Exec(ctx, "COMMIT"); err != nil {
 			return err
 		}
-		_, err := s.Exec(ctx, "SET SESSION wait_timeout = DEFAULT, @wikisync_released = RELEASE_LOCK("+name+")")
-		return err
+		return w.unlock(ctx, session)
 	})
 }
 
-// explain adds a remedy to a failure. Its cause may be an upgrade, so the schema is learnt anew.
+// lockName returns the name of the wiki's lock, as SQL.
+func (w *Wiki) lockName() string {
+	return fmt.Sprintf("'wikisync.%x'", sha1.Sum([]byte(w.DB.WikiID())))
+}
+
+func (w *Wiki) lock(ctx context.Context, session *sqlwiki.Session) error {
+	// An instance that freezes must not keep its locks, on which the wiki's edits may wait.
+	if _, err := session.Exec(ctx, "SET SESSION wait_timeout = "+silenceSeconds); err != nil {
+		return err
+	}
+	locked := false
+	query := "SELECT GET_LOCK(" + w.lockName() + ", 5)"
+	if err := session.Query(ctx, query, func(row sqlwiki.Row) { locked = row.Int(0) == 1 }); err != nil {
+		return err
+	}
+	if !locked {
+		return trouble.Errorf(trouble.DatabaseError,
+			"another wikisync has long been writing to %s; end it if it hangs", w.Settings.Wiki.Name)
+	}
+	return nil
+}
+
+func (w *Wiki) unlock(ctx context.Context, session *sqlwiki.Session) error {
+	statement := "SET SESSION wait_timeout = DEFAULT, @wikisync_released = RELEASE_LOCK(" + w.lockName() + ")"
+	_, err := session.Exec(ctx, statement)
+	return err
+}
+
+// explain adds a remedy to a failure. Its cause may be an upgrade, so the schema is read anew.
 func (w *Wiki) explain(err error) error {
 	if err != nil {
 		w.schema.forget()
 	}
 	if sqlwiki.IsMissingTable(err) {
-		return trouble.Errorf(trouble.SchemaUnknown, "%w; check that %s is a Wikibase client, and its database and table_prefix", err, w.Settings.Wiki.Name)
+		return trouble.Errorf(trouble.SchemaUnknown,
+			"%w; check that %s is a Wikibase client, and its database and table_prefix", err, w.Settings.Wiki.Name)
 	}
 	return err
 }
 
-// cacheLifetime is how long it may take to notice an upgrade or a new namespace.
-const cacheLifetime = 10 * time.Minute
-
-// cached is a fact about the wiki that seldom changes.
-type cached[T any] struct {
-	mu     sync.Mutex
-	value  T
-	learnt time.Time
-}
-
-// get keeps to the last value for another while if it cannot be learnt anew.
-func (c *cached[T]) get(ctx context.Context, learn func(context.Context) (T, error)) (T, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.learnt.IsZero() || time.Since(c.learnt) > cacheLifetime {
-		if value, err := learn(ctx); err == nil {
-			c.value = value
-		} else if c.learnt.IsZero() {
-			return value, err
-		}
-		c.learnt = time.Now()
-	}
-	return c.value, nil
-}
-
-func (c *cached[T]) forget() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.learnt = time.Time{}
-}
+// isUnreadable reports whether a query failed because its table is missing or may not be read.
+func isUnreadable(err error) bool { return sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err) }

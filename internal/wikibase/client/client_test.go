@@ -109,8 +109,8 @@ func TestASliceReadsOnlyItsOwnRows(t *testing.T) {
 		changes[0].Diff.Everything = everything
 		_, progress, err := open(t, c).Affected(t.Context(), changes, 10000)
 		require.NoError(t, err)
-		assert.Equal(t, Progress{AfterPage: 10000 + leastSlice}, progress)
-		assert.Less(t, rowsRead()-before, 2*leastSlice)
+		assert.Equal(t, Progress{AfterPage: 10000 + minSlice}, progress)
+		assert.Less(t, rowsRead()-before, 2*minSlice)
 	}
 }
 

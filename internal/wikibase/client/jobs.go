@@ -7,7 +7,6 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 	"unicode/utf16"
@@ -23,8 +22,12 @@ const (
 	refreshJob = "refreshLinks"
 )
 
-// maxStatement keeps statements well below the least max_allowed_packet.
-const maxStatement = 512 << 10
+const (
+	// jobHashDigits is the length of job_sha1, which is in base 36.
+	jobHashDigits = 31
+	// hashesPerQuery stays below 1,000 values, from where MariaDB turns a list into a table and may scan the queue.
+	hashesPerQuery = 900
+)
 
 var (
 	noTitle = wiki.Title{Namespace: -1}
@@ -38,52 +41,93 @@ type job struct {
 	title   wiki.Title
 	params  string
 	hash    string
-	// once means that an equal job that is still waiting makes this one needless.
-	once bool
+	// deduplicate means that an equal job that is still waiting makes this one needless.
+	deduplicate bool
 }
 
-// newJob gives the job the hash by which MediaWiki knows duplicates.
-func newJob(command string, title wiki.Title, params php.Map, once bool) job {
-	essence := slices.DeleteFunc(slices.Clone(params), func(e php.Entry) bool {
+func newJob(command string, title wiki.Title, params php.Map, deduplicate bool) job {
+	return job{
+		command:     command,
+		title:       title,
+		params:      php.Serialize(params),
+		hash:        jobHash(command, params),
+		deduplicate: deduplicate,
+	}
+}
+
+// jobHash returns the hash by which MediaWiki knows duplicates.
+func jobHash(command string, params php.Map) string {
+	hashed := slices.DeleteFunc(slices.Clone(params), func(e php.Entry) bool {
 		return e.Key == "rootJobSignature" || e.Key == "rootJobTimestamp" || e.Key == "requestId"
 	})
 	if command == purgeJob || command == refreshJob {
-		slices.SortFunc(essence, func(a, b php.Entry) int { return strings.Compare(a.Key.(string), b.Key.(string)) })
+		slices.SortFunc(hashed, func(a, b php.Entry) int { return strings.Compare(a.Key.(string), b.Key.(string)) })
 	}
-	sum := sha1.Sum([]byte(php.Serialize(php.Pairs("type", command, "params", essence))))
-	hash := new(big.Int).SetBytes(sum[:]).Text(36)
-	return job{command, title, php.Serialize(params), strings.Repeat("0", 31-len(hash)) + hash, once}
+	serialized := php.Serialize(php.Pairs("type", command, "params", hashed))
+	sum := sha1.Sum([]byte(serialized))
+	digits := new(big.Int).SetBytes(sum[:]).Text(36)
+	return strings.Repeat("0", jobHashDigits-len(digits)) + digits
+}
+
+// jobCause is what the jobs of one hit have in common.
+type jobCause struct {
+	action, agent                 string
+	signature, timestamp, request string
 }
 
 // pageJobs returns the jobs that purge the hits' pages and parse them again.
 func (w *Wiki) pageJobs(hits []Hit, now time.Time) (jobs []job) {
-	timestamp, request := sqlwiki.Timestamp(now), fmt.Sprintf("%016x%08x", rand.Uint64(), rand.Uint32())
+	cause := jobCause{
+		timestamp: sqlwiki.Timestamp(now),
+		request:   fmt.Sprintf("%016x%08x", rand.Uint64(), rand.Uint32()),
+	}
 	for _, hit := range hits {
-		c, root := hit.Change, signature(hit.Pages)
-		agent := "uid:" + strconv.FormatUint(c.UserID, 10)
+		cause.action = hit.Change.Action
+		cause.agent = "uid:" + decimal(hit.Change.UserID)
+		cause.signature = signature(hit.Pages)
 		for batch := range slices.Chunk(hit.Pages, w.Settings.PurgeBatchSize) {
-			pages := make(php.Map, len(batch))
-			for i, p := range batch {
-				pages[i] = php.Entry{Key: int64(p.ID), Value: php.List{int64(p.Namespace), p.Text}}
-			}
-			jobs = append(jobs, newJob(purgeJob, purgeTitle, php.Pairs(
-				"pages", pages, "rootJobSignature", root, "rootJobTimestamp", timestamp, "causeAction", c.Action, "causeAgent", agent,
-				"namespace", int64(purgeTitle.Namespace), "title", purgeTitle.Text, "requestId", request,
-			), len(batch) == 1))
+			jobs = append(jobs, newPurgeJob(batch, cause))
 		}
-		if c.UserID == 0 {
-			agent = "uid:?"
+		if hit.Change.UserID == 0 {
+			cause.agent = "uid:?" // Wikibase writes an anonymous user so in this kind of job alone.
 		}
-		for _, p := range hit.Pages {
-			if !p.PurgeOnly {
-				jobs = append(jobs, newJob(refreshJob, p.Title, php.Pairs(
-					"rootJobSignature", root, "causeAction", c.Action, "causeAgent", agent,
-					"namespace", int64(p.Namespace), "title", p.Text, "requestId", request,
-				), true))
+		for _, page := range hit.Pages {
+			if !page.PurgeOnly {
+				jobs = append(jobs, newRefreshJob(page, cause))
 			}
 		}
 	}
 	return jobs
+}
+
+func newPurgeJob(pages []Page, cause jobCause) job {
+	titles := make(php.Map, len(pages))
+	for i, page := range pages {
+		titles[i] = php.Entry{Key: int64(page.ID), Value: php.List{int64(page.Namespace), page.Text}}
+	}
+	params := php.Pairs(
+		"pages", titles,
+		"rootJobSignature", cause.signature,
+		"rootJobTimestamp", cause.timestamp,
+		"causeAction", cause.action,
+		"causeAgent", cause.agent,
+		"namespace", int64(purgeTitle.Namespace),
+		"title", purgeTitle.Text,
+		"requestId", cause.request,
+	)
+	return newJob(purgeJob, purgeTitle, params, len(pages) == 1)
+}
+
+func newRefreshJob(page Page, cause jobCause) job {
+	params := php.Pairs(
+		"rootJobSignature", cause.signature,
+		"causeAction", cause.action,
+		"causeAgent", cause.agent,
+		"namespace", int64(page.Namespace),
+		"title", page.Text,
+		"requestId", cause.request,
+	)
+	return newJob(refreshJob, page.Title, params, true)
 }
 
 // signature names a set of pages: the hash of their JSON, as PHP writes it.
@@ -109,55 +153,45 @@ func signature(pages []Page) string {
 
 // post inserts jobs, in order, but for the needless ones.
 func (w *Wiki) post(ctx context.Context, via sqlwiki.Runner, jobs []job) error {
-	table := w.DB.Table("job")
-	var hashes []string
-	for _, j := range jobs {
-		if j.once {
-			hashes = append(hashes, j.hash)
-		}
-	}
-	waiting := map[string]bool{}
-	// From 1,000 values on, MariaDB turns a list into a table, and may then scan the queue.
-	for some := range slices.Chunk(hashes, 900) {
-		err := via.Query(ctx, fmt.Sprintf("SELECT job_sha1 FROM %s WHERE job_sha1 IN ('%s') AND job_token = ''", table, strings.Join(some, "','")),
-			func(r sqlwiki.Row) { waiting[r.Text(0)] = true })
-		if err != nil {
-			return err
-		}
+	waiting, err := w.waitingHashes(ctx, via, jobs)
+	if err != nil {
+		return err
 	}
 	var rows []string
 	now := sqlwiki.Timestamp(time.Now())
 	for _, j := range jobs {
-		if !j.once || !waiting[j.hash] {
-			waiting[j.hash] = true
-			rows = append(rows, j.row(now))
+		if j.deduplicate && waiting[j.hash] {
+			continue
 		}
+		waiting[j.hash] = true
+		rows = append(rows, j.row(now))
 	}
-	return insert(ctx, via, "INSERT INTO "+table+" (job_cmd, job_namespace, job_title, job_timestamp, job_params, job_random, job_sha1)", rows, len(rows))
+	return insert(ctx, via, "INSERT INTO "+w.DB.Table("job")+" ("+jobColumns+")", rows, len(rows))
 }
 
+// waitingHashes returns the hashes of those jobs to deduplicate that have an unclaimed equal in the queue.
+func (w *Wiki) waitingHashes(ctx context.Context, via sqlwiki.Runner, jobs []job) (map[string]bool, error) {
+	var hashes []string
+	for _, j := range jobs {
+		if j.deduplicate {
+			hashes = append(hashes, j.hash)
+		}
+	}
+	waiting := map[string]bool{}
+	for batch := range slices.Chunk(hashes, hashesPerQuery) {
+		query := fmt.Sprintf("SELECT job_sha1 FROM %s WHERE job_sha1 IN ('%s') AND job_token = ''",
+			w.DB.Table("job"), strings.Join(batch, "','"))
+		if err := via.Query(ctx, query, func(row sqlwiki.Row) { waiting[row.Text(0)] = true }); err != nil {
+			return nil, err
+		}
+	}
+	return waiting, nil
+}
+
+const jobColumns = "job_cmd, job_namespace, job_title, job_timestamp, job_params, job_random, job_sha1"
+
+// row returns the values of jobColumns.
 func (j job) row(now string) string {
-	return fmt.Sprintf("('%s',%d,X'%x','%s',X'%x',%d,'%s')", j.command, j.title.Namespace, j.title.Text, now, j.params, rand.Int32(), j.hash)
-}
-
-// insert adds rows in as few statements as their size and maxRows allow.
-func insert(ctx context.Context, via sqlwiki.Runner, head string, rows []string, maxRows int) error {
-	for len(rows) > 0 {
-		n := fitting(rows[:min(len(rows), maxRows)], maxStatement, func(row string) int { return len(row) })
-		if _, err := via.Exec(ctx, head+" VALUES "+strings.Join(rows[:n], ",")); err != nil {
-			return err
-		}
-		rows = rows[n:]
-	}
-	return nil
-}
-
-// fitting returns how many of the items fit into room, but at least one.
-func fitting[T any](items []T, room int, size func(T) int) int {
-	for i, item := range items {
-		if room -= size(item); room < 0 {
-			return max(i, 1)
-		}
-	}
-	return len(items)
+	return fmt.Sprintf("('%s',%d,X'%x','%s',X'%x',%d,'%s')",
+		j.command, j.title.Namespace, j.title.Text, now, j.params, rand.Int32(), j.hash)
 }

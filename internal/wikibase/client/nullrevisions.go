@@ -10,81 +10,143 @@ import (
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
+// revisionsPerStatement is how many pages get their null revisions together.
+const revisionsPerStatement = 500
+
+// revisionStamp is what the null revisions of one edit have in common.
+type revisionStamp struct {
+	actorID, commentID uint64
+}
+
 // addNullRevisions gives each page a revision with the content of its last, unless it has one for
 // this change. It returns the pages as they are afterwards.
-func (l log) addNullRevisions(ctx context.Context, s *sqlwiki.Session, e entry, actor uint64) ([]Page, error) {
+func (w editWriter) addNullRevisions(
+	ctx context.Context, session *sqlwiki.Session, e visibleEdit, actorID uint64,
+) (pages []Page, _ error) {
 	// The comment's data, which readers do not see, ties the revision to its change.
 	c := e.Change
-	marked := comment{e.comment, fmt.Sprintf(`{"wikisync":"%s %d %d"}`, c.Entity, slices.Max(c.IDs()), c.RevisionID)}
-	comments, err := l.commentIDs(ctx, s, []comment{marked})
+	marked := comment{
+		text: e.comment,
+		data: fmt.Sprintf(`{"wikisync":"%s %d %d"}`, c.Entity, slices.Max(c.IDs()), c.RevisionID),
+	}
+	commentIDs, err := w.commentIDs(ctx, session, []comment{marked})
 	if err != nil {
 		return nil, err
 	}
+	stamp := revisionStamp{actorID: actorID, commentID: commentIDs[marked]}
 	ids := make([]uint32, len(e.Pages))
-	for i, p := range e.Pages {
-		ids[i] = p.ID
+	for i, page := range e.Pages {
+		ids[i] = page.ID
 	}
-	var pages []Page
-	for some := range slices.Chunk(ids, 500) {
-		if err := l.revise(ctx, s, some, actor, comments[marked]); err != nil {
+	for batch := range slices.Chunk(ids, revisionsPerStatement) {
+		if err := w.revise(ctx, session, batch, stamp); err != nil {
 			return nil, err
 		}
-		err := s.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE page_id IN (%s) ORDER BY page_id", pageColumns, l.DB.Table("page"), sqltext.Numbers(some)),
-			func(r sqlwiki.Row) { pages = append(pages, pageOf(r)) })
-		if err != nil {
+		query := fmt.Sprintf("SELECT %s FROM %s WHERE page_id IN (%s) ORDER BY page_id",
+			pageColumns, w.DB.Table("page"), sqltext.Numbers(batch))
+		if err := session.Query(ctx, query, func(row sqlwiki.Row) { pages = append(pages, pageOf(row)) }); err != nil {
 			return nil, err
 		}
 	}
 	return pages, nil
 }
 
-func (l log) revise(ctx context.Context, s *sqlwiki.Session, pages []uint32, actor, commentID uint64) error {
-	t := l.DB.Table
+// revise adds the null revisions of one batch of pages.
+func (w editWriter) revise(ctx context.Context, session *sqlwiki.Session, pages []uint32, stamp revisionStamp) error {
 	// As in an edit, the lock on the page keeps its latest revision the latest.
-	if err := s.Query(ctx, fmt.Sprintf("SELECT page_id FROM %s WHERE page_id IN (%s) FOR UPDATE", t("page"), sqltext.Numbers(pages)), nil); err != nil {
+	lockPages := fmt.Sprintf("SELECT page_id FROM %s WHERE page_id IN (%s) FOR UPDATE",
+		w.DB.Table("page"), sqltext.Numbers(pages))
+	if err := session.Query(ctx, lockPages, nil); err != nil {
 		return err
 	}
-	revisions, commented := t("revision"), "rev_comment_id"
-	if l.tables.commentTable {
-		revisions, commented = revisions+" JOIN "+t("revision_comment_temp")+" ON revcomment_rev = rev_id", "revcomment_comment_id"
-	}
-	done := map[uint32]bool{}
-	err := s.Query(ctx, fmt.Sprintf("SELECT rev_page FROM %s WHERE rev_page IN (%s) AND rev_actor = %d AND %s = %d", revisions, sqltext.Numbers(pages), actor, commented, commentID),
-		func(r sqlwiki.Row) { done[uint32(r.Uint(0))] = true })
-	if pages = slices.DeleteFunc(slices.Clone(pages), func(id uint32) bool { return done[id] }); err != nil || len(pages) == 0 {
+	pages, err := w.pagesWithout(ctx, session, pages, stamp)
+	if err != nil {
 		return err
 	}
-
-	now, wanted, copied := sqlwiki.Timestamp(time.Now()), "page_id IN ("+sqltext.Numbers(pages)+")", "rev_len"
-	if slices.Contains(l.tables.revision, "rev_sha1") {
-		copied += ", rev_sha1"
+	if len(pages) == 0 {
+		return nil
 	}
-	added, err := s.Exec(ctx, fmt.Sprintf(`INSERT INTO %s (rev_page, rev_parent_id, rev_timestamp, rev_actor, rev_comment_id, rev_minor_edit, %s)
-		SELECT page_id, page_latest, GREATEST(rev_timestamp, '%s'), %d, %d, 1, %[2]s FROM %[6]s JOIN %[1]s ON rev_id = page_latest WHERE %[7]s ORDER BY page_id`,
-		t("revision"), copied, now, actor, commentID, t("page"), wanted))
-	if err != nil || added == 0 {
+	now := sqlwiki.Timestamp(time.Now())
+	added, err := session.Exec(ctx, w.copyRevisionsStatement(pages, stamp, now))
+	if err != nil {
 		return err
 	}
-	var first uint64
-	if err := s.Query(ctx, "SELECT LAST_INSERT_ID()", func(r sqlwiki.Row) { first = r.Uint(0) }); err != nil {
+	if added == 0 {
+		return nil
+	}
+	var firstID uint64
+	err = session.Query(ctx, "SELECT LAST_INSERT_ID()", func(row sqlwiki.Row) { firstID = row.Uint(0) })
+	if err != nil {
 		return err
 	}
-	fresh := fmt.Sprintf("%s JOIN %s ON rev_page = page_id AND rev_parent_id = page_latest AND rev_id >= %d", t("page"), t("revision"), first)
-	statements := []string{fmt.Sprintf(`INSERT INTO %s (slot_revision_id, slot_role_id, slot_content_id, slot_origin)
-		SELECT rev_id, slot_role_id, slot_content_id, slot_origin FROM %s JOIN %[1]s ON slot_revision_id = page_latest WHERE %[3]s`, t("slots"), fresh, wanted)}
-	if l.tables.commentTable {
-		statements = append(statements, fmt.Sprintf("INSERT INTO %s (revcomment_rev, revcomment_comment_id) SELECT rev_id, %d FROM %s WHERE %s",
-			t("revision_comment_temp"), commentID, fresh, wanted))
-	}
-	if l.tables.actorTable {
-		statements = append(statements, fmt.Sprintf("INSERT INTO %s (revactor_rev, revactor_actor, revactor_timestamp, revactor_page) SELECT rev_id, %d, rev_timestamp, page_id FROM %s WHERE %s",
-			t("revision_actor_temp"), actor, fresh, wanted))
-	}
-	statements = append(statements, fmt.Sprintf("UPDATE %s SET page_latest = rev_id, page_is_new = 0, page_touched = GREATEST(page_touched, '%s') WHERE %s", fresh, now, wanted))
-	for _, statement := range statements {
-		if _, err := s.Exec(ctx, statement); err != nil {
+	for _, statement := range w.attachRevisionsStatements(pages, stamp, now, firstID) {
+		if _, err := session.Exec(ctx, statement); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// pagesWithout returns those of the pages that have no revision with the stamp.
+func (w editWriter) pagesWithout(
+	ctx context.Context, session *sqlwiki.Session, pages []uint32, stamp revisionStamp,
+) ([]uint32, error) {
+	revisions := w.DB.Table("revision")
+	commentColumn := "rev_comment_id"
+	if w.tables.hasCommentTemp {
+		revisions += " JOIN " + w.DB.Table("revision_comment_temp") + " ON revcomment_rev = rev_id"
+		commentColumn = "revcomment_comment_id"
+	}
+	done := map[uint32]bool{}
+	query := fmt.Sprintf("SELECT rev_page FROM %s WHERE rev_page IN (%s) AND rev_actor = %d AND %s = %d",
+		revisions, sqltext.Numbers(pages), stamp.actorID, commentColumn, stamp.commentID)
+	if err := session.Query(ctx, query, func(row sqlwiki.Row) { done[uint32(row.Uint(0))] = true }); err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(slices.Clone(pages), func(id uint32) bool { return done[id] }), nil
+}
+
+// copyRevisionsStatement returns the SQL that adds a child to each page's latest revision.
+func (w editWriter) copyRevisionsStatement(pages []uint32, stamp revisionStamp, now string) string {
+	copied := "rev_len"
+	if w.tables.hasRevSHA1 {
+		copied += ", rev_sha1"
+	}
+	revisions := w.DB.Table("revision")
+	return fmt.Sprintf(`INSERT INTO %s
+		(rev_page, rev_parent_id, rev_timestamp, rev_actor, rev_comment_id, rev_minor_edit, %s)
+		SELECT page_id, page_latest, GREATEST(rev_timestamp, '%s'), %d, %d, 1, %s
+		FROM %s JOIN %s ON rev_id = page_latest WHERE page_id IN (%s) ORDER BY page_id`,
+		revisions, copied,
+		now, stamp.actorID, stamp.commentID, copied,
+		w.DB.Table("page"), revisions, sqltext.Numbers(pages))
+}
+
+// attachRevisionsStatements return the SQL that gives the new revisions, from firstID on, their
+// rows in other tables, and at last makes them their pages' latest.
+func (w editWriter) attachRevisionsStatements(
+	pages []uint32, stamp revisionStamp, now string, firstID uint64,
+) (statements []string) {
+	add := func(format string, args ...any) { statements = append(statements, fmt.Sprintf(format, args...)) }
+	table := w.DB.Table
+	newRevisions := fmt.Sprintf("%s JOIN %s ON rev_page = page_id AND rev_parent_id = page_latest AND rev_id >= %d",
+		table("page"), table("revision"), firstID)
+	ofPages := "page_id IN (" + sqltext.Numbers(pages) + ")"
+
+	add(`INSERT INTO %s (slot_revision_id, slot_role_id, slot_content_id, slot_origin)
+		SELECT rev_id, slot_role_id, slot_content_id, slot_origin
+		FROM %s JOIN %s ON slot_revision_id = page_latest WHERE %s`,
+		table("slots"), newRevisions, table("slots"), ofPages)
+	if w.tables.hasCommentTemp {
+		add("INSERT INTO %s (revcomment_rev, revcomment_comment_id) SELECT rev_id, %d FROM %s WHERE %s",
+			table("revision_comment_temp"), stamp.commentID, newRevisions, ofPages)
+	}
+	if w.tables.hasActorTemp {
+		add(`INSERT INTO %s (revactor_rev, revactor_actor, revactor_timestamp, revactor_page)
+			SELECT rev_id, %d, rev_timestamp, page_id FROM %s WHERE %s`,
+			table("revision_actor_temp"), stamp.actorID, newRevisions, ofPages)
+	}
+	add("UPDATE %s SET page_latest = rev_id, page_is_new = 0, page_touched = GREATEST(page_touched, '%s') WHERE %s",
+		newRevisions, now, ofPages)
+	return statements
 }

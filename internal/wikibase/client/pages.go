@@ -15,8 +15,8 @@ import (
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 )
 
-// leastSlice is about how many pages one step takes on.
-const leastSlice = 1500
+// minSlice is about how many pages one step takes on.
+const minSlice = 1500
 
 // Page is a row of the page table.
 type Page struct {
@@ -43,14 +43,21 @@ type Progress struct {
 
 const pageColumns = "page_id, page_namespace, page_title, page_latest, page_len"
 
-func pageOf(r sqlwiki.Row) Page {
-	return Page{ID: uint32(r.Uint(0)), Title: wiki.Title{Namespace: int(r.Int(1)), Text: r.Text(2)}, Latest: r.Uint(3), Length: r.Uint(4)}
+// pageOf reads a row that starts with pageColumns.
+func pageOf(row sqlwiki.Row) Page {
+	return Page{
+		ID:     uint32(row.Uint(0)),
+		Title:  wiki.Title{Namespace: int(row.Int(1)), Text: row.Text(2)},
+		Latest: row.Uint(3),
+		Length: row.Uint(4),
+	}
 }
 
 // sliceSize is a whole number of purge batches, and holds the first batch of recent changes.
 func (w *Wiki) sliceSize() int {
-	batch := w.Settings.PurgeBatchSize
-	return (max(leastSlice, w.Settings.RecentChangesBatchSize) + batch - 1) / batch * batch
+	pages := max(minSlice, w.Settings.RecentChangesBatchSize)
+	batches := (pages + w.Settings.PurgeBatchSize - 1) / w.Settings.PurgeBatchSize
+	return batches * w.Settings.PurgeBatchSize
 }
 
 // Affected is the reading half of [Wiki.Apply]. It returns no hit without pages.
@@ -58,13 +65,32 @@ func (w *Wiki) Affected(ctx context.Context, changes []*change.Change, afterPage
 	if len(changes) == 0 {
 		return nil, Progress{}, nil
 	}
-	for n := len(changes); afterPage == 0 && n > 0; n = max(n/4, min(n-1, 1)) {
-		if hits, done, err := w.affectedTogether(ctx, changes[:n]); done > 0 || err != nil {
-			return hits, Progress{Done: done}, w.explain(err)
+	if afterPage == 0 {
+		hits, done, err := w.affectedByFirst(ctx, changes)
+		if err != nil {
+			return nil, Progress{}, w.explain(err)
+		}
+		if done > 0 {
+			return hits, Progress{Done: done}, nil
 		}
 	}
 	hits, progress, err := w.affectedSlice(ctx, changes[0], afterPage)
 	return hits, progress, w.explain(err)
+}
+
+// affectedByFirst tries ever fewer of the changes, until their pages fit into a slice.
+// Done is 0 if even the first change alone has more.
+func (w *Wiki) affectedByFirst(ctx context.Context, changes []*change.Change) (_ []Hit, done int, _ error) {
+	for {
+		hits, done, err := w.affectedTogether(ctx, changes)
+		if err != nil {
+			return nil, 0, err
+		}
+		if done > 0 || len(changes) == 1 {
+			return hits, done, nil
+		}
+		changes = changes[:max(len(changes)/4, 1)]
+	}
 }
 
 // aspectsOf returns nil for a change that affects every aspect.
@@ -75,20 +101,49 @@ func (w *Wiki) aspectsOf(c *change.Change) []string {
 	return append(c.Diff.Aspects(w.Settings.SiteID), change.AspectAll)
 }
 
-func touches(aspects []string, aspect string) bool {
-	return aspects == nil || slices.Contains(aspects, aspect)
-}
-
 // affectedTogether looks many changes up in one query. If they have more pages than a slice, done is 0.
 func (w *Wiki) affectedTogether(ctx context.Context, changes []*change.Change) (hits []Hit, done int, _ error) {
-	type use struct {
-		aspect string
-		page   Page
-	}
 	aspects := make([][]string, len(changes))
-	entitiesByAspects := map[string][]string{}
 	for i, c := range changes {
 		aspects[i] = w.aspectsOf(c)
+	}
+	size := w.sliceSize()
+	usages, count, err := w.usagesWhere(ctx, usageCondition(changes, aspects), size+1)
+	if err != nil {
+		return nil, 0, err
+	}
+	if count > size {
+		return nil, 0, nil
+	}
+	linked, err := w.linkedPages(ctx, changes)
+	if err != nil {
+		return nil, 0, err
+	}
+	total := 0
+	for i, c := range changes {
+		if total >= size {
+			return hits, i, nil
+		}
+		pages := linked[i]
+		for _, use := range usages[c.Entity] {
+			if aspects[i] == nil || slices.Contains(aspects[i], use.aspect) {
+				pages = append(pages, use.page)
+			}
+		}
+		if len(pages) == 0 {
+			continue
+		}
+		pages = sortedUnique(pages)
+		hits = append(hits, Hit{Change: c, Pages: pages})
+		total += len(pages)
+	}
+	return hits, len(changes), nil
+}
+
+// usageCondition matches the usages that changes affect. It takes the aspects of each change.
+func usageCondition(changes []*change.Change, aspects [][]string) string {
+	entitiesByAspects := map[string][]string{}
+	for i, c := range changes {
 		list := sqltext.Literals(aspects[i])
 		entitiesByAspects[list] = append(entitiesByAspects[list], c.Entity)
 	}
@@ -100,31 +155,27 @@ func (w *Wiki) affectedTogether(ctx context.Context, changes []*change.Change) (
 		}
 		conditions = append(conditions, condition)
 	}
-	uses, rows := map[string][]use{}, 0
-	err := w.DB.Query(ctx, fmt.Sprintf("SELECT STRAIGHT_JOIN %s, eu_entity_id, eu_aspect FROM %s JOIN %s ON page_id = eu_page_id WHERE %s LIMIT %d",
-		pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), strings.Join(conditions, " OR "), w.sliceSize()+1), func(r sqlwiki.Row) {
-		entity := r.Text(5)
-		uses[entity], rows = append(uses[entity], use{r.Text(6), pageOf(r)}), rows+1
+	return strings.Join(conditions, " OR ")
+}
+
+// usage is a page's use of one aspect of an entity.
+type usage struct {
+	aspect string
+	page   Page
+}
+
+// usagesWhere returns up to limit usages, by entity, and their number.
+func (w *Wiki) usagesWhere(ctx context.Context, condition string, limit int) (map[string][]usage, int, error) {
+	usages := map[string][]usage{}
+	count := 0
+	query := fmt.Sprintf(`SELECT STRAIGHT_JOIN %s, eu_entity_id, eu_aspect FROM %s JOIN %s ON page_id = eu_page_id
+		WHERE %s LIMIT %d`, pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), condition, limit)
+	err := w.DB.Query(ctx, query, func(row sqlwiki.Row) {
+		entity := row.Text(5)
+		usages[entity] = append(usages[entity], usage{aspect: row.Text(6), page: pageOf(row)})
+		count++
 	})
-	if err != nil || rows > w.sliceSize() {
-		return nil, 0, err
-	}
-	linked, err := w.linkedPages(ctx, changes)
-	if err != nil {
-		return nil, 0, err
-	}
-	for total := 0; done < len(changes) && total < w.sliceSize(); done++ {
-		pages := linked[done]
-		for _, u := range uses[changes[done].Entity] {
-			if touches(aspects[done], u.aspect) {
-				pages = append(pages, u.page)
-			}
-		}
-		if pages = inOrder(pages); len(pages) > 0 {
-			hits, total = append(hits, Hit{Change: changes[done], Pages: pages}), total+len(pages)
-		}
-	}
-	return hits, done, nil
+	return usages, count, err
 }
 
 // affectedSlice returns the next pages of one change. It reads each aspect's rows in the order
@@ -132,40 +183,46 @@ func (w *Wiki) affectedTogether(ctx context.Context, changes []*change.Change) (
 func (w *Wiki) affectedSlice(ctx context.Context, c *change.Change, after uint32) ([]Hit, Progress, error) {
 	aspects := w.aspectsOf(c)
 	if aspects == nil {
-		var err error
-		if aspects, err = w.UsedAspects(ctx, c.Entity); err != nil {
+		used, err := w.UsedAspects(ctx, c.Entity)
+		if err != nil {
 			return nil, Progress{}, err
 		}
+		aspects = used
 	}
 	linked, err := w.linkedPages(ctx, []*change.Change{c})
 	if err != nil {
 		return nil, Progress{}, err
 	}
 	pages := slices.DeleteFunc(linked[0], func(p Page) bool { return p.ID <= after })
-	size, upTo := w.sliceSize(), uint32(math.MaxUint32)
+	size := w.sliceSize()
+	// upTo is the last page of the slice, once that is full.
+	upTo := uint32(math.MaxUint32)
 	for _, aspect := range aspects {
-		err := w.DB.Query(ctx, fmt.Sprintf(`SELECT STRAIGHT_JOIN %s FROM %s JOIN %s ON page_id = eu_page_id
-			WHERE eu_entity_id = %s AND eu_aspect = %s AND eu_page_id > %d AND eu_page_id <= %d ORDER BY eu_page_id LIMIT %d`,
-			pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), sqltext.Literal(c.Entity), sqltext.Literal(aspect), after, upTo, size),
-			func(r sqlwiki.Row) { pages = append(pages, pageOf(r)) })
-		if err != nil {
+		query := fmt.Sprintf(`SELECT STRAIGHT_JOIN %s FROM %s JOIN %s ON page_id = eu_page_id
+			WHERE eu_entity_id = %s AND eu_aspect = %s AND eu_page_id > %d AND eu_page_id <= %d
+			ORDER BY eu_page_id LIMIT %d`,
+			pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"),
+			sqltext.Literal(c.Entity), sqltext.Literal(aspect), after, upTo, size)
+		if err := w.DB.Query(ctx, query, func(row sqlwiki.Row) { pages = append(pages, pageOf(row)) }); err != nil {
 			return nil, Progress{}, err
 		}
-		if pages = inOrder(pages); len(pages) >= size {
-			pages, upTo = pages[:size], pages[size-1].ID
+		pages = sortedUnique(pages)
+		if len(pages) >= size {
+			pages = pages[:size]
+			upTo = pages[size-1].ID
 		}
 	}
-	hits := []Hit{{Change: c, Pages: inOrder(pages), Later: after > 0}}
-	switch {
-	case len(pages) == 0:
+	if len(pages) == 0 {
 		return nil, Progress{Done: 1}, nil
-	case upTo == math.MaxUint32:
+	}
+	hits := []Hit{{Change: c, Pages: pages, Later: after > 0}}
+	if upTo == math.MaxUint32 {
 		return hits, Progress{Done: 1}, nil
 	}
 	return hits, Progress{AfterPage: upTo}, nil
 }
 
-func inOrder(pages []Page) []Page {
+func sortedUnique(pages []Page) []Page {
 	slices.SortFunc(pages, func(a, b Page) int { return cmp.Compare(a.ID, b.ID) })
 	return slices.CompactFunc(pages, func(a, b Page) bool { return a.ID == b.ID })
 }
@@ -173,22 +230,30 @@ func inOrder(pages []Page) []Page {
 // UsedAspects returns the aspects of an entity that any page uses. It jumps from one to the next
 // in the index, where GROUP BY would read every use.
 func (w *Wiki) UsedAspects(ctx context.Context, entity string) (aspects []string, _ error) {
-	for last := ""; ; aspects = append(aspects, last) {
-		err := w.DB.Query(ctx, fmt.Sprintf("SELECT MIN(eu_aspect) FROM %s WHERE eu_entity_id = %s AND eu_aspect > %s",
-			w.DB.Table(UsageTable), sqltext.Literal(entity), sqltext.Literal(last)), func(r sqlwiki.Row) { last = r.Text(0) })
-		if err != nil || last == "" {
-			return aspects, err
+	aspect := ""
+	for {
+		query := fmt.Sprintf("SELECT MIN(eu_aspect) FROM %s WHERE eu_entity_id = %s AND eu_aspect > %s",
+			w.DB.Table(UsageTable), sqltext.Literal(entity), sqltext.Literal(aspect))
+		if err := w.DB.Query(ctx, query, func(row sqlwiki.Row) { aspect = row.Text(0) }); err != nil {
+			return nil, err
 		}
+		if aspect == "" {
+			return aspects, nil
+		}
+		aspects = append(aspects, aspect)
 	}
 }
 
-// linkedPages returns, for each change, the pages that it links to or unlinks from its entity.
+// linkedPages returns, for each change, the pages that it links to or unlinks from its entity, by ascending id.
 func (w *Wiki) linkedPages(ctx context.Context, changes []*change.Change) ([][]Page, error) {
 	var titles []string
 	for _, c := range changes {
 		titles = append(titles, c.Diff.Titles(w.Settings.SiteID)...)
 	}
 	found, err := w.PagesByTitle(ctx, titles)
+	if err != nil {
+		return nil, err
+	}
 	linked := make([][]Page, len(changes))
 	for i, c := range changes {
 		for _, title := range c.Diff.Titles(w.Settings.SiteID) {
@@ -196,9 +261,9 @@ func (w *Wiki) linkedPages(ctx context.Context, changes []*change.Change) ([][]P
 				linked[i] = append(linked[i], page)
 			}
 		}
-		linked[i] = inOrder(linked[i])
+		linked[i] = sortedUnique(linked[i])
 	}
-	return linked, err
+	return linked, nil
 }
 
 // PagesByTitle looks up titles as sitelinks have them, with spaces and local namespace names.
@@ -207,24 +272,30 @@ func (w *Wiki) PagesByTitle(ctx context.Context, titles []string) (map[string]Pa
 	if len(titles) == 0 {
 		return nil, nil
 	}
-	lang, err := w.language.get(ctx, w.learnLanguage)
+	local, err := w.localization.get(ctx, w.loadLocalization)
 	if err != nil {
 		return nil, err
 	}
-	spellings, byNamespace := map[wiki.Title][]string{}, map[int][]string{}
+	spellings := map[wiki.Title][]string{}
+	byNamespace := map[int][]string{}
 	for _, text := range titles {
-		title := lang.parseTitle(text)
-		spellings[title], byNamespace[title.Namespace] = append(spellings[title], text), append(byNamespace[title.Namespace], title.Text)
+		title := local.parseTitle(text)
+		spellings[title] = append(spellings[title], text)
+		byNamespace[title.Namespace] = append(byNamespace[title.Namespace], title.Text)
 	}
 	var conditions []string
 	for _, namespace := range slices.Sorted(maps.Keys(byNamespace)) {
-		conditions = append(conditions, fmt.Sprintf("page_namespace = %d AND page_title IN (%s)", namespace, sqltext.Literals(byNamespace[namespace])))
+		conditions = append(conditions, fmt.Sprintf("page_namespace = %d AND page_title IN (%s)",
+			namespace, sqltext.Literals(byNamespace[namespace])))
 	}
 	pages := map[string]Page{}
-	return pages, w.DB.Query(ctx, fmt.Sprintf("SELECT %s FROM %s WHERE %s", pageColumns, w.DB.Table("page"), strings.Join(conditions, " OR ")), func(r sqlwiki.Row) {
-		page := pageOf(r)
+	query := fmt.Sprintf("SELECT %s FROM %s WHERE %s",
+		pageColumns, w.DB.Table("page"), strings.Join(conditions, " OR "))
+	err = w.DB.Query(ctx, query, func(row sqlwiki.Row) {
+		page := pageOf(row)
 		for _, text := range spellings[page.Title] {
 			pages[text] = page
 		}
 	})
+	return pages, err
 }
