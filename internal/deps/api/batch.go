@@ -21,7 +21,10 @@ const (
 	jsonBlanks = " \t\r\n"
 )
 
-var errBatchTooLong = &Error{http.StatusRequestEntityTooLarge, fmt.Sprintf("the batch has more than %d updates; send it in parts", MaxBatch)}
+var errBatchTooLong = &Error{
+	Status:  http.StatusRequestEntityTooLarge,
+	Message: fmt.Sprintf("the batch has more than %d updates; send it in parts", MaxBatch),
+}
 
 // item is the JSON of one update, with its size.
 type item struct {
@@ -34,12 +37,14 @@ type item struct {
 // firstItem measures JSON up to the comma or bracket that follows its first value. It does not check the syntax.
 func firstItem(text []byte) item {
 	it := item{json: text}
-	depth, inString := 0, false
+	depth := 0
+	inString := false
 	for i := 0; i < len(text); i++ {
 		switch c := text[i]; {
 		case c == '"':
 			inString = !inString
 		case inString:
+			// An escape counts as one byte, the least that it can stand for.
 			it.textBytes++
 			if bytes.HasPrefix(text[i:], []byte(`\u`)) {
 				i += len(`u0000`)
@@ -70,8 +75,10 @@ func wholeItem(body []byte) item {
 // splitBatch returns the items of an array, each of which is complete JSON.
 func splitBatch(body []byte) ([]item, error) {
 	var items []item
-	rest := bytes.TrimLeft(bytes.TrimPrefix(body, []byte("[")), jsonBlanks)
-	for more := !bytes.HasPrefix(rest, []byte("]")); more; {
+	rest := bytes.TrimPrefix(body, []byte("["))
+	rest = bytes.TrimLeft(rest, jsonBlanks)
+	more := !bytes.HasPrefix(rest, []byte("]"))
+	for more {
 		if len(items) == MaxBatch {
 			return nil, errBatchTooLong
 		}
@@ -95,7 +102,8 @@ func splitBatch(body []byte) ([]item, error) {
 // groupsOf cuts a batch into parts that take little memory once they are decoded.
 func groupsOf(items []item) iter.Seq[[]item] {
 	return func(yield func([]item) bool) {
-		start, commas := 0, 0
+		start := 0
+		commas := 0
 		for i, it := range items {
 			commas += it.commas
 			if commas < commasAtOnce && i < len(items)-1 {
@@ -104,28 +112,38 @@ func groupsOf(items []item) iter.Seq[[]item] {
 			if !yield(items[start : i+1]) {
 				return
 			}
-			start, commas = i+1, 0
+			start = i + 1
+			commas = 0
 		}
 	}
 }
 
 // decode returns the URL, if it can be read, even with an error.
 func (it item) decode() (deps.Update, error) {
-	var u deps.Update
-	var err error
-	switch {
-	case it.commas > maxCommas:
-		err = deps.Invalidf("there are too many dependencies; the limit is %d", deps.MaxDependencies)
-	case it.textBytes > maxTextBytes:
-		err = deps.Invalidf("the update has too many bytes; the limit is %d for its dependencies together, and %d for a URL",
-			deps.MaxDependencyBytes, deps.MaxURL)
-	default:
-		err = Decode(it.json, &u)
-		return u, err
+	if err := it.checkSize(); err != nil {
+		return deps.Update{URL: it.url()}, err
 	}
+	var update deps.Update
+	err := Decode(it.json, &update)
+	return update, err
+}
+
+func (it item) checkSize() error {
+	if it.commas > maxCommas {
+		return deps.Invalidf("there are too many dependencies; the limit is %d", deps.MaxDependencies)
+	}
+	if it.textBytes > maxTextBytes {
+		return deps.Invalidf("the update has too many bytes; "+
+			"the limit is %d for its dependencies together, and %d for a URL", deps.MaxDependencyBytes, deps.MaxURL)
+	}
+	return nil
+}
+
+// url decodes nothing else, and so takes little memory. It returns "" if the URL cannot be read.
+func (it item) url() string {
 	var named struct {
 		URL string `json:"url"`
 	}
-	_ = json.Unmarshal(it.json, &named) // the size is the fault to report
-	return deps.Update{URL: named.URL}, err
+	_ = json.Unmarshal(it.json, &named)
+	return named.URL
 }

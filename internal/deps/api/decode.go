@@ -22,36 +22,43 @@ const (
 
 const byteOrderMark = "\ufeff"
 
-var errMoreFollows = deps.Invalidf("more follows the JSON value; put several updates in an array")
+var (
+	errMoreFollows     = deps.Invalidf("more follows the JSON value; put several updates in an array")
+	errRequestTooLarge = &Error{
+		Status:  http.StatusRequestEntityTooLarge,
+		Message: fmt.Sprintf("the request has more than %d bytes; send it in parts", MaxRequest),
+	}
+)
 
 func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	tooLarge := &Error{http.StatusRequestEntityTooLarge, fmt.Sprintf("the request has more than %d bytes; send it in parts", MaxRequest)}
 	if r.ContentLength > MaxRequest {
-		return nil, tooLarge
+		return nil, errRequestTooLarge
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, MaxRequest))
-	if _, over := errors.AsType[*http.MaxBytesError](err); over {
-		return nil, tooLarge
-	} else if err != nil {
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return nil, errRequestTooLarge
+	}
+	if err != nil {
 		return nil, deps.Invalidf("the request was cut short: %v", err)
 	}
-	return bytes.TrimSpace(bytes.TrimPrefix(body, []byte(byteOrderMark))), nil
+	return trimJSON(body), nil
+}
+
+// trimJSON drops the blanks around a value, and the byte order mark that Windows programs put before it.
+func trimJSON(text []byte) []byte {
+	return bytes.TrimSpace(bytes.TrimPrefix(text, []byte(byteOrderMark)))
 }
 
 // readRequest leaves the value as it is if the body is empty.
 func readRequest(w http.ResponseWriter, r *http.Request, into any) error {
 	body, err := readBody(w, r)
-	if err != nil || len(body) == 0 {
+	if err != nil {
 		return err
 	}
+	if len(body) == 0 {
+		return nil
+	}
 	return Decode(body, into)
-}
-
-func strictDecoder(text []byte) *json.Decoder {
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	// A misspelt "dependencies" would otherwise drop them all.
-	decoder.DisallowUnknownFields()
-	return decoder
 }
 
 // Decode reads one JSON object that has no unknown field. Its errors are [deps.ErrInvalid].
@@ -59,18 +66,33 @@ func Decode(text []byte, into any) error {
 	if !utf8.Valid(text) {
 		return deps.Invalidf("the JSON is not UTF-8")
 	}
-	decoder := strictDecoder(text)
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	// A misspelt "dependencies" would otherwise drop them all.
+	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(into); err != nil {
-		return explain(err)
+		return explain(err, text, into)
 	}
-	return checkEnd(decoder)
-}
-
-func checkEnd(decoder *json.Decoder) error {
 	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
 		return errMoreFollows
 	}
 	return nil
+}
+
+// explain words the decoder's error for someone who knows nothing of Go.
+func explain(err error, text []byte, into any) error {
+	if isSyntaxError(err) {
+		return deps.Invalidf("this is not complete JSON: %v", err)
+	}
+	if wrongType, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		if wrongType.Field == "" {
+			return deps.Invalidf("a JSON object is needed, not this %.40s", wrongType.Value)
+		}
+		return deps.Invalidf("%s cannot take this %.40s", wrongType.Field, wrongType.Value)
+	}
+	if _, isUpdate := into.(*deps.Update); isUpdate && hasBadTime(text) {
+		return deps.Invalidf("a timestamp is not a string in RFC 3339, such as 2026-01-31T12:00:00Z")
+	}
+	return deps.Invalidf("%.200s", strings.TrimPrefix(err.Error(), "json: "))
 }
 
 func isSyntaxError(err error) bool {
@@ -78,18 +100,13 @@ func isSyntaxError(err error) bool {
 	return syntax || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
-func explain(err error) error {
-	wrong, isWrong := errors.AsType[*json.UnmarshalTypeError](err)
-	_, isTime := errors.AsType[*time.ParseError](err)
-	switch {
-	case isSyntaxError(err):
-		return deps.Invalidf("this is not complete JSON: %v", err)
-	case isWrong && wrong.Field == "":
-		return deps.Invalidf("a JSON object is needed, not this %.40s", wrong.Value)
-	case isWrong:
-		return deps.Invalidf("%s cannot take this %.40s", wrong.Field, wrong.Value)
-	case isTime || strings.HasPrefix(err.Error(), "Time."):
-		return deps.Invalidf("a timestamp is not a string in RFC 3339, such as 2026-01-31T12:00:00Z")
+// hasBadTime takes a complete JSON object, and decodes only the times of an update.
+// The error for a time that is no string has no type by which it could be told from others.
+func hasBadTime(object []byte) bool {
+	var times struct {
+		Timestamp time.Time `json:"timestamp"`
+		AsOf      time.Time `json:"as_of"`
+		Changed   time.Time `json:"changed"`
 	}
-	return deps.Invalidf("%.200s", strings.TrimPrefix(err.Error(), "json: "))
+	return json.NewDecoder(bytes.NewReader(object)).Decode(&times) != nil
 }

@@ -8,11 +8,19 @@ import (
 )
 
 var (
-	errNoToken = &Error{http.StatusUnauthorized,
-		"the token is missing or wrong; send it as Authorization: Bearer TOKEN, or set WIKISYNC_DEPS_TOKEN"}
-	errOtherOrigin = &Error{http.StatusForbidden, "a page of another origin may not write here"}
-	errForeignPage = &Error{http.StatusForbidden,
-		"a web page may not write to a service that has no token; start it with --token-file, and send the token"}
+	errNoToken = &Error{
+		Status:  http.StatusUnauthorized,
+		Message: "the token is missing or wrong; send it as Authorization: Bearer TOKEN, or set WIKISYNC_DEPS_TOKEN",
+	}
+	errOtherOrigin = &Error{
+		Status:  http.StatusForbidden,
+		Message: "a page of another origin may not write here",
+	}
+	errForeignPage = &Error{
+		Status: http.StatusForbidden,
+		Message: "a web page may not write to a service that has no token; " +
+			"start it with --token-file, and send the token",
+	}
 )
 
 // guard asks for the token. It also keeps a web page from writing to a service on loopback, which may have none.

@@ -24,10 +24,14 @@ type metrics struct {
 
 func newMetrics(engine *deps.Engine, statements func() int64) *metrics {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), collectors.NewGoCollector(), totals{engine})
+	registry.MustRegister(
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+		collectors.NewGoCollector(),
+		statsCollector{engine: engine},
+	)
 	factory := promauto.With(registry)
 	counter := func(name, help string, read func() int64) {
-		factory.NewCounterFunc(prometheus.CounterOpts{Name: metricPrefix + name, Help: help}, func() float64 { return float64(read()) })
+		factory.NewCounterFunc(counterOpts(name, help), func() float64 { return float64(read()) })
 	}
 	counter("marked_total", "Resources that this process marked dirty.", engine.Activity.Marked.Load)
 	counter("leases_expired_total", "Leases that this process found to have run out.", engine.Activity.Expired.Load)
@@ -35,12 +39,20 @@ func newMetrics(engine *deps.Engine, statements func() int64) *metrics {
 	if statements != nil {
 		counter("sql_statements_total", "SQL statements that this process sent.", statements)
 	}
+	requestOpts := prometheus.HistogramOpts{
+		Name: metricPrefix + "request_seconds",
+		Help: "Time to answer, a pop's wait included.",
+	}
 	return &metrics{
 		registry: registry,
-		updates:  factory.NewCounterVec(prometheus.CounterOpts{Name: metricPrefix + "updates_total", Help: "Updates, by outcome."}, []string{"status"}),
-		popped:   factory.NewCounter(prometheus.CounterOpts{Name: metricPrefix + "popped_total", Help: "Leases given."}),
-		requests: factory.NewHistogramVec(prometheus.HistogramOpts{Name: metricPrefix + "request_seconds", Help: "Time to answer, a pop's wait included."}, []string{"route"}),
+		updates:  factory.NewCounterVec(counterOpts("updates_total", "Updates, by outcome."), []string{"status"}),
+		popped:   factory.NewCounter(counterOpts("popped_total", "Leases given.")),
+		requests: factory.NewHistogramVec(requestOpts, []string{"route"}),
 	}
+}
+
+func counterOpts(name, help string) prometheus.CounterOpts {
+	return prometheus.CounterOpts{Name: metricPrefix + name, Help: help}
 }
 
 func (m *metrics) handler() http.Handler {
@@ -49,7 +61,8 @@ func (m *metrics) handler() http.Handler {
 
 func (m *metrics) timed(path string, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		defer prometheus.NewTimer(m.requests.WithLabelValues(path)).ObserveDuration()
+		timer := prometheus.NewTimer(m.requests.WithLabelValues(path))
+		defer timer.ObserveDuration()
 		next.ServeHTTP(w, r)
 	})
 }
@@ -64,29 +77,30 @@ func (m *metrics) countUpdates(results []deps.Result) {
 	}
 }
 
-// totals reads the store's totals at each scrape.
-type totals struct{ engine *deps.Engine }
+// statsCollector reads the store's totals at each scrape.
+type statsCollector struct{ engine *deps.Engine }
 
-func (totals) Describe(chan<- *prometheus.Desc) {}
+func (statsCollector) Describe(chan<- *prometheus.Desc) {}
 
-func (t totals) Collect(out chan<- prometheus.Metric) {
+func (c statsCollector) Collect(out chan<- prometheus.Metric) {
 	gauge := func(name, help string, value int64) {
-		out <- prometheus.MustNewConstMetric(prometheus.NewDesc(metricPrefix+name, help, nil, nil), prometheus.GaugeValue, float64(value))
+		description := prometheus.NewDesc(metricPrefix+name, help, nil, nil)
+		out <- prometheus.MustNewConstMetric(description, prometheus.GaugeValue, float64(value))
 	}
-	s, err := t.engine.Stats(context.Background())
-	gauge("shards_away", "Shards that cannot be read.", int64(len(s.ShardsAway)))
+	stats, err := c.engine.Stats(context.Background())
+	gauge("shards_away", "Shards that cannot be read.", int64(len(stats.ShardsAway)))
 	if err != nil {
 		return
 	}
-	gauge("resources", "Resources known.", s.Resources)
-	gauge("dependencies", "Dependencies of all resources.", s.Dependencies)
-	gauge("dirty", "Resources marked dirty, be they ready, leased, delayed or parked.", s.Dirty)
-	gauge("leased", "Resources under a lease.", s.Leased)
-	gauge("parked", "Resources that failed too often.", s.Parked)
-	gauge("pending", "Updates whose effects are not complete.", s.Pending)
+	gauge("resources", "Resources known.", stats.Resources)
+	gauge("dependencies", "Dependencies of all resources.", stats.Dependencies)
+	gauge("dirty", "Resources marked dirty, be they ready, leased, delayed or parked.", stats.Dirty)
+	gauge("leased", "Resources under a lease.", stats.Leased)
+	gauge("parked", "Resources that failed too often.", stats.Parked)
+	gauge("pending", "Updates whose effects are not complete.", stats.Pending)
 	var age time.Duration
-	if !s.Oldest.IsZero() {
-		age = time.Since(s.Oldest)
+	if !stats.Oldest.IsZero() {
+		age = time.Since(stats.Oldest)
 	}
 	gauge("oldest_age_seconds", "Age of the resource that would be popped next.", int64(age.Seconds()))
 }

@@ -4,31 +4,42 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"math/rand/v2"
 	"net/http"
 	"time"
+
+	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/base/retry"
 )
 
-const firstPause, maxPause = 100 * time.Millisecond, 10 * time.Second
+var outageBackoff = fsm.Backoff{Base: 100 * time.Millisecond, Cap: 10 * time.Second}
 
 // Persist repeats a call until it succeeds, is refused for good, or ctx ends.
+// It logs the start and the end of an outage.
 func Persist(ctx context.Context, log *slog.Logger, call func() error) error {
-	for pause := firstPause; ; pause = min(2*pause, maxPause) {
-		err := call()
-		refusal, refused := errors.AsType[*Error](err)
-		switch {
-		case err == nil && pause > firstPause:
-			log.Info("the trouble is over")
-			return nil
-		case err == nil, ctx.Err() != nil, refused && refusal.Status < http.StatusInternalServerError:
-			return err
-		case pause == firstPause:
-			log.Warn("trying again until it works; nothing is lost", "error", err)
-		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(pause/2 + rand.N(pause/2)):
-		}
+	warned := false
+	policy := retry.Policy{
+		Backoff: outageBackoff,
+		Again: func(err error, _ int) bool {
+			if refusedForGood(err) {
+				return false
+			}
+			if !warned {
+				log.Warn("trying again until it works; nothing is lost", "error", err)
+				warned = true
+			}
+			return true
+		},
 	}
+	if err := policy.Do(ctx, call); err != nil {
+		return err
+	}
+	if warned {
+		log.Info("the trouble is over")
+	}
+	return nil
+}
+
+func refusedForGood(err error) bool {
+	refusal, ok := errors.AsType[*Error](err)
+	return ok && refusal.Status < http.StatusInternalServerError
 }

@@ -21,68 +21,108 @@ const (
 	killDelay = 5 * time.Second
 	// keptErrors is how much of the end of a command's standard error goes into its failure.
 	keptErrors = 400
-	maxReport  = 2 * deps.MaxDependencyBytes
+	// maxReport bounds the output of a command that reports its dependencies.
+	maxReport = 2 * deps.MaxDependencyBytes
 )
 
 // rebuild runs the command, and returns the update that says it has succeeded.
-func (w *Worker) rebuild(ctx context.Context, r deps.Leased) (deps.Update, error) {
-	if strings.HasPrefix(r.URL, "-") {
-		return deps.Update{}, errors.New("the command would take this URL for an option")
+func (w *Worker) rebuild(ctx context.Context, resource deps.Leased) (deps.Update, error) {
+	output := &tailBuffer{limit: maxReport}
+	stdout := w.Stdout
+	if w.Report {
+		stdout = output
+	}
+	if err := w.runCommand(ctx, resource.URL, stdout); err != nil {
+		return deps.Update{}, err
+	}
+	timestamp := timeOfRebuild(resource)
+	reported, err := parseReport(output)
+	if err != nil {
+		return deps.Update{}, err
+	}
+	return deps.Update{
+		URL:              resource.URL,
+		Hash:             reported.Hash,
+		Timestamp:        timestamp,
+		Dependencies:     reported.Dependencies,
+		KeepDependencies: reported.Dependencies == nil,
+		Lease:            resource.Lease,
+	}, nil
+}
+
+// runCommand runs the command for a URL. A failure has the end of what the command wrote to standard error.
+func (w *Worker) runCommand(ctx context.Context, url string, stdout io.Writer) error {
+	if strings.HasPrefix(url, "-") {
+		return errors.New("the command would take this URL for an option")
 	}
 	if w.Timeout > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, w.Timeout, fmt.Errorf("the command took longer than %v", w.Timeout))
 		defer cancel()
 	}
-	output, complaints := &tail{limit: maxReport}, &tail{limit: keptErrors}
-	cmd := exec.CommandContext(ctx, w.Command[0], append(slices.Clone(w.Command[1:]), r.URL)...)
-	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = w.Stdout, io.MultiWriter(complaints, w.Stderr), killDelay
-	if w.Report {
-		cmd.Stdout = output
-	}
+	stderr := &tailBuffer{limit: keptErrors}
+	args := append(slices.Clone(w.Command[1:]), url)
+	cmd := exec.CommandContext(ctx, w.Command[0], args...)
+	cmd.Stdout = stdout
+	cmd.Stderr = io.MultiWriter(stderr, w.Stderr)
+	cmd.WaitDelay = killDelay
 	stopAsGroup(cmd)
-	if err := cmd.Run(); err != nil && !errors.Is(err, exec.ErrWaitDelay) {
-		message := cmp.Or(context.Cause(ctx), err).Error() + ": " + strings.TrimSpace(string(complaints.text))
-		return deps.Update{}, errors.New(strings.TrimSuffix(message, ": "))
+	err := cmd.Run()
+	// ErrWaitDelay means that the command has succeeded, but has left a child that keeps its output open.
+	if err == nil || errors.Is(err, exec.ErrWaitDelay) {
+		return nil
 	}
+	cause := cmp.Or(context.Cause(ctx), err)
+	if said := bytes.TrimSpace(stderr.text); len(said) > 0 {
+		return fmt.Errorf("%w: %s", cause, said)
+	}
+	return cause
+}
 
-	// The time of the end, so that a dependent that was built meanwhile is older. The lease says
-	// what the command has seen. The clocks that gave the other times may be ahead of ours.
-	update := deps.Update{URL: r.URL, Lease: r.Lease, KeepDependencies: true}
-	times := []time.Time{time.Now(), r.Timestamp.Add(time.Nanosecond)}
-	for _, cause := range r.Because {
+// timeOfRebuild returns the time of the command's end, so that a dependent that was built meanwhile is older.
+// The lease says what the command has seen. The clocks that gave the other times may be ahead of ours.
+func timeOfRebuild(resource deps.Leased) time.Time {
+	times := []time.Time{time.Now(), resource.Timestamp.Add(time.Nanosecond)}
+	for _, cause := range resource.Because {
 		times = append(times, cause.Timestamp)
 	}
-	update.Timestamp = slices.MaxFunc(times, time.Time.Compare)
-	return update, readReport(output, &update)
+	return slices.MaxFunc(times, time.Time.Compare)
 }
 
-func readReport(output *tail, into *deps.Update) error {
-	var report struct {
-		Hash         string   `json:"hash"`
-		Dependencies []string `json:"dependencies"`
+// commandReport is what a command may print about its resource.
+type commandReport struct {
+	Hash         string   `json:"hash"`
+	Dependencies []string `json:"dependencies"`
+}
+
+// parseReport takes no output for an empty report.
+func parseReport(output *tailBuffer) (commandReport, error) {
+	if output.truncated {
+		return commandReport{}, fmt.Errorf("the command's report has more than %d bytes", maxReport)
 	}
-	if output.cut {
-		return fmt.Errorf("the command's report has more than %d bytes", maxReport)
-	} else if text := bytes.TrimSpace(output.text); len(text) > 0 {
-		if err := api.Decode(text, &report); err != nil {
-			return fmt.Errorf("the command's output is no report: %w", err)
-		}
+	text := bytes.TrimSpace(output.text)
+	if len(text) == 0 {
+		return commandReport{}, nil
 	}
-	into.Hash, into.Dependencies, into.KeepDependencies = report.Hash, report.Dependencies, report.Dependencies == nil
-	return nil
+	var report commandReport
+	if err := api.Decode(text, &report); err != nil {
+		return commandReport{}, fmt.Errorf("the command's output is no report: %w", err)
+	}
+	return report, nil
 }
 
-// tail keeps the end of what is written to it.
-type tail struct {
-	text  []byte
-	limit int
-	cut   bool
+// tailBuffer keeps the end of what is written to it.
+type tailBuffer struct {
+	text      []byte
+	limit     int
+	truncated bool
 }
 
-func (t *tail) Write(p []byte) (int, error) {
-	if t.text = append(t.text, p...); len(t.text) > t.limit {
-		t.text, t.cut = t.text[len(t.text)-t.limit:], true
+func (t *tailBuffer) Write(p []byte) (int, error) {
+	t.text = append(t.text, p...)
+	if len(t.text) > t.limit {
+		t.text = t.text[len(t.text)-t.limit:]
+		t.truncated = true
 	}
 	return len(p), nil
 }

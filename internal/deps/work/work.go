@@ -12,17 +12,19 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/wikisync/wikisync/internal/deps"
 	"github.com/wikisync/wikisync/internal/deps/api"
 )
 
 const (
+	// popWait is how long one pop waits for work.
 	popWait = 30 * time.Second
 	// drainWait is how often a worker that is to end with the work asks whether any is left.
 	drainWait = 200 * time.Millisecond
-	// lastWords is how long a report may take after the worker was told to stop.
-	lastWords = 5 * time.Second
+	// stopGrace is how long a report may take after the worker was told to stop.
+	stopGrace = 5 * time.Second
 )
 
 // Worker says what to run, and how.
@@ -54,78 +56,124 @@ func (w *Worker) Run(ctx context.Context) error {
 	if _, err := w.Client.Stats(ctx); err != nil {
 		return err
 	}
-	busy := make(chan struct{}, w.Jobs)
 	jobs, ctx := errgroup.WithContext(ctx)
-	jobs.Go(func() error {
-		for ctx.Err() == nil {
-			// Wait for a free place. Only this loop fills them, so those counted here stay free.
-			busy <- struct{}{}
-			<-busy
-			idle := w.Jobs - len(busy)
-			leased, last, err := w.pop(ctx, idle, idle == w.Jobs)
-			for _, resource := range leased {
-				busy <- struct{}{}
-				jobs.Go(func() error {
-					defer func() { <-busy }()
-					return w.handle(ctx, resource)
-				})
-			}
-			if last || err != nil && ctx.Err() == nil {
-				return err
-			}
-		}
-		return nil
-	})
+	jobs.Go(func() error { return w.startJobs(ctx, jobs) })
 	return jobs.Wait()
 }
 
-// pop also reports whether the run is over.
-func (w *Worker) pop(ctx context.Context, n int, idle bool) (leased []deps.Leased, last bool, err error) {
-	err = api.Persist(ctx, w.Log, func() error {
-		wait := popWait
-		if w.Once {
-			// Before the pop: what is pending now may be marked just after it.
-			stats, err := w.Client.Stats(ctx)
-			if err != nil {
-				return err
-			}
-			if wait, last = drainWait, idle && stats.Pending == 0 && len(stats.ShardsAway) == 0; last {
-				wait = 0
-			}
-		}
-		leased, err = w.Client.Pop(ctx, n, w.Lease, wait)
-		return err
-	})
-	return leased, last && len(leased) == 0, err
-}
-
-// handle returns an error only if the worker cannot go on.
-func (w *Worker) handle(ctx context.Context, r deps.Leased) error {
-	running, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
-	go w.keepLease(running, r, stop)
-	update, failure := w.rebuild(running, r)
-
-	reporting, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(lastWords, cancel) })()
-	if failure == nil {
-		if failure = w.report(reporting, update); failure == nil {
-			w.Rebuilt.Add(1)
+// startJobs pops as many resources as there are free slots, and starts a job for each, until the run is over.
+func (w *Worker) startJobs(ctx context.Context, jobs *errgroup.Group) error {
+	slots := semaphore.NewWeighted(int64(w.Jobs))
+	for {
+		// Only this loop takes slots, so those counted here stay free.
+		free := countFree(ctx, slots)
+		if free == 0 {
 			return nil
 		}
+		leased, drained, err := w.pop(ctx, free)
+		for _, resource := range leased {
+			// Even after ctx has ended, the job must start, to give the lease back.
+			_ = slots.Acquire(context.WithoutCancel(ctx), 1)
+			jobs.Go(func() error {
+				defer slots.Release(1)
+				return w.handle(ctx, resource)
+			})
+		}
+		if drained || ctx.Err() != nil {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
 	}
+}
+
+// countFree waits for a free slot, and returns how many are free then. It returns 0 if ctx has ended.
+func countFree(ctx context.Context, slots *semaphore.Weighted) int {
+	if err := slots.Acquire(ctx, 1); err != nil {
+		return 0
+	}
+	count := 1
+	for slots.TryAcquire(1) {
+		count++
+	}
+	slots.Release(int64(count))
+	return count
+}
+
+// pop asks for a resource for each free slot. It also reports whether a run with Once is over.
+func (w *Worker) pop(ctx context.Context, free int) (leased []deps.Leased, drained bool, err error) {
+	err = api.Persist(ctx, w.Log, func() error {
+		wait, err := w.waitForPop(ctx, free == w.Jobs)
+		if err != nil {
+			return err
+		}
+		leased, err = w.Client.Pop(ctx, free, w.Lease, wait)
+		if err != nil {
+			return err
+		}
+		drained = wait == 0 && len(leased) == 0
+		return nil
+	})
+	return leased, drained, err
+}
+
+// waitForPop returns how long the next pop is to wait. That is 0 if the run has Once, and no more work can come.
+// It must be asked before the pop, for what is pending now may be marked just after it.
+func (w *Worker) waitForPop(ctx context.Context, idle bool) (time.Duration, error) {
+	if !w.Once {
+		return popWait, nil
+	}
+	stats, err := w.Client.Stats(ctx)
+	if err != nil {
+		return 0, err
+	}
+	if idle && stats.Pending == 0 && len(stats.ShardsAway) == 0 {
+		return 0, nil
+	}
+	return drainWait, nil
+}
+
+// handle rebuilds a resource and tells the service. It returns an error only if the worker cannot go on.
+func (w *Worker) handle(ctx context.Context, resource deps.Leased) error {
+	running, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	go w.keepLease(running, resource, stop)
+	update, failure := w.rebuild(running, resource)
+
+	reporting, cancel := outlive(ctx, stopGrace)
+	defer cancel()
+	if failure == nil {
+		failure = w.report(reporting, update)
+	}
+	if failure == nil {
+		w.Rebuilt.Add(1)
+		return nil
+	}
+	// A command that ended because the worker was stopped has not failed, and costs the resource no attempt.
 	reason := ""
 	if ctx.Err() == nil {
 		reason = failure.Error()
 		w.Failed.Add(1)
-		w.Log.Warn("the rebuild failed", "url", r.URL, "attempt", r.Attempts, "error", reason)
+		w.Log.Warn("the rebuild failed", "url", resource.URL, "attempt", resource.Attempts, "error", reason)
 	}
-	err := api.Persist(reporting, w.Log, func() error { return w.Client.Release(reporting, r.URL, r.Lease, reason) })
+	err := api.Persist(reporting, w.Log, func() error {
+		return w.Client.Release(reporting, resource.URL, resource.Lease, reason)
+	})
 	if errors.Is(err, deps.ErrNoLease) || ctx.Err() != nil {
 		return nil
 	}
 	return err
+}
+
+// outlive returns a context that ends some time after ctx does.
+func outlive(ctx context.Context, extra time.Duration) (context.Context, context.CancelFunc) {
+	longer, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stopWatching := context.AfterFunc(ctx, func() { time.AfterFunc(extra, cancel) })
+	return longer, func() {
+		stopWatching()
+		cancel()
+	}
 }
 
 func (w *Worker) report(ctx context.Context, update deps.Update) error {
@@ -134,19 +182,21 @@ func (w *Worker) report(ctx context.Context, update deps.Update) error {
 		results, err = w.Client.Update(ctx, []deps.Update{update})
 		return err
 	})
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case results[0].Status == deps.Cycle:
-		return fmt.Errorf("%s: %q", results[0].Error, results[0].Cycle)
-	case results[0].Error != "":
-		return errors.New(results[0].Error)
+	}
+	result := results[0]
+	if result.Status == deps.Cycle {
+		return fmt.Errorf("%s: %q", result.Error, result.Cycle)
+	}
+	if result.Error != "" {
+		return errors.New(result.Error)
 	}
 	return nil
 }
 
-// keepLease stops the command if the resource has gone to another worker.
-func (w *Worker) keepLease(ctx context.Context, r deps.Leased, stop context.CancelCauseFunc) {
+// keepLease extends the lease until ctx ends. It stops the command if the resource has gone to another worker.
+func (w *Worker) keepLease(ctx context.Context, resource deps.Leased, stop context.CancelCauseFunc) {
 	ticker := time.NewTicker(w.Lease / 3)
 	defer ticker.Stop()
 	for {
@@ -154,7 +204,8 @@ func (w *Worker) keepLease(ctx context.Context, r deps.Leased, stop context.Canc
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			if _, err := w.Client.Extend(ctx, r.URL, r.Lease, w.Lease); errors.Is(err, deps.ErrNoLease) {
+			_, err := w.Client.Extend(ctx, resource.URL, resource.Lease, w.Lease)
+			if errors.Is(err, deps.ErrNoLease) {
 				stop(err)
 			}
 		}
