@@ -37,7 +37,9 @@ func (t depsToken) token() (string, error) {
 		text, err := textfile.Read(t.TokenFile)
 		if err != nil {
 			return "", fmt.Errorf("cannot read the token: %w", err)
-		} else if token = strings.TrimSpace(text); token == "" {
+		}
+		token = strings.TrimSpace(text)
+		if token == "" {
 			return "", fmt.Errorf("the token file %s is empty", t.TokenFile)
 		}
 	}
@@ -53,6 +55,7 @@ type depsService struct {
 	depsToken
 }
 
+// with calls use with a client of the service.
 func (s depsService) with(use func(*api.Client) error) error {
 	token, err := s.token()
 	if err != nil {

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 
@@ -26,30 +27,43 @@ type depsImportCmd struct {
 }
 
 // Run prints how many lines had which outcome.
-func (c *depsImportCmd) Run(ctx context.Context, env *environment) (err error) {
+func (c *depsImportCmd) Run(ctx context.Context, env *environment) error {
 	input := os.Stdin
 	if c.File != "-" {
-		if input, err = os.Open(c.File); err != nil {
+		file, err := os.Open(c.File)
+		if err != nil {
 			return err
 		}
-		defer input.Close()
+		defer file.Close()
+		input = file
 	}
-	return c.with(func(client *api.Client) error {
-		counts, failed := map[deps.Status]int{}, 0
-		err := client.Import(ctx, input, func(line int, result deps.Result) {
-			if counts[result.Status]++; result.Error == "" {
-				return
-			}
-			if failed++; failed <= depsShownFailures {
-				fmt.Fprintf(env.stderr, "line %d: %s\n", line, printable(strings.TrimSpace(result.Error+" "+strings.Join(result.Cycle, " -> "))))
-			}
-		})
-		if err == nil || len(counts) > 0 {
-			fmt.Fprintf(env.stdout, "%d updated, %d unchanged, %d ignored, %d failed\n", counts[deps.Updated], counts[deps.Unchanged], counts[deps.Ignored], failed)
+	return c.with(func(client *api.Client) error { return depsImport(ctx, env, client, input) })
+}
+
+func depsImport(ctx context.Context, env *environment, client *api.Client, input io.Reader) error {
+	counts := map[deps.Status]int{}
+	failed := 0
+	err := client.Import(ctx, input, func(line int, result deps.Result) {
+		counts[result.Status]++
+		if result.Error == "" {
+			return
 		}
-		if err == nil && failed > 0 {
-			err = fmt.Errorf("%d lines failed; the others are imported", failed)
+		failed++
+		if failed <= depsShownFailures {
+			message := strings.TrimSpace(result.Error + " " + strings.Join(result.Cycle, " -> "))
+			fmt.Fprintf(env.stderr, "line %d: %s\n", line, printable(message))
 		}
-		return err
 	})
+	// An import that was cut short says how far it came.
+	if err == nil || len(counts) > 0 {
+		fmt.Fprintf(env.stdout, "%d updated, %d unchanged, %d ignored, %d failed\n",
+			counts[deps.Updated], counts[deps.Unchanged], counts[deps.Ignored], failed)
+	}
+	if err != nil {
+		return err
+	}
+	if failed > 0 {
+		return fmt.Errorf("%d lines failed; the others are imported", failed)
+	}
+	return nil
 }

@@ -32,10 +32,7 @@ type (
 	}
 )
 
-func depsPrint(env *environment, value any, err error) error {
-	if err != nil {
-		return err
-	}
+func depsPrint(env *environment, value any) error {
 	encoder := json.NewEncoder(env.stdout)
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", "  ")
@@ -44,26 +41,37 @@ func depsPrint(env *environment, value any, err error) error {
 
 // depsEach visits all pages of a list.
 func depsEach[T any](page func(after string) ([]T, string, error), visit func(T) error) error {
-	for after := ""; ; {
+	after := ""
+	for {
 		members, next, err := page(after)
-		for i := 0; err == nil && i < len(members); i++ {
-			err = visit(members[i])
-		}
-		if after = next; err != nil || next == "" {
+		if err != nil {
 			return err
 		}
+		for _, member := range members {
+			if err := visit(member); err != nil {
+				return err
+			}
+		}
+		if next == "" {
+			return nil
+		}
+		after = next
 	}
 }
 
 func depsEachParked(ctx context.Context, client *api.Client, visit func(deps.Resource) error) error {
-	return depsEach(func(after string) ([]deps.Resource, string, error) { return client.Parked(ctx, after, depsPage) }, visit)
+	page := func(after string) ([]deps.Resource, string, error) { return client.Parked(ctx, after, depsPage) }
+	return depsEach(page, visit)
 }
 
 // Run prints the resource as JSON.
 func (c *depsShowCmd) Run(ctx context.Context, env *environment) error {
 	return c.with(func(client *api.Client) error {
 		resource, err := client.Lookup(ctx, c.URL)
-		return depsPrint(env, resource, err)
+		if err != nil {
+			return err
+		}
+		return depsPrint(env, resource)
 	})
 }
 
@@ -71,7 +79,10 @@ func (c *depsShowCmd) Run(ctx context.Context, env *environment) error {
 func (c *depsStatsCmd) Run(ctx context.Context, env *environment) error {
 	return c.with(func(client *api.Client) error {
 		stats, err := client.Stats(ctx)
-		return depsPrint(env, stats, err)
+		if err != nil {
+			return err
+		}
+		return depsPrint(env, stats)
 	})
 }
 
@@ -103,7 +114,8 @@ func (c *depsRemoveCmd) Run(ctx context.Context) error {
 
 // Run forgets the failures of the resources.
 func (c *depsRetryCmd) Run(ctx context.Context) error {
-	if c.All == (len(c.URL) > 0) {
+	hasURLs := len(c.URL) > 0
+	if c.All == hasURLs {
 		return errors.New("give either URLs or --all")
 	}
 	return c.with(func(client *api.Client) error {

@@ -47,31 +47,63 @@ func (c *depsServeCmd) Run(ctx context.Context, env *environment) (err error) {
 	case c.MaxAttempts == 0 || c.Cache == 0:
 		return errors.New("--max-attempts and --cache must be at least 1")
 	}
-	opts := api.Options{Log: env.log}
-	if opts.Token, err = c.token(); err != nil {
+	token, err := c.token()
+	if err != nil {
 		return err
 	}
-	address, err := net.ResolveTCPAddr("tcp", graphservAddress(c.Listen, nil, ""))
+	address, err := c.listenAddress(token)
 	if err != nil {
-		return fmt.Errorf("--listen takes HOST:PORT: %w", err)
-	} else if !address.IP.IsLoopback() && opts.Token == "" {
-		return fmt.Errorf("%q is beyond loopback, which needs a token; give --token-file, or set WIKISYNC_DEPS_TOKEN", c.Listen)
+		return err
 	}
 	if c.DSN == "" && os.Getenv("GOGC") == "" {
-		defer debug.SetGCPercent(debug.SetGCPercent(depsGCPercent))
+		previous := debug.SetGCPercent(depsGCPercent)
+		defer debug.SetGCPercent(previous)
 	}
-	kept, err := c.open(ctx, env, &opts)
+	db, err := c.openStore(ctx, env)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, kept.Close()) }()
+	defer func() { err = errors.Join(err, db.Close()) }()
 	listener, err := net.ListenTCP("tcp", address)
 	if err != nil {
 		return fmt.Errorf("the dependency service cannot listen; choose another --listen: %w", err)
 	}
-	env.log.Info("dependency service listening", "address", listener.Addr().String(), "shards", kept.Shards())
+	env.log.Info("dependency service listening", "address", listener.Addr().String(), "shards", db.Shards())
+	return c.serve(ctx, env, listener, db, token)
+}
 
-	engine := deps.New(kept, deps.Options{SkipUnchanged: c.SkipUnchanged, MaxAttempts: int(c.MaxAttempts), Log: env.log})
+// listenAddress refuses an address that others can reach, unless there is a token.
+func (c *depsServeCmd) listenAddress(token string) (*net.TCPAddr, error) {
+	address, err := net.ResolveTCPAddr("tcp", graphservAddress(c.Listen, nil, ""))
+	if err != nil {
+		return nil, fmt.Errorf("--listen takes HOST:PORT: %w", err)
+	}
+	if !address.IP.IsLoopback() && token == "" {
+		return nil, fmt.Errorf("%q is beyond loopback, which needs a token; "+
+			"give --token-file, or set WIKISYNC_DEPS_TOKEN", c.Listen)
+	}
+	return address, nil
+}
+
+func (c *depsServeCmd) openStore(ctx context.Context, env *environment) (store.Store, error) {
+	if c.DSN != "" {
+		return sqlstore.Open(ctx, c.DSN)
+	}
+	return embedded.Open(cmp.Or(c.Dir, "deps-data"), embedded.Options{
+		Cache: int64(c.Cache) << 20,
+		Fatal: func(err error) { os.Exit(fail(env.stderr, err)) },
+	})
+}
+
+// serve runs the engine's background and the routes. Both have ended when it returns.
+func (c *depsServeCmd) serve(
+	ctx context.Context, env *environment, listener net.Listener, db store.Store, token string,
+) error {
+	engine := deps.New(db, deps.Options{SkipUnchanged: c.SkipUnchanged, MaxAttempts: int(c.MaxAttempts), Log: env.log})
+	opts := api.Options{Token: token, Log: env.log}
+	if sqlDB, ok := db.(*sqlstore.Store); ok {
+		opts.Statements = sqlDB.Statements
+	}
 	ctx, stop := context.WithCancel(ctx)
 	var running sync.WaitGroup
 	defer running.Wait()
@@ -83,17 +115,4 @@ func (c *depsServeCmd) Run(ctx context.Context, env *environment) (err error) {
 		RequestMemory:  api.MaxRequest,
 		StopTimeout:    depsStopTimeout,
 	})
-}
-
-func (c *depsServeCmd) open(ctx context.Context, env *environment, opts *api.Options) (store.Store, error) {
-	if c.DSN == "" {
-		return embedded.Open(cmp.Or(c.Dir, "deps-data"), embedded.Options{
-			Cache: int64(c.Cache) << 20, Fatal: func(err error) { os.Exit(fail(env.stderr, err)) },
-		})
-	}
-	kept, err := sqlstore.Open(ctx, c.DSN)
-	if err == nil {
-		opts.Statements = kept.Statements
-	}
-	return kept, err
 }

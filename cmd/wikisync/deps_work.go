@@ -34,14 +34,23 @@ func (c *depsWorkCmd) Run(ctx context.Context, env *environment) error {
 	}
 	return c.with(func(client *api.Client) error {
 		worker := &work.Worker{
-			Client: client, Command: c.Command, Jobs: c.Jobs, Lease: c.Lease, Timeout: c.Timeout, Once: c.Once, Report: c.Report,
-			Stdout: env.stdout, Stderr: env.stderr, Log: env.log,
+			Client:  client,
+			Command: c.Command,
+			Jobs:    c.Jobs,
+			Lease:   c.Lease,
+			Timeout: c.Timeout,
+			Once:    c.Once,
+			Report:  c.Report,
+			Stdout:  env.stdout,
+			Stderr:  env.stderr,
+			Log:     env.log,
 		}
 		if err := worker.Run(ctx); err != nil {
 			return err
 		}
-		env.log.Info("the worker has ended", "rebuilt", worker.Rebuilt.Load(), "failed", worker.Failed.Load())
-		if failed := worker.Failed.Load(); c.Once && failed > 0 {
+		failed := worker.Failed.Load()
+		env.log.Info("the worker has ended", "rebuilt", worker.Rebuilt.Load(), "failed", failed)
+		if c.Once && failed > 0 {
 			return fmt.Errorf("%d rebuilds failed; `wikisync deps show URL` says how each stands", failed)
 		}
 		return nil
