@@ -10,6 +10,15 @@
 //   - Marks only ever add. A mark too many is harmless, because a pop looks at the dependencies.
 //
 // Any number of engines may share a store.
+//
+// The code uses a few words of its own:
+//
+//   - To mark a resource is to set its dirty flag.
+//   - A task has two parts. The check compares the resource with its dependencies, and the scan
+//     visits its dependents to mark them.
+//   - A hub is a resource with too many dependents to mark them while the caller waits.
+//   - A placeholder is the row of a URL that is only named as a dependency.
+//   - A resource's rank is above those of its dependencies. Only an edge against that order can close a cycle.
 package deps
 
 import (
@@ -52,10 +61,12 @@ type Engine struct {
 
 	lastRank atomic.Int64
 	// popping keeps this engine's callers from all reaching for the same resources.
-	popping  sync.Mutex
+	popping sync.Mutex
+	// popGroup counts the pops, so that each starts with another group of shards.
 	popGroup atomic.Uint32
-	// These wake the waiting pops and the two background loops.
-	readied, tasked, disordered signal
+
+	// resourceReady wakes the waiting pops. The other two wake the background's loops.
+	resourceReady, taskDue, reorderDue signal
 
 	// Activity counts what has happened since the engine was made.
 	Activity struct{ Marked, Expired, CyclesBroken atomic.Int64 }
@@ -73,62 +84,29 @@ func New(s store.Store, opts Options) *Engine {
 	return &Engine{store: s, opts: opts}
 }
 
-// use runs work in a pass. A caller that gives up does not cut it short: that would only leave
+// use runs work in an operation. A caller that gives up does not cut it short: that would only leave
 // tasks behind, and the store bounds each step.
-func (e *Engine) use(ctx context.Context, work func(*pass) error, expected ...store.ID) error {
+func (e *Engine) use(ctx context.Context, work func(*operation) error, expected ...store.ID) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	ctx = context.WithoutCancel(ctx)
-	var p *pass
+	var op *operation
 	err := e.store.Use(ctx, func(tables store.Tables) error {
-		p = &pass{Engine: e, ctx: ctx, tables: tables, now: e.opts.Now().UnixNano(), failed: make([]error, e.store.Shards())}
-		return work(p)
+		op = &operation{
+			Engine:   e,
+			ctx:      ctx,
+			tables:   tables,
+			now:      e.opts.Now().UnixNano(),
+			failures: make([]error, e.store.Shards()),
+		}
+		return work(op)
 	}, expected...)
-	if p != nil {
-		e.readied.raiseIf(p.anyReady.Load())
-		e.tasked.raiseIf(p.anyTask.Load())
-		e.disordered.raiseIf(p.anyDisorder.Load())
+	if op != nil {
+		op.wakeWaiters()
 	}
 	return err
 }
 
-// newRank puts resources in the order of their creation, which most graphs obey as they are.
-// The step leaves room for those that must move in between.
-func (e *Engine) newRank(now int64) int64 {
-	const step = 64
-	for {
-		last := e.lastRank.Load()
-		if next := max(last+step, now); e.lastRank.CompareAndSwap(last, next) {
-			return next
-		}
-	}
-}
-
-// nonce is never 0.
+// nonce returns a random number that is never 0.
 func nonce() uint64 { return rand.Uint64() | 1 }
-
-// signal wakes all who wait for it.
-type signal struct {
-	mu   sync.Mutex
-	next chan struct{}
-}
-
-// wait returns a channel that the next raise closes.
-func (s *signal) wait() <-chan struct{} {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.next == nil {
-		s.next = make(chan struct{})
-	}
-	return s.next
-}
-
-func (s *signal) raiseIf(condition bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if condition && s.next != nil {
-		close(s.next)
-		s.next = nil
-	}
-}

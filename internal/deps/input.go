@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -18,10 +17,12 @@ const (
 	MaxDependencyBytes = 4 << 20
 	// MaxPage bounds a pop and a listing.
 	MaxPage = 10_000
-	// Times are kept in nanoseconds, in 64 bits.
-	firstYear, lastYear = 1700, 2250
-	maxRank             = 1 << 62
-	maxFailure          = 500
+	// firstYear and lastYear bound the times, which are kept in 64 bits of nanoseconds.
+	firstYear = 1700
+	lastYear  = 2250
+	maxRank   = 1 << 62
+	// maxFailure is how many bytes of a failure's text are kept.
+	maxFailure = 500
 )
 
 // The errors that are the caller's doing. Any other is the store's, and the call may be repeated.
@@ -50,11 +51,12 @@ type Update struct {
 	// the state at the pop if Lease is given, else to Timestamp.
 	AsOf  time.Time `json:"as_of,omitzero"`
 	Lease string    `json:"lease,omitempty"`
-	// KeepDependencies leaves the dependencies as they are. DependenciesOnly leaves everything else,
-	// and IfChanged everything if hash and dependencies are the stored ones.
+	// KeepDependencies leaves the dependencies as they are.
 	KeepDependencies bool `json:"keep_dependencies,omitempty"`
+	// DependenciesOnly changes nothing but the dependencies of a resource that is known.
 	DependenciesOnly bool `json:"dependencies_only,omitempty"`
-	IfChanged        bool `json:"if_changed,omitempty"`
+	// IfChanged changes nothing if the hash and the dependencies are the stored ones.
+	IfChanged bool `json:"if_changed,omitempty"`
 
 	// Changed and Rank are written by an export. The rank spares an import its cycle searches.
 	Changed time.Time `json:"changed,omitzero"`
@@ -89,56 +91,36 @@ type Result struct {
 	Cycle []string `json:"cycle,omitempty"`
 }
 
-func checkURL(what, url string) error {
-	switch {
-	case url == "":
-		return Invalidf("%s is missing or empty", what)
-	case len(url) > MaxURL:
-		return Invalidf("%s has %d bytes; the limit is %d", what, len(url), MaxURL)
-	}
-	for i := range len(url) {
-		if url[i] < ' ' || url[i] == 0x7f {
-			return Invalidf("%s holds a control character; percent-encode it", what)
-		}
-	}
-	if !utf8.ValidString(url) {
-		return Invalidf("%s is not UTF-8; percent-encode it", what)
+func checkURL(url string) error {
+	if fault := faultOfURL(url); fault != "" {
+		return Invalidf("url %s", fault)
 	}
 	return nil
 }
 
+// faultOfURL returns what is wrong with a URL, as the end of a sentence, or "".
+func faultOfURL(url string) string {
+	if url == "" {
+		return "is missing or empty"
+	}
+	if len(url) > MaxURL {
+		return fmt.Sprintf("has %d bytes; the limit is %d", len(url), MaxURL)
+	}
+	for i := range len(url) {
+		if url[i] < ' ' || url[i] == 0x7f {
+			return "holds a control character; percent-encode it"
+		}
+	}
+	if !utf8.ValidString(url) {
+		return "is not UTF-8; percent-encode it"
+	}
+	return ""
+}
+
 // normalize checks the update, sorts its dependencies and fills in AsOf. It returns the lease's number, or 0.
 func (u *Update) normalize() (lease uint64, err error) {
-	if err := checkURL("url", u.URL); err != nil {
+	if err := u.check(); err != nil {
 		return 0, err
-	}
-	switch {
-	case len(u.Hash) > MaxHash:
-		return 0, Invalidf("hash has %d bytes; the limit is %d", len(u.Hash), MaxHash)
-	case u.Timestamp.IsZero():
-		return 0, Invalidf("timestamp is missing; give it in RFC 3339, as 2026-01-31T12:00:00Z")
-	case len(u.Dependencies) > MaxDependencies:
-		return 0, Invalidf("there are %d dependencies; the limit is %d", len(u.Dependencies), MaxDependencies)
-	case u.KeepDependencies && (u.DependenciesOnly || len(u.Dependencies) > 0):
-		return 0, Invalidf("keep_dependencies goes with neither dependencies nor dependencies_only")
-	case u.AsOf.After(u.Timestamp) || u.Changed.After(u.Timestamp):
-		return 0, Invalidf("as_of and changed must not be after timestamp")
-	case u.Rank < 0 || u.Rank > maxRank:
-		return 0, Invalidf("rank is out of range; leave it out")
-	}
-	for _, t := range [...]time.Time{u.Timestamp, u.AsOf, u.Changed} {
-		if !t.IsZero() && (t.Year() < firstYear || t.Year() > lastYear) {
-			return 0, Invalidf("the time %s is not within the years %d to %d", t.Format(time.RFC3339), firstYear, lastYear)
-		}
-	}
-	size := 0
-	for i, url := range u.Dependencies {
-		if size += len(url); checkURL("", url) != nil {
-			return 0, checkURL("dependency "+strconv.Itoa(i+1), url)
-		}
-	}
-	if size > MaxDependencyBytes {
-		return 0, Invalidf("the dependencies have %d bytes together; the limit is %d", size, MaxDependencyBytes)
 	}
 	u.Dependencies = slices.Clone(u.Dependencies)
 	slices.Sort(u.Dependencies)
@@ -146,11 +128,12 @@ func (u *Update) normalize() (lease uint64, err error) {
 
 	asOf := u.Timestamp
 	if u.Lease != "" {
-		var due int64
-		if lease, due, err = parseLease(u.Lease); err != nil {
+		token, err := parseLeaseToken(u.Lease)
+		if err != nil {
 			return 0, err
 		}
-		asOf = timeOf(min(due, asOf.UnixNano()))
+		lease = token.lease
+		asOf = timeOf(min(token.newestChange, u.Timestamp.UnixNano()))
 	}
 	if u.AsOf.IsZero() {
 		u.AsOf = asOf
@@ -158,19 +141,44 @@ func (u *Update) normalize() (lease uint64, err error) {
 	return lease, nil
 }
 
-// formatLease puts into the token what the worker will have seen, so that a late report is still judged rightly.
-func formatLease(lease uint64, due int64) string {
-	return fmt.Sprintf("%016x-%016x", lease, uint64(due))
+func (u *Update) check() error {
+	if err := checkURL(u.URL); err != nil {
+		return err
+	}
+	switch {
+	case len(u.Hash) > MaxHash:
+		return Invalidf("hash has %d bytes; the limit is %d", len(u.Hash), MaxHash)
+	case u.Timestamp.IsZero():
+		return Invalidf("timestamp is missing; give it in RFC 3339, as 2026-01-31T12:00:00Z")
+	case len(u.Dependencies) > MaxDependencies:
+		return Invalidf("there are %d dependencies; the limit is %d", len(u.Dependencies), MaxDependencies)
+	case u.KeepDependencies && (u.DependenciesOnly || len(u.Dependencies) > 0):
+		return Invalidf("keep_dependencies goes with neither dependencies nor dependencies_only")
+	case u.AsOf.After(u.Timestamp) || u.Changed.After(u.Timestamp):
+		return Invalidf("as_of and changed must not be after timestamp")
+	case u.Rank < 0 || u.Rank > maxRank:
+		return Invalidf("rank is out of range; leave it out")
+	}
+	for _, t := range [...]time.Time{u.Timestamp, u.AsOf, u.Changed} {
+		if !t.IsZero() && (t.Year() < firstYear || t.Year() > lastYear) {
+			return Invalidf("the time %s is not within the years %d to %d", t.Format(time.RFC3339), firstYear, lastYear)
+		}
+	}
+	return checkDependencies(u.Dependencies)
 }
 
-func parseLease(token string) (lease uint64, due int64, err error) {
-	first, second, _ := strings.Cut(token, "-")
-	lease, err = strconv.ParseUint(first, 16, 64)
-	seen, errSeen := strconv.ParseUint(second, 16, 64)
-	if err != nil || errSeen != nil || lease == 0 || formatLease(lease, int64(seen)) != token {
-		return 0, 0, Invalidf("lease is not a token that a pop has given")
+func checkDependencies(urls []string) error {
+	size := 0
+	for i, url := range urls {
+		if fault := faultOfURL(url); fault != "" {
+			return Invalidf("dependency %d %s", i+1, fault)
+		}
+		size += len(url)
 	}
-	return lease, int64(seen), nil
+	if size > MaxDependencyBytes {
+		return Invalidf("the dependencies have %d bytes together; the limit is %d", size, MaxDependencyBytes)
+	}
+	return nil
 }
 
 func timeOf(nanoseconds int64) time.Time { return time.Unix(0, nanoseconds).UTC() }

@@ -7,134 +7,116 @@ import (
 	"github.com/wikisync/wikisync/internal/deps/store"
 )
 
-// view is a part of the graph in memory, read as needed and without locks.
-type view struct {
-	nodes map[store.ID]*node
-	read  func(func(*pass))
-	// moved lists the resources whose rank is lower here than in the store.
-	moved []store.ID
-}
+// rankStep lies between the ranks of new resources. It leaves room for those that must move in between.
+const rankStep = 64
 
-type node struct {
-	head              store.Head
-	content           store.Content
-	hasContent, moved bool
-}
-
-func newView(size int, read func(func(*pass))) *view {
-	return &view{nodes: make(map[store.ID]*node, size), read: read}
-}
-
-// load returns the nodes of the ids, with their heads.
-func (v *view) load(ids []store.ID) []*node {
-	nodes := make([]*node, len(ids))
-	var missing []store.ID
-	var fresh []*node
-	for i, id := range ids {
-		if nodes[i] = v.nodes[id]; nodes[i] == nil {
-			nodes[i] = new(node)
-			v.nodes[id], missing, fresh = nodes[i], append(missing, id), append(fresh, nodes[i])
+// newRank puts resources in the order of their creation, which most graphs obey as they are.
+func (e *Engine) newRank(now int64) int64 {
+	for {
+		last := e.lastRank.Load()
+		next := max(last+rankStep, now)
+		if e.lastRank.CompareAndSwap(last, next) {
+			return next
 		}
 	}
-	if len(missing) > 0 {
-		v.read(func(p *pass) {
-			for i, head := range p.heads(missing) {
-				fresh[i].head = head
-			}
-		})
-	}
-	return nodes
 }
 
-func (v *view) loadContents(ids []store.ID) {
-	var missing []store.ID
-	for i, n := range v.load(ids) {
-		if !n.hasContent && n.head.Known {
-			missing = append(missing, ids[i])
-		}
-		n.hasContent = true
+// rankToward returns the wanted rank, unless that would lift the head past what may depend on it.
+func rankToward(head *store.Head, wanted int64) int64 {
+	if head.AllDependentShards() == 0 {
+		return wanted
 	}
-	if len(missing) > 0 {
-		v.read(func(p *pass) {
-			for i, content := range p.contents(missing) {
-				v.nodes[missing[i]].content = content
-			}
-		})
-	}
+	return min(head.Rank, wanted)
 }
 
-func (v *view) urls(ids []store.ID) []string {
-	urls := make([]string, len(ids))
-	for i, id := range ids {
-		urls[i] = v.nodes[id].content.URL
-	}
-	return urls
-}
-
-// search finds the ranks that put some dependencies, and theirs in turn, below a resource.
-// It passes over all that is low enough already, so it is usually empty. If the resource lies
-// beneath those dependencies, the search cannot but come back to it: that is the test for a cycle.
-type search struct {
+// rankSearch finds the ranks that put some dependencies, and theirs in turn, below a resource: its root.
+// It passes over all that is low enough already, so it is usually empty. If the root lies beneath
+// those dependencies, the search is bound to come back to it: that is the test for a cycle.
+type rankSearch struct {
 	*view
 	root  store.ID
 	moves map[store.ID]*move
-	// open holds the moves whose dependencies are yet to be looked at. Highest rank first,
-	// no resource is visited twice while the ranks are sound.
-	open    moveHeap
+	// queue holds the moves whose dependencies are yet to be looked at. It gives the highest rank
+	// first, so no resource is visited twice while the ranks are sound.
+	queue   moveHeap
 	visited int
 	// Each member of cycle depends on the next, and the last on the first.
 	// If it passes through the root, it starts there.
 	cycle []store.ID
 }
 
+// move is a resource that needs a lower rank.
 type move struct {
-	id, via       store.ID
-	from, to      int64
-	open, visited bool
+	id store.ID
+	// via is the dependent that it must lie below.
+	via              store.ID
+	oldRank, newRank int64
+	queued, visited  bool
 }
 
-// search gives up after visiting budget resources.
-func (v *view) search(root store.ID, rank int64, dependencies []store.ID, budget int) *search {
-	s := &search{view: v, root: root}
-	s.visit(root, rank, dependencies)
-	for ; len(s.open) > 0 && s.cycle == nil && s.visited < budget; s.visited++ {
-		m := heap.Pop(&s.open).(*move)
-		m.open, m.visited = false, true
-		v.loadContents([]store.ID{m.id})
-		s.visit(m.id, m.to, idsOf(v.nodes[m.id].content.Dependencies))
+// searchRanks gives up after visiting budget resources.
+func (v *view) searchRanks(root store.ID, rank int64, dependencies []store.ID, budget int) *rankSearch {
+	search := &rankSearch{view: v, root: root}
+	search.visit(root, rank, dependencies)
+	for len(search.queue) > 0 && search.cycle == nil && search.visited < budget {
+		next := heap.Pop(&search.queue).(*move)
+		next.queued = false
+		next.visited = true
+		search.visit(next.id, next.newRank, v.loadDependencies(next.id))
+		search.visited++
 	}
-	return s
+	return search
 }
 
-func (s *search) visit(id store.ID, rank int64, dependencies []store.ID) {
+// visit moves the dependencies of a resource below its rank. It stops at a cycle.
+func (s *rankSearch) visit(id store.ID, rank int64, dependencies []store.ID) {
 	for i, n := range s.load(dependencies) {
 		dependency := dependencies[i]
-		m := s.moves[dependency]
-		switch {
-		case dependency == s.root:
+		if dependency == s.root {
 			s.cycle = s.path(dependency, id)
 			return
-		case m == nil && n.head.Rank < rank && n.head != store.Head{}, m != nil && m.to < rank:
+		}
+		m := s.moves[dependency]
+		if liesBelow(n, m, rank) {
 			continue
-		case m == nil:
-			if m = (&move{id: dependency, from: n.head.Rank}); s.moves == nil {
-				s.moves = map[store.ID]*move{}
-			}
-			s.moves[dependency] = m
-		case m.visited:
-			if s.cycle = s.path(dependency, id); s.cycle != nil {
+		}
+		if m == nil {
+			m = s.addMove(dependency, n.head.Rank)
+		}
+		if m.visited {
+			s.cycle = s.path(dependency, id)
+			if s.cycle != nil {
 				return
 			}
 		}
-		if m.to, m.via = rank-1, id; n.head.Known && !m.open {
-			m.open = true
-			heap.Push(&s.open, m)
+		m.newRank = rank - 1
+		m.via = id
+		if n.head.Known && !m.queued {
+			m.queued = true
+			heap.Push(&s.queue, m)
 		}
 	}
 }
 
+// liesBelow reports whether a node is below a rank, after its move if it has one. A node with no row has no rank.
+func liesBelow(n *node, m *move, rank int64) bool {
+	if m != nil {
+		return m.newRank < rank
+	}
+	return n.head.Rank < rank && n.head != store.Head{}
+}
+
+func (s *rankSearch) addMove(id store.ID, oldRank int64) *move {
+	if s.moves == nil {
+		s.moves = map[store.ID]*move{}
+	}
+	m := &move{id: id, oldRank: oldRank}
+	s.moves[id] = m
+	return m
+}
+
 // path returns the way by which the search came from one resource to another, or nil.
-func (s *search) path(from, to store.ID) []store.ID {
+func (s *rankSearch) path(from, to store.ID) []store.ID {
 	path := []store.ID{to}
 	for to != from {
 		if to == s.root {
@@ -147,37 +129,42 @@ func (s *search) path(from, to store.ID) []store.ID {
 	return path
 }
 
-// adopt moves the resources in the view, if the search came to its end.
-func (v *view) adopt(s *search) {
-	if s.cycle != nil || len(s.open) > 0 {
+// applyMoves lowers the ranks in the view, if the search came to its end.
+func (v *view) applyMoves(search *rankSearch) {
+	if search.cycle != nil || len(search.queue) > 0 {
 		return
 	}
-	for id, m := range s.moves {
+	for id, m := range search.moves {
 		n := v.nodes[id]
-		if n.head.Rank = m.to; n.head.Known && !n.moved {
-			n.moved, v.moved = true, append(v.moved, id)
+		n.head.Rank = m.newRank
+		if n.head.Known && !n.lowered {
+			n.lowered = true
+			v.lowered = append(v.lowered, id)
 		}
 	}
 }
 
-// lower gives resources their ranks in the view. Each must settle again, for it may have gained a dependency since.
-func (p *pass) lower(ids []store.ID, v *view) []job {
+// lowerRanks stores the ranks that resources have in the view. Each must be checked again,
+// for it may have gained a dependency since.
+func (op *operation) lowerRanks(ids []store.ID, v *view) []job {
 	jobs := make([]job, len(ids))
-	p.change(ids, true, func(i int, row *store.Row) {
+	op.change(ids, withContents, func(i int, row *store.Row) {
 		jobs[i] = job{}
-		if rank := v.nodes[row.ID].head.Rank; row.Head.Known && rank < row.Head.Rank {
+		rank := v.rank(row.ID)
+		if row.Head.Known && rank < row.Head.Rank {
 			row.Head.Rank = rank
-			p.askSettle(&row.Head)
+			op.requestCheck(&row.Head)
 			jobs[i] = jobOf(row)
 		}
 	})
-	return p.committed(jobs)
+	return op.committed(jobs)
 }
 
+// moveHeap is a [heap.Interface] that gives the highest old rank first.
 type moveHeap []*move
 
 func (h moveHeap) Len() int           { return len(h) }
-func (h moveHeap) Less(i, j int) bool { return h[i].from > h[j].from }
+func (h moveHeap) Less(i, j int) bool { return h[i].oldRank > h[j].oldRank }
 func (h moveHeap) Swap(i, j int)      { h[i], h[j] = h[j], h[i] }
 func (h *moveHeap) Push(m any)        { *h = append(*h, m.(*move)) }
 

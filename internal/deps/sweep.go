@@ -20,76 +20,126 @@ const (
 // a bound: it ranks them, or finds a cycle and breaks it. Every cycle has such a resource, so there
 // is no need to read the whole graph. Sweep reports whether it found anything to do.
 func (e *Engine) Sweep(ctx context.Context) (worked bool, err error) {
-	// Each read is a pass of its own, so that others can use the store in between.
-	read := func(work func(*pass)) {
-		if err == nil {
-			err = e.use(ctx, func(p *pass) error { work(p); return p.err() })
-		}
-	}
-	var jobs []job
-	if read(func(p *pass) { jobs = p.take(store.Reorders, 1) }); len(jobs) == 0 {
+	var taken []job
+	err = e.use(ctx, func(op *operation) error {
+		taken = op.takeTasks(store.ReorderQueue, 1)
+		return op.err()
+	})
+	if len(taken) == 0 {
 		return false, err
 	}
-	err = nil // a shard that is away matters only if the search needs it
-	root, v := jobs[0].id, newView(0, read)
-	v.loadContents([]store.ID{root})
-	s := v.search(root, v.nodes[root].head.Rank, idsOf(v.nodes[root].content.Dependencies), math.MaxInt)
-	if s.cycle != nil {
-		read(func(p *pass) { p.breakCycle(v, s.cycle) })
-	}
-	v.adopt(s)
-	// Lowest first: each part then finds its dependencies below it already.
-	slices.SortFunc(v.moved, func(a, b store.ID) int { return cmp.Compare(v.nodes[a].head.Rank, v.nodes[b].head.Rank) })
-	for part := range slices.Chunk(v.moved, updatesAtOnce) {
-		read(func(p *pass) { p.finish(p.lower(part, v)) })
-	}
-	// Even after a failure the task goes back to its queue, where its marking goes on.
-	failure := err
-	return true, cmp.Or(failure, e.use(ctx, func(p *pass) error {
-		p.change([]store.ID{root}, true, func(_ int, row *store.Row) {
+	// A shard that has failed so far matters only if the search needs it.
+	root := taken[0].id
+	reorderErr := e.reorder(ctx, root)
+
+	// Even after a failure the task goes back to its queue, where its scan goes on.
+	err = e.use(ctx, func(op *operation) error {
+		jobs := make([]job, 1)
+		op.change([]store.ID{root}, withContents, func(_ int, row *store.Row) {
 			row.Head.Task.Reorder = false
 			jobs[0] = jobOf(row)
 		})
-		if failure == nil {
-			p.finish(p.committed(jobs))
+		if reorderErr == nil {
+			op.runInline(op.committed(jobs))
 		}
-		return p.err()
-	}))
+		return op.err()
+	})
+	return true, cmp.Or(reorderErr, err)
 }
 
-// breakCycle drops the edge that an update would have refused: one against the ranks, and of
-// several the newest. It does nothing if the cycle, read piece by piece, is no longer there.
-func (p *pass) breakCycle(v *view, cycle []store.ID) {
-	heads, contents, urls := p.heads(cycle), p.contents(cycle), v.urls(cycle)
-	victim := -1
-	for i := range cycle {
-		next := (i + 1) % len(cycle)
-		if _, present := slices.BinarySearch(contents[i].Dependencies, urls[next]); !present {
+// reorder ranks all that lies beneath a resource below it, or else breaks a cycle.
+func (e *Engine) reorder(ctx context.Context, root store.ID) error {
+	// Each step is an operation of its own, so that others can use the store in between.
+	// After a failure, the steps do nothing.
+	var failure error
+	step := func(work func(*operation)) {
+		if failure != nil {
 			return
 		}
-		if heads[next].Rank >= heads[i].Rank &&
-			(victim < 0 || cmp.Or(cmp.Compare(heads[i].Timestamp, heads[victim].Timestamp), cmp.Compare(urls[i], urls[victim])) > 0) {
-			victim = i
-		}
+		failure = e.use(ctx, func(op *operation) error {
+			work(op)
+			return op.err()
+		})
 	}
-	if p.err() != nil {
+	v := newView(0, step)
+	dependencies := v.loadDependencies(root)
+	search := v.searchRanks(root, v.rank(root), dependencies, math.MaxInt)
+	if search.cycle != nil {
+		step(func(op *operation) { op.breakCycle(v, search.cycle) })
+		return failure
+	}
+	v.applyMoves(search)
+	// The lowest go first, so that each part finds its dependencies below it already.
+	slices.SortFunc(v.lowered, func(a, b store.ID) int { return cmp.Compare(v.rank(a), v.rank(b)) })
+	for part := range slices.Chunk(v.lowered, updatesAtOnce) {
+		step(func(op *operation) { op.runInline(op.lowerRanks(part, v)) })
+	}
+	return failure
+}
+
+// breakCycle drops one edge of a cycle. It does nothing if the cycle, read piece by piece, is no longer there.
+func (op *operation) breakCycle(v *view, cycle []store.ID) {
+	heads := op.heads(cycle)
+	contents := op.contents(cycle)
+	urls := v.urls(cycle)
+	if op.err() != nil || !isCycle(urls, contents) {
 		return
 	}
-	dropped := []string{urls[(victim+1)%len(cycle)]}
+	from := edgeToCut(urls, heads)
+	dependency := urls[(from+1)%len(cycle)]
 	jobs := make([]job, 1)
-	p.change(cycle[victim:victim+1], true, func(_ int, row *store.Row) {
-		c := &row.Content
-		if jobs[0] = (job{}); slices.Contains(c.Dependencies, dropped[0]) {
-			c.Dependencies, c.Cut = store.Without(c.Dependencies, dropped), slices.Concat(c.Cut[:min(len(c.Cut), maxCut-1)], dropped)
-			slices.Sort(c.Cut)
-			p.askRecheck(&row.Head)
+	op.change([]store.ID{cycle[from]}, withContents, func(_ int, row *store.Row) {
+		jobs[0] = job{}
+		if slices.Contains(row.Content.Dependencies, dependency) {
+			cutDependency(&row.Content, dependency)
+			op.requestRecheck(&row.Head)
 			jobs[0] = jobOf(row)
 		}
 	})
-	if jobs = p.committed(jobs); len(jobs) > 0 {
-		p.Activity.CyclesBroken.Add(1)
-		p.opts.Log.Warn("broke a cycle by dropping a dependency", "url", urls[victim], "dependency", dropped[0],
-			"length", len(cycle), "members", urls[:min(len(urls), loggedMembers)])
-		p.finish(jobs)
+	jobs = op.committed(jobs)
+	if len(jobs) == 0 {
+		return
 	}
+	op.Activity.CyclesBroken.Add(1)
+	op.opts.Log.Warn("broke a cycle by dropping a dependency",
+		"url", urls[from],
+		"dependency", dependency,
+		"length", len(cycle),
+		"members", urls[:min(len(urls), loggedMembers)])
+	op.runInline(jobs)
+}
+
+// isCycle reports whether each resource depends on the next, and the last on the first.
+func isCycle(urls []string, contents []store.Content) bool {
+	for i := range urls {
+		next := urls[(i+1)%len(urls)]
+		if _, found := slices.BinarySearch(contents[i].Dependencies, next); !found {
+			return false
+		}
+	}
+	return true
+}
+
+// edgeToCut returns the member of a cycle whose edge an update would have refused. That edge goes
+// against the ranks, as one in every cycle must. Of several, it is the newest.
+func edgeToCut(urls []string, heads []store.Head) int {
+	var candidates []int
+	for i := range heads {
+		next := (i + 1) % len(heads)
+		if heads[next].Rank >= heads[i].Rank {
+			candidates = append(candidates, i)
+		}
+	}
+	return slices.MaxFunc(candidates, func(a, b int) int {
+		return cmp.Or(cmp.Compare(heads[a].Timestamp, heads[b].Timestamp), cmp.Compare(urls[a], urls[b]))
+	})
+}
+
+// cutDependency drops a dependency, and remembers that it closed a cycle.
+func cutDependency(content *store.Content, url string) {
+	dropped := []string{url}
+	content.Dependencies = store.Without(content.Dependencies, dropped)
+	kept := content.Cut[:min(len(content.Cut), maxCut-1)]
+	content.Cut = slices.Concat(kept, dropped)
+	slices.Sort(content.Cut)
 }

@@ -15,7 +15,8 @@ func (s *Store) Fill(_ context.Context, rows []*store.Row, edges []store.Edge) e
 	batch := s.db.NewBatch()
 	var key, value []byte
 	for _, row := range rows {
-		key, value = idKey(key, contentPrefix, row.ID), row.Content.Append(value[:0])
+		key = idKey(key, contentPrefix, row.ID)
+		value = row.Content.Append(value[:0])
 		_ = batch.Set(key, value, nil)
 	}
 	for _, edge := range edges {
@@ -23,7 +24,8 @@ func (s *Store) Fill(_ context.Context, rows []*store.Row, edges []store.Edge) e
 		_ = batch.Set(key, nil, nil)
 	}
 	for _, row := range rows {
-		key, value = idKey(key, headPrefix, row.ID), row.Head.Append(value[:0])
+		key = idKey(key, headPrefix, row.ID)
+		value = row.Head.Append(value[:0])
 		_ = batch.Set(key, value, nil)
 	}
 	s.counts.Add(store.Counts{store.Resources: int64(len(rows)), store.Edges: int64(len(edges))})

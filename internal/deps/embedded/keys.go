@@ -8,7 +8,7 @@ import (
 	"github.com/wikisync/wikisync/internal/deps/store"
 )
 
-// The first bytes of the keys.
+// The first byte of each kind of key, and what follows it.
 const (
 	contentPrefix = 'c' // id
 	edgePrefix    = 'e' // dependency, dependent
@@ -21,25 +21,43 @@ var (
 	countsKey = []byte("\x00deps counts")
 )
 
-const signBit = 1 << 63
+const (
+	idSize = len(store.ID{})
+	// signBit is flipped in a position, so that the bytes of negative ones come first.
+	signBit = 1 << 63
+)
 
-func idKey(b []byte, prefix byte, id store.ID) []byte { return append(append(b[:0], prefix), id[:]...) }
-
-func edgeKey(b []byte, e store.Edge) []byte {
-	return append(idKey(b, edgePrefix, e.Dependency), e.Dependent[:]...)
+// idKey returns the key of a head or a content. Like the other keys, it overwrites buffer, which may be nil.
+func idKey(buffer []byte, prefix byte, id store.ID) []byte {
+	key := append(buffer[:0], prefix)
+	return append(key, id[:]...)
 }
 
-func entryKey(b []byte, e store.Entry) []byte {
-	return append(binary.BigEndian.AppendUint64(append(b[:0], queuePrefix, byte(e.Queue)), uint64(e.Position)^signBit), e.ID[:]...)
+func idOfKey(key []byte) store.ID { return store.ID(key[1:]) }
+
+func edgeKey(buffer []byte, edge store.Edge) []byte {
+	key := idKey(buffer, edgePrefix, edge.Dependency)
+	return append(key, edge.Dependent[:]...)
 }
 
-func entryOf(key []byte) store.Entry {
-	return store.Entry{Queue: store.Queue(key[1]), Position: int64(binary.BigEndian.Uint64(key[2:]) ^ signBit), ID: store.ID(key[10:])}
+func entryKey(buffer []byte, entry store.Entry) []byte {
+	key := append(buffer[:0], queuePrefix, byte(entry.Queue))
+	key = binary.BigEndian.AppendUint64(key, uint64(entry.Position)^signBit)
+	return append(key, entry.ID[:]...)
+}
+
+func entryOfKey(key []byte) store.Entry {
+	return store.Entry{
+		Queue:    store.Queue(key[1]),
+		Position: int64(binary.BigEndian.Uint64(key[2:]) ^ signBit),
+		ID:       store.ID(key[10:]),
+	}
 }
 
 // justAfter returns the least key above one.
 func justAfter(key []byte) []byte { return append(key, 0) }
 
-func within(prefix byte) *pebble.IterOptions {
+// withPrefix bounds an iterator to one kind of key.
+func withPrefix(prefix byte) *pebble.IterOptions {
 	return &pebble.IterOptions{LowerBound: []byte{prefix}, UpperBound: []byte{prefix + 1}}
 }

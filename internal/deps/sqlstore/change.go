@@ -8,102 +8,120 @@ import (
 	"strings"
 	"time"
 
+	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/base/retry"
 	"github.com/wikisync/wikisync/internal/deps/store"
 )
 
 // maxTries bounds the repeats of a transaction that has lost a race.
 const maxTries = 20
 
-// Change cannot lock a row that is absent. If two insert the same, one fails and starts again.
-func (t tables) Change(ctx context.Context, shard int, ids []store.ID, withContents bool, edit func([]store.Row)) error {
-	for try := 1; ; try++ {
-		err := t.tryChange(ctx, shard, ids, withContents, edit)
-		if try == maxTries || !lostRace(err) {
-			return err
-		}
-		time.Sleep(rand.N(time.Duration(try*try) * time.Millisecond))
-	}
+var afterLostRace = retry.Policy{
+	Backoff: fsm.Backoff{Base: time.Millisecond, Cap: 100 * time.Millisecond},
+	Again:   func(err error, failures int) bool { return lostRace(err) && failures < maxTries },
 }
 
 func lostRace(err error) bool {
 	return isError(err, errDuplicate, errDuplicateKey, errDeadlock, errLockTimeout)
 }
 
-func (t tables) tryChange(ctx context.Context, shard int, ids []store.ID, withContents bool, edit func([]store.Row)) error {
-	s, done := t.session(ctx, shard)
-	defer done()
+// Change cannot lock a row that is absent. If two insert the same, one fails and starts again.
+func (t tables) Change(
+	ctx context.Context, shard int, ids []store.ID, withContents bool, edit func([]store.Row),
+) error {
+	return afterLostRace.Do(ctx, func() error {
+		s, done := t.session(ctx, shard)
+		defer done()
+		return s.change(ids, withContents, edit)
+	})
+}
+
+// change is one try, in one transaction.
+func (s *session) change(ids []store.ID, withContents bool, edit func([]store.Row)) error {
 	if s.err != nil {
 		return s.err
 	}
-	s.statements.Add(2)
-	tx, err := t.db.BeginTx(s.ctx, nil)
+	s.statements.Add(2) // the start and the end of the transaction
+	tx, err := s.db.BeginTx(s.ctx, nil)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }()
-	s.on = tx
+	s.conn = tx
 
-	rows := s.lock(ids, withContents)
-	if s.err == nil {
-		before, d := store.Edit(rows, edit)
-		s.writeHeads(before, rows, d.Heads)
-		s.writeContents(rows, d.Contents)
-		s.writeEdges(d.Added, d.Dropped)
-		s.writeCounts(d.Counts)
+	rows := s.lockRows(ids, withContents)
+	if s.err != nil {
+		return s.err
 	}
+	before, diff := store.Edit(rows, edit)
+	slices.SortFunc(diff.Heads, func(a, b int) int { return store.CompareIDs(ids[a], ids[b]) })
+	s.writeHeads(before, rows, diff.Heads)
+	s.writeQueues(before, rows, diff.Heads)
+	s.writeContents(rows, diff.Contents)
+	s.writeEdges(diff.Added, diff.Dropped)
+	// The counts come last, so that their slot is locked only for the commit.
+	s.writeCounts(diff.Counts)
 	if s.err != nil {
 		return s.err
 	}
 	return tx.Commit()
 }
 
-// lock locks the heads. Whoever writes anything else about a resource holds its head.
-func (s *session) lock(ids []store.ID, withContents bool) []store.Row {
+// lockRows locks the heads. Whoever writes anything else about a resource holds its head.
+func (s *session) lockRows(ids []store.ID, withContents bool) []store.Row {
 	rows := make([]store.Row, len(ids))
-	var known []store.ID
-	var at []int
+	var knownIDs []store.ID
+	var knownRows []*store.Row
 	for i, head := range readValues(s, selectHeads, " FOR UPDATE", ids, store.DecodeHead) {
-		if rows[i].ID, rows[i].Head = ids[i], head; withContents && head.Known {
-			known, at = append(known, ids[i]), append(at, i)
+		rows[i] = store.Row{ID: ids[i], Head: head}
+		if withContents && head.Known {
+			knownIDs = append(knownIDs, ids[i])
+			knownRows = append(knownRows, &rows[i])
 		}
 	}
-	for k, content := range readValues(s, selectContents, "", known, store.DecodeContent) {
-		rows[at[k]].Content = content
+	for i, content := range readValues(s, selectContents, "", knownIDs, store.DecodeContent) {
+		knownRows[i].Content = content
 	}
 	return rows
 }
 
 func (s *session) writeHeads(before, rows []store.Row, changed []int) {
-	slices.SortFunc(changed, func(a, b int) int { return store.CompareIDs(rows[a].ID, rows[b].ID) })
 	var created, replaced, deleted []*store.Row
-	var joined, left []store.Entry
 	for _, i := range changed {
-		switch row := &rows[i]; (store.Head{}) {
-		case before[i].Head:
+		row := &rows[i]
+		switch {
+		case before[i].Head == store.Head{}:
 			created = append(created, row)
-		case row.Head:
+		case row.Head == store.Head{}:
 			deleted = append(deleted, row)
 		default:
 			replaced = append(replaced, row)
 		}
-		old := before[i].Head.Entries(rows[i].ID)
+	}
+	insert(s, "INSERT INTO deps_heads", created, appendHeadRow)
+	insert(s, "REPLACE INTO deps_heads", replaced, appendHeadRow)
+	remove(s, "deps_heads", deleted, appendRowKey)
+}
+
+func (s *session) writeQueues(before, rows []store.Row, changed []int) {
+	var added, removed []store.Entry
+	for _, i := range changed {
+		oldEntries := before[i].Head.Entries(rows[i].ID)
 		for k, entry := range rows[i].Head.Entries(rows[i].ID) {
-			if entry != old[k] {
-				joined, left = append(joined, entry), append(left, old[k])
+			old := oldEntries[k]
+			if entry == old {
+				continue
+			}
+			if old.Queue != store.NoQueue {
+				removed = append(removed, old)
+			}
+			if entry.Queue != store.NoQueue {
+				added = append(added, entry)
 			}
 		}
 	}
-	insert(s, "INSERT INTO deps_heads", created, headValues)
-	insert(s, "REPLACE INTO deps_heads", replaced, headValues)
-	remove(s, "deps_heads", deleted, rowKey)
-
-	nowhere := func(e store.Entry) bool { return e.Queue == store.None }
-	remove(s, "deps_queues", slices.DeleteFunc(left, nowhere), func(b []byte, e store.Entry) []byte {
-		return appendBytes(fmt.Appendf(b, "queue = %d AND place = %d AND id = ", e.Queue, e.Position), e.ID[:])
-	})
-	insert(s, "INSERT INTO deps_queues", slices.DeleteFunc(joined, nowhere), func(b []byte, e store.Entry) []byte {
-		return appendBytes(fmt.Appendf(b, "%d,%d,", e.Queue, e.Position), e.ID[:])
-	})
+	remove(s, "deps_queues", removed, appendEntryKey)
+	insert(s, "INSERT INTO deps_queues", added, appendEntryRow)
 }
 
 func (s *session) writeContents(rows []store.Row, changed []int) {
@@ -115,41 +133,29 @@ func (s *session) writeContents(rows []store.Row, changed []int) {
 			deleted = append(deleted, &rows[i])
 		}
 	}
-	insert(s, "REPLACE INTO deps_contents", replaced, contentValues)
-	remove(s, "deps_contents", deleted, rowKey)
+	insert(s, "REPLACE INTO deps_contents", replaced, appendContentRow)
+	remove(s, "deps_contents", deleted, appendRowKey)
 }
 
 func (s *session) writeEdges(added, dropped []store.Edge) {
-	remove(s, "deps_edges", dropped, func(b []byte, e store.Edge) []byte {
-		return appendBytes(append(appendBytes(append(b, "dependency = "...), e.Dependency[:]), " AND dependent = "...), e.Dependent[:])
-	})
+	remove(s, "deps_edges", dropped, appendEdgeKey)
 	slices.SortFunc(added, store.CompareEdges)
-	insert(s, "INSERT INTO deps_edges", added, edgeValues)
+	insert(s, "INSERT INTO deps_edges", added, appendEdgeRow)
 }
 
-// writeCounts comes last, so that the slot is locked only for the commit.
+// writeCounts adds to a random one of the shard's slots.
 func (s *session) writeCounts(delta store.Counts) {
-	var sums []string
+	var assignments []string
 	for i, n := range delta {
 		if n != 0 {
-			sums = append(sums, fmt.Sprintf("%s = %[1]s %+d", countColumns[i], n))
+			column := countColumns[i]
+			assignments = append(assignments, fmt.Sprintf("%s = %s %+d", column, column, n))
 		}
 	}
-	if len(sums) > 0 {
-		s.exec(fmt.Appendf(s.where("UPDATE deps_counts SET "+strings.Join(sums, ", ")), " AND slot = %d", rand.IntN(countSlots)))
+	if len(assignments) == 0 {
+		return
 	}
-}
-
-func rowKey(b []byte, row *store.Row) []byte { return appendBytes(append(b, "id = "...), row.ID[:]) }
-
-func headValues(b []byte, row *store.Row) []byte {
-	return appendBytes(append(appendBytes(b, row.ID[:]), ','), row.Head.Append(nil))
-}
-
-func contentValues(b []byte, row *store.Row) []byte {
-	return appendBytes(append(appendBytes(b, row.ID[:]), ','), row.Content.Append(nil))
-}
-
-func edgeValues(b []byte, e store.Edge) []byte {
-	return appendBytes(append(appendBytes(b, e.Dependency[:]), ','), e.Dependent[:])
+	b := s.whereShard("UPDATE deps_counts SET " + strings.Join(assignments, ", "))
+	b = fmt.Appendf(b, " AND slot = %d", rand.IntN(countSlots))
+	s.exec(b)
 }

@@ -10,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -32,7 +31,7 @@ const (
 	errNoTable     = 1146
 	errLockTimeout = 1205
 	errDeadlock    = 1213
-	// A handler reports a duplicate by this number where it cannot name the key.
+	// errDuplicateKey is how a storage engine reports a duplicate where it cannot name the key.
 	errDuplicateKey = 1022
 )
 
@@ -41,23 +40,24 @@ type Store struct {
 	db         *sql.DB
 	shards     int
 	statements atomic.Int64
-	// rests has, for each shard, the last failure that was slow in coming.
-	rests [store.MaxShards]atomic.Pointer[rest]
+	// cooldowns has the last one of each shard, or nil.
+	cooldowns [store.MaxShards]atomic.Pointer[cooldown]
 }
 
 // Open connects to the store that a DSN names. In an empty database it creates one with a single shard.
 func Open(ctx context.Context, dsn string) (*Store, error) {
-	config, err := parseDSN(dsn, true)
+	config, err := parseStoreDSN(dsn)
 	if err != nil {
 		return nil, err
 	}
-	found, err := prepare(ctx, config)
+	found, err := readOrCreateLayout(ctx, config)
 	if err != nil {
 		return nil, fmt.Errorf("cannot open the dependency store in %s at %s: %w", config.DBName, config.Addr, err)
 	}
 	if found.spider {
 		// For each statement, Spider would otherwise connect anew, and try again if the data server is away.
-		config.Params["spider_conn_recycle_mode"], config.Params["spider_connect_retry_count"] = "2", "0"
+		config.Params["spider_conn_recycle_mode"] = "2"
+		config.Params["spider_connect_retry_count"] = "0"
 	}
 	db := connect(config)
 	db.SetMaxOpenConns(maxConnections)
@@ -66,28 +66,7 @@ func Open(ctx context.Context, dsn string) (*Store, error) {
 	return &Store{db: db, shards: found.shards}, nil
 }
 
-// parseDSN never repeats the DSN, which may hold a password.
-func parseDSN(dsn string, needsDatabase bool) (*mysql.Config, error) {
-	config, err := mysql.ParseDSN(dsn)
-	if err != nil || !slices.Contains([]string{"tcp", "tcp4", "tcp6", "unix"}, config.Net) || strings.HasPrefix(config.Passwd, "//") {
-		return nil, errors.New("a DSN has the form USER:PASSWORD@tcp(HOST:PORT)/DATABASE or USER@unix(SOCKET)/DATABASE")
-	}
-	if needsDatabase && config.DBName == "" {
-		return nil, errors.New("the DSN names no database; end it with one, as in /deps")
-	}
-	if config.Timeout == 0 {
-		config.Timeout = timeout / 3
-	}
-	if config.Params == nil {
-		config.Params = map[string]string{}
-	}
-	config.Params["autocommit"] = "1"
-	config.InterpolateParams, config.Logger = true, &mysql.NopLogger{}
-	return config, nil
-}
-
-func connect(config *mysql.Config) *sql.DB { return sql.OpenDB(connector{config}) }
-
+// isError reports whether the server has refused with one of the numbers.
 func isError(err error, numbers ...uint16) bool {
 	refusal, ok := errors.AsType[*mysql.MySQLError](err)
 	return ok && slices.Contains(numbers, refusal.Number)
@@ -98,7 +77,7 @@ func (s *Store) Shards() int { return s.shards }
 
 // Use runs work at once: each change is a transaction of its own.
 func (s *Store) Use(_ context.Context, work func(store.Tables) error, _ ...store.ID) error {
-	return work(tables{s})
+	return work(tables{Store: s})
 }
 
 // Statements counts what has been sent, the start and end of each transaction included.

@@ -3,6 +3,8 @@ package store
 import (
 	"encoding/binary"
 	"errors"
+
+	"github.com/wikisync/wikisync/internal/base/varint"
 )
 
 // ErrDamaged means that a stored value cannot be read.
@@ -15,9 +17,9 @@ const (
 	flagClaim
 	flagTask
 	flagParked
-	flagSettle
+	flagCheck
 	flagReorder
-	flagWithdrawn
+	flagRemoved
 )
 
 func flag(set bool, bit uint64) uint64 {
@@ -27,141 +29,177 @@ func flag(set bool, bit uint64) uint64 {
 	return 0
 }
 
+func (h *Head) flags() uint64 {
+	return flag(h.Known, flagKnown) |
+		flag(h.Dirty, flagDirty) |
+		flag(h.Claim != Claim{}, flagClaim) |
+		flag(h.Task != Task{}, flagTask) |
+		flag(h.Claim.Parked, flagParked) |
+		flag(h.Task.Check, flagCheck) |
+		flag(h.Task.Reorder, flagReorder) |
+		flag(h.Task.Removed, flagRemoved)
+}
+
 // Append encodes the head. One without a claim or a task takes about 22 bytes.
 func (h *Head) Append(b []byte) []byte {
-	c, t := &h.Claim, &h.Task
-	hasClaim, hasTask := *c != Claim{}, *t != Task{}
-	b = appendNumbers(b, flag(h.Known, flagKnown)|flag(h.Dirty, flagDirty)|flag(hasClaim, flagClaim)|flag(hasTask, flagTask)|
-		flag(c.Parked, flagParked)|flag(t.Settle, flagSettle)|flag(t.Reorder, flagReorder)|flag(t.Withdrawn, flagWithdrawn),
-		uint64(h.Timestamp), uint64(h.Timestamp-h.AsOf), uint64(h.Timestamp-h.Changed), uint64(h.Rank), uint64(h.Users))
-	if hasClaim {
-		b = appendText(appendNumbers(b, c.Lease, uint64(c.Until), uint64(c.Due), uint64(c.Attempts)), c.Failure)
+	flags := h.flags()
+	b = binary.AppendUvarint(b, flags)
+	b = appendSigned(b, h.Timestamp)
+	b = appendSigned(b, h.Timestamp-h.AsOf)
+	b = appendSigned(b, h.Timestamp-h.Changed)
+	b = appendSigned(b, h.Rank)
+	b = binary.AppendUvarint(b, uint64(h.DependentShards))
+	if flags&flagClaim != 0 {
+		b = h.Claim.append(b)
 	}
-	if hasTask {
-		b = append(appendNumbers(b, uint64(t.At), t.Stamp, t.Round, uint64(t.Left), uint64(t.Again), uint64(t.Shard)), t.After[:]...)
+	if flags&flagTask != 0 {
+		b = h.Task.append(b)
 	}
 	return b
 }
 
 // DecodeHead is the inverse of [Head.Append].
-func DecodeHead(b []byte) (h Head, err error) {
-	d := decoder{rest: b}
-	flags := d.number()
-	h.Known, h.Dirty = flags&flagKnown != 0, flags&flagDirty != 0
-	h.Timestamp = d.signed()
-	h.AsOf, h.Changed, h.Rank, h.Users = h.Timestamp-d.signed(), h.Timestamp-d.signed(), d.signed(), ShardSet(d.number())
+func DecodeHead(b []byte) (Head, error) {
+	var head Head
+	d := varint.NewDecoder(b)
+	flags := d.Number()
+	head.Known = flags&flagKnown != 0
+	head.Dirty = flags&flagDirty != 0
+	head.Timestamp = int64(d.Number())
+	head.AsOf = head.Timestamp - int64(d.Number())
+	head.Changed = head.Timestamp - int64(d.Number())
+	head.Rank = int64(d.Number())
+	head.DependentShards = ShardSet(d.Number())
 	if flags&flagClaim != 0 {
-		h.Claim = Claim{Lease: d.number(), Until: d.signed(), Due: d.signed(), Attempts: uint32(d.number()), Parked: flags&flagParked != 0}
-		h.Claim.Failure = string(d.text())
+		head.Claim.decode(&d, flags)
 	}
 	if flags&flagTask != 0 {
-		h.Task = Task{
-			At: d.signed(), Stamp: d.number(), Round: d.number(), Left: ShardSet(d.number()), Again: ShardSet(d.number()), Shard: uint8(d.number()),
-			Settle: flags&flagSettle != 0, Reorder: flags&flagReorder != 0, Withdrawn: flags&flagWithdrawn != 0,
-		}
-		copy(h.Task.After[:], d.bytes(uint64(len(ID{}))))
+		head.Task.decode(&d, flags)
 	}
-	return h, d.end()
+	return head, checkWhole(&d)
 }
 
-// Append encodes the content. Each URL is given by how it differs from the one before.
+func (c *Claim) append(b []byte) []byte {
+	b = binary.AppendUvarint(b, c.Lease)
+	b = appendSigned(b, c.Until)
+	b = appendSigned(b, c.NewestChange)
+	b = binary.AppendUvarint(b, uint64(c.Attempts))
+	return varint.AppendText(b, c.Failure)
+}
+
+func (c *Claim) decode(d *varint.Decoder, flags uint64) {
+	c.Parked = flags&flagParked != 0
+	c.Lease = d.Number()
+	c.Until = int64(d.Number())
+	c.NewestChange = int64(d.Number())
+	c.Attempts = uint32(d.Number())
+	c.Failure = d.Text()
+}
+
+func (t *Task) append(b []byte) []byte {
+	b = appendSigned(b, t.At)
+	b = binary.AppendUvarint(b, t.Stamp)
+	b = binary.AppendUvarint(b, t.Scan.ID)
+	b = binary.AppendUvarint(b, uint64(t.Scan.Left))
+	b = binary.AppendUvarint(b, uint64(t.Scan.Again))
+	b = binary.AppendUvarint(b, uint64(t.Scan.Shard))
+	return append(b, t.Scan.After[:]...)
+}
+
+func (t *Task) decode(d *varint.Decoder, flags uint64) {
+	t.Check = flags&flagCheck != 0
+	t.Reorder = flags&flagReorder != 0
+	t.Removed = flags&flagRemoved != 0
+	t.At = int64(d.Number())
+	t.Stamp = d.Number()
+	t.Scan.ID = d.Number()
+	t.Scan.Left = ShardSet(d.Number())
+	t.Scan.Again = ShardSet(d.Number())
+	t.Scan.Shard = uint8(d.Number())
+	copy(t.Scan.After[:], d.Bytes(uint64(len(ID{}))))
+}
+
+// Append encodes the content.
 func (c *Content) Append(b []byte) []byte {
-	b = appendText(appendText(b, c.URL), c.Hash)
-	for _, list := range [][]string{c.Dependencies, c.Cut} {
-		b = appendNumbers(b, uint64(len(list)))
-		previous := c.URL
-		for _, url := range list {
-			shared := 0
-			for shared < min(len(url), len(previous)) && url[shared] == previous[shared] {
-				shared++
-			}
-			b, previous = appendText(appendNumbers(b, uint64(shared)), url[shared:]), url
+	b = varint.AppendText(b, c.URL)
+	b = varint.AppendText(b, c.Hash)
+	b = appendURLs(b, c.URL, c.Dependencies)
+	return appendURLs(b, c.URL, c.Cut)
+}
+
+// DecodeContent is the inverse of [Content.Append].
+func DecodeContent(b []byte) (Content, error) {
+	var content Content
+	d := varint.NewDecoder(b)
+	content.URL = d.Text()
+	content.Hash = d.Text()
+	content.Dependencies = decodeURLs(&d, content.URL)
+	content.Cut = decodeURLs(&d, content.URL)
+	return content, checkWhole(&d)
+}
+
+// appendURLs gives each URL as the length of the start that it shares with the previous one, and the rest.
+func appendURLs(b []byte, previous string, urls []string) []byte {
+	b = binary.AppendUvarint(b, uint64(len(urls)))
+	for _, url := range urls {
+		shared := 0
+		for shared < min(len(url), len(previous)) && url[shared] == previous[shared] {
+			shared++
 		}
+		b = binary.AppendUvarint(b, uint64(shared))
+		b = varint.AppendText(b, url[shared:])
+		previous = url
 	}
 	return b
 }
 
-// DecodeContent is the inverse of [Content.Append].
-func DecodeContent(b []byte) (c Content, err error) {
-	d := decoder{rest: b}
-	c.URL, c.Hash = string(d.text()), string(d.text())
-	for _, list := range []*[]string{&c.Dependencies, &c.Cut} {
-		count, previous := d.number(), c.URL
-		if count > uint64(len(d.rest)) {
-			return Content{}, ErrDamaged
-		} else if count > 0 {
-			*list = make([]string, count)
-		}
-		for i := range *list {
-			shared := d.number()
-			if shared > uint64(len(previous)) {
-				return Content{}, ErrDamaged
-			}
-			previous = previous[:shared] + string(d.text())
-			(*list)[i] = previous
-		}
+func decodeURLs(d *varint.Decoder, previous string) []string {
+	count := d.Number()
+	if count == 0 {
+		return nil
 	}
-	return c, d.end()
+	if count > uint64(d.Left()) {
+		d.Fail()
+		return nil
+	}
+	urls := make([]string, count)
+	for i := range urls {
+		shared := d.Number()
+		if shared > uint64(len(previous)) {
+			d.Fail()
+			return nil
+		}
+		// Reading the rest as a text would allocate it a second time.
+		rest := d.Bytes(d.Number())
+		urls[i] = previous[:shared] + string(rest)
+		previous = urls[i]
+	}
+	return urls
 }
 
 // Append encodes the counts.
 func (c *Counts) Append(b []byte) []byte {
 	for _, n := range c {
-		b = appendNumbers(b, uint64(n))
+		b = appendSigned(b, n)
 	}
 	return b
 }
 
 // DecodeCounts is the inverse of [Counts.Append].
-func DecodeCounts(b []byte) (c Counts, err error) {
-	d := decoder{rest: b}
-	for i := range c {
-		c[i] = d.signed()
+func DecodeCounts(b []byte) (Counts, error) {
+	var counts Counts
+	d := varint.NewDecoder(b)
+	for i := range counts {
+		counts[i] = int64(d.Number())
 	}
-	return c, d.end()
+	return counts, checkWhole(&d)
 }
 
-func appendNumbers(b []byte, numbers ...uint64) []byte {
-	for _, n := range numbers {
-		b = binary.AppendUvarint(b, n)
-	}
-	return b
-}
+// appendSigned writes the number's bits as an unsigned varint. Negative numbers are rare, and take ten bytes.
+func appendSigned(b []byte, n int64) []byte { return binary.AppendUvarint(b, uint64(n)) }
 
-func appendText(b []byte, text string) []byte {
-	return append(binary.AppendUvarint(b, uint64(len(text))), text...)
-}
-
-// decoder gives zeros after a failure, and reports it at the end.
-type decoder struct {
-	rest   []byte
-	failed bool
-}
-
-func (d *decoder) number() uint64 {
-	n, size := binary.Uvarint(d.rest)
-	if size <= 0 {
-		d.failed = true
-		return 0
-	}
-	d.rest = d.rest[size:]
-	return n
-}
-
-func (d *decoder) signed() int64 { return int64(d.number()) }
-func (d *decoder) text() []byte  { return d.bytes(d.number()) }
-
-func (d *decoder) bytes(size uint64) (b []byte) {
-	if size > uint64(len(d.rest)) {
-		d.failed = true
-		return nil
-	}
-	b, d.rest = d.rest[:size], d.rest[size:]
-	return b
-}
-
-func (d *decoder) end() error {
-	if d.failed || len(d.rest) > 0 {
+func checkWhole(d *varint.Decoder) error {
+	if !d.Whole() {
 		return ErrDamaged
 	}
 	return nil

@@ -9,9 +9,12 @@ import (
 // Whatever decodes must come back the same from its encoding.
 func FuzzDecode(f *testing.F) {
 	head := Head{
-		Known: true, Dirty: true, Timestamp: -5, AsOf: -7, Changed: -6, Rank: 9, Users: SetOf(63),
-		Claim: Claim{Lease: 1, Until: 2, Due: 3, Attempts: 4, Parked: true, Failure: "why"},
-		Task:  Task{At: 1, Stamp: 2, Settle: true, Reorder: true, Withdrawn: true, Round: 3, Left: 4, Again: 5, Shard: 6, After: IDOf("a")},
+		Known: true, Dirty: true, Timestamp: -5, AsOf: -7, Changed: -6, Rank: 9, DependentShards: SetOf(63),
+		Claim: Claim{Lease: 1, Until: 2, NewestChange: 3, Attempts: 4, Parked: true, Failure: "why"},
+		Task: Task{
+			At: 1, Stamp: 2, Check: true, Reorder: true, Removed: true,
+			Scan: Scan{ID: 3, Left: 4, Again: 5, Shard: 6, After: IDOf("a")},
+		},
 	}
 	content := Content{URL: "wiki:a", Hash: "h", Dependencies: []string{"w", "wiki:ab", "wiki:b"}, Cut: []string{"x"}}
 	roundTrip(f, head, (*Head).Append, DecodeHead)

@@ -4,65 +4,19 @@
 // them. A resource's head, content, queue entries and edges all live on the shard of its id.
 package store
 
-import (
-	"bytes"
-	"context"
-	"crypto/sha256"
-	"slices"
-)
+import "context"
 
-const (
-	// Format is the version of the keys, tables and values that this release writes.
-	Format = 1
-	// MaxShards is the width of a [ShardSet].
-	MaxShards = 64
-)
+// Format is the version of the keys, tables and values that this release writes.
+const Format = 1
 
-// ID stands for a URL.
-type ID [16]byte
-
-// IDOf returns the first 128 bits of the URL's SHA-256.
-func IDOf(url string) ID {
-	var short [128]byte // keeps the usual URL off the heap
-	sum := sha256.Sum256(append(short[:0], url...))
-	return ID(sum[:16])
-}
-
-// Shard returns the id's home among so many shards.
-func (id ID) Shard(shards int) int { return (int(id[14])<<8 | int(id[15])) % shards }
-
-// CompareIDs orders ids by their bytes.
-func CompareIDs(a, b ID) int { return bytes.Compare(a[:], b[:]) }
-
-// Edge says that a resource depends on another. It lives on the dependent's shard,
-// so a hub's edges are spread over all of them.
-type Edge struct{ Dependency, Dependent ID }
-
-// CompareEdges orders edges by dependency, then by dependent.
-func CompareEdges(a, b Edge) int {
-	if order := CompareIDs(a.Dependency, b.Dependency); order != 0 {
-		return order
-	}
-	return CompareIDs(a.Dependent, b.Dependent)
-}
-
-// Content is what only an update of the resource itself changes.
-type Content struct {
-	URL, Hash string
-	// Dependencies are ascending, without repeats.
-	Dependencies []string
-	// Cut holds the dependencies that were dropped to break a cycle.
-	Cut []string
-}
-
-// Row is a resource under lock.
-type Row struct {
-	ID ID
-	// Head is zero if there is no such row. Setting it to zero deletes the row.
-	Head Head
-	// Content is loaded on request only. The caller may replace it, but not write into its slices.
-	// A head that is no longer [Head.Known] loses it.
-	Content Content
+// Store is safe for concurrent use.
+type Store interface {
+	Shards() int
+	// Use runs work, which may use different shards at the same time. Every change that succeeded
+	// is durable if Use returns nil. A store may run one work at a time, so each must be short.
+	// It may read the contents of the expected ids ahead, while it waits.
+	Use(ctx context.Context, work func(Tables) error, expected ...ID) error
+	Close() error
 }
 
 // Tables reads and writes one shard at a time. Reads see all that was committed before they began.
@@ -84,107 +38,9 @@ type Tables interface {
 	Change(ctx context.Context, shard int, ids []ID, withContents bool, edit func(rows []Row)) error
 }
 
-// Store is safe for concurrent use.
-type Store interface {
-	Shards() int
-	// Use runs work, which may use different shards at the same time. Every change that succeeded
-	// is durable if Use returns nil. A store may run one work at a time, so each must be short.
-	// It may read the contents of the expected ids ahead, while it waits.
-	Use(ctx context.Context, work func(Tables) error, expected ...ID) error
-	Close() error
-}
-
 // Filler is a store that can be loaded in bulk, before any engine uses it.
 type Filler interface {
 	// Fill writes new, clean rows, and edges, as they are. It is fastest if both ascend from call to call.
-	// The caller answers for their agreement in the end.
+	// The caller must see to it that rows and edges agree in the end.
 	Fill(ctx context.Context, rows []*Row, edges []Edge) error
-}
-
-// Difference is what a store must write after an edit.
-type Difference struct {
-	// Heads and Contents are the indexes of the rows where they differ.
-	Heads, Contents []int
-	Added, Dropped  []Edge
-	Counts          Counts
-}
-
-// Edit runs edit on rows, and returns them as they were too, with the difference.
-func Edit(rows []Row, edit func([]Row)) (before []Row, d Difference) {
-	before = slices.Clone(rows)
-	edit(rows)
-	for i := range rows {
-		old, row := &before[i], &rows[i]
-		if old.Head != row.Head {
-			d.Heads = append(d.Heads, i)
-			d.Counts.count(&old.Head, -1)
-			d.Counts.count(&row.Head, 1)
-		}
-		if !row.Head.Known {
-			row.Content = Content{}
-		}
-		if old.Content.equal(&row.Content) {
-			continue
-		}
-		d.Contents = append(d.Contents, i)
-		for _, url := range Without(row.Content.Dependencies, old.Content.Dependencies) {
-			d.Added = append(d.Added, Edge{IDOf(url), row.ID})
-		}
-		for _, url := range Without(old.Content.Dependencies, row.Content.Dependencies) {
-			d.Dropped = append(d.Dropped, Edge{IDOf(url), row.ID})
-		}
-	}
-	d.Counts[Edges] = int64(len(d.Added) - len(d.Dropped))
-	return before, d
-}
-
-func (c *Content) equal(other *Content) bool {
-	return c.URL == other.URL && c.Hash == other.Hash && slices.Equal(c.Dependencies, other.Dependencies) && slices.Equal(c.Cut, other.Cut)
-}
-
-// Without returns the members of one ascending list that another lacks. The result may be the list itself.
-func Without(list, others []string) (rest []string) {
-	if len(others) == 0 {
-		return list
-	}
-	for _, url := range list {
-		for len(others) > 0 && others[0] < url {
-			others = others[1:]
-		}
-		if len(others) == 0 || others[0] != url {
-			rest = append(rest, url)
-		}
-	}
-	return rest
-}
-
-// The indexes of [Counts]. They are stored.
-const (
-	Resources = iota
-	Edges
-	Dirty
-	Leased
-	Parked
-	Pending
-	countKinds
-)
-
-// Counts are totals, or a change to them.
-type Counts [countKinds]int64
-
-// Add adds other to c.
-func (c *Counts) Add(other Counts) {
-	for i, n := range other {
-		c[i] += n
-	}
-}
-
-func (c *Counts) count(h *Head, sign int64) {
-	for i, counts := range [countKinds]bool{
-		Resources: h.Known, Dirty: h.Dirty, Leased: h.Claim.Lease != 0, Parked: h.Claim.Parked, Pending: h.Task.At != 0,
-	} {
-		if counts {
-			c[i] += sign
-		}
-	}
 }

@@ -21,13 +21,13 @@ const (
 	layers       = 9
 	dependencies = 10
 	minResources = 10_000
-	// innerShare: one update in so many is of a resource in the layers. That visits about one
+	// One update in innerShare is of a resource in the layers. That visits about one
 	// dependent for each update, as it must be where each dirty resource leads to one update.
 	innerShare = 25
 )
 
-// loaded is the timestamp of all resources at first.
-var loaded = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC)
+// loadTime is the timestamp of all resources at first.
+var loadTime = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func urlOf(i int) string { return "https://wiki.example.org/wiki/Page_" + strconv.Itoa(100_000_000+i) }
 
@@ -35,25 +35,40 @@ func (g graph) firstLeaf() int   { return int(g) / 5 }
 func (g graph) hubUsers() int    { return int(g) / 5 * 2 }
 func (g graph) layerLength() int { return (g.firstLeaf() - popular) / layers }
 
+// candidates returns the range from which a resource takes the dependencies that are not skewed:
+// the popular ones for the first layer, the layer before for the others, and all layers for a leaf.
+func (g graph) candidates(resource int) (from, end int) {
+	const firstInner = popular + 1
+	if resource >= g.firstLeaf() {
+		return firstInner, g.firstLeaf()
+	}
+	layer := (resource - firstInner) / g.layerLength()
+	if layer == 0 {
+		return 1, firstInner
+	}
+	end = firstInner + layer*g.layerLength()
+	return end - g.layerLength(), end
+}
+
 // dependenciesOf is ascending, as are the URLs. A variant other than 0 differs in one dependency.
-func (g graph) dependenciesOf(i int, variant uint64) []int {
-	if i <= popular {
+func (g graph) dependenciesOf(resource int, variant uint64) []int {
+	if resource <= popular {
 		return nil
 	}
-	from, end := popular+1, g.firstLeaf()
-	if layer := (i - from) / g.layerLength(); i < end && layer == 0 {
-		from, end = 1, popular+1
-	} else if i < end {
-		from, end = from+(layer-1)*g.layerLength(), from+layer*g.layerLength()
-	}
 	list := make([]int, 0, dependencies)
-	if i >= int(g)-g.hubUsers() {
+	if resource >= int(g)-g.hubUsers() {
 		list = append(list, hub)
 	}
-	for source := rand.NewPCG(uint64(i), 0); len(list) < dependencies; {
-		next := from + int((source.Uint64()+uint64(len(list)/(dependencies-1))*variant)%uint64(end-from))
+	from, end := g.candidates(resource)
+	random := rand.NewPCG(uint64(resource), 0)
+	for len(list) < dependencies {
+		draw := random.Uint64()
+		if len(list) == dependencies-1 {
+			draw += variant
+		}
+		next := from + int(draw%uint64(end-from))
 		if len(list) < dependencies/2 {
-			next = 1 + int(source.Uint64()%(1+source.Uint64()%popular))
+			next = skewedPopular(random)
 		}
 		if !slices.Contains(list, next) {
 			list = append(list, next)
@@ -63,15 +78,29 @@ func (g graph) dependenciesOf(i int, variant uint64) []int {
 	return list
 }
 
-func (g graph) update(i int, variant uint64, timestamp time.Time) deps.Update {
-	source := rand.NewPCG(uint64(i), variant+1)
-	u := deps.Update{URL: urlOf(i), Timestamp: timestamp, Dependencies: make([]string, 0, dependencies)}
-	u.Hash = strconv.FormatUint(source.Uint64()|1<<63, 16) + strconv.FormatUint(source.Uint64()|1<<63, 16)
-	for _, dependency := range g.dependenciesOf(i, variant) {
-		u.Dependencies = append(u.Dependencies, urlOf(dependency))
-	}
-	return u
+// skewedPopular picks a popular resource. The lower its number, the more often it is picked.
+func skewedPopular(random *rand.PCG) int {
+	draw := random.Uint64()
+	bound := 1 + random.Uint64()%popular
+	return 1 + int(draw%bound)
 }
+
+func (g graph) update(resource int, variant uint64, timestamp time.Time) deps.Update {
+	random := rand.NewPCG(uint64(resource), variant+1)
+	update := deps.Update{
+		URL:          urlOf(resource),
+		Hash:         sixteenDigits(random) + sixteenDigits(random),
+		Timestamp:    timestamp,
+		Dependencies: make([]string, 0, dependencies),
+	}
+	for _, dependency := range g.dependenciesOf(resource, variant) {
+		update.Dependencies = append(update.Dependencies, urlOf(dependency))
+	}
+	return update
+}
+
+// sixteenDigits returns a random number in hexadecimal. Its top bit is set, so its length is fixed.
+func sixteenDigits(random *rand.PCG) string { return strconv.FormatUint(random.Uint64()|1<<63, 16) }
 
 // randomUpdate gives any resource but the popular ones a new time, a new hash and one new dependency.
 func (g graph) randomUpdate() deps.Update {

@@ -18,8 +18,8 @@ func TestFillEqualsUpdates(t *testing.T) {
 	g, ctx := graph(minResources), t.Context()
 	ids, updates, edges := make([]store.ID, g), make([]deps.Update, g), make([]store.Edge, g)
 	for i := range updates {
-		ids[i], updates[i] = store.IDOf(urlOf(i)), g.update(i, 0, loaded)
-		edges[i].Dependency, updates[i].Rank = ids[i], loaded.UnixNano()+64*int64(i)
+		ids[i], updates[i] = store.IDOf(urlOf(i)), g.update(i, 0, loadTime)
+		edges[i].Dependency, updates[i].Rank = ids[i], loadTime.UnixNano()+64*int64(i)
 	}
 	read := func(load func(*embedded.Store)) (all []any) {
 		s, err := embedded.Open("deps", embedded.Options{FS: vfs.NewMem(), Cache: 16 << 20})

@@ -32,7 +32,7 @@ func TestReadAheadIsNeverStale(t *testing.T) {
 		for range later {
 			write("other")
 		}
-		contents := s.stillTrue(early)
+		contents := s.stillCurrent(early)
 		require.NotContains(t, contents, store.IDOf("changes"))
 		require.Len(t, contents, left)
 	}
