@@ -1,5 +1,4 @@
-// Package daemon puts the parts together: the state, the servers, the supervisor, and the
-// commands that act on them.
+// Package daemon makes the parts, starts them and stops them. The work itself is in the packages below it.
 //
 // Only one process can have the state folder open. A command therefore runs in that process,
 // whether it is the daemon or another command, and otherwise opens the folder itself; see [Session].
@@ -11,24 +10,32 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"path/filepath"
-	"sync"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/internal/base/parallel"
-	"github.com/wikisync/wikisync/internal/category/syncer"
+	"github.com/wikisync/wikisync/internal/category/search"
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 	"github.com/wikisync/wikisync/internal/daemon/control"
-	"github.com/wikisync/wikisync/internal/daemon/farm"
+	"github.com/wikisync/wikisync/internal/daemon/graphs"
+	"github.com/wikisync/wikisync/internal/daemon/services"
+	"github.com/wikisync/wikisync/internal/daemon/statedir"
+	"github.com/wikisync/wikisync/internal/daemon/wikis"
 	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state"
+	"github.com/wikisync/wikisync/internal/state/status"
+	"github.com/wikisync/wikisync/internal/web/metrics"
 )
 
-const lockRetry = 20 * time.Millisecond
+const (
+	// briefLock is how long a daemon that is starting waits for a command to let go of the state folder.
+	briefLock = 3 * time.Second
+	lockRetry = 20 * time.Millisecond
+)
 
 // Options are what a daemon needs from its process.
 type Options struct {
@@ -40,25 +47,48 @@ type Options struct {
 	WrapSource func(wiki string, _ source.Source) source.Source
 }
 
-// Daemon is an open state folder and what works on it. It is safe for concurrent use.
+// Daemon is an open state folder and the parts that work on it. It is safe for concurrent use.
 type Daemon struct {
 	Options
+
+	// What the parts share.
 	store      *state.Store
-	owner      string
-	databases  sqlwiki.Pool
-	graphs     graphServers
-	hosts      hostShares
-	farm       syncer.Farm
-	services   serviceSet
 	supervisor *actors.Supervisor
-	outlook    outlook
+	databases  *sqlwiki.Pool
+	graphs     *graphs.Servers
+	metrics    *metrics.Registry
+
+	// The parts.
+	wikis    *wikis.Set
+	services *services.Set
+	search   *search.Engine
+	executor *commands.Executor
+
 	// stopControl is nil unless other processes' commands are being served.
 	stopControl func()
+}
 
-	mu      sync.Mutex
-	members map[string]farm.Member
-	byName  []farm.Member
-	claims  map[graphPlace]lane
+// Open opens the state folder and serves the commands of other processes, which ending ctx interrupts.
+// It waits a little for a brief command to let go of the folder.
+func Open(ctx context.Context, opts Options) (*Daemon, error) {
+	deadline := time.Now().Add(briefLock)
+	d, err := open(opts, false)
+	for errors.Is(err, state.ErrLocked) {
+		if time.Now().After(deadline) {
+			return nil, fmt.Errorf("%w %s; stop it, or give this one another [state] dir", err, opts.Config.StateDir)
+		}
+		if err := parallel.Sleep(ctx, lockRetry); err != nil {
+			return nil, err
+		}
+		d, err = open(opts, false)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := d.serveCommands(ctx); err != nil {
+		return nil, errors.Join(err, d.Close())
+	}
+	return d, nil
 }
 
 // open fails with [state.ErrLocked] if another process has the folder. With scratch, it uses an
@@ -68,57 +98,73 @@ func open(opts Options, scratch bool) (*Daemon, error) {
 	storeOptions := state.Options{Fatal: opts.Fatal}
 	if scratch {
 		storeOptions.FS = vfs.NewMem()
-	} else if err := makePrivate(dir); err != nil {
+	} else if err := statedir.Prepare(dir); err != nil {
 		return nil, err
 	}
-	store, err := state.Open(filepath.Join(dir, storeFolder), storeOptions)
+	store, err := state.Open(statedir.Store(dir), storeOptions)
 	if err != nil {
 		return nil, err
 	}
-	host, _ := os.Hostname()
-	return &Daemon{
-		Options: opts, store: store, owner: host + ":" + dir, supervisor: actors.NewSupervisor(),
-		graphs:  graphServers{config: opts.Config, log: opts.Log},
-		members: map[string]farm.Member{}, claims: map[graphPlace]lane{},
-	}, nil
+	d := &Daemon{Options: opts, store: store}
+	d.makeParts()
+	return d, nil
 }
 
-// Open opens the state folder and serves the commands of other processes, which ending ctx interrupts.
-// It waits a little for a brief command to let go of the folder.
-func Open(ctx context.Context, opts Options) (*Daemon, error) {
-	for deadline := time.Now().Add(3 * time.Second); ; {
-		d, err := open(opts, false)
-		switch {
-		case err == nil:
-			if err := d.serveCommands(ctx); err != nil {
-				return nil, errors.Join(err, d.Close())
-			}
-			return d, nil
-		case !errors.Is(err, state.ErrLocked):
-			return nil, err
-		case time.Now().After(deadline):
-			return nil, fmt.Errorf("%w %s; stop it, or give this one another [state] dir", err, opts.Config.StateDir)
-		}
-		if err := parallel.Sleep(ctx, lockRetry); err != nil {
-			return nil, err
-		}
+// makeParts does no I/O, and starts nothing.
+func (d *Daemon) makeParts() {
+	dir := d.Config.StateDir
+	d.supervisor = actors.NewSupervisor()
+	d.databases = &sqlwiki.Pool{}
+	d.graphs = graphs.New(graphs.Options{
+		Dir:        statedir.Graphs(dir),
+		Embedded:   d.Config.Embedded,
+		Log:        d.Log,
+		OnDiskFull: d.endOnFullDisk,
+	})
+	d.metrics = metrics.NewRegistry()
+
+	host, _ := os.Hostname()
+	d.wikis = wikis.New(wikis.Options{
+		Store:      d.store,
+		Supervisor: d.supervisor,
+		Databases:  d.databases,
+		Graphs:     d.graphs,
+		Owner:      host + ":" + dir,
+		Log:        d.Log,
+		WrapSource: d.WrapSource,
+	})
+	shared := services.Options{Store: d.store, Supervisor: d.supervisor, Databases: d.databases, Log: d.Log}
+	d.services = services.New(shared, d.Config)
+	d.search = search.NewEngine(search.Options{Observe: d.metrics.ObserveQuery})
+	d.executor = &commands.Executor{StateDir: dir, Wikis: d.wikis, Services: d.services, Search: d.search}
+
+	metrics.Watch(d.metrics, metrics.Wikis, d.wikis.Statuses)
+	d.services.AddMetrics(d.metrics)
+}
+
+func (d *Daemon) endOnFullDisk(cause error) {
+	if d.Fatal != nil {
+		d.Fatal(fmt.Errorf("cannot write the graphs in %s: %w; free some of the disk and start again, nothing is lost",
+			d.Config.StateDir, cause))
 	}
 }
 
 func (d *Daemon) serveCommands(ctx context.Context) (err error) {
-	d.stopControl, err = control.Listen(ctx, d.Config.StateDir, d.execute)
+	d.stopControl, err = control.Listen(ctx, d.Config.StateDir, d.executor.Execute)
 	return err
 }
 
-// Close stops the actors, waits for the commands under way, and closes everything.
+// Statuses describes the daemon's wikis, by name.
+func (d *Daemon) Statuses() []status.Wiki { return d.wikis.Statuses() }
+
+// Close stops the actors, waits for the commands under way, and closes everything. Run must have returned.
 func (d *Daemon) Close() error {
-	d.outlook.close()
 	d.supervisor.Stop()
 	if d.stopControl != nil {
 		d.stopControl()
 	}
-	d.closeServices()
-	d.release(d.supervised()...)
+	d.services.Close()
+	d.wikis.Close()
 	d.databases.Close()
-	return errors.Join(d.graphs.close(), d.store.Close())
+	return errors.Join(d.graphs.Close(), d.store.Close())
 }

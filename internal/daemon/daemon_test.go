@@ -18,6 +18,7 @@ import (
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 	"github.com/wikisync/wikisync/internal/demo/samplewiki"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
 	"github.com/wikisync/wikisync/internal/source"
@@ -67,7 +68,7 @@ func TestOneWikisTroubleStopsNoOther(t *testing.T) {
 	statuses := func() []status.Wiki {
 		session := &Session{Options: opts}
 		defer func() { require.NoError(t, session.Close()) }()
-		response, err := session.Execute(t.Context(), Request{Command: Status})
+		response, err := session.Execute(t.Context(), commands.Request{Command: commands.Status})
 		require.NoError(t, err)
 		require.Len(t, response.Statuses, 3)
 		return response.Statuses

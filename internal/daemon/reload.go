@@ -2,71 +2,107 @@ package daemon
 
 import (
 	"context"
-	"fmt"
+	"log/slog"
 	"maps"
-	"reflect"
 	"slices"
+	"sync/atomic"
 	"time"
 
-	"github.com/wikisync/wikisync/actors"
-	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/daemon/check"
 	"github.com/wikisync/wikisync/internal/daemon/farm"
+	"github.com/wikisync/wikisync/internal/state/status"
+	"github.com/wikisync/wikisync/internal/web"
+)
+
+// The messages of the log that others write too.
+const (
+	// ReloadRefused is for a configuration that a running daemon cannot use.
+	ReloadRefused = "cannot reload the configuration, so the old one stays in force"
+	// SettingsNote is for what was not followed in a user's files.
+	SettingsNote = "check the settings"
 )
 
 // reminderInterval is how often a warning that still holds is logged again.
 const reminderInterval = 10 * time.Minute
 
-// roster keeps a running daemon's actors in step with its configuration and its list of wikis.
+// reloader keeps a running daemon's parts in step with its configuration and its list of wikis.
 // Whatever cannot be read leaves the last good version in force.
-type roster struct {
-	*Daemon
+type reloader struct {
+	daemon *Daemon
 	plan   Plan
-	config *config.Config
-	// known holds the wikis that have had their first pass.
-	known map[string]bool
+	// config is the one in force. The HTTP interface reads it too.
+	config atomic.Pointer[config.Config]
+
 	// warned says when each recent warning was logged.
 	warned map[string]time.Time
-	// noted holds the notes on the settings that have been logged.
-	noted map[string]bool
+	// noted holds the notes on the settings that have been logged, and exposure the last such warning.
+	noted    map[string]bool
+	exposure string
 }
 
-// refresh reads the list of wikis anew.
-func (r *roster) refresh(ctx context.Context) {
-	members, err := r.listWikis(ctx, r.config, r.plan.Selection)
-	if err == nil && slices.ContainsFunc(members, embeds) {
-		err = r.graphs.listen()
+func newReloader(d *Daemon, plan Plan) *reloader {
+	return &reloader{daemon: d, plan: plan, warned: map[string]time.Time{}}
+}
+
+// access returns the [http] keys in force.
+func (r *reloader) access() web.Access { return web.Access(r.config.Load().Access) }
+
+// run reads the list of wikis anew from time to time, and takes new configurations, until ctx ends.
+func (r *reloader) run(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(r.config.Load().ListPeriod):
+			r.refreshList(ctx)
+		case cfg := <-r.plan.Reloads:
+			r.reload(ctx, cfg)
+		}
+	}
+}
+
+func (r *reloader) refreshList(ctx context.Context) {
+	cfg := r.config.Load()
+	members, err := r.daemon.listWikis(ctx, cfg, r.plan.Selection)
+	if err == nil {
+		err = r.listenFor(members)
 	}
 	if err == nil {
-		r.follow(members)
+		r.apply(cfg, members)
 	} else if ctx.Err() == nil {
 		r.warn("cannot refresh the list of wikis, so the last one stays in force", err)
 	}
 }
 
-// reload goes on with another configuration. Wikis whose settings are the same are not disturbed.
-func (r *roster) reload(ctx context.Context, cfg *config.Config) {
-	members, err := r.usableList(ctx, cfg, r.plan.Selection)
-	if err == nil && slices.ContainsFunc(members, embeds) {
-		err = r.graphs.listen()
+func (r *reloader) reload(ctx context.Context, cfg *config.Config) {
+	d := r.daemon
+	members, err := d.listUsableWikis(ctx, cfg, r.plan.Selection)
+	if err == nil {
+		err = r.listenFor(members)
 	}
 	if err != nil {
-		r.Log.Error(ReloadRefused, "error", err)
+		d.Log.Error(ReloadRefused, "error", err)
 		return
 	}
-	if keys := fixedKeysChanged(r.Config, cfg); keys != nil {
-		r.Log.Warn("these settings take effect only after a restart", "keys", keys)
+	if keys := fixedKeysChanged(d.Config, cfg); keys != nil {
+		d.Log.Warn("these settings take effect only after a restart", "keys", keys)
 	}
-	r.config, r.warned = cfg, nil
-	r.follow(members)
-	if err := r.followServices(ctx, cfg); err != nil {
-		r.Log.Error("a service cannot start with the new configuration", "error", err)
+	clear(r.warned)
+	r.apply(cfg, members)
+	if err := d.services.Follow(ctx, cfg); err != nil {
+		d.Log.Error("a service cannot start with the new configuration", "error", err)
 	}
-	r.Log.Info("reloaded the configuration", "wikis", len(members))
+	d.Log.Info("reloaded the configuration", "wikis", len(members))
 }
 
-// ReloadRefused is the log's message for a configuration that a running daemon cannot use.
-const ReloadRefused = "cannot reload the configuration, so the old one stays in force"
+// listenFor opens the embedded server's ports once a wiki has its graph there.
+func (r *reloader) listenFor(members []farm.Member) error {
+	if !slices.ContainsFunc(members, farm.Member.IsEmbedded) {
+		return nil
+	}
+	return r.daemon.graphs.Listen()
+}
 
 func fixedKeysChanged(old, now *config.Config) (keys []string) {
 	if old.StateDir != now.StateDir {
@@ -81,66 +117,48 @@ func fixedKeysChanged(old, now *config.Config) (keys []string) {
 	return keys
 }
 
-func (r *roster) warn(message string, err error) {
-	for text, at := range r.warned {
-		if time.Since(at) > reminderInterval {
-			delete(r.warned, text)
-		}
-	}
-	if r.warned == nil {
-		r.warned = map[string]time.Time{}
-	}
-	if text := message + err.Error(); r.warned[text].IsZero() {
-		r.warned[text] = time.Now()
-		r.Log.Warn(message, "error", err)
-	}
-}
-
-// follow makes the actors match the list.
-func (r *roster) follow(list []farm.Member) {
-	r.mu.Lock()
-	before := r.members
-	r.mu.Unlock()
-	wanted := make(map[string]farm.Member, len(list))
-	for _, m := range list {
-		if old, ran := before[m.Name]; ran && old.Err == nil && m.Err != nil {
+// apply puts a configuration and its wikis in force.
+func (r *reloader) apply(cfg *config.Config, members []farm.Member) {
+	for i, m := range members {
+		if old, ran := r.daemon.wikis.Member(m.Name); ran && old.Err == nil && m.Err != nil {
 			r.warn("cannot read the settings of "+m.Name+", so the last ones stay in force", m.Err)
-			m = old
-		}
-		wanted[m.Name] = r.prepare(m)
-	}
-	byName := make([]farm.Member, 0, len(wanted))
-	for _, name := range slices.Sorted(maps.Keys(wanted)) {
-		byName = append(byName, wanted[name])
-	}
-	r.mu.Lock()
-	r.members, r.byName = wanted, byName
-	r.mu.Unlock()
-	r.followAccess(byName)
-	r.noted = r.logNotes(settingsNotes(r.config, r.plan.Selection, byName), r.noted)
-	r.farm.SetSize(len(wanted))
-	for name, old := range before {
-		if m, stays := wanted[name]; !stays || placeOf(m.Wiki) != placeOf(old.Wiki) {
-			r.dismiss(old)
+			members[i] = old
 		}
 	}
-	for _, listed := range list {
-		m := wanted[listed.Name]
-		if old, ran := before[m.Name]; ran && reflect.DeepEqual(old.Wiki, m.Wiki) && fmt.Sprint(old.Err) == fmt.Sprint(m.Err) {
-			continue
-		}
-		t := r.plan.task(syncer.Continuous)
-		if r.known[m.Name] {
-			t.since = nil
-		}
-		r.known[m.Name] = r.known[m.Name] || m.Err == nil
-		r.supervisor.Supervise(r.spec(m, func() actors.Worker { return r.newWorker(m, t) }))
-	}
+	r.config.Store(cfg)
+	r.logNews(cfg, members)
+	r.daemon.wikis.Follow(members, r.plan.Since)
 }
 
-// dismiss keeps the wiki's graph and its record, so that it goes on from there if it returns.
-func (r *roster) dismiss(m farm.Member) {
-	r.supervisor.Dismiss(seatOf(keyOf(m.Wiki)))
-	r.release(m)
-	r.Log.Info("no longer on the list", "wiki", seatOf(keyOf(m.Wiki)))
+// logNews logs each note on the settings once, for as long as it holds.
+func (r *reloader) logNews(cfg *config.Config, members []farm.Member) {
+	d := r.daemon
+	exposure := check.Exposure(d.Config.HTTPListen, cfg, members) // a reload does not change the address
+	if exposure != "" && exposure != r.exposure {
+		d.Log.Warn(exposure)
+	}
+	r.exposure = exposure
+
+	inForce := map[string]bool{}
+	for _, note := range check.SettingsNotes(cfg, r.plan.Selection, members) {
+		inForce[note.Text] = true
+		if !r.noted[note.Text] {
+			logNote(d.Log, note)
+		}
+	}
+	r.noted = inForce
+}
+
+func logNote(log *slog.Logger, note status.Finding) {
+	log.Warn(SettingsNote, "of", note.Subject, "note", note.Text)
+}
+
+// warn logs a warning, unless it did so lately.
+func (r *reloader) warn(message string, err error) {
+	maps.DeleteFunc(r.warned, func(_ string, at time.Time) bool { return time.Since(at) > reminderInterval })
+	text := message + err.Error()
+	if _, isRecent := r.warned[text]; !isRecent {
+		r.warned[text] = time.Now()
+		r.daemon.Log.Warn(message, "error", err)
+	}
 }

@@ -4,15 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/parallel"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 	"github.com/wikisync/wikisync/internal/daemon/control"
+	"github.com/wikisync/wikisync/internal/daemon/graphs"
+	"github.com/wikisync/wikisync/internal/daemon/statedir"
 	"github.com/wikisync/wikisync/internal/state"
 )
 
@@ -30,42 +30,43 @@ type Session struct {
 
 // Execute runs one command. If the process that runs it stops, it starts again elsewhere,
 // which every command is safe for.
-func (s *Session) Execute(ctx context.Context, request Request) (Response, error) {
-	request.Version = requestVersion
+func (s *Session) Execute(ctx context.Context, request commands.Request) (commands.Response, error) {
+	request.Version = commands.Version
 	var lockedSince time.Time
 	for {
 		if d := s.daemon(); d != nil {
-			return d.execute(ctx, request)
+			return d.executor.Execute(ctx, request)
 		}
-		response, err := control.Call[Response](ctx, s.Config.StateDir, request)
+		response, err := control.Call[commands.Response](ctx, s.Config.StateDir, request)
 		if !errors.Is(err, control.ErrNoAnswer) {
 			return response, err
 		}
 		silence := err
-		if err = s.open(ctx, request); !errors.Is(err, state.ErrLocked) {
-			if err != nil {
-				return Response{}, err
-			}
+		err = s.open(ctx, request)
+		if err == nil {
 			continue
+		}
+		if !errors.Is(err, state.ErrLocked) {
+			return commands.Response{}, err
 		}
 		if lockedSince.IsZero() {
 			lockedSince = time.Now()
 		} else if time.Since(lockedSince) > lockPatience {
-			return Response{}, fmt.Errorf("%w %s, but %w", err, s.Config.StateDir, silence)
+			return commands.Response{}, fmt.Errorf("%w %s, but %w", err, s.Config.StateDir, silence)
 		}
 		if err := parallel.Sleep(ctx, lockRetry); err != nil {
-			return Response{}, err
+			return commands.Response{}, err
 		}
 	}
 }
 
 // Glance is Execute for a command that accompanies another: it never opens the state folder.
-func (s *Session) Glance(ctx context.Context, request Request) (Response, error) {
-	request.Version = requestVersion
+func (s *Session) Glance(ctx context.Context, request commands.Request) (commands.Response, error) {
+	request.Version = commands.Version
 	if d := s.daemon(); d != nil {
-		return d.execute(ctx, request)
+		return d.executor.Execute(ctx, request)
 	}
-	return control.Call[Response](ctx, s.Config.StateDir, request)
+	return control.Call[commands.Response](ctx, s.Config.StateDir, request)
 }
 
 // HasSynced reports whether the state knows a wiki, or the farm's own graph server has its graph.
@@ -73,20 +74,20 @@ func (s *Session) Glance(ctx context.Context, request Request) (Response, error)
 func (s *Session) HasSynced(ctx context.Context, wiki string) bool {
 	// A session of its own, since this one would keep the folder without serving other commands.
 	asking := &Session{Options: s.Options}
-	_, err := asking.Execute(ctx, Request{Command: Status, Wiki: wiki})
+	_, err := asking.Execute(ctx, commands.Request{Command: commands.Status, Wiki: wiki})
 	if errors.Join(err, asking.Close()) == nil {
 		return true
 	}
 	if s.Config.GraphServ.Host == "" {
 		return false
 	}
-	servers := graphServers{config: s.Config, log: s.Log}
-	defer func() { _ = servers.close() }()
-	graphs, err := servers.client(s.Config.GraphServ)
+	servers := graphs.New(graphs.Options{Log: s.Log})
+	defer func() { _ = servers.Close() }()
+	server, err := servers.Client(s.Config.GraphServ)
 	if err != nil {
 		return false
 	}
-	names, _ := graphs.Graphs(ctx)
+	names, _ := server.Graphs(ctx)
 	return slices.Contains(names, s.Config.GraphOf(wiki))
 }
 
@@ -96,17 +97,17 @@ func (s *Session) daemon() *Daemon {
 	return s.local
 }
 
-func (s *Session) open(ctx context.Context, request Request) error {
+func (s *Session) open(ctx context.Context, request commands.Request) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	_, err := os.Stat(filepath.Join(s.Config.StateDir, storeFolder))
-	scratch := request.Command.readsOnly() && errors.Is(err, fs.ErrNotExist)
+	// A command that only reads must not make a state folder.
+	scratch := request.Command.ReadsOnly() && statedir.IsMissing(statedir.Store(s.Config.StateDir))
 	d, err := open(s.Options, scratch)
 	if err != nil {
 		return err
 	}
 	s.local = d
-	if request.Command.takesLong() && !scratch {
+	if request.Command.TakesLong() && !scratch {
 		return d.serveCommands(ctx)
 	}
 	return nil

@@ -1,144 +1,81 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"net"
 	"net/http"
-	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/category/search"
-	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/web"
+	"github.com/wikisync/wikisync/internal/web/httpserver"
 	"github.com/wikisync/wikisync/internal/web/metrics"
 )
 
-// outlook is what the daemon keeps for those who only read: searches, metrics and the web page.
-type outlook struct {
-	made     sync.Once
-	engine   *search.Engine
-	registry *metrics.Registry
-	trail    metrics.Trail
+var errStopping = errors.New("wikisync is stopping")
 
-	// access has the [http] keys in force, once the daemon runs.
-	access atomic.Pointer[config.Access]
-	// exposure is the last warning of a private wiki that is left open. Only the roster uses it.
-	exposure string
+// view is the daemon as its HTTP interface sees it: a [web.Farm].
+type view struct {
+	daemon  *Daemon
+	samples metrics.Trail
 
-	// mu is shared by those who read the store, which must not be closed under them.
-	mu           sync.RWMutex
-	closed       bool
-	stopSampling context.CancelFunc
-
-	// shown guards what other parts of the daemon have added.
-	shown  sync.Mutex
-	actors []func() []status.Actor
-	routes []web.Route
+	// mu is shared by the requests that read the store, which must not be closed under them.
+	mu      sync.RWMutex
+	stopped bool
 }
 
-func (d *Daemon) readers() *outlook {
-	o := &d.outlook
-	o.made.Do(func() {
-		o.registry = metrics.NewRegistry()
-		metrics.Watch(o.registry, metrics.Wikis, d.Statuses)
-		metrics.Watch(o.registry, metrics.Actors, d.Actors)
-		o.engine = search.NewEngine(search.Options{Observe: o.registry.ObserveQuery})
-	})
-	return o
-}
-
-func (o *outlook) close() {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.closed = true; o.stopSampling != nil {
-		o.stopSampling()
+// serve serves the listener until ctx ends.
+func (v *view) serve(ctx context.Context, listener net.Listener, access func() web.Access) {
+	log := v.daemon.Log
+	handler := web.Gate{Access: access, Log: log}.Handler(v)
+	if err := httpserver.Serve(ctx, listener, handler, httpserver.Options{Log: log}); err != nil {
+		log.Error("the HTTP interface has stopped listening", "error", err)
 	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.stopped = true
 }
 
-// Metrics serves the metrics. From its first call on, the wikis are sampled for [Daemon.Samples].
-func (d *Daemon) Metrics() http.Handler {
-	o := d.readers()
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.stopSampling == nil && !o.closed {
-		var ctx context.Context
-		ctx, o.stopSampling = context.WithCancel(context.Background())
-		go o.engine.Run(ctx)
-		go func() {
-			for ok := true; ok; ok = parallel.Sleep(ctx, metrics.SampleInterval) == nil {
-				o.trail.Add(d.Statuses(), time.Now())
-			}
-		}()
-	}
-	return o.registry.Handler()
+// sample notes the wikis' lag and throughput for the web page, until ctx ends.
+func (v *view) sample(ctx context.Context) {
+	parallel.Every(ctx, metrics.SampleInterval, func() { v.samples.Add(v.Statuses(), time.Now()) })
 }
 
-// ShowActors adds actors to the page, the API and the metrics. List is called for each request, and must not block.
-func (d *Daemon) ShowActors(list func() []status.Actor) {
-	d.outlook.shown.Lock()
-	defer d.outlook.shown.Unlock()
-	d.outlook.actors = append(d.outlook.actors, list)
+func (v *view) Statuses() []status.Wiki              { return v.daemon.wikis.Statuses() }
+func (v *view) Samples(name string) []metrics.Sample { return v.samples.Samples(name) }
+func (v *view) Actors() []status.Actor               { return v.daemon.services.Actors() }
+func (v *view) Routes() []web.Route                  { return v.daemon.services.Routes() }
+func (v *view) Metrics() http.Handler                { return v.daemon.metrics.Handler() }
+
+func (v *view) StatusOf(name string) (status.Wiki, bool) {
+	m, supervised := v.daemon.wikis.Member(name)
+	return v.daemon.wikis.Status(m.Key()), supervised
 }
 
-// Actors describes the actors that sync no graph, by kind and name.
-func (d *Daemon) Actors() []status.Actor {
-	d.outlook.shown.Lock()
-	lists := d.outlook.actors
-	d.outlook.shown.Unlock()
-	all := []status.Actor{}
-	for _, list := range lists {
-		all = append(all, list()...)
-	}
-	slices.SortFunc(all, func(a, b status.Actor) int { return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Name, b.Name)) })
-	return all
-}
-
-// AddRoutes adds to the HTTP interface. It has no effect once that is up.
-func (d *Daemon) AddRoutes(routes ...web.Route) {
-	d.outlook.shown.Lock()
-	defer d.outlook.shown.Unlock()
-	d.outlook.routes = append(d.outlook.routes, routes...)
-}
-
-// Routes returns what was given to [Daemon.AddRoutes].
-func (d *Daemon) Routes() []web.Route {
-	d.outlook.shown.Lock()
-	defer d.outlook.shown.Unlock()
-	return d.outlook.routes
-}
-
-// Samples returns a wiki's lag and throughput of late.
-func (d *Daemon) Samples(name string) []metrics.Sample { return d.outlook.trail.Samples(name) }
-
-func (d *Daemon) memberNamed(name string) (farm.Member, bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	m, supervised := d.members[name]
-	return m, supervised
-}
-
-// StatusOf describes a wiki, if it is one of the daemon's.
-func (d *Daemon) StatusOf(name string) (status.Wiki, bool) {
-	m, supervised := d.memberNamed(name)
-	return d.statusOf(keyOf(m.Wiki)), supervised
-}
-
-// HistoryOf returns the latest notes on one of the daemon's wikis, oldest first.
-func (d *Daemon) HistoryOf(name string) ([]fsm.Note, error) {
-	d.outlook.mu.RLock()
-	defer d.outlook.mu.RUnlock()
-	if d.outlook.closed {
+func (v *view) HistoryOf(name string) ([]fsm.Note, error) {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	if v.stopped {
 		return nil, errStopping
 	}
-	m, _ := d.memberNamed(name)
-	return d.store.History(keyOf(m.Wiki))
+	m, _ := v.daemon.wikis.Member(name)
+	return v.daemon.store.History(m.Key())
 }
 
-var errStopping = errors.New("wikisync is stopping")
+func (v *view) Search(name string) (*search.Wiki, error) {
+	m, supervised := v.daemon.wikis.Member(name)
+	if !supervised {
+		return nil, fmt.Errorf("the wiki %s is no longer synced", name)
+	}
+	target, err := v.daemon.wikis.SearchTarget(m)
+	if err != nil {
+		return nil, err
+	}
+	return v.daemon.search.Wiki(target), nil
+}

@@ -1,94 +1,99 @@
-package daemon
+package commands
 
 import (
 	"cmp"
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/daemon/services"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/state/status"
 )
 
-func (d *Daemon) isSupervised(key state.Key) bool {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	m, ok := d.members[key.Wiki]
-	return ok && m.Graph == key.Graph
-}
-
-func (d *Daemon) statusOf(key state.Key) status.Wiki {
-	w, _ := d.store.Wiki(key)
-	return status.Of(w, d.isSupervised(key), time.Now())
-}
-
-// keysFor returns what a request is about: the supervised wikis that match it or, if there are
+// keysFor returns the graphs that a request is about: the supervised ones that match it or, if there are
 // none, the stored and the configured ones that do.
-func (d *Daemon) keysFor(r Request) ([]state.Key, error) {
-	irrelevant := func(key state.Key) bool {
+func (e *Executor) keysFor(r Request) ([]state.Key, error) {
+	isOther := func(key state.Key) bool {
 		return r.Wiki != "" && key.Wiki != r.Wiki || r.Graph != "" && key.Graph != r.Graph
 	}
 	var keys []state.Key
-	for _, m := range d.supervised() {
-		keys = append(keys, keyOf(m.Wiki))
+	for _, m := range e.Wikis.Members() {
+		keys = append(keys, m.Key())
 	}
-	if keys = slices.DeleteFunc(keys, irrelevant); len(keys) > 0 {
+	keys = slices.DeleteFunc(keys, isOther)
+	if len(keys) > 0 {
 		return keys, nil
 	}
-	keys = d.store.Keys()
-	stored := map[string]bool{}
-	for _, key := range keys {
-		stored[key.Wiki] = true
-	}
-	for _, key := range r.Expected {
-		if !stored[key.Wiki] {
-			keys = append(keys, key)
-		}
-	}
-	if keys = slices.DeleteFunc(keys, irrelevant); len(keys) == 0 && r.Wiki != "" && d.actorsFor(r) == nil {
-		return nil, fmt.Errorf("unknown wiki %s: it is not configured and has never been synced with the state in %s; `wikisync status` lists the wikis",
-			r.Wiki, d.Config.StateDir)
+	keys = slices.DeleteFunc(e.storedOr(r.Expected), isOther)
+	if len(keys) == 0 && r.Wiki != "" && e.actorsFor(r) == nil {
+		return nil, fmt.Errorf("unknown wiki %s: it is not configured and has never been synced with the state in %s; "+
+			"`wikisync status` lists the wikis", r.Wiki, e.StateDir)
 	}
 	slices.SortStableFunc(keys, func(a, b state.Key) int { return cmp.Compare(a.Wiki, b.Wiki) })
 	return keys, nil
 }
 
-func (d *Daemon) status(ctx context.Context, r Request) (Response, error) {
-	keys, err := d.keysFor(r)
-	response := Response{Statuses: []status.Wiki{}, Actors: []status.Actor{}}
+// storedOr returns the stored keys, and those of the expected wikis that have none.
+func (e *Executor) storedOr(expected []state.Key) []state.Key {
+	keys := e.Wikis.Store.Keys()
+	stored := map[string]bool{}
 	for _, key := range keys {
-		response.Statuses = append(response.Statuses, d.statusOf(key))
+		stored[key.Wiki] = true
 	}
-	for _, a := range d.actorsFor(r) {
-		err = cmp.Or(err, a.Inspect(ctx, a.name, &response))
+	for _, key := range expected {
+		if !stored[key.Wiki] {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+func (e *Executor) actorsFor(r Request) []services.Actor {
+	if !r.WithActors {
+		return nil
+	}
+	return e.Services.Named(r.Wiki)
+}
+
+func (e *Executor) status(ctx context.Context, r Request) (Response, error) {
+	keys, err := e.keysFor(r)
+	response := Response{Statuses: []status.Wiki{}, Report: services.Report{Actors: []status.Actor{}}}
+	for _, key := range keys {
+		response.Statuses = append(response.Statuses, e.Wikis.Status(key))
+	}
+	for _, a := range e.actorsFor(r) {
+		inspectErr := a.Inspect(ctx, a.Name, &response.Report)
+		err = cmp.Or(err, inspectErr)
 	}
 	return response, err
 }
 
-func (d *Daemon) history(ctx context.Context, r Request) (response Response, _ error) {
-	keys, err := d.keysFor(r)
+func (e *Executor) history(ctx context.Context, r Request) (Response, error) {
+	keys, err := e.keysFor(r)
 	if err != nil {
-		return response, err
+		return Response{}, err
 	}
-	response.History = []fsm.Note{}
+	response := Response{History: []fsm.Note{}}
 	for _, key := range keys {
-		notes, err := d.store.History(key)
+		notes, err := e.Wikis.Store.History(key)
 		if err != nil {
 			return response, err
 		}
 		response.History = append(response.History, notes...)
 	}
-	for _, a := range d.actorsFor(r) {
-		notes, err := a.History(ctx, a.name)
-		if err != nil && len(keys) == 0 {
+	hasGraph := len(keys) > 0
+	for _, a := range e.actorsFor(r) {
+		notes, err := a.History(ctx, a.Name)
+		if err != nil && !hasGraph {
 			return response, err
-		} else if err != nil {
+		}
+		if err != nil {
 			response.Warnings = append(response.Warnings, fmt.Sprintf("the history of %s is left out: %v", a, err))
 		}
 		for _, note := range notes {
-			if len(keys) > 0 {
+			if hasGraph {
 				note.Message = "as a " + a.Kind() + ": " + note.Message
 			}
 			response.History = append(response.History, note)

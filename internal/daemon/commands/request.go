@@ -1,19 +1,18 @@
-package daemon
+// Package commands is what the command line can ask of the process that has the state folder open,
+// and how that process answers.
+package commands
 
 import (
-	"context"
-	"errors"
-	"fmt"
-
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/daemon/services"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/state/status"
 )
 
-// requestVersion changes when a release can no longer understand the requests of another.
-const requestVersion = 1
+// Version changes when a release can no longer understand the requests of another.
+const Version = 1
 
 // Command names what a request asks for.
 type Command string
@@ -31,9 +30,11 @@ const (
 	Resync  Command = "resync"
 )
 
-func (c Command) takesLong() bool { return c == Import || c == Update || c == Verify || c == Query }
+// TakesLong reports whether other processes' commands must be served while this one runs.
+func (c Command) TakesLong() bool { return c == Import || c == Update || c == Verify || c == Query }
 
-func (c Command) readsOnly() bool { return c == Status || c == History || c == Query }
+// ReadsOnly reports whether the command leaves the state as it is.
+func (c Command) ReadsOnly() bool { return c == Status || c == History || c == Query }
 
 // Request is a command and its arguments.
 type Request struct {
@@ -65,36 +66,12 @@ type Request struct {
 
 // Response is a command's result.
 type Response struct {
-	// Actors are those concerned that sync no graph, after the command.
-	Actors []status.Actor `json:"actors"`
-	// Dispatch comes with the status of Wikibase clients, unless NoDispatch says why not.
-	Dispatch   *status.Dispatch `json:"dispatch"`
-	NoDispatch string           `json:"no_dispatch"`
-
+	// Report has the actors concerned that sync no graph, after the command.
+	services.Report
 	// Statuses are those of the wikis concerned, after the command.
-	Statuses []status.Wiki `json:"statuses"`
-	History  []fsm.Note    `json:"history"`
-	Report   syncer.Report `json:"report"`
-	Warnings []string      `json:"warnings"`
-	Answer   Answer        `json:"answer"`
-}
-
-func (d *Daemon) execute(ctx context.Context, r Request) (Response, error) {
-	if r.Version != requestVersion {
-		return Response{}, errors.New("the running wikisync is of another release; restart it")
-	}
-	switch r.Command {
-	case Status:
-		return d.status(ctx, r)
-	case History:
-		return d.history(ctx, r)
-	case Pause, Resume, Resync:
-		return d.steer(ctx, r)
-	case Import, Update, Verify:
-		return d.job(ctx, r)
-	case Query:
-		return d.query(ctx, r)
-	default:
-		return Response{}, fmt.Errorf("the running wikisync does not know the command %s; restart it", r.Command)
-	}
+	Statuses     []status.Wiki `json:"statuses"`
+	History      []fsm.Note    `json:"history"`
+	Verification syncer.Report `json:"report"`
+	Warnings     []string      `json:"warnings"`
+	Answer       Answer        `json:"answer"`
 }

@@ -3,12 +3,10 @@
 package farm
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
@@ -45,6 +43,17 @@ type Member struct {
 	Err error `json:"-"`
 }
 
+// Key names the member in the state.
+func (m Member) Key() state.Key { return state.Key{Wiki: m.Name, Graph: m.Graph} }
+
+// IsEmbedded reports whether the member's graph is on the embedded server.
+func (m Member) IsEmbedded() bool { return m.Err == nil && m.GraphServ.Host == "" }
+
+// NamesNoWiki reports whether neither the selection nor the configuration asks for any wiki's graph.
+func (s Selection) NamesNoWiki(cfg *config.Config) bool {
+	return len(cfg.Wikis) == 0 && len(s.Names) == 0 && s.ListFile == "" && s.From == "" && s.LocalSettings == ""
+}
+
 // Farm can list wikis.
 type Farm struct {
 	Config *config.Config
@@ -54,8 +63,8 @@ type Farm struct {
 	Graphs func(context.Context) ([]state.Key, error)
 }
 
-// sighting is a wiki's name, with what the place that named it knows.
-type sighting struct {
+// candidate is a wiki's name, with what the place that named it knows.
+type candidate struct {
 	name                         string
 	database, tablePrefix, graph string
 }
@@ -63,23 +72,28 @@ type sighting struct {
 // List returns the selected wikis, each once. It reads files and asks servers anew on each call.
 func (f Farm) List(ctx context.Context, sel Selection) ([]Member, error) {
 	names, origins, err := f.namesIn(sel)
-	if err := cmp.Or(err, f.Config.Secrets()); err != nil {
+	if err != nil {
+		return nil, err
+	}
+	if err := f.Config.Secrets(); err != nil {
 		return nil, err
 	}
 	if len(names) == 0 && sel.ListFile == "" && sel.From == "" {
-		if names = f.Config.Wikis; len(names) == 0 {
-			return nil, errors.New("no wikis to sync: name some, set [sync] wikis, or use --wiki-list, --wikis-from or --local-settings")
+		names = f.Config.Wikis
+		if len(names) == 0 {
+			return nil, errors.New("no wikis to sync: name some, set [sync] wikis, " +
+				"or use --wiki-list, --wikis-from or --local-settings")
 		}
 	}
-	var seen []sighting
+	var candidates []candidate
 	for _, name := range names {
-		seen = append(seen, sighting{name: name})
+		candidates = append(candidates, candidate{name: name})
 	}
 	inMeta, err := f.readMeta(ctx, sel.From == FromMeta, origins)
 	if err != nil {
 		return nil, err
 	}
-	var more []sighting
+	var more []candidate
 	switch sel.From {
 	case FromMeta:
 		more = inMeta
@@ -93,7 +107,7 @@ func (f Farm) List(ctx context.Context, sel Selection) ([]Member, error) {
 	}
 	var members []Member
 	listed := map[string]bool{}
-	for _, s := range append(seen, more...) {
+	for _, s := range append(candidates, more...) {
 		if !listed[s.name] {
 			listed[s.name] = true
 			members = append(members, f.resolve(s, origins[s.name], sel))
@@ -116,10 +130,12 @@ func ListNotes(sel Selection, members []Member) (notes []string) {
 }
 
 func (f Farm) namesIn(sel Selection) (names []string, origins map[string]config.Origin, err error) {
-	names, origins = slices.Clone(sel.Names), map[string]config.Origin{}
+	names = slices.Clone(sel.Names)
+	origins = map[string]config.Origin{}
 	if sel.LocalSettings != "" {
 		if len(names) > 1 {
-			return nil, nil, errors.New("--local-settings describes one wiki; for several, set local_settings in each [wiki.NAME]")
+			return nil, nil, errors.New("--local-settings describes one wiki; " +
+				"for several, set local_settings in each [wiki.NAME]")
 		}
 		if len(names) == 0 {
 			local, err := f.Config.ReadLocalSettings(sel.LocalSettings, sel.PHP)
@@ -140,93 +156,32 @@ func (f Farm) namesIn(sel Selection) (names []string, origins map[string]config.
 	return names, origins, nil
 }
 
-func (f Farm) resolve(s sighting, origin config.Origin, sel Selection) Member {
+func (f Farm) resolve(s candidate, origin config.Origin, sel Selection) Member {
 	origin.PHP = sel.PHP
 	w, err := f.Config.Wiki(s.name, origin)
-	if err == nil && w.SQLite == "" && w.MySQL.User == "" && origin.LocalSettings == "" && !f.Config.Configured(s.name) {
-		err = fmt.Errorf("unknown wiki %s: the configuration has no [wiki.%[1]s], and no [mysql] user to look for it with", s.name)
+	hasNoAccount := w.SQLite == "" && w.MySQL.User == ""
+	if err == nil && hasNoAccount && origin.LocalSettings == "" && !f.Config.Configured(s.name) {
+		err = fmt.Errorf("unknown wiki %s: the configuration has no [wiki.%[1]s], "+
+			"and no [mysql] user to look for it with", s.name)
 	}
 	if err != nil {
 		w = config.Wiki{Name: s.name, Graph: config.GraphName(s.name)}
-		return Member{w, trouble.Errorf(trouble.BadConfiguration, "%w", err)}
+		return Member{Wiki: w, Err: trouble.Errorf(trouble.BadConfiguration, "%w", err)}
 	}
 	if s.tablePrefix != "" && !f.Config.Configured(s.name) {
-		w.Database, w.TablePrefix = s.database, s.tablePrefix
+		w.Database = s.database
+		w.TablePrefix = s.tablePrefix
 	}
 	if s.graph != "" {
-		w.Graph, w.CreateGraph = s.graph, false // dropping the graph takes the wiki off the list
+		w.Graph = s.graph
+		w.CreateGraph = false // dropping the graph takes the wiki off the list
 	}
 	w.CreateGraph = w.CreateGraph || sel.CreateGraphs
-	w.PassDelay, w.WikiDelay = *cmp.Or(sel.PassDelay, &w.PassDelay), *cmp.Or(sel.WikiDelay, &w.WikiDelay)
+	if sel.PassDelay != nil {
+		w.PassDelay = *sel.PassDelay
+	}
+	if sel.WikiDelay != nil {
+		w.WikiDelay = *sel.WikiDelay
+	}
 	return Member{Wiki: w}
-}
-
-// readMeta lists the meta-database's wikis and notes their hosts. A host pattern with {wiki}
-// beats those, since Wikimedia's table may be stale after a wiki has moved.
-func (f Farm) readMeta(ctx context.Context, required bool, origins map[string]config.Origin) (seen []sighting, err error) {
-	givesHosts := !strings.Contains(f.Config.MySQL.Host, "{wiki}")
-	switch {
-	case f.Config.Meta.Table == "" && required:
-		return nil, errors.New("--wikis-from meta needs [meta] table, such as meta_p.wiki")
-	case f.Config.Meta.Table == "" || !required && !givesHosts:
-		return nil, nil
-	}
-	found, err := f.Pool.MetaWikis(ctx, f.Config.Meta)
-	for _, w := range found {
-		name := strings.TrimSuffix(w.Database, f.Config.MySQL.DatabaseSuffix)
-		seen = append(seen, sighting{name: name})
-		if origin := origins[name]; givesHosts {
-			origin.Host = w.Host
-			origins[name] = origin
-		}
-	}
-	return seen, err
-}
-
-// configured returns the usable settings of the wikis that the configuration names.
-func (f Farm) configured() (wikis []config.Wiki) {
-	for _, name := range f.Config.Wikis {
-		if w, err := f.Config.Wiki(name, config.Origin{}); err == nil {
-			wikis = append(wikis, w)
-		}
-	}
-	return wikis
-}
-
-// inDatabases names a wiki as the configuration does, or else as MediaWiki does: by its database,
-// with a dash and the table prefix if it has one.
-func (f Farm) inDatabases(ctx context.Context) (seen []sighting, err error) {
-	server := f.Config.MySQL
-	if strings.Contains(server.Host, "{wiki}") {
-		return nil, errors.New("--wikis-from databases needs one server, and [mysql] host holds {wiki}; use --wikis-from meta")
-	}
-	found, err := f.Pool.Databases(ctx, server)
-	names := map[sqlwiki.Found]string{}
-	for _, w := range f.configured() {
-		names[sqlwiki.Found{Database: w.Database, TablePrefix: w.TablePrefix}] = w.Name
-	}
-	for _, w := range found {
-		name, hasSuffix := strings.CutSuffix(w.Database, server.DatabaseSuffix)
-		if w.TablePrefix != "" {
-			name += "-" + w.TablePrefix
-		}
-		if own := names[w]; own != "" {
-			seen = append(seen, sighting{name: own})
-		} else if hasSuffix {
-			seen = append(seen, sighting{name: name, database: w.Database, tablePrefix: w.TablePrefix})
-		}
-	}
-	return seen, err
-}
-
-func (f Farm) inGraphs(ctx context.Context) (seen []sighting, err error) {
-	graphs, err := f.Graphs(ctx)
-	names := map[string]string{}
-	for _, w := range f.configured() {
-		names[w.Graph] = w.Name
-	}
-	for _, key := range graphs {
-		seen = append(seen, sighting{name: cmp.Or(names[key.Graph], key.Wiki, config.WikiName(key.Graph)), graph: key.Graph})
-	}
-	return seen, err
 }

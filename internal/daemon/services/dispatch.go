@@ -1,4 +1,4 @@
-package daemon
+package services
 
 import (
 	"context"
@@ -27,19 +27,16 @@ func DispatchOptions(cfg *config.Config, pool *sqlwiki.Pool, log *slog.Logger) d
 
 // dispatchService carries Wikibase changes to the clients.
 type dispatchService struct {
-	daemon *Daemon
+	shared Options
 	config *config.Config
 	// dispatcher is nil if broken says why the settings cannot be used.
 	dispatcher *dispatch.Dispatcher
 	broken     error
 }
 
-func newDispatchService(d *Daemon, cfg *config.Config) service {
-	if cfg.Wikibase.Repo == "" {
-		return nil
-	}
-	s := &dispatchService{daemon: d, config: cfg}
-	s.dispatcher, s.broken = dispatch.New(DispatchOptions(cfg, &d.databases, d.Log))
+func newDispatchService(shared Options, cfg *config.Config) Service {
+	s := &dispatchService{shared: shared, config: cfg}
+	s.dispatcher, s.broken = dispatch.New(DispatchOptions(cfg, shared.Databases, shared.Log))
 	return s
 }
 
@@ -53,7 +50,7 @@ func (s *dispatchService) Start(context.Context) error {
 	if s.broken != nil {
 		return s.broken
 	}
-	s.dispatcher.Start(s.daemon.supervisor)
+	s.dispatcher.Start(s.shared.Supervisor)
 	s.dispatcher.Watch()
 	return nil
 }
@@ -72,7 +69,7 @@ func (s *dispatchService) Actors() []status.Actor {
 	return s.dispatcher.Actors(s.dispatcher.LastReport())
 }
 
-func (s *dispatchService) Inspect(ctx context.Context, name string, into *Response) error {
+func (s *dispatchService) Inspect(ctx context.Context, name string, into *Report) error {
 	if s.broken != nil {
 		return s.broken
 	}
@@ -99,27 +96,27 @@ func (s *dispatchService) History(ctx context.Context, name string) ([]fsm.Note,
 	return s.dispatcher.History(ctx, name)
 }
 
-func (s *dispatchService) Steer(ctx context.Context, name string, command Command) error {
-	if command == Resync {
+func (s *dispatchService) Steer(ctx context.Context, name string, kind fsm.Kind) error {
+	if kind == fsm.Resync {
 		return errors.ErrUnsupported
 	}
 	if s.broken != nil {
 		return s.broken
 	}
-	return s.dispatcher.SetPaused(ctx, name, command == Pause)
+	return s.dispatcher.SetPaused(ctx, name, kind == fsm.Pause)
 }
 
-func (s *dispatchService) Check(ctx context.Context) (findings []Finding) {
+func (s *dispatchService) Check(ctx context.Context) (findings []status.Finding) {
 	settings := s.config.Wikibase
-	opts := dispatch.Options{Settings: settings, Farm: s.config, Pool: &s.daemon.databases}
+	opts := dispatch.Options{Settings: settings, Farm: s.config, Pool: s.shared.Databases}
 	failed := false
 	for _, f := range dispatch.Check(ctx, opts) {
-		found := Finding{Verdict: Failed, Subject: f.Subject + ", Wikibase", Text: f.Problem}
+		found := status.Finding{Verdict: status.Failed, Subject: f.Subject + ", Wikibase", Text: f.Problem}
 		if f.Remedy != "" {
 			found.Text += "; " + f.Remedy
 		}
 		if f.Warning {
-			found.Verdict = Noted
+			found.Verdict = status.Noted
 		} else {
 			failed = true
 		}
@@ -128,8 +125,8 @@ func (s *dispatchService) Check(ctx context.Context) (findings []Finding) {
 	if failed {
 		return findings
 	}
-	return append(findings, Finding{
-		Verdict: Passed,
+	return append(findings, status.Finding{
+		Verdict: status.Passed,
 		Subject: settings.Repo + ", Wikibase",
 		Text:    fmt.Sprintf("the repo, the locks and the clients (%d)", len(settings.Clients)),
 	})
@@ -139,19 +136,4 @@ func (s *dispatchService) Close() {
 	if s.broken == nil {
 		s.dispatcher.Close()
 	}
-}
-
-var errNoRepo = errors.New("no Wikibase repo is configured")
-
-// lastDispatchReport does not block.
-func (d *Daemon) lastDispatchReport() (status.Dispatch, error) {
-	for _, s := range d.allServices() {
-		if s, ok := s.(*dispatchService); ok {
-			if s.broken != nil {
-				return status.Dispatch{}, s.broken
-			}
-			return s.dispatcher.LastReport()
-		}
-	}
-	return status.Dispatch{}, errNoRepo
 }

@@ -1,4 +1,4 @@
-package daemon
+package services
 
 import (
 	"encoding/json"
@@ -64,29 +64,29 @@ var dispatchMetrics = metrics.Kind[status.Dispatch]{
 	},
 }
 
-// showDispatch adds the routes and metrics, which follow whatever repo is configured at the time.
-func (d *Daemon) showDispatch() {
-	metrics.Watch(d.readers().registry, dispatchMetrics, func() []status.Dispatch {
-		report, err := d.lastDispatchReport()
-		if err != nil {
-			return nil
-		}
-		return []status.Dispatch{report}
-	})
-	d.AddRoutes(web.Route{
+func (s *Set) dispatchReports() []status.Dispatch {
+	report, err := s.lastDispatchReport()
+	if err != nil {
+		return nil
+	}
+	return []status.Dispatch{report}
+}
+
+func (s *Set) dispatchRoutes() []web.Route {
+	return []web.Route{{
 		Path:    "/api/dispatch",
 		Name:    "getDispatch",
 		Summary: "How far each Wikibase client is behind.",
 		Answers: map[string]any{"application/json": status.Dispatch{}},
-		Handler: d.fromDispatchReport(answerDispatch),
-	}, web.Route{
+		Handler: s.fromDispatchReport(answerDispatch),
+	}, {
 		Path:       "/api/dispatch/maxlag",
 		Name:       "getMaxLag",
 		Summary:    "The dispatch lag as a maxlag value, for bots.",
 		Parameters: map[string]string{"maxlag": "Answer with the status 503 if the lag is above this."},
 		Answers:    map[string]any{"application/json": maxLagAnswer{}},
-		Handler:    d.fromDispatchReport(answerMaxLag),
-	})
+		Handler:    s.fromDispatchReport(answerMaxLag),
+	}}
 }
 
 func answerDispatch(_ *http.Request, report status.Dispatch) (int, any) {
@@ -115,11 +115,11 @@ func answerMaxLag(r *http.Request, report status.Dispatch) (int, any) {
 
 func errorAnswer(message string) any { return map[string]string{"error": message} }
 
-func (d *Daemon) fromDispatchReport(answer func(*http.Request, status.Dispatch) (code int, body any)) http.Handler {
+func (s *Set) fromDispatchReport(answer func(*http.Request, status.Dispatch) (code int, body any)) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var code int
 		var body any
-		report, err := d.lastDispatchReport()
+		report, err := s.lastDispatchReport()
 		switch {
 		case errors.Is(err, errNoRepo):
 			code, body = answer(r, status.Dispatch{Clients: []status.Client{}, SetAside: []status.SetAside{}})
@@ -137,4 +137,21 @@ func (d *Daemon) fromDispatchReport(answer func(*http.Request, status.Dispatch) 
 		w.WriteHeader(code)
 		_ = json.NewEncoder(w).Encode(body) // it fails only if the client has gone
 	})
+}
+
+var errNoRepo = errors.New("no Wikibase repo is configured")
+
+// lastDispatchReport does not block.
+func (s *Set) lastDispatchReport() (status.Dispatch, error) {
+	for _, service := range s.All() {
+		dispatching, ok := service.(*dispatchService)
+		if !ok {
+			continue
+		}
+		if dispatching.broken != nil {
+			return status.Dispatch{}, dispatching.broken
+		}
+		return dispatching.dispatcher.LastReport()
+	}
+	return status.Dispatch{}, errNoRepo
 }

@@ -1,26 +1,20 @@
-package daemon
+package services
 
 import (
 	"context"
 	"errors"
 	"log/slog"
-	"net/http"
 	"sync"
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state/status"
-	"github.com/wikisync/wikisync/internal/web"
-	"github.com/wikisync/wikisync/internal/web/metrics"
 	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push"
 	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/receive"
-	"github.com/wikisync/wikisync/internal/wikibase/push/topic"
-	"github.com/wikisync/wikisync/internal/wikibase/push/websub"
-	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
 
 // pushService is the sender, the feed's routes, and the refreshing of apply mode's entity caches.
@@ -35,23 +29,20 @@ type pushService struct {
 	refreshing sync.WaitGroup
 }
 
-func newPushService(d *Daemon, cfg *config.Config) service {
-	if cfg.Wikibase.Repo == "" {
-		return nil
-	}
+func newPushService(shared Options, cfg *config.Config) Service {
 	newSender := func() *push.Sender {
 		return push.New(push.Options{
 			Settings:   cfg.Push,
 			Repo:       cfg.Wikibase.Repo,
 			MaxBackoff: cfg.Wikibase.MaxBackoff,
 			Farm:       cfg,
-			Pool:       &d.databases,
-			Store:      d.store,
-			Supervisor: d.supervisor,
-			Log:        d.Log,
+			Pool:       shared.Databases,
+			Store:      shared.Store,
+			Supervisor: shared.Supervisor,
+			Log:        shared.Log,
 		})
 	}
-	newCaches := func() *cache.Farm { return applyModeCaches(cfg, &d.databases, d.Log) }
+	newCaches := func() *cache.Farm { return applyModeCaches(cfg, shared.Databases, shared.Log) }
 	ctx, stop := context.WithCancel(context.Background())
 	return &pushService{sender: sync.OnceValue(newSender), caches: sync.OnceValue(newCaches), ctx: ctx, stop: stop}
 }
@@ -78,7 +69,7 @@ func (s *pushService) Actors() (actors []status.Actor) {
 	return actors
 }
 
-func (s *pushService) Inspect(ctx context.Context, name string, into *Response) error {
+func (s *pushService) Inspect(ctx context.Context, name string, into *Report) error {
 	subscribers, err := s.sender().Inspect(ctx)
 	for _, subscriber := range subscribers {
 		if name == "" || subscriber.Name == name {
@@ -92,14 +83,13 @@ func (s *pushService) History(_ context.Context, name string) ([]fsm.Note, error
 	return s.sender().History(name), nil
 }
 
-func (s *pushService) Steer(ctx context.Context, name string, command Command) error {
-	kinds := map[Command]fsm.Kind{Pause: fsm.Pause, Resume: fsm.Resume, Resync: fsm.Resync}
-	return s.sender().Steer(ctx, name, kinds[command])
+func (s *pushService) Steer(ctx context.Context, name string, kind fsm.Kind) error {
+	return s.sender().Steer(ctx, name, kind)
 }
 
-func (s *pushService) Check(ctx context.Context) (findings []Finding) {
+func (s *pushService) Check(ctx context.Context) (findings []status.Finding) {
 	for _, result := range s.sender().Check(ctx) {
-		findings = append(findings, finding(result.Subject, result.Success, result.Err))
+		findings = append(findings, status.Outcome(result.Subject, result.Success, result.Err))
 	}
 	return findings
 }
@@ -108,90 +98,6 @@ func (s *pushService) Close() {
 	s.stop()
 	s.sender().Close()
 	s.refreshing.Wait()
-}
-
-// sender returns that of the present configuration, or nil.
-func (d *Daemon) sender() *push.Sender {
-	for _, s := range d.allServices() {
-		if s, ok := s.(*pushService); ok {
-			return s.sender()
-		}
-	}
-	return nil
-}
-
-var subscriberMetrics = metrics.Kind[push.Status]{
-	Name:     push.Kind,
-	Labels:   []string{"name"},
-	LabelsOf: func(s push.Status) []string { return []string{s.Name} },
-	Figures: []metrics.Figure[push.Status]{
-		metrics.Plain("pushes_total", "Pushes that the subscriber has taken.",
-			func(s push.Status) float64 { return float64(s.Sent.Pushes) }),
-		metrics.Plain("changes_total", "Changes in those pushes.",
-			func(s push.Status) float64 { return float64(s.Sent.Changes) }),
-		metrics.Plain("bytes_total", "Bytes in their bodies.",
-			func(s push.Status) float64 { return float64(s.Sent.Bytes) }),
-	},
-}
-
-// showPush adds the routes and the metrics. They outlast a sender, so they look it up each time.
-func (d *Daemon) showPush() {
-	metrics.Watch(d.readers().registry, subscriberMetrics, func() []push.Status {
-		if sender := d.sender(); sender != nil {
-			return sender.Statuses()
-		}
-		return nil
-	})
-	d.AddRoutes(pushRoutes(d.sender)...)
-}
-
-// pushRoutes returns the routes of the sender that current gives, which may be nil.
-func pushRoutes(current func() *push.Sender) []web.Route {
-	handler := func(serve func(*push.Sender, http.ResponseWriter, *http.Request)) http.HandlerFunc {
-		return func(w http.ResponseWriter, r *http.Request) {
-			sender := current()
-			if sender == nil {
-				err := wire.Refuse(http.StatusNotFound, "there is no feed; its operator can set repo in [wikibase]")
-				wire.ReplyError(w, r, err)
-				return
-			}
-			serve(sender, w, r)
-		}
-	}
-	changes := web.Route{
-		Path:    topic.Path,
-		Name:    "getChanges",
-		Summary: "The changes to the repo's entities, oldest first.",
-		Parameters: map[string]string{
-			"after": "The id to go on from: next of the last answer, or 0 for the oldest. " +
-				"Without it, the newest changes are given.",
-			"limit":  "The most changes to give, from 1 to 1000.",
-			"format": "json or atom.",
-		},
-		Answers: map[string]any{wire.JSONType: topic.Listing{}, topic.AtomType: ""},
-		Handler: handler((*push.Sender).ServeChanges),
-	}
-	hub := web.Route{
-		Method:  http.MethodPost,
-		Path:    topic.HubPath,
-		Name:    "subscribe",
-		Summary: "The WebSub hub, whose topic is /changes.",
-		Body:    map[string]any{websub.FormType: ""},
-		Success: http.StatusAccepted,
-		Writes:  true,
-		Handler: handler((*push.Sender).ServeHub),
-	}
-	entities := web.Route{
-		Method:          http.MethodPost,
-		Path:            wire.FetchPath,
-		Name:            "fetchEntities",
-		Summary:         "Entities as they are now, for a subscriber that signs its request.",
-		Body:            map[string]any{wire.JSONType: wire.Fetch{}},
-		Answers:         map[string]any{wire.JSONType: wire.Fetched{}},
-		SignatureHeader: wire.SignatureHeader,
-		Handler:         handler((*push.Sender).ServeEntities),
-	}
-	return []web.Route{changes, hub, entities}
 }
 
 func repoOptions(cfg *config.Config) options.Repo {
@@ -228,16 +134,4 @@ func NewReceiver(cfg *config.Config, pool *sqlwiki.Pool, log *slog.Logger) (*rec
 		Pool:     pool,
 		Log:      log,
 	})
-}
-
-// checkReceiver tries [receive], if it names any wikis.
-func (d *Daemon) checkReceiver(ctx context.Context) []Finding {
-	if len(d.Config.Receive.Wikis) == 0 {
-		return nil
-	}
-	receiver, err := NewReceiver(d.Config, &d.databases, d.Log)
-	if err == nil {
-		err = receiver.Check(ctx)
-	}
-	return []Finding{finding("receiver", "can write to its wikis and fetch entities", err)}
 }

@@ -1,5 +1,5 @@
 //go:build !unix
 
-package daemon
+package statedir
 
-func refuseAsGuest(string) error { return nil }
+func refuseRoot(string) error { return nil }

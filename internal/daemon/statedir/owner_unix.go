@@ -1,19 +1,18 @@
 //go:build unix
 
-package daemon
+package statedir
 
 import (
 	"fmt"
 	"os"
 	"os/user"
-	"path/filepath"
 	"strconv"
 	"syscall"
 )
 
-// refuseAsGuest keeps root from opening another user's state: that user could not read the files left behind.
-func refuseAsGuest(dir string) error {
-	info, err := os.Stat(filepath.Join(dir, storeFolder))
+// refuseRoot keeps root from opening another user's state: that user could not read the files left behind.
+func refuseRoot(dir string) error {
+	info, err := os.Stat(Store(dir))
 	if err != nil {
 		info, err = os.Stat(dir)
 	}
@@ -27,5 +26,6 @@ func refuseAsGuest(dir string) error {
 	if account, err := user.LookupId(owner); err == nil {
 		owner = account.Username
 	}
-	return fmt.Errorf("the state folder %s belongs to %s, who could not read what root leaves there; put `sudo -u %[2]s` before the command", dir, owner)
+	return fmt.Errorf("the state folder %s belongs to %s, who could not read what root leaves there; "+
+		"put `sudo -u %[2]s` before the command", dir, owner)
 }

@@ -1,7 +1,10 @@
-package daemon
+// Package statedir knows what lies in the state folder, and keeps that folder private to its owner.
+package statedir
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -9,25 +12,34 @@ import (
 	"github.com/wikisync/wikisync/internal/daemon/control"
 )
 
-// The state folder's parts.
+// The folders inside the state folder.
 const (
 	storeFolder  = "state"
 	graphsFolder = "graphs"
 )
 
-// makePrivate creates the state folder, or closes it to other users. A folder that also holds
+// Store returns the folder of the daemon's records.
+func Store(dir string) string { return filepath.Join(dir, storeFolder) }
+
+// Graphs returns the folder of the embedded graph server.
+func Graphs(dir string) string { return filepath.Join(dir, graphsFolder) }
+
+// IsMissing reports whether a folder is known not to exist.
+func IsMissing(folder string) bool {
+	_, err := os.Stat(folder)
+	return errors.Is(err, fs.ErrNotExist)
+}
+
+// Prepare creates the state folder, or closes it to other users. A folder that also holds
 // other files may be meant to be open, so there only our own parts are closed.
-func makePrivate(dir string) error {
+func Prepare(dir string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return fmt.Errorf("cannot create the state folder: %w; check [state] dir", err)
 	}
-	if err := refuseAsGuest(dir); err != nil {
+	if err := refuseRoot(dir); err != nil {
 		return err
 	}
 	entries, _ := os.ReadDir(dir) // opening the store reports a folder that is closed to us
-	isForeign := func(e os.DirEntry) bool {
-		return !slices.Contains([]string{storeFolder, graphsFolder, control.SocketName, "lost+found"}, e.Name())
-	}
 	if !slices.ContainsFunc(entries, isForeign) {
 		_ = os.Chmod(dir, 0o700)
 	}
@@ -37,4 +49,8 @@ func makePrivate(dir string) error {
 		}
 	}
 	return nil
+}
+
+func isForeign(e os.DirEntry) bool {
+	return !slices.Contains([]string{storeFolder, graphsFolder, control.SocketName, "lost+found"}, e.Name())
 }

@@ -1,13 +1,12 @@
-package daemon
+package wikis
 
 import (
 	"cmp"
 	"context"
-	"errors"
-	"strings"
-	"sync"
-	"syscall"
 	"time"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
@@ -15,6 +14,7 @@ import (
 	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon/farm"
+	"github.com/wikisync/wikisync/internal/daemon/graphs"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state"
 )
@@ -22,8 +22,10 @@ import (
 const (
 	firstBackoff = 250 * time.Millisecond
 	// brokenBackoff is the cap for a wiki whose own cannot be read.
-	brokenBackoff  = time.Minute
+	brokenBackoff = time.Minute
+
 	releaseTimeout = 2 * time.Second
+	releasesAtOnce = 4
 )
 
 // task is what is asked of a wiki's worker beyond its settings.
@@ -33,123 +35,124 @@ type task struct {
 	dataFile func(_ context.Context, trial bool) (path string, _ error)
 }
 
-// worker adds to a Syncer what only the daemon can know.
+// newTask copies since, because each wiki uses up its own.
+func newTask(mode syncer.Mode, since *syncer.Since) task {
+	if since == nil {
+		return task{mode: mode}
+	}
+	return task{mode: mode, since: new(*since)}
+}
+
+// worker adds to a Syncer what it shares with the other wikis.
 type worker struct {
 	*syncer.Syncer
-	daemon *Daemon
+	set    *Set
 	member farm.Member
 	source *sqlwiki.Source
 	// hung says that the last step failed, and took its time over it.
 	hung bool
 }
 
-func keyOf(w config.Wiki) state.Key { return state.Key{Wiki: w.Name, Graph: w.Graph} }
-
-// seatOf names a wiki's actor. A wiki that is also imported into another graph has two.
-func seatOf(key state.Key) string {
+// actorName names a wiki's actor. A wiki that is also imported into another graph has two.
+func actorName(key state.Key) string {
 	if key.Graph == config.GraphName(key.Wiki) {
 		return key.Wiki
 	}
 	return key.Wiki + " into " + key.Graph
 }
 
-// prepare opens the member's graph server if it is the embedded one. A failure becomes the member's.
-func (d *Daemon) prepare(m farm.Member) farm.Member {
-	if m.Err == nil {
-		_, m.Err = d.graphs.client(m.GraphServ)
+func (s *Set) spec(m farm.Member, t task) actors.Spec {
+	return actors.Spec{
+		Name:      actorName(m.Key()),
+		NewWorker: func() actors.Worker { return s.newWorker(m, t) },
+		Log:       s.Log,
+		Backoff:   fsm.Backoff{Base: firstBackoff, Cap: cmp.Or(m.MaxBackoff, brokenBackoff)},
 	}
-	return m
 }
 
 // newWorker does no I/O for a prepared member.
-func (d *Daemon) newWorker(m farm.Member, t task) *worker {
+func (s *Set) newWorker(m farm.Member, t task) *worker {
 	opts := syncer.Options{
-		Key: keyOf(m.Wiki), Store: d.store, Owner: d.owner, Namespaces: m.Namespaces, CreateGraph: m.CreateGraph,
-		PassDelay: m.PassDelay, IdleDelay: m.IdleDelay, Farm: &d.farm, ScanPeriod: m.ScanPeriod, AuditPeriod: m.AuditPeriod,
-		WikiDelay: m.WikiDelay, Mode: t.mode, Since: t.since, DataFile: t.dataFile,
+		Key:         m.Key(),
+		Store:       s.Store,
+		Owner:       s.Owner,
+		Namespaces:  m.Namespaces,
+		CreateGraph: m.CreateGraph,
+		PassDelay:   m.PassDelay,
+		IdleDelay:   m.IdleDelay,
+		WikiDelay:   m.WikiDelay,
+		Farm:        &s.farm,
+		ScanPeriod:  m.ScanPeriod,
+		AuditPeriod: m.AuditPeriod,
+		Mode:        t.mode,
+		Since:       t.since,
+		DataFile:    t.dataFile,
 	}
-	source := d.databases.Source(m.Tables())
-	if m = d.prepare(m); m.Err == nil {
-		graphs, _ := d.graphs.client(m.GraphServ)
-		opts.Source, opts.Graph = source.Parts(), graphs.Graph(m.Graph)
-		if d.WrapSource != nil {
-			opts.Source = d.WrapSource(m.Name, opts.Source)
+	source := s.Databases.Source(m.Tables())
+	m = s.Prepare(m)
+	if m.Err == nil {
+		server, _ := s.Graphs.Client(m.GraphServ) // Prepare has made it
+		opts.Graph = server.Graph(m.Graph)
+		opts.Source = source.Parts()
+		if s.WrapSource != nil {
+			opts.Source = s.WrapSource(m.Name, opts.Source)
 		}
 	}
-	return &worker{Syncer: syncer.New(opts), daemon: d, member: m, source: source}
-}
-
-func (d *Daemon) spec(m farm.Member, newWorker func() actors.Worker) actors.Spec {
-	return actors.Spec{
-		Name: seatOf(keyOf(m.Wiki)), NewWorker: newWorker, Log: d.Log,
-		Backoff: fsm.Backoff{Base: firstBackoff, Cap: cmp.Or(m.MaxBackoff, brokenBackoff)},
-	}
+	return &worker{Syncer: syncer.New(opts), set: s, member: m, source: source}
 }
 
 // Do does a piece of the wiki's work.
 func (w *worker) Do(ctx context.Context, in fsm.State) fsm.Event {
-	if err := w.member.Err; err != nil {
-		return fsm.Event{Kind: fsm.Failed, Reason: trouble.Reason(err), Message: err.Error()}
+	if w.member.Err != nil {
+		return failure(w.member.Err)
 	}
-	host := w.daemon.hosts.of(w.source.Address(), w.member.MySQL)
-	for _, l := range w.lanes(host, in) {
-		if !l.enter(ctx) {
-			return fsm.Event{Kind: fsm.Failed, Reason: trouble.Other, Message: ctx.Err().Error()}
+	host := w.set.hosts.of(w.source.Address(), w.member.MySQL)
+	if w.hung {
+		if err := host.hungWikis.Acquire(ctx, 1); err != nil {
+			return failure(err)
 		}
-		defer l.leave()
+		defer host.hungWikis.Release(1)
+	}
+	if in == fsm.Unknown {
+		// Two wikis aimed at one graph go one after the other, so that the second finds the stamp of the first.
+		claim := w.set.claimOf(w.member)
+		if err := claim.Acquire(ctx, 1); err != nil {
+			return failure(err)
+		}
+		defer claim.Release(1)
 	}
 	w.Budget = host.budget
 	began := time.Now()
 	event := w.Syncer.Do(ctx, in)
-	w.hung = event.Kind == fsm.Failed && time.Since(began) > slowFailure &&
-		(event.Reason == trouble.DatabaseError || event.Reason == trouble.DatabaseUnreachable)
-	if event.Kind == fsm.Failed && w.member.GraphServ.Host == "" && event.Reason == trouble.GraphError &&
-		strings.Contains(event.Message, syscall.ENOSPC.Error()) && w.daemon.Fatal != nil {
-		w.daemon.Fatal(errors.New("cannot write the graphs in " + w.daemon.Config.StateDir + ": " + syscall.ENOSPC.Error() +
-			"; free some of the disk and start again, nothing is lost"))
-	}
+	blamesDatabase := event.Reason == trouble.DatabaseError || event.Reason == trouble.DatabaseUnreachable
+	w.hung = event.Kind == fsm.Failed && blamesDatabase && time.Since(began) > slowFailure
 	return event
 }
 
-// lanes are those that a step must enter.
-func (w *worker) lanes(host *hostShare, in fsm.State) (lanes []lane) {
-	if w.hung {
-		lanes = append(lanes, host.suspects)
-	}
-	if in == fsm.Unknown {
-		// Two wikis aimed at one graph take turns, so that the second finds the stamp of the first.
-		lanes = append(lanes, w.daemon.claimOf(w.member.Wiki))
-	}
-	return lanes
+func failure(err error) fsm.Event {
+	return fsm.Event{Kind: fsm.Failed, Reason: trouble.Reason(err), Message: err.Error()}
 }
 
-func (d *Daemon) claimOf(w config.Wiki) lane {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.claims[placeOf(w)] == nil {
-		d.claims[placeOf(w)] = make(lane, 1)
+func (s *Set) claimOf(m farm.Member) *semaphore.Weighted {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	place := graphs.PlaceOf(m.Wiki)
+	if s.claims[place] == nil {
+		s.claims[place] = semaphore.NewWeighted(1)
 	}
-	return d.claims[placeOf(w)]
+	return s.claims[place]
 }
 
 // release gives up the members' graphs. Where it fails, the lease runs out by itself.
-func (d *Daemon) release(members ...farm.Member) {
+func (s *Set) release(members ...farm.Member) {
 	ctx, cancel := context.WithTimeout(context.Background(), releaseTimeout)
 	defer cancel()
-	queue := make(chan farm.Member, len(members))
+	var releasing errgroup.Group
+	releasing.SetLimit(releasesAtOnce)
 	for _, m := range members {
-		queue <- m
+		if m.Err == nil {
+			releasing.Go(func() error { return s.newWorker(m, task{}).Release(ctx) })
+		}
 	}
-	close(queue)
-	var releasing sync.WaitGroup
-	for range min(len(members), 4) {
-		releasing.Go(func() {
-			for m := range queue {
-				if m.Err == nil {
-					_ = d.newWorker(m, task{}).Release(ctx)
-				}
-			}
-		})
-	}
-	releasing.Wait()
+	_ = releasing.Wait()
 }
