@@ -59,6 +59,8 @@ type Event struct {
 	Message string
 	// After is how long to wait before the next piece of work, following a success.
 	After time.Duration
+	// RetryAfter is the least wait that follows trouble, such as a server has asked for.
+	RetryAfter time.Duration
 	// Backoff and Jitter, a random number in [0, 1), give the wait that follows trouble.
 	Backoff Backoff
 	Jitter  float64

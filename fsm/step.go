@@ -73,7 +73,8 @@ func countFailure(r Record, e Event, reason string) (Record, []Effect) {
 		c.Since = previous.Since
 		c.Attempts = previous.Attempts + 1
 	}
-	c.NextTry = e.At.Add(e.Backoff.Delay(c.Attempts, e.Jitter))
+	backoff := e.Backoff.Delay(c.Attempts, e.Jitter)
+	c.NextTry = e.At.Add(max(backoff, e.RetryAfter))
 	r.Condition = &c
 	if previous != nil && previous.Reason == reason && previous.Message == e.Message {
 		return r, nil

@@ -82,6 +82,15 @@ func TestPausedOrHeldWikiNeverRuns(t *testing.T) {
 	}
 }
 
+func TestAFailureWaitsAtLeastAsLongAsItAsks(t *testing.T) {
+	for asked, want := range map[time.Duration]time.Duration{time.Millisecond: time.Second, time.Hour: time.Hour} {
+		e := event(Failed)
+		e.RetryAfter = asked
+		_, effects := Step(Record{State: Synced}, e)
+		assert.Equal(t, want, effects[len(effects)-1].(Run).After)
+	}
+}
+
 func TestFailuresBackOffUntilASuccess(t *testing.T) {
 	r := Record{State: Synced}
 	var waits []time.Duration

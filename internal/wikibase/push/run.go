@@ -111,6 +111,10 @@ func (s *Sender) Once(ctx context.Context) error {
 // catchUp delivers to one subscriber until nothing is left. The trouble of a WebSub subscriber is
 // not the operator's, so it does not count as a failure.
 func (s *Sender) catchUp(ctx context.Context, sub *subscriber) error {
+	// Drive ends at a failure, so it cannot wait out a Retry-After.
+	if err := parallel.Sleep(ctx, time.Until(sub.record().Progress.NotBefore)); err != nil {
+		return err
+	}
 	var err error
 	_ = s.Supervisor.Borrow(ctx, actorName(sub.Name), func() { // it fails only if ctx ends
 		err = actors.Drive(ctx, s.spec(sub), fsm.Event{Kind: fsm.Started}, fsm.CaughtUp)

@@ -7,7 +7,6 @@ import (
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/base/outbound"
-	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
 	"github.com/wikisync/wikisync/internal/wikibase/push/purge"
@@ -52,6 +51,9 @@ func (w *worker) Save(state fsm.Record, notes []fsm.Note) error {
 
 // Do implements [actors.Worker]. It makes at most one attempt to deliver, and chooses at most one push.
 func (w *worker) Do(ctx context.Context, state fsm.State) fsm.Event {
+	if wait := time.Until(w.NotBefore); wait > 0 && state == fsm.Updating {
+		return w.keepWaiting(wait)
+	}
 	busy, err := w.step(ctx, state)
 	if err != nil {
 		return w.failure(err)
@@ -72,10 +74,22 @@ func (w *worker) Do(ctx context.Context, state fsm.State) fsm.Event {
 
 // failure returns the event for an error, and notes any wait that the subscriber has asked for.
 func (w *worker) failure(err error) fsm.Event {
+	event := fsm.Event{Kind: fsm.Failed, Reason: trouble.Reason(err), Message: err.Error()}
 	if wait, ok := errors.AsType[*outbound.Wait](err); ok {
 		w.NotBefore = time.Now().Add(wait.For).UTC()
+		event.RetryAfter = wait.For
 	}
-	return fsm.Event{Kind: fsm.Failed, Reason: trouble.Reason(err), Message: err.Error()}
+	return event
+}
+
+// keepWaiting hands the rest of a wait to an actor that has started in the middle of it.
+// It repeats the failure, since any other event would end the condition.
+func (w *worker) keepWaiting(wait time.Duration) fsm.Event {
+	condition := w.subscriber.record().Condition
+	if condition == nil {
+		return fsm.Event{Kind: fsm.Progressed, After: wait}
+	}
+	return fsm.Event{Kind: fsm.Failed, Reason: condition.Reason, Message: condition.Message, RetryAfter: wait}
 }
 
 // untilNextPoll has all subscribers look at the same moments, so that they find the same changes and share a body.
@@ -91,11 +105,6 @@ func (w *worker) step(ctx context.Context, state fsm.State) (busy bool, _ error)
 	}
 	if state != fsm.Updating {
 		return true, nil
-	}
-	// The actor cannot wait out a Retry-After: it ignores the delay of a failure, and any other
-	// event would end the condition although nothing has been delivered.
-	if err := parallel.Sleep(ctx, time.Until(w.NotBefore)); err != nil {
-		return false, err
 	}
 	if w.subscriber.record().ended() {
 		return false, nil
