@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/state/status"
 )
 
 type checkCmd struct{ selection }
@@ -20,8 +21,8 @@ func (c *checkCmd) Run(ctx context.Context, env *environment) error {
 	if err != nil {
 		return err
 	}
-	counts := map[daemon.Verdict]int{}
-	err = daemon.Check(ctx, opts, c.farmSelection(), func(finding daemon.Finding) {
+	counts := map[status.Verdict]int{}
+	err = daemon.Check(ctx, opts, c.farmSelection(), func(finding status.Finding) {
 		counts[finding.Verdict]++
 		fmt.Fprintf(env.stdout, "%-4s  %s\n", finding.Verdict, printable(finding.Subject+": "+finding.Text))
 	})
@@ -29,8 +30,8 @@ func (c *checkCmd) Run(ctx context.Context, env *environment) error {
 		return err
 	}
 	fmt.Fprintf(env.stdout, "%d passed, %d to note, %d failed\n",
-		counts[daemon.Passed], counts[daemon.Noted], counts[daemon.Failed])
-	if counts[daemon.Failed] > 0 {
+		counts[status.Passed], counts[status.Noted], counts[status.Failed])
+	if counts[status.Failed] > 0 {
 		return errDifferent
 	}
 	return nil

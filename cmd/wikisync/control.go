@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 )
 
 type pauseCmd struct {
@@ -13,7 +13,7 @@ type pauseCmd struct {
 
 // Run pauses the wiki, and returns once its work has stopped.
 func (c *pauseCmd) Run(ctx context.Context, env *environment) error {
-	return env.control(ctx, daemon.Request{Command: daemon.Pause, Wiki: c.Wiki}, "paused")
+	return env.control(ctx, commands.Request{Command: commands.Pause, Wiki: c.Wiki}, "paused")
 }
 
 type resumeCmd struct {
@@ -22,7 +22,7 @@ type resumeCmd struct {
 
 // Run resumes the wiki.
 func (c *resumeCmd) Run(ctx context.Context, env *environment) error {
-	return env.control(ctx, daemon.Request{Command: daemon.Resume, Wiki: c.Wiki}, "resumed")
+	return env.control(ctx, commands.Request{Command: commands.Resume, Wiki: c.Wiki}, "resumed")
 }
 
 type resyncCmd struct {
@@ -32,16 +32,16 @@ type resyncCmd struct {
 
 // Run asks for a repair.
 func (c *resyncCmd) Run(ctx context.Context, env *environment) error {
-	return env.control(ctx, daemon.Request{Command: daemon.Resync, Wiki: c.Wiki, Force: c.Force}, "resync requested")
+	return env.control(ctx, commands.Request{Command: commands.Resync, Wiki: c.Wiki, Force: c.Force}, "resync requested")
 }
 
 // control passes on an operator's request, and prints the word done for each wiki or actor that it has reached.
-func (env *environment) control(ctx context.Context, request daemon.Request, done string) error {
+func (env *environment) control(ctx context.Context, request commands.Request, done string) error {
 	request.WithActors = true
 	response, err := env.ask(ctx, request)
 	for _, s := range response.Statuses {
 		remark := ""
-		if request.Command != daemon.Pause && s.Condition != nil {
+		if request.Command != commands.Pause && s.Condition != nil {
 			remark = "; its condition is still: " + s.Condition.Reason
 		} else if !s.Supervised {
 			remark = "; no daemon is running it, so this applies from the next run"

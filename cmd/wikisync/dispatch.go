@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/actors"
-	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/services"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/dispatch"
 	"github.com/wikisync/wikisync/internal/wikibase/options"
@@ -49,7 +49,7 @@ func (env *environment) withDispatcher(use func(*dispatch.Dispatcher, options.Di
 	env.warnOf(opts.Config.ServiceNotes())
 	var pool sqlwiki.Pool
 	defer pool.Close()
-	dispatcher, err := dispatch.New(daemon.DispatchOptions(opts.Config, &pool, env.log))
+	dispatcher, err := dispatch.New(services.DispatchOptions(opts.Config, &pool, env.log))
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 	"github.com/wikisync/wikisync/internal/state"
 )
 
@@ -63,7 +64,7 @@ func (env *environment) withSession(use func(*daemon.Session) error) (err error)
 }
 
 // ask runs a command that needs no wiki's settings.
-func (env *environment) ask(ctx context.Context, request daemon.Request) (response daemon.Response, err error) {
+func (env *environment) ask(ctx context.Context, request commands.Request) (response commands.Response, err error) {
 	if err := env.findConfiguration(); err != nil {
 		return response, err
 	}

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 )
 
 type historyCmd struct {
@@ -15,7 +15,7 @@ type historyCmd struct {
 
 // Run prints the history, oldest first.
 func (c *historyCmd) Run(ctx context.Context, env *environment) error {
-	response, err := env.ask(ctx, daemon.Request{Command: daemon.History, Wiki: c.Wiki, WithActors: true})
+	response, err := env.ask(ctx, commands.Request{Command: commands.History, Wiki: c.Wiki, WithActors: true})
 	for _, warning := range response.Warnings {
 		env.log.Warn(warning)
 	}

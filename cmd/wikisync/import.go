@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 )
 
 type importCmd struct {
@@ -19,8 +19,8 @@ type importCmd struct {
 
 // Run loads the graph from scratch, or resumes doing so.
 func (c *importCmd) Run(ctx context.Context, env *environment) error {
-	request := daemon.Request{
-		Command:     daemon.Import,
+	request := commands.Request{
+		Command:     commands.Import,
 		CreateGraph: c.CreateGraph,
 		DataFile:    c.DataFile || c.DataDir != "",
 		Force:       c.Force,

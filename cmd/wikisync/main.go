@@ -54,7 +54,7 @@ type commandLine struct {
 }
 
 func main() {
-	capacity.TellCollector()
+	capacity.LimitHeap()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	os.Exit(execute(ctx, os.Args[1:], os.Stdout, os.Stderr))

@@ -12,6 +12,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 	"github.com/wikisync/wikisync/internal/state/status"
 )
 
@@ -27,14 +28,14 @@ func showProgress(ctx context.Context, out io.Writer, session *daemon.Session, t
 	if file, ok := out.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
 		return func() {}
 	}
-	request := daemon.Request{Command: daemon.Status, Wiki: t.Wiki, Graph: t.Graph}
+	request := commands.Request{Command: commands.Status, Wiki: t.Wiki, Graph: t.Graph}
 	ctx, cancel := context.WithCancel(ctx)
 	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
 		defer fmt.Fprint(out, clearLine)
 		for {
-			response, _ := session.Glance(ctx, request)
+			response, _ := session.ExecuteIfOpen(ctx, request)
 			for _, s := range response.Statuses {
 				if s.Import != nil {
 					fmt.Fprint(out, clearLine, progressLine(*s.Import))

@@ -11,6 +11,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/category/search"
 	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 )
 
 type queryCmd struct {
@@ -41,7 +42,7 @@ func (c *queryCmd) Run(ctx context.Context, env *environment) error {
 	if err := env.findConfiguration(); err != nil {
 		return err
 	}
-	var response daemon.Response
+	var response commands.Response
 	err := env.withSession(func(session *daemon.Session) error {
 		if c.startsWithCategory(ctx, session) {
 			c.Categories = append([]string{c.Wiki}, c.Categories...)
@@ -51,7 +52,7 @@ func (c *queryCmd) Run(ctx context.Context, env *environment) error {
 		if err != nil {
 			return err
 		}
-		request := daemon.Request{Command: daemon.Query, Question: question}
+		request := commands.Request{Command: commands.Query, Question: question}
 		wiki := target{Wiki: c.Wiki, Graph: c.Graph, settingsFlags: c.settingsFlags}
 		response, err = wiki.workIn(ctx, env, session, request)
 		return err
@@ -110,8 +111,8 @@ func (c *queryCmd) startsWithCategory(ctx context.Context, session *daemon.Sessi
 }
 
 // question turns the flags into the one question that they ask, and refuses those that do not go with it.
-func (c *queryCmd) question() (*daemon.Question, error) {
-	q := &daemon.Question{Timeout: c.Timeout}
+func (c *queryCmd) question() (*commands.Question, error) {
+	q := &commands.Question{Timeout: c.Timeout}
 	if c.Depth != nil {
 		if *c.Depth == 0 {
 			return nil, errors.New("--depth starts at 1, the direct members; leave it out for all levels")
@@ -170,7 +171,7 @@ func (c *queryCmd) limit() *int {
 	return nil
 }
 
-func (c *queryCmd) summarize(a daemon.Answer) (_ search.Answer, total int, summary string) {
+func (c *queryCmd) summarize(a commands.Answer) (_ search.Answer, total int, summary string) {
 	switch {
 	case a.Path != nil:
 		return a.Path, 0, fmt.Sprintf("depth: %d", len(a.Path.Path)-1)

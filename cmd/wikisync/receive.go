@@ -10,7 +10,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/config"
-	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/services"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
@@ -39,7 +39,7 @@ func (c *receiveCmd) Run(ctx context.Context, env *environment) error {
 	env.warnOf(cfg.ServiceNotes())
 	var pool sqlwiki.Pool
 	defer pool.Close()
-	receiver, err := daemon.NewReceiver(cfg, &pool, env.log)
+	receiver, err := services.NewReceiver(cfg, &pool, env.log)
 	if err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 )
 
 type statusCmd struct {
@@ -21,7 +21,7 @@ type statusCmd struct {
 // Run prints the status.
 func (c *statusCmd) Run(ctx context.Context, env *environment) error {
 	withActors := c.Actors || c.Dispatch || !c.JSON
-	response, err := env.ask(ctx, daemon.Request{Command: daemon.Status, Wiki: c.Wiki, WithActors: withActors})
+	response, err := env.ask(ctx, commands.Request{Command: commands.Status, Wiki: c.Wiki, WithActors: withActors})
 	if err != nil {
 		return err
 	}
@@ -35,7 +35,7 @@ func (c *statusCmd) Run(ctx context.Context, env *environment) error {
 	}
 }
 
-func (c *statusCmd) showDispatch(env *environment, response daemon.Response) error {
+func (c *statusCmd) showDispatch(env *environment, response commands.Response) error {
 	if response.Dispatch == nil {
 		const noClient = "there is no such Wikibase client; see [wikibase] repo and clients"
 		return errors.New(cmp.Or(response.NoDispatch, noClient))
@@ -47,7 +47,7 @@ func (c *statusCmd) showDispatch(env *environment, response daemon.Response) err
 	return nil
 }
 
-func (c *statusCmd) showActors(env *environment, response daemon.Response) error {
+func (c *statusCmd) showActors(env *environment, response commands.Response) error {
 	if c.JSON {
 		return printJSON(env.stdout, response.Actors)
 	}
@@ -59,7 +59,7 @@ func (c *statusCmd) showActors(env *environment, response daemon.Response) error
 }
 
 // showFarm prints the wikis and then, except in JSON, the other actors.
-func (c *statusCmd) showFarm(env *environment, response daemon.Response) error {
+func (c *statusCmd) showFarm(env *environment, response commands.Response) error {
 	hasWikis := len(response.Statuses) > 0
 	hasActors := len(response.Actors) > 0
 	if c.JSON {
@@ -87,7 +87,7 @@ func (c *statusCmd) showFarm(env *environment, response daemon.Response) error {
 	return printActorsAndDispatch(env.stdout, response)
 }
 
-func printActorsAndDispatch(out io.Writer, response daemon.Response) error {
+func printActorsAndDispatch(out io.Writer, response commands.Response) error {
 	err := printActors(out, response.Actors, time.Now())
 	if response.Dispatch != nil && len(response.Dispatch.Clients) > 0 {
 		fmt.Fprintln(out)

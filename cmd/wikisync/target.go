@@ -6,6 +6,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
@@ -48,10 +49,10 @@ type target struct {
 
 // work runs a command on the target, with a progress bar while it imports.
 func (t target) work(
-	ctx context.Context, env *environment, request daemon.Request,
-) (response daemon.Response, err error) {
+	ctx context.Context, env *environment, request commands.Request,
+) (response commands.Response, err error) {
 	// An import from a LocalSettings.php needs no configuration, and starts a state folder of its own.
-	if request.Command != daemon.Import || t.LocalSettings == "" {
+	if request.Command != commands.Import || t.LocalSettings == "" {
 		if err := env.findConfiguration(); err != nil {
 			return response, err
 		}
@@ -64,8 +65,8 @@ func (t target) work(
 }
 
 func (t target) workIn(
-	ctx context.Context, env *environment, session *daemon.Session, request daemon.Request,
-) (daemon.Response, error) {
+	ctx context.Context, env *environment, session *daemon.Session, request commands.Request,
+) (commands.Response, error) {
 	if t.Wiki == "" && t.LocalSettings != "" {
 		t.Wiki = t.configuredName(ctx, session)
 	}
@@ -76,7 +77,7 @@ func (t target) workIn(
 		t.Wiki = member.Name
 		settingsErr = member.Err
 	case !errors.Is(settingsErr, config.ErrNoSecret), t.Wiki == "":
-		return daemon.Response{}, settingsErr
+		return commands.Response{}, settingsErr
 	}
 	request.Wiki = t.Wiki
 	request.Graph = t.Graph

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/wikisync/wikisync/internal/category/syncer"
-	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 )
 
 type updateCmd struct {
@@ -16,7 +16,7 @@ type updateCmd struct {
 
 // Run makes one pass.
 func (c *updateCmd) Run(ctx context.Context, env *environment) error {
-	request := daemon.Request{Command: daemon.Update, Since: c.Since.since()}
+	request := commands.Request{Command: commands.Update, Since: c.Since.since()}
 	if c.SinceRCID != nil {
 		request.Since = &syncer.Since{AfterID: *c.SinceRCID}
 	}

@@ -8,7 +8,7 @@ import (
 	"math"
 
 	"github.com/wikisync/wikisync/internal/category/syncer"
-	"github.com/wikisync/wikisync/internal/daemon"
+	"github.com/wikisync/wikisync/internal/daemon/commands"
 )
 
 type verifyCmd struct {
@@ -19,12 +19,12 @@ type verifyCmd struct {
 
 // Run compares the graph with the wiki.
 func (c *verifyCmd) Run(ctx context.Context, env *environment) error {
-	request := daemon.Request{Command: daemon.Verify, Repair: c.Repair, Limit: int(min(c.Limit, math.MaxInt32))}
+	request := commands.Request{Command: commands.Verify, Repair: c.Repair, Limit: int(min(c.Limit, math.MaxInt32))}
 	response, err := c.work(ctx, env, request)
 	if err != nil {
 		return err
 	}
-	report := response.Report
+	report := response.Verification
 	wiki := response.Statuses[0]
 	if report.Equal() {
 		fmt.Fprintf(env.stdout, "%s: the graph %s equals the wiki: %d arcs\n",

@@ -138,7 +138,7 @@ func (d *Daemon) makeParts() {
 	d.search = search.NewEngine(search.Options{Observe: d.metrics.ObserveQuery})
 	d.executor = &commands.Executor{StateDir: dir, Wikis: d.wikis, Services: d.services, Search: d.search}
 
-	metrics.Watch(d.metrics, metrics.Wikis, d.wikis.Statuses)
+	metrics.Register(d.metrics, metrics.Wikis, d.wikis.Statuses)
 	d.services.AddMetrics(d.metrics)
 }
 

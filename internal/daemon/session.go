@@ -60,8 +60,8 @@ func (s *Session) Execute(ctx context.Context, request commands.Request) (comman
 	}
 }
 
-// Glance is Execute for a command that accompanies another: it never opens the state folder.
-func (s *Session) Glance(ctx context.Context, request commands.Request) (commands.Response, error) {
+// ExecuteIfOpen is Execute for a command that accompanies another: it never opens the state folder.
+func (s *Session) ExecuteIfOpen(ctx context.Context, request commands.Request) (commands.Response, error) {
 	request.Version = commands.Version
 	if d := s.daemon(); d != nil {
 		return d.executor.Execute(ctx, request)

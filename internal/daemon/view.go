@@ -23,7 +23,7 @@ var errStopping = errors.New("wikisync is stopping")
 // view is the daemon as its HTTP interface sees it: a [web.Farm].
 type view struct {
 	daemon  *Daemon
-	samples metrics.Trail
+	samples metrics.SampleBuffer
 
 	// mu is shared by the requests that read the store, which must not be closed under them.
 	mu      sync.RWMutex

@@ -102,36 +102,36 @@ func (s *server) sparql(w http.ResponseWriter, r *request, text string) error {
 		return search.Refuse(search.Invalid, "%v. This endpoint answers only CirrusSearch's deepcat: query, such as %s",
 			err, deepcat.Example)
 	}
-	question := search.Kin{
+	question := search.TreeQuery{
 		Title:   query.Title,
 		Upwards: query.Upwards,
 		Depth:   query.Depth,
 		Limit:   min(query.Limit, maxSPARQLRows+1),
 	}
-	family, err := wiki.Family(r.Context(), question)
+	tree, err := wiki.Tree(r.Context(), question)
 	if err != nil {
 		return err
 	}
-	if len(family.Categories) == 0 && query.BindsStart && query.Limit > 0 {
-		family.Categories = []search.Relative{{Title: query.Title}}
+	if len(tree.Categories) == 0 && query.BindsStart && query.Limit > 0 {
+		tree.Categories = []search.TreeNode{{Title: query.Title}}
 	}
-	if len(family.Categories) > maxSPARQLRows {
+	if len(tree.Categories) > maxSPARQLRows {
 		return search.Refuse(search.TooLarge, "the answer has more than %d categories; lower the LIMIT or the depth",
 			maxSPARQLRows)
 	}
-	release, err := s.admit(len(family.Categories))
+	release, err := s.admit(len(tree.Categories))
 	if err != nil {
 		return err
 	}
 	defer release()
-	describeInHeaders(w.Header(), family.About)
-	stream(w, resultsType, func(out io.Writer) error { return writeSPARQL(out, query, family.Categories) })
+	describeInHeaders(w.Header(), tree.About)
+	stream(w, resultsType, func(out io.Writer) error { return writeSPARQL(out, query, tree.Categories) })
 	return nil
 }
 
 // writeSPARQL writes [sparqlResults] row by row. Each repeats an address that the client chose,
 // so the whole may be far larger than the titles.
-func writeSPARQL(out io.Writer, query deepcat.Query, categories []search.Relative) error {
+func writeSPARQL(out io.Writer, query deepcat.Query, categories []search.TreeNode) error {
 	head, err := json.Marshal(sparqlHead{Vars: query.Variables})
 	if err != nil {
 		return err
@@ -154,7 +154,7 @@ func writeSPARQL(out io.Writer, query deepcat.Query, categories []search.Relativ
 	return buffered.Flush() // it reports the first error of any write
 }
 
-func sparqlRowOf(query deepcat.Query, category search.Relative) (row sparqlRow) {
+func sparqlRowOf(query deepcat.Query, category search.TreeNode) (row sparqlRow) {
 	if slices.Contains(query.Variables, deepcat.Out) {
 		row.Out = sparqlTerm{Type: "uri", Value: query.Address(category.Title)}
 	}

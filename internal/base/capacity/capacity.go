@@ -34,9 +34,9 @@ func Memory(wanted int) int {
 	return int(min(int64(wanted), memoryLimit()/portShare))
 }
 
-// TellCollector makes the garbage collector keep within the process's limit on memory, which it cannot
+// LimitHeap makes the garbage collector keep within the process's limit on memory, which it cannot
 // see by itself. GOMEMLIMIT overrides that.
-func TellCollector() {
+func LimitHeap() {
 	limit := memoryLimit()
 	if os.Getenv("GOMEMLIMIT") == "" && limit < unlimited {
 		debug.SetMemoryLimit(limit / 100 * heapPercent)

@@ -26,12 +26,12 @@ type maxLagAnswer struct {
 	Error string `json:"error,omitempty"`
 }
 
-var dispatchMetrics = metrics.Kind[status.Dispatch]{
+var dispatchMetrics = metrics.Group[status.Dispatch]{
 	Name:     "dispatch",
 	Labels:   []string{"repo"},
 	LabelsOf: func(d status.Dispatch) []string { return []string{d.Repo} },
-	Figures: []metrics.Figure[status.Dispatch]{
-		metrics.Plain("head", "The id of the newest change.", func(d status.Dispatch) float64 {
+	Metrics: []metrics.Metric[status.Dispatch]{
+		metrics.Single("head", "The id of the newest change.", func(d status.Dispatch) float64 {
 			return float64(d.Head)
 		}),
 		{

@@ -21,16 +21,16 @@ func (s *Set) sender() *push.Sender {
 	return nil
 }
 
-var subscriberMetrics = metrics.Kind[push.Status]{
+var subscriberMetrics = metrics.Group[push.Status]{
 	Name:     push.Kind,
 	Labels:   []string{"name"},
 	LabelsOf: func(s push.Status) []string { return []string{s.Name} },
-	Figures: []metrics.Figure[push.Status]{
-		metrics.Plain("pushes_total", "Pushes that the subscriber has taken.",
+	Metrics: []metrics.Metric[push.Status]{
+		metrics.Single("pushes_total", "Pushes that the subscriber has taken.",
 			func(s push.Status) float64 { return float64(s.Sent.Pushes) }),
-		metrics.Plain("changes_total", "Changes in those pushes.",
+		metrics.Single("changes_total", "Changes in those pushes.",
 			func(s push.Status) float64 { return float64(s.Sent.Changes) }),
-		metrics.Plain("bytes_total", "Bytes in their bodies.",
+		metrics.Single("bytes_total", "Bytes in their bodies.",
 			func(s push.Status) float64 { return float64(s.Sent.Bytes) }),
 	},
 }

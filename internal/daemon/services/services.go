@@ -163,9 +163,9 @@ func (s *Set) Routes() []web.Route { return slices.Concat(s.dispatchRoutes(), pu
 
 // AddMetrics registers the services' metrics, which follow the configuration in the same way.
 func (s *Set) AddMetrics(registry *metrics.Registry) {
-	metrics.Watch(registry, metrics.Actors, s.Actors)
-	metrics.Watch(registry, dispatchMetrics, s.dispatchReports)
-	metrics.Watch(registry, subscriberMetrics, s.subscriberStatuses)
+	metrics.Register(registry, metrics.Actors, s.Actors)
+	metrics.Register(registry, dispatchMetrics, s.dispatchReports)
+	metrics.Register(registry, subscriberMetrics, s.subscriberStatuses)
 }
 
 // Actor is an actor of a service, or all of them if the name is empty.

@@ -1,5 +1,5 @@
 // Command depsbench measures the dependency service as its users see it: the real binary, over HTTP,
-// in batches, with every answer on the disk. It needs Linux. docs/deps-scale.rst has the figures.
+// in batches, with every answer on the disk. It needs Linux. docs/performance.rst has the figures.
 package main
 
 import (

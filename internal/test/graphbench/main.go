@@ -1,6 +1,6 @@
 // Command graphbench loads a synthetic wiki into GraphServ servers on this machine, gives each the same work,
 // checks the answers, and prints the CPU time that each took. It needs Linux's /proc.
-// docs/graphserv-performance.rst has the commands and the results.
+// docs/performance.rst has the commands and the results.
 package main
 
 import (

@@ -6,17 +6,17 @@ import (
 )
 
 // Actors are the metrics of the actors that sync no graph. docs/http.rst lists them.
-var Actors = Kind[status.Actor]{
+var Actors = Group[status.Actor]{
 	Name:     "actor",
 	Labels:   []string{"kind", "name"},
 	LabelsOf: func(a status.Actor) []string { return []string{a.Kind, a.Name} },
-	Figures: append(
-		healthFigures(actorHealth),
-		Plain("position", "The last change that was dealt with.",
+	Metrics: append(
+		healthMetrics(actorHealth),
+		Single("position", "The last change that was dealt with.",
 			func(a status.Actor) float64 { return float64(a.Position) }),
-		Plain("pending_changes", "Changes that wait for their turn.",
+		Single("pending_changes", "Changes that wait for their turn.",
 			func(a status.Actor) float64 { return float64(a.Pending) }),
-		Plain("set_aside_changes", "Changes that wait for an operator.",
+		Single("set_aside_changes", "Changes that wait for an operator.",
 			func(a status.Actor) float64 { return float64(a.SetAside) }),
 	),
 }
@@ -33,8 +33,8 @@ type health struct {
 	restarts  int
 }
 
-func healthFigures[S any](healthOf func(S) health) []Figure[S] {
-	return []Figure[S]{
+func healthMetrics[S any](healthOf func(S) health) []Metric[S] {
+	return []Metric[S]{
 		{
 			Name:   "state",
 			Help:   "1 for the present state, 0 for the others.",
@@ -45,7 +45,7 @@ func healthFigures[S any](healthOf func(S) health) []Figure[S] {
 				}
 			},
 		},
-		Plain("healthy", "1 unless there is a condition.",
+		Single("healthy", "1 unless there is a condition.",
 			func(s S) float64 { return oneIf(healthOf(s).condition == nil) }),
 		{
 			Name:   "condition",
@@ -66,7 +66,7 @@ func healthFigures[S any](healthOf func(S) health) []Figure[S] {
 				}
 			},
 		},
-		Plain("restarts_total", "Restarts of the actor after a panic.",
+		Single("restarts_total", "Restarts of the actor after a panic.",
 			func(s S) float64 { return float64(healthOf(s).restarts) }),
 	}
 }

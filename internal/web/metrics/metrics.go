@@ -19,7 +19,7 @@ type Registry struct {
 	queries  *prometheus.HistogramVec
 }
 
-// NewRegistry returns the metrics of the process and of the queries. [Watch] adds those of actors.
+// NewRegistry returns the metrics of the process and of the queries. [Register] adds those of actors.
 func NewRegistry() *Registry {
 	queries := prometheus.NewHistogramVec(prometheus.HistogramOpts{
 		Namespace: prefix,

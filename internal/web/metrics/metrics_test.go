@@ -15,10 +15,10 @@ import (
 
 func TestScrape(t *testing.T) {
 	r := NewRegistry()
-	Watch(r, Wikis, func() []status.Wiki {
+	Register(r, Wikis, func() []status.Wiki {
 		return []status.Wiki{{Wiki: "a\"\xff"}, {Wiki: "b", State: fsm.Synced, LagSeconds: new(1.5), Restarts: 2, Audit: status.Sweep{TotalRepaired: 7}}}
 	})
-	Watch(r, Actors, func() []status.Actor {
+	Register(r, Actors, func() []status.Actor {
 		return []status.Actor{{Kind: "client", Name: "b", Pending: 3, Condition: &fsm.Condition{Reason: "paused"}}, {Kind: "subscriber", Name: "b"}}
 	})
 	r.ObserveQuery("path", "busy", 2*time.Second)
@@ -42,16 +42,16 @@ func TestScrape(t *testing.T) {
 }
 
 func TestTrailGivesRatesAndForgets(t *testing.T) {
-	var trail Trail
+	var samples SampleBuffer
 	at := func(n int) time.Time { return time.Unix(int64(2*n), 0).UTC() }
 	for n := range samplesKept + 10 {
-		trail.Add([]status.Wiki{{Wiki: "old", Changes: int64(10 * n), ArcsChanged: int64(30 * n), LagSeconds: new(0.5)}, {Wiki: "gone"}}, at(n))
+		samples.Add([]status.Wiki{{Wiki: "old", Changes: int64(10 * n), ArcsChanged: int64(30 * n), LagSeconds: new(0.5)}, {Wiki: "gone"}}, at(n))
 	}
-	trail.Add([]status.Wiki{{Wiki: "old"}, {Wiki: "new", Changes: 99}}, at(500))
-	old := trail.Samples("old")
+	samples.Add([]status.Wiki{{Wiki: "old"}, {Wiki: "new", Changes: 99}}, at(500))
+	old := samples.Samples("old")
 	require.Len(t, old, samplesKept)
 	assert.Equal(t, Sample{at(11), new(float32(0.5)), 5, 15}, old[0])
 	assert.Equal(t, Sample{At: at(500)}, old[samplesKept-1], "counts that start anew")
-	assert.Equal(t, []Sample{{At: at(500)}}, trail.Samples("new"))
-	assert.Empty(t, trail.Samples("gone"))
+	assert.Equal(t, []Sample{{At: at(500)}}, samples.Samples("new"))
+	assert.Empty(t, samples.Samples("gone"))
 }

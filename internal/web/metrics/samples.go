@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// SampleInterval is how often a [Trail] should be given the statuses.
+	// SampleInterval is how often a [SampleBuffer] should be given the statuses.
 	SampleInterval = 2 * time.Second
 	// samplesKept covers a quarter of an hour.
 	samplesKept = 450
@@ -25,8 +25,8 @@ type Sample struct {
 	ArcsPerSecond float32 `json:"arcs_per_second"`
 }
 
-// Trail keeps the latest samples of each wiki, in memory. It is safe for concurrent use; the zero value is ready.
-type Trail struct {
+// SampleBuffer keeps the latest samples of each wiki, in memory. It is safe for concurrent use; the zero value is ready.
+type SampleBuffer struct {
 	mu    sync.Mutex
 	times []time.Time
 	wikis map[string]*wikiSamples
@@ -43,7 +43,7 @@ type wikiSamples struct {
 type point struct{ lag, changes, arcs float32 }
 
 // Add takes a sample of each wiki, and forgets the wikis that are gone.
-func (t *Trail) Add(statuses []status.Wiki, now time.Time) {
+func (t *SampleBuffer) Add(statuses []status.Wiki, now time.Time) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	wikis := make(map[string]*wikiSamples, len(statuses))
@@ -91,7 +91,7 @@ func appendLatest[T any](list []T, item T) []T {
 }
 
 // Samples returns a wiki's samples, oldest first.
-func (t *Trail) Samples(wiki string) []Sample {
+func (t *SampleBuffer) Samples(wiki string) []Sample {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	samples := []Sample{}

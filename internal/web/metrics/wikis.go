@@ -5,25 +5,25 @@ import (
 )
 
 // Wikis are the metrics of the wikis' category sync. docs/http.rst lists them.
-var Wikis = Kind[status.Wiki]{
+var Wikis = Group[status.Wiki]{
 	Name:     "wiki",
 	Labels:   []string{"wiki"},
 	LabelsOf: func(w status.Wiki) []string { return []string{w.Wiki} },
-	Figures: append(
-		healthFigures(wikiHealth),
-		Plain("replica_lag_seconds", "How far the database is behind its primary.",
+	Metrics: append(
+		healthMetrics(wikiHealth),
+		Single("replica_lag_seconds", "How far the database is behind its primary.",
 			func(w status.Wiki) float64 { return w.ReplicaLagSeconds }),
-		Plain("replica_lag_unknown", "1 if the database is a replica that may be further behind.",
+		Single("replica_lag_unknown", "1 if the database is a replica that may be further behind.",
 			func(w status.Wiki) float64 { return oneIf(w.ReplicaLagUnknown) }),
-		Plain("arcs", "Arcs in the graph.",
+		Single("arcs", "Arcs in the graph.",
 			func(w status.Wiki) float64 { return float64(w.Arcs) }),
-		Plain("pending_pages", "Pages that are to be looked at again.",
+		Single("pending_pages", "Pages that are to be looked at again.",
 			func(w status.Wiki) float64 { return float64(w.Pending) }),
-		Plain("changes_total", "Log rows worked off since the last import.",
+		Single("changes_total", "Log rows worked off since the last import.",
 			func(w status.Wiki) float64 { return float64(w.Changes) }),
-		Plain("arcs_changed_total", "Arcs added or removed since the last import.",
+		Single("arcs_changed_total", "Arcs added or removed since the last import.",
 			func(w status.Wiki) float64 { return float64(w.ArcsChanged) }),
-		Figure[status.Wiki]{
+		Metric[status.Wiki]{
 			Name: "import_progress_ratio",
 			Help: "Share of the pages that the import has loaded; absent without an import.",
 			Read: func(w status.Wiki, report Report) {
@@ -32,9 +32,9 @@ var Wikis = Kind[status.Wiki]{
 				}
 			},
 		},
-		Plain("repairing", "1 while the whole graph is being repaired.",
+		Single("repairing", "1 while the whole graph is being repaired.",
 			func(w status.Wiki) float64 { return oneIf(w.Repairing) }),
-		Figure[status.Wiki]{
+		Metric[status.Wiki]{
 			Name:   "repaired_arcs_total",
 			Help:   "Arcs that the scan and the audit have put right since the last import.",
 			Labels: []string{"by"},
@@ -43,7 +43,7 @@ var Wikis = Kind[status.Wiki]{
 				report(float64(w.Audit.TotalRepaired), "audit")
 			},
 		},
-		Figure[status.Wiki]{
+		Metric[status.Wiki]{
 			Name: "last_audit_timestamp_seconds",
 			Help: "When the last audit ended; absent before the first.",
 			Read: func(w status.Wiki, report Report) {

@@ -17,7 +17,7 @@ import (
 	"github.com/wikisync/wikisync/internal/test/wikibasetest"
 )
 
-// phpChangesPerCPUSecond is Wikibase 1.39 on BenchmarkApply's workload; see docs/wikibase.rst.
+// phpChangesPerCPUSecond is Wikibase 1.39 on BenchmarkApply's workload; see docs/performance.rst.
 const phpChangesPerCPUSecond = 38
 
 // benchFarm has the default settings, and a server of its own.

@@ -7,18 +7,18 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 )
 
-// Kind describes the metrics of one kind of actor, whose status is an S.
-type Kind[S any] struct {
+// Group describes the metrics of one kind of actor, whose status is an S.
+type Group[S any] struct {
 	// Name begins each metric's name: wikisync_NAME_….
 	Name string
 	// Labels tell the actors apart, and LabelsOf gives their values.
 	Labels   []string
 	LabelsOf func(S) []string
-	Figures  []Figure[S]
+	Metrics  []Metric[S]
 }
 
-// Figure is one metric. It is a counter if its name ends in _total, and otherwise a gauge.
-type Figure[S any] struct {
+// Metric is a counter if its name ends in _total, and otherwise a gauge.
+type Metric[S any] struct {
 	Name, Help string
 	// Labels are those beside the actor's.
 	Labels []string
@@ -26,27 +26,27 @@ type Figure[S any] struct {
 	Read func(status S, report Report)
 }
 
-// Report takes a value of a figure.
+// Report takes a value of a metric.
 type Report func(value float64, labels ...string)
 
-// Plain is the figure that has one value for each actor.
-func Plain[S any](name, help string, read func(S) float64) Figure[S] {
-	return Figure[S]{Name: name, Help: help, Read: func(status S, report Report) { report(read(status)) }}
+// Single is the metric that has one value for each actor.
+func Single[S any](name, help string, read func(S) float64) Metric[S] {
+	return Metric[S]{Name: name, Help: help, Read: func(status S, report Report) { report(read(status)) }}
 }
 
-// Watch adds the metrics of a kind of actor. Each scrape calls list once.
-func Watch[S any](r *Registry, kind Kind[S], list func() []S) {
-	c := collector[S]{Kind: kind, list: list}
-	for _, figure := range kind.Figures {
-		name := prometheus.BuildFQName(prefix, kind.Name, figure.Name)
-		labels := slices.Concat(kind.Labels, figure.Labels)
-		c.descriptions = append(c.descriptions, prometheus.NewDesc(name, figure.Help, labels, nil))
+// Register adds the metrics of a kind of actor. Each scrape calls list once.
+func Register[S any](r *Registry, group Group[S], list func() []S) {
+	c := collector[S]{Group: group, list: list}
+	for _, metric := range group.Metrics {
+		name := prometheus.BuildFQName(prefix, group.Name, metric.Name)
+		labels := slices.Concat(group.Labels, metric.Labels)
+		c.descriptions = append(c.descriptions, prometheus.NewDesc(name, metric.Help, labels, nil))
 	}
 	r.registry.MustRegister(c)
 }
 
 type collector[S any] struct {
-	Kind[S]
+	Group[S]
 	list         func() []S
 	descriptions []*prometheus.Desc
 }
@@ -63,12 +63,12 @@ func (c collector[S]) Collect(out chan<- prometheus.Metric) {
 		for i, label := range actor {
 			actor[i] = strings.ToValidUTF8(label, "\uFFFD")
 		}
-		for i, figure := range c.Figures {
+		for i, metric := range c.Metrics {
 			valueType := prometheus.GaugeValue
-			if strings.HasSuffix(figure.Name, "_total") {
+			if strings.HasSuffix(metric.Name, "_total") {
 				valueType = prometheus.CounterValue
 			}
-			figure.Read(status, func(value float64, labels ...string) {
+			metric.Read(status, func(value float64, labels ...string) {
 				allLabels := slices.Concat(actor, labels)
 				out <- prometheus.MustNewConstMetric(c.descriptions[i], valueType, value, allLabels...)
 			})
