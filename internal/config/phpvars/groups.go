@@ -57,5 +57,8 @@ func split(tokens []token, symbol string) (parts [][]token) {
 
 // isCall reports whether the tokens are name(...) and no more.
 func isCall(tokens []token) bool {
-	return len(tokens) > 2 && tokens[0].kind == word && tokens[1].is("(") && afterGroup(tokens, 1) == len(tokens)
+	if len(tokens) < 3 || tokens[0].kind != word {
+		return false
+	}
+	return tokens[1].is("(") && afterGroup(tokens, 1) == len(tokens) && tokens[len(tokens)-1].is(")")
 }

@@ -115,6 +115,7 @@ func FuzzFromJSON(f *testing.F) {
 func FuzzRead(f *testing.F) {
 	f.Add(`$a = "x{$b}\x41" . (getenv('A') ?: dirname(__DIR__)); if (is_file($a)) { [$b] = 1; } define('A', 1); // ?>`)
 	f.Add(`$a = ['x' => array(1, $_ENV['A'] ?? "{$_ENV["B"]}")]; $a['x'][] = isset($b) ? trim($b) : null;`)
+	f.Add(`define('',`)
 	f.Fuzz(func(t *testing.T, php string) {
 		if lower := strings.ToLower(php); strings.Contains(lower, "include") || strings.Contains(lower, "require") ||
 			strings.Contains(lower, "file_get_contents") {
