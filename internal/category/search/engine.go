@@ -1,8 +1,8 @@
 // Package search answers questions about a wiki's categories by title: the pages under some,
 // why a page is under one, a page's ancestors, and the cycles.
 //
-// The graph server walks down, and the wiki's database turns titles into ids and back. Walks
-// upwards are small, so they read the database, which also knows the categories without a page.
+// The graph server walks down, and the wiki's catalog turns titles into ids and back. Walks
+// upwards are small, so they read the catalog, which also knows the categories without a page.
 package search
 
 import (
