@@ -32,7 +32,8 @@ type resyncCmd struct {
 
 // Run asks for a repair.
 func (c *resyncCmd) Run(ctx context.Context, env *environment) error {
-	return env.control(ctx, commands.Request{Command: commands.Resync, Wiki: c.Wiki, Force: c.Force}, "resync requested")
+	request := commands.Request{Command: commands.Resync, Wiki: c.Wiki, Force: c.Force}
+	return env.control(ctx, request, "resync requested")
 }
 
 // control passes on an operator's request, and prints the word done for each wiki or actor that it has reached.

@@ -117,7 +117,8 @@ func (s *Store) commit(batch *pebble.Batch) { s.db.Commit(batch, pebble.Sync) }
 // scan visits the keys with a prefix, from prefix+start on, until visit returns false.
 // It passes each key without the prefix; the bytes are valid during the call only.
 func scan(r pebble.Reader, prefix, start []byte, visit func(key, value []byte) bool) error {
-	iter, err := r.NewIter(&pebble.IterOptions{LowerBound: slices.Concat(prefix, start), UpperBound: pastPrefix(prefix)})
+	bounds := &pebble.IterOptions{LowerBound: slices.Concat(prefix, start), UpperBound: pastPrefix(prefix)}
+	iter, err := r.NewIter(bounds)
 	if err != nil {
 		return err
 	}

@@ -27,7 +27,9 @@ type query struct {
 }
 
 // ask answers a question within the limits, and fills in about.
-func (w *Wiki) ask(ctx context.Context, question string, about *About, answer func(context.Context, *query) error) error {
+func (w *Wiki) ask(
+	ctx context.Context, question string, about *About, answer func(context.Context, *query) error,
+) error {
 	began := time.Now()
 	allowed := w.engine.Limits.Time
 	if deadline, set := ctx.Deadline(); set {

@@ -78,10 +78,11 @@ func checkStateFolder(dir string) []status.Finding {
 		return []status.Finding{status.Outcome(subject, "", err)}
 	}
 	disk, err := vfs.Default.GetDiskUsage(nearest)
+	freeMiB := disk.AvailBytes >> 20
 	if err == nil && disk.AvailBytes < leastFree {
-		err = fmt.Errorf("the disk of %s has only %d MiB free; free some, or change [state] dir", dir, disk.AvailBytes>>20)
+		err = fmt.Errorf("the disk of %s has only %d MiB free; free some, or change [state] dir", dir, freeMiB)
 	}
-	summary := fmt.Sprintf("%s, %d MiB free", dir, disk.AvailBytes>>20)
+	summary := fmt.Sprintf("%s, %d MiB free", dir, freeMiB)
 	findings := []status.Finding{status.Outcome(subject, summary, err)}
 	if nearest == dir && info != nil && info.Mode().Perm()&0o077 != 0 {
 		findings = append(findings, status.Note(subject, "others may list "+dir+"; close it with chmod 700"))

@@ -104,7 +104,8 @@ func (e *Executor) steer(ctx context.Context, r Request, kind fsm.Kind) (Respons
 		case errors.Is(err, errors.ErrUnsupported) && len(keys) > 0:
 			r.WithActors = false
 		case errors.Is(err, errors.ErrUnsupported):
-			return Response{}, fmt.Errorf("%s is only a %s, and %s does not apply to those", a.Name, a.Kind(), r.Command)
+			return Response{}, fmt.Errorf("%s is only a %s, and %s does not apply to those",
+				a.Name, a.Kind(), r.Command)
 		case err != nil:
 			return Response{}, fmt.Errorf("cannot %s %s: %w", r.Command, a, err)
 		}

@@ -36,7 +36,8 @@ type reply[T any] struct {
 // withSocketPath calls use with a name for the socket in dir. Where the plain name is too long
 // for a socket address, it goes through a descriptor of the folder.
 func withSocketPath(dir string, use func(path string) error) error {
-	if path := filepath.Join(dir, SocketName); len(path) <= maxSocketPath {
+	path := filepath.Join(dir, SocketName)
+	if len(path) <= maxSocketPath {
 		return use(path)
 	}
 	folder, err := os.Open(dir)
@@ -56,7 +57,8 @@ func Call[Response any](ctx context.Context, dir string, request any) (Response,
 			return err
 		}
 		defer func() { _ = conn.Close() }()
-		defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+		stopWatching := context.AfterFunc(ctx, func() { _ = conn.Close() })
+		defer stopWatching()
 		if err := json.NewEncoder(conn).Encode(request); err != nil {
 			return err
 		}
@@ -74,18 +76,13 @@ func Call[Response any](ctx context.Context, dir string, request any) (Response,
 }
 
 // Listen serves requests in dir, whose lock the caller must hold. Ending ctx interrupts them.
-// Stop takes no new ones and waits for those under way.
-func Listen[Request, Response any](ctx context.Context, dir string, handle func(context.Context, Request) (Response, error)) (stop func(), err error) {
-	plain := filepath.Join(dir, SocketName)
-	_ = os.Remove(plain) // left by a process that was killed
-	var listener *net.UnixListener
-	err = withSocketPath(dir, func(path string) (err error) {
-		if listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: path, Net: "unix"}); err == nil {
-			listener.SetUnlinkOnClose(false)
-			err = os.Chmod(path, 0o600)
-		}
-		return err
-	})
+// The stop function takes no new ones and waits for those under way.
+func Listen[Request, Response any](
+	ctx context.Context, dir string, handle func(context.Context, Request) (Response, error),
+) (stop func(), err error) {
+	socket := filepath.Join(dir, SocketName)
+	_ = os.Remove(socket) // a process that was killed has left one
+	listener, err := listenPrivately(dir)
 	if err != nil {
 		return nil, fmt.Errorf("cannot make the control socket in %s: %w", dir, err)
 	}
@@ -105,12 +102,33 @@ func Listen[Request, Response any](ctx context.Context, dir string, handle func(
 	})
 	return func() {
 		_ = listener.Close()
-		_ = os.Remove(plain)
+		_ = os.Remove(socket)
 		serving.Wait()
 	}, nil
 }
 
-func serve[Request, Response any](ctx context.Context, conn net.Conn, handle func(context.Context, Request) (Response, error)) {
+// listenPrivately makes the socket in dir, for this user alone.
+func listenPrivately(dir string) (*net.UnixListener, error) {
+	var listener *net.UnixListener
+	err := withSocketPath(dir, func(path string) (err error) {
+		listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: path, Net: "unix"})
+		if err != nil {
+			return err
+		}
+		// By the time of closing, a path through a descriptor may name another folder.
+		listener.SetUnlinkOnClose(false)
+		if err := os.Chmod(path, 0o600); err != nil {
+			return errors.Join(err, listener.Close())
+		}
+		return nil
+	})
+	return listener, err
+}
+
+// serve answers the one request of a connection, and closes it.
+func serve[Request, Response any](
+	ctx context.Context, conn net.Conn, handle func(context.Context, Request) (Response, error),
+) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	context.AfterFunc(ctx, func() { _ = conn.Close() })

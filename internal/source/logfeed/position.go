@@ -90,7 +90,8 @@ func (p Position) isContinuedBy(rows []wiki.Change, cut bool) bool {
 
 // dropOldGaps gives up on the ids that have been missing for too long.
 func (p *Position) dropOldGaps(now time.Time) {
-	p.Gaps = slices.DeleteFunc(slices.Clone(p.Gaps), func(g wiki.Gap) bool { return now.Sub(g.Noticed) > wiki.GapLifetime })
+	isOld := func(g wiki.Gap) bool { return now.Sub(g.Noticed) > wiki.GapLifetime }
+	p.Gaps = slices.DeleteFunc(slices.Clone(p.Gaps), isOld)
 }
 
 func (p *Position) anchorOn(row wiki.Change) {

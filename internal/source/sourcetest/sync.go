@@ -46,7 +46,9 @@ func (f *fixture) testSyncAndSearch() {
 	store, err := state.Open("state", state.Options{FS: vfs.NewMem()})
 	require.NoError(f.t, err)
 	defer func() { assert.NoError(f.t, store.Close()) }()
-	options := syncer.Options{Key: key, Source: f.Source, Graph: graph, Store: store, CreateGraph: true, Mode: syncer.Once}
+	options := syncer.Options{
+		Key: key, Source: f.Source, Graph: graph, Store: store, CreateGraph: true, Mode: syncer.Once,
+	}
 	syncOnce := func() {
 		spec := actors.Spec{Name: key.Wiki, NewWorker: func() actors.Worker { return syncer.New(options) }}
 		require.NoError(f.t, actors.Drive(ctx, spec, fsm.Event{Kind: fsm.Started}, fsm.CaughtUp))

@@ -20,8 +20,9 @@ func (c *Catalog) Members(ctx context.Context, categories []wiki.Title, limit in
 func (s *Source) members(ctx context.Context, categories []wiki.Title, limit int) (members []uint32, _ error) {
 	var selects []string
 	for _, form := range s.linkForms(wiki.Members) {
-		selects = append(selects, fmt.Sprintf("SELECT cl_from, %s FROM %s JOIN %s ON page_id = cl_from WHERE %s LIMIT %d",
-			form.title, form.tables, s.table("page"), s.titleIn(form.namespace, form.title, categories), limit))
+		statement := fmt.Sprintf("SELECT cl_from, %s FROM %s JOIN %s ON page_id = cl_from WHERE %s LIMIT %d",
+			form.title, form.tables, s.table("page"), s.titleIn(form.namespace, form.title, categories), limit)
+		selects = append(selects, statement)
 	}
 	// Under a text collation, the database also finds titles that only look alike.
 	asked := make(map[string]bool, len(categories))

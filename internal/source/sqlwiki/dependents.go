@@ -47,7 +47,8 @@ func (s *Source) withTrackedPage(form linkForm) (tables, column string) {
 	if s.options.Namespaces == nil {
 		return form.tables, form.from
 	}
-	join := fmt.Sprintf(" LEFT JOIN %s child ON child.page_id = %s AND %s", s.table("page"), form.from, s.tracked("child"))
+	join := fmt.Sprintf(" LEFT JOIN %s child ON child.page_id = %s AND %s",
+		s.table("page"), form.from, s.tracked("child"))
 	return form.tables + join, "child.page_id"
 }
 

@@ -73,7 +73,9 @@ const grantRemedy = "grant the account REPLICATION CLIENT (SLAVE MONITOR on Mari
 func notesOnLag(lag wiki.Lag) (notes []string) {
 	switch {
 	case lag.Stopped && lag.TooHigh:
-		return []string{"the replica has stopped, so scans and audits wait; mend replication, or set [mysql] max_lag to 0"}
+		return []string{
+			"the replica has stopped, so scans and audits wait; mend replication, or set [mysql] max_lag to 0",
+		}
 	case lag.Stopped:
 		return []string{"the replica has stopped, so the graph stands still; mend replication"}
 	case lag.TooHigh:

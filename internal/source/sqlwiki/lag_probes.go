@@ -96,7 +96,9 @@ func mariaDBSigns(signs map[string]string) (reading lagReading, isReplica bool) 
 }
 
 // mySQLSigns prefers the performance schema, which an account with SELECT on all databases may read.
-func mySQLSigns(ctx context.Context, on *server, signs map[string]string) (reading lagReading, isReplica bool, err error) {
+func mySQLSigns(
+	ctx context.Context, on *server, signs map[string]string,
+) (reading lagReading, isReplica bool, err error) {
 	reading.unknown = true
 	const threads = "SELECT service_state FROM performance_schema.replication_connection_status " +
 		"UNION ALL SELECT service_state FROM performance_schema.replication_applier_status"

@@ -60,7 +60,8 @@ func (s *Source) Tail(ctx context.Context, log logfeed.Log, upTo uint64, limit i
 		if !s.hasLog(log) {
 			return nil, nil
 		}
-		where := fmt.Sprintf("%s <= %d ORDER BY %[1]s DESC LIMIT %[3]d", idColumns[log], min(upTo, math.MaxInt64), limit)
+		last := min(upTo, math.MaxInt64) // SQLite and PostgreSQL have no unsigned numbers
+		where := fmt.Sprintf("%s <= %d ORDER BY %[1]s DESC LIMIT %[3]d", idColumns[log], last, limit)
 		rows, err := s.readLogs(ctx, s.selectLog(log, where))
 		return rows[log], err
 	})

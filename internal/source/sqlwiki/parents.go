@@ -55,7 +55,8 @@ func (s *Source) readParents(ctx context.Context, where string) (found wiki.Pare
 	if s.schema.categoryByTitle() {
 		isUntitled = "cl_from IS NOT NULL AND COALESCE(LENGTH(cl_to), 0) = 0"
 	}
-	statement := fmt.Sprintf("SELECT child.page_id, child.page_namespace, %s, parent.page_id, %s FROM %s WHERE %s AND %s",
+	statement := fmt.Sprintf(
+		"SELECT child.page_id, child.page_namespace, %s, parent.page_id, %s FROM %s WHERE %s AND %s",
 		linked, isUntitled, s.arcJoin(), where, s.tracked("child"))
 	sawUntitled := false
 	err := s.links.query(ctx, statement, func(r row) {

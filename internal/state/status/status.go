@@ -80,7 +80,12 @@ func Of(w state.Wiki, supervised bool, now time.Time) Wiki {
 		s.LagSeconds = new(seconds(now.Sub(asOf)))
 	}
 	if p.Import.Running {
-		s.Import = &Import{Counting: !p.Copied, Pages: p.Import.Pages, TotalPages: p.Import.TotalPages, Arcs: p.Import.Arcs}
+		s.Import = &Import{
+			Counting:   !p.Copied,
+			Pages:      p.Import.Pages,
+			TotalPages: p.Import.TotalPages,
+			Arcs:       p.Import.Arcs,
+		}
 	}
 	return s
 }

@@ -25,7 +25,8 @@ type Sample struct {
 	ArcsPerSecond float32 `json:"arcs_per_second"`
 }
 
-// SampleBuffer keeps the latest samples of each wiki, in memory. It is safe for concurrent use; the zero value is ready.
+// SampleBuffer keeps the latest samples of each wiki, in memory. It is safe for concurrent use;
+// the zero value is ready.
 type SampleBuffer struct {
 	mu    sync.Mutex
 	times []time.Time
