@@ -14,13 +14,19 @@ var (
 	plainWords = regexp.MustCompile("^[\\pL\\pN ,_()%`\\[\\]-]*$")
 	// ownColon is a colon that goes on with our own words, or a count.
 	ownColon = regexp.MustCompile(`: (it |\d+$)`)
+	// wikiSection is a section of the configuration. Its dot is no sign of a host or file.
+	wikiSection = regexp.MustCompile(`\[wiki\.[\w-]+\]`)
 	// namesPlace catches a host whose name has no dot.
 	namesPlace = regexp.MustCompile(`\bat \S|\buser \S+$`)
 )
 
 func isPlain(clause string) bool {
-	withoutOwnColons := ownColon.ReplaceAllString(clause, " ")
-	return !namesPlace.MatchString(clause) && plainWords.MatchString(withoutOwnColons)
+	if namesPlace.MatchString(clause) {
+		return false
+	}
+	rest := ownColon.ReplaceAllString(clause, " ")
+	rest = wikiSection.ReplaceAllString(rest, " ")
+	return plainWords.MatchString(rest)
 }
 
 // PlainPart returns the clauses of a message that name no host, user or file, and whether those are all.

@@ -19,6 +19,8 @@ func TestAPublicMessageKeepsTheRemedyAndNamesNoPlace(t *testing.T) {
 		"no password for user ada":                                       "database error" + details,
 		"the graph is being kept by another wikisync, web1:state":        "database error" + details,
 		"another client has changed the graph: it has 5 arcs instead of": "",
+		"if it is a wiki, check table_prefix in [wiki.enwiki]":           "",
+		"no route to [wiki.example.org]":                                 "database error" + details,
 		"changes to look at: 12":                                         "",
 		"the graph a holds the wiki b; take it with `import --force`":    "",
 	} {
