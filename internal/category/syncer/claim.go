@@ -40,6 +40,9 @@ func (s *step) checkStamp(ctx context.Context) error {
 	if found.serial != s.progress.Serial && s.progress.Audit.Running {
 		s.progress.Tally.Unsure = true
 	}
+	if found.serial != s.progress.Serial {
+		s.excuseUnsavedLoss(arcs)
+	}
 	s.progress.Serial = found.serial
 	s.progress.Arcs = arcs
 	if found.least != found.most {

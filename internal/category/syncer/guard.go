@@ -67,6 +67,13 @@ func (s *step) explainedByLogs(removed []arc.Arc) (arcs int64) {
 	return arcs
 }
 
+// excuseUnsavedLoss is for a step that wrote and was never saved. The guard let that write pass,
+// and the reason is lost with the step, so the arcs that it removed must not count as missed.
+func (s *step) excuseUnsavedLoss(arcs int64) {
+	loss := max(s.progress.Arcs-arcs, 0)
+	s.progress.Guard.Peak -= loss
+}
+
 // countSlice goes on with the count. At its end, it holds the wiki or lets the graph shrink.
 func (s *step) countSlice(ctx context.Context) error {
 	count := s.count

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -274,6 +275,38 @@ func TestLosingMostLinksHoldsTheWikiUntilForced(t *testing.T) {
 		w.requireExact(sw)
 		assert.False(t, w.saved(sw).Progress.Guard.Waived, "force counts once")
 	})
+}
+
+func TestALoggedDeletionIsNoAccidentAfterAWriteThatWasNeverSaved(t *testing.T) {
+	const members = 600
+	for _, arcsLeft := range []int{members - 1, members / 2, 100} {
+		t.Run(fmt.Sprint("arcs left=", arcsLeft), func(t *testing.T) {
+			scenario(t, func(t *testing.T, w *world) {
+				sizes := syncer.DefaultSizes
+				sizes.Guarded, sizes.Dependents, sizes.Scan = 300, 150, 100
+				sw := w.addWiki("w", syncer.Options{PassDelay: passDelay, Sizes: sizes})
+				addUsers(sw, members, content{categories: []wiki.Title{hub}})
+				var armed, struck atomic.Bool
+				sw.savePlan = func(string) (time.Duration, fault.Kind) {
+					if armed.Load() && len(w.graphArcs(sw)) <= arcsLeft && !struck.Swap(true) {
+						return 0, fault.Fail
+					}
+					return 0, fault.None
+				}
+				w.startDaemon()
+				w.requireExact(sw)
+
+				armed.Store(true)
+				sw.do(func(e *editor) {
+					id := e.idOf(hub)
+					delete(e.pages, id)
+					e.log(wiki.Rebind, id, hub)
+				})
+				w.requireExact(sw)
+				assert.True(t, struck.Load(), "no save failed")
+			})
+		})
+	}
 }
 
 func TestAPageThatCameAndWentBetweenTwoScansLeavesNoArc(t *testing.T) {
