@@ -148,11 +148,16 @@ func (s *SQLServer) DSN(database string) string {
 // Kill ends the server as a crash does. [SQLServer.Restart] brings it back.
 func (s *SQLServer) Kill() { s.process.stop(os.Kill) }
 
-// Sequence is SQL for a table whose column seq counts from 1 to n, which is at most 100,000.
+// Sequence is SQL for a table whose column seq counts from 1 to n.
 // It stands in for MariaDB's seq_1_to_N, which MySQL lacks.
 func Sequence(n int) string {
 	const digits = "(SELECT 0 d UNION SELECT 1 UNION SELECT 2 UNION SELECT 3 UNION SELECT 4 " +
 		"UNION SELECT 5 UNION SELECT 6 UNION SELECT 7 UNION SELECT 8 UNION SELECT 9)"
-	return fmt.Sprintf("(SELECT 1 + a.d + 10*b.d + 100*c.d + 1000*d.d + 10000*e.d seq "+
-		"FROM %s a, %[1]s b, %[1]s c, %[1]s d, %[1]s e HAVING seq <= %d ORDER BY seq) numbers", digits, n)
+	var terms, tables []string
+	for place := 1; place == 1 || place < n; place *= 10 {
+		terms = append(terms, fmt.Sprintf("%d*p%[1]d.d", place))
+		tables = append(tables, fmt.Sprintf("%s p%d", digits, place))
+	}
+	return fmt.Sprintf("(SELECT 1 + %s seq FROM %s HAVING seq <= %d ORDER BY seq) numbers",
+		strings.Join(terms, " + "), strings.Join(tables, ", "), n)
 }

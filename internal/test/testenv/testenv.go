@@ -51,7 +51,8 @@ func MainOnEachFlavor(m *testing.M) (status int) {
 			fmt.Println("The failures above were on", runFlavor)
 			status = 1
 		}
-		if testing.Short() {
+		// Benchmarks start servers of their own, so a second run would only repeat them.
+		if testing.Short() || flag.Lookup("test.bench").Value.String() != "" {
 			break
 		}
 	}
