@@ -66,6 +66,8 @@ func TestAChangeToABigCategoryHoldsNothingUp(t *testing.T) {
 				r.allow(unlimited)
 				assert.Contains(t, s.run("query", w.name, "Life", "--count").stderr, "partial answer")
 				s.start()
+				// To poll the whole graph meanwhile would take most of the server's time.
+				s.await(w.name, "the end of the fan-outs", func(w status.Wiki) bool { return w.Fanouts == 0 })
 				s.awaitRepair(w)
 			}, embedded, double)
 		})
