@@ -85,7 +85,7 @@ func TestACategoryWhoseMembersAreOnTheirWayIsNotCalledEmpty(t *testing.T) {
 	assert.True(t, answer.Partial)
 }
 
-// BenchmarkBigCategory reports the longest wait of a fresh edit beyond the pass delay, and the time to stop,
+// BenchmarkBigCategory reports the longest wait of a fresh edit, with the pass delay, and the time to stop,
 // while a change to a category of two million members is under way.
 func BenchmarkBigCategory(b *testing.B) {
 	for name, change := range bigChanges {
