@@ -32,25 +32,20 @@ type item struct {
 	commas int
 	// textBytes is at most the length of all its strings.
 	textBytes int
+	// decoded is nil unless the item has been decoded already, without an error.
+	decoded *deps.Update
 }
 
 // firstItem measures JSON up to the comma or bracket that follows its first value. It does not check the syntax.
 func firstItem(text []byte) item {
 	it := item{json: text}
 	depth := 0
-	inString := false
 	for i := 0; i < len(text); i++ {
 		switch c := text[i]; {
 		case c == '"':
-			inString = !inString
-		case inString:
-			// An escape counts as one byte, the least that it can stand for.
-			it.textBytes++
-			if bytes.HasPrefix(text[i:], []byte(`\u`)) {
-				i += len(`u0000`)
-			} else if c == '\\' {
-				i++
-			}
+			length, textBytes := measureString(text[i+1:])
+			it.textBytes += textBytes
+			i += length + len(`"`)
 		case c == '{' || c == '[':
 			depth++
 		case depth == 0 && (c == ',' || c == ']'):
@@ -65,6 +60,26 @@ func firstItem(text []byte) item {
 	return it
 }
 
+// measureString returns the length of JSON up to the quote that ends a string, and the least bytes that it stands for.
+func measureString(text []byte) (length, textBytes int) {
+	// Most strings have no escape, and looking for two bytes is far quicker than looking at each.
+	if end := bytes.IndexByte(text, '"'); end >= 0 && bytes.IndexByte(text[:end], '\\') < 0 {
+		return end, end
+	}
+	for length < len(text) && text[length] != '"' {
+		textBytes++
+		switch {
+		case bytes.HasPrefix(text[length:], []byte(`\u`)):
+			length += len(`\u0000`)
+		case text[length] == '\\':
+			length += len(`\n`)
+		default:
+			length++
+		}
+	}
+	return length, textBytes
+}
+
 // wholeItem takes a body for one update. Whatever follows that is refused when it is decoded.
 func wholeItem(body []byte) item {
 	it := firstItem(body)
@@ -75,6 +90,7 @@ func wholeItem(body []byte) item {
 // splitBatch returns the items of an array, each of which is complete JSON.
 func splitBatch(body []byte) ([]item, error) {
 	var items []item
+	commas := 0
 	rest := bytes.TrimPrefix(body, []byte("["))
 	rest = bytes.TrimLeft(rest, jsonBlanks)
 	more := !bytes.HasPrefix(rest, []byte("]"))
@@ -83,7 +99,11 @@ func splitBatch(body []byte) ([]item, error) {
 			return nil, errBatchTooLong
 		}
 		it := firstItem(rest)
-		if !json.Valid(it.json) {
+		commas += it.commas
+		if commas < commasAtOnce {
+			it.decoded = it.tryDecoding() // that checks the syntax too, and so spares a pass over the text
+		}
+		if it.decoded == nil && !json.Valid(it.json) {
 			cause := json.Unmarshal(it.json, &struct{}{})
 			return nil, deps.Invalidf("item %d is not complete JSON: %v", len(items)+1, cause)
 		}
@@ -118,8 +138,20 @@ func groupsOf(items []item) iter.Seq[[]item] {
 	}
 }
 
+// tryDecoding returns nil if the item has any fault.
+func (it item) tryDecoding() *deps.Update {
+	update, err := it.decode()
+	if err != nil {
+		return nil
+	}
+	return &update
+}
+
 // decode returns the URL, if it can be read, even with an error.
 func (it item) decode() (deps.Update, error) {
+	if it.decoded != nil {
+		return *it.decoded, nil
+	}
 	if err := it.checkSize(); err != nil {
 		return deps.Update{URL: it.url()}, err
 	}

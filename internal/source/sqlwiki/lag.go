@@ -17,7 +17,7 @@ const (
 	// A host's lag is read at most once in lagInterval, for all its wikis. One that shows no sign
 	// of being a replica gets one probe in each probeInterval, and one whose lag is unknown gets all.
 	lagInterval   = time.Second
-	probeInterval = 3 * time.Second
+	probeInterval = 4 * time.Second
 )
 
 // Lag tells how far the wiki's database is behind its primary.
