@@ -1,7 +1,7 @@
 // Package source says what the syncer and the search need from a wiki, whatever stands behind it.
 //
 // A source has three parts. Its [Snapshot] fills an empty graph, its [Feed] says which pages to look at,
-// and its [Reader] says what those pages are now. A [Catalog] answers the look-ups of searches.
+// and its [Reader] says what those pages are now. A [Catalog] serves the searches that no index can.
 // Every source must pass the suite in package sourcetest.
 //
 // A page is tracked if it is in a namespace whose pages are children in the graph. Each source is told
@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/wiki"
-	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // Source is one wiki. Its parts are used by one goroutine at a time.
@@ -30,19 +29,21 @@ type Snapshot interface {
 	Scanner
 	// Date returns the time from which changes must be replayed. It is zero if the snapshot reads the live wiki.
 	Date() time.Time
-	// Links begins a reading of all links.
-	Links(ctx context.Context) (LinkReader, error)
+	// Links begins a reading of all links, after all pages have been scanned. It and its reader get the numbers
+	// of categories from the dictionary, which they may use only while they are being called.
+	Links(ctx context.Context, categories *wiki.Dictionary) (LinkReader, error)
 }
 
 // Scanner lists pages by ascending id.
 type Scanner interface {
-	// Scan returns about limit pages from the id first on. The range of the last slice ends at [arc.MaxID].
+	// Scan returns about limit pages from the id first on. The range of the last slice ends at the greatest id.
 	Scan(ctx context.Context, first uint32, limit int) (wiki.Scan, error)
 }
 
-// LinkReader reads about limit links of the pages from first on. It returns every arc into the ids up to last,
-// normalized, whether or not those pages exist or are tracked. After an error it must not be used again.
-type LinkReader func(ctx context.Context, first uint32, limit int) (arcs []arc.Arc, last uint32, err error)
+// LinkReader reads about limit links of the pages from first on. It returns every link of the ids up to last,
+// by ascending member, whether or not those pages exist or are tracked. A link may come twice.
+// The links are the caller's to keep. After an error it must not be used again.
+type LinkReader func(ctx context.Context, first uint32, limit int) (links []wiki.Link, last uint32, err error)
 
 // Reader tells the present truth about some pages.
 type Reader interface {
@@ -54,10 +55,11 @@ type Reader interface {
 
 	// Pages returns the pages that have one of the ids or one of the titles, in no order. A page may come twice.
 	Pages(ctx context.Context, ids []uint32, titles []wiki.Title) ([]wiki.Page, error)
-	// Parents returns the parents of the pages, whose ids are ascending.
+	// Parents returns the pages, whose ids are ascending, with their categories.
+	// Unless a page has changed, its info is just as Scan gives it.
 	Parents(ctx context.Context, ids []uint32) (wiki.Parents, error)
 	// ParentsFrom returns the parents of the next count pages from the id first on, and the last id that it
-	// has covered. That is [arc.MaxID] after the last page.
+	// has covered. That is the greatest id after the last page.
 	ParentsFrom(ctx context.Context, first uint32, count int) (_ wiki.Parents, last uint32, _ error)
 
 	// Dependents returns up to limit members or users of the titles, in no order. Fewer means all.

@@ -8,8 +8,6 @@ import (
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // CategoryNamespace is the number of the namespace whose pages can be parents.
@@ -72,42 +70,6 @@ type Page struct {
 	Title Title
 }
 
-// Status is what a scan of the page table tells of a page. While no page's status changes,
-// no arc does, short of hand-written SQL or two links updates in one second.
-type Status struct {
-	ID uint32
-	// Linked is when the page's links were last written.
-	Linked Time
-	// Category is the hash of the title if the page is a category, else 0.
-	Category uint64
-	// Tracked says whether the page is in a namespace whose pages are children in the graph.
-	Tracked bool
-}
-
-// Scan is a slice of the page table: the pages in Range that are tracked or are categories.
-type Scan struct {
-	Range arc.Range
-	Pages []Status
-	// Titles holds the titles of the categories among them.
-	Titles map[uint32]string
-}
-
-// Child is a tracked page, as read together with its parents.
-type Child struct {
-	ID uint32
-	// Linked is 0 if the wiki does not record when links are written.
-	Linked     Time
-	IsCategory bool
-}
-
-// Parents is the truth about some pages at one moment.
-type Parents struct {
-	// Children are those of the pages that exist and are tracked, by ascending id.
-	Children []Child
-	// Arcs are all that lead into them, normalized.
-	Arcs []arc.Arc
-}
-
 // Relation is a way in which pages depend on a title.
 type Relation uint8
 
@@ -140,12 +102,6 @@ type DependentSlice struct {
 type Dependent struct {
 	On   Title
 	Page uint32
-}
-
-// Membership puts a page into a category. The category's id is 0 if it has no page.
-type Membership struct {
-	Member   uint32
-	Category Page
 }
 
 // Lag is how far a database is behind its primary.
