@@ -46,11 +46,20 @@ type page struct {
 	id       uint32
 	redirect bool
 	touched  string
+	size     int
+}
+
+// with returns the page as it is when it has the content.
+func (p page) with(c Content) page {
+	p.redirect = c.isRedirect()
+	p.size = c.size(p.Title)
+	return p
 }
 
 func (e *editor) findWhere(condition string, args ...any) (p page) {
-	e.get("SELECT page_id, page_namespace, page_title, page_is_redirect, page_touched FROM {page} WHERE "+condition,
-		args, &p.id, &p.Namespace, &p.Text, &p.redirect, &p.touched)
+	const fields = "page_id, page_namespace, page_title, page_is_redirect, page_touched, page_len"
+	e.get("SELECT "+fields+" FROM {page} WHERE "+condition,
+		args, &p.id, &p.Namespace, &p.Text, &p.redirect, &p.touched, &p.size)
 	return p
 }
 
@@ -83,23 +92,23 @@ func (e *editor) contentRow(p page, c Content) row {
 }
 
 func (e *editor) pageRow(p page) row {
-	return row{choose[any](p.id == 0, nil, p.id), p.Namespace, p.key(), p.redirect, p.touched, e.now, 1}
+	return row{choose[any](p.id == 0, nil, p.id), p.Namespace, p.key(), p.redirect, p.touched, e.now, 1, p.size}
 }
 
 // revise records a new revision of a page that exists.
 func (e *editor) revise(p page) {
 	e.exec("UPDATE {page} SET page_namespace = ?, page_title = ?, page_is_redirect = ?, page_touched = ?, "+
-		"page_latest = page_latest + 1 WHERE page_id = ?",
-		p.Namespace, p.key(), p.redirect, e.now, p.id)
+		"page_len = ?, page_latest = page_latest + 1 WHERE page_id = ?",
+		p.Namespace, p.key(), p.redirect, e.now, p.size, p.id)
 }
 
 // store writes a page, new or not, and its links.
 func (e *editor) store(p page, c Content) page {
+	p = p.with(c)
 	p.touched = e.now
 	if p.id == 0 {
 		p.id = uint32(e.insert(e.schema.page, e.pageRow(p)))
 	} else {
-		p.redirect = false
 		e.revise(p)
 	}
 	e.exec("REPLACE INTO {wikitext} (wt_page, wt_json) VALUES (?, ?)", e.contentRow(p, c)...)
@@ -159,7 +168,7 @@ func (e *editor) restore(t Title) {
 	e.exec("DELETE"+archived, args...)
 	p := e.find(t)
 	if p.id == 0 {
-		p = old
+		p = old.with(e.content(old.id))
 		e.insert(e.schema.page, e.pageRow(p))
 		e.relink(p)
 		e.queueUsers(t, true)
@@ -181,11 +190,11 @@ func (e *editor) move(p page, to Title, leaveRedirect bool) {
 	e.relink(moved)
 	e.queueUsers(to, true)
 
-	redirect := page{Title: p.Title, redirect: true}
+	redirect := page{Title: p.Title}
 	if leaveRedirect {
 		// Whoever uses a redirect to a template uses that template.
 		followed := p.Namespace == templateNamespace && to.Namespace == templateNamespace
-		redirect = e.store(redirect, Content{Templates: choose(followed, []string{to.Text}, nil)})
+		redirect = e.store(redirect, Content{Templates: choose(followed, []string{to.Text}, nil), RedirectTo: to})
 	} else {
 		e.queueUsers(p.Title, true)
 	}

@@ -92,6 +92,21 @@ func (e *editor) templateRows(p page, links []link) []row {
 	return rows
 }
 
+// propertyRows has the property hiddencat in any namespace, as MediaWiki has.
+func propertyRows(p page, c Content) []row {
+	if !c.Hidden {
+		return nil
+	}
+	return []row{{p.id, "hiddencat", ""}}
+}
+
+func redirectRows(p page, c Content) []row {
+	if !c.isRedirect() {
+		return nil
+	}
+	return []row{{p.id, c.RedirectTo.Namespace, c.RedirectTo.key(), ""}}
+}
+
 // targetID finds or makes a row of linktarget.
 func (e *editor) targetID(t Title) (id int64) {
 	if e.get("SELECT lt_id FROM {linktarget} WHERE lt_namespace = ? AND lt_title = ?",
@@ -103,7 +118,8 @@ func (e *editor) targetID(t Title) (id int64) {
 
 // relink makes a page's links fit its content, and touches the categories that it joins or leaves.
 func (e *editor) relink(p page) {
-	categories, templates := expand(e.content(p.id), func(name string) Content {
+	content := e.content(p.id)
+	categories, templates := expand(content, func(name string) Content {
 		return e.content(e.find(Template(name)).id)
 	})
 	tables, title := e.categoryLinks()
@@ -113,6 +129,8 @@ func (e *editor) relink(p page) {
 	e.insert(e.schema.categoryLinks, e.categoryRows(p, categoryLinks)...)
 	templateLinks := e.links(templateNamespace, templates, e.targetID)
 	e.insert(e.schema.templateLinks, e.templateRows(p, templateLinks)...)
+	e.insert(e.schema.pageProps, propertyRows(p, content)...)
+	e.insert(e.schema.redirect, redirectRows(p, content)...)
 	for _, name := range slices.Concat(before, categories) {
 		if slices.Contains(before, name) != slices.Contains(categories, name) {
 			e.exec("UPDATE {page} SET page_touched = ? WHERE page_namespace = 14 AND page_title = ?", e.now, name)
@@ -124,6 +142,8 @@ func (e *editor) relink(p page) {
 func (e *editor) unlink(p page) {
 	e.exec("DELETE FROM {categorylinks} WHERE cl_from = ?", p.id)
 	e.exec("DELETE FROM {templatelinks} WHERE tl_from = ?", p.id)
+	e.exec("DELETE FROM {page_props} WHERE pp_page = ?", p.id)
+	e.exec("DELETE FROM {redirect} WHERE rd_from = ?", p.id)
 }
 
 func (e *editor) markLinked(p page) {

@@ -21,17 +21,27 @@ type draft struct {
 	contents map[Title]Content
 }
 
-// add does nothing if the title is taken.
-func (d *draft) add(t Title, templates []string, categories ...string) {
+// addContent does nothing if the title is taken.
+func (d *draft) addContent(t Title, c Content) {
 	t.Text = t.key()
 	if _, taken := d.contents[t]; !taken {
 		d.titles = append(d.titles, t)
-		d.contents[t] = Content{Categories: categories, Templates: templates}
+		d.contents[t] = c
 	}
+}
+
+func (d *draft) add(t Title, templates []string, categories ...string) {
+	d.addContent(t, Content{Categories: categories, Templates: templates})
+}
+
+// addHidden adds a category that readers do not see at the foot of its members.
+func (d *draft) addHidden(name string, parents ...string) {
+	d.addContent(Category(name), Content{Categories: parents, Hidden: true})
 }
 
 // Populate fills an empty wiki with about 3,000 pages about science, dated a day ago.
 // Among them are a cycle, a loop, an island, a wanted category, non-ASCII titles and templates.
+// The categories of stubs and of maintenance are hidden, and Category:Maths is a redirect.
 func (w *Wiki) Populate(ctx context.Context, seed uint64) error {
 	d := &draft{contents: map[Title]Content{}}
 	r := rand.New(rand.NewPCG(seed, 0))
@@ -44,6 +54,7 @@ func (w *Wiki) Populate(ctx context.Context, seed uint64) error {
 		d.addField(r, f)
 	}
 	d.addOddities()
+	d.addContent(Category("Maths"), Content{RedirectTo: Category("Mathematics")})
 	return w.load(ctx, d.write)
 }
 
@@ -52,7 +63,7 @@ func (d *draft) addField(r *rand.Rand, f field) {
 	stub := f.name + " stub"
 	d.add(Category(f.name), nil, RootCategory)
 	d.add(Category(people), nil, f.name, "Scientists")
-	d.add(Category(stub+"s"), nil, f.name)
+	d.addHidden(stub+"s", f.name)
 	d.add(Template(stub), []string{"Stub"}, stub+"s")
 	for _, country := range countries {
 		d.add(Category(country+" "+f.people), nil, people, country+" scientists")
@@ -85,9 +96,9 @@ func (d *draft) addField(r *rand.Rand, f field) {
 
 // addOddities adds what a tidy tree lacks.
 func (d *draft) addOddities() {
-	d.add(Category("Maintenance"), nil)
-	d.add(Category("Stubs"), nil, "Maintenance")
-	d.add(Category("Pages to review"), nil, "Maintenance")
+	d.addHidden("Maintenance")
+	d.addHidden("Stubs", "Maintenance")
+	d.addHidden("Pages to review", "Maintenance")
 	d.add(Template("Stub"), nil, "Stubs")
 	d.add(Template("Needs review"), nil, "Pages to review")
 
@@ -121,12 +132,14 @@ func (d *draft) write(l *loader) {
 	}
 	template := func(name string) Content { return d.contents[Template(name)] }
 	for i, t := range d.titles {
-		p := page{Title: t, id: uint32(i + 1), touched: l.now}
+		p := page{Title: t, id: uint32(i + 1), touched: l.now}.with(d.contents[t])
 		categories, templates := expand(d.contents[t], template)
 		l.add(l.schema.page, l.pageRow(p))
 		l.add(l.schema.wikitext, l.contentRow(p, d.contents[t]))
 		l.add(l.schema.categoryLinks, l.categoryRows(p, l.links(categoryNamespace, categories, targetID))...)
 		l.add(l.schema.templateLinks, l.templateRows(p, l.links(templateNamespace, templates, targetID))...)
+		l.add(l.schema.pageProps, propertyRows(p, d.contents[t])...)
+		l.add(l.schema.redirect, redirectRows(p, d.contents[t])...)
 		l.addHistory(p, len(d.titles))
 	}
 }

@@ -105,6 +105,7 @@ func (e randomEditor) recategorize(namespace int, silently bool) string {
 		return ""
 	}
 	c := e.content(p.id)
+	c.RedirectTo = Title{} // The edit makes a page of its own out of a redirect.
 	description := e.vary(&c, p.Title)
 	switch {
 	case description == "":

@@ -12,6 +12,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"net/url"
 	"path/filepath"
 	"slices"
@@ -74,6 +75,31 @@ func (t Title) key() string { return strings.ReplaceAll(t.Text, " ", "_") }
 // The categories of a template are its own and those of the pages that use it.
 type Content struct {
 	Categories, Templates []string
+	// Hidden is the magic word __HIDDENCAT__, which counts only on a category's own page.
+	Hidden bool
+	// RedirectTo makes the page a redirect, unless its text is empty.
+	RedirectTo Title
+}
+
+func (c Content) isRedirect() bool { return c.RedirectTo.Text != "" }
+
+// size is the length that the text of the page with that title would have.
+func (c Content) size(t Title) int {
+	const markup = len("[[Category:]]\n")
+	size := prose(t)
+	if c.isRedirect() {
+		size = len("#REDIRECT [[]]") + len(c.RedirectTo.String())
+	}
+	for _, name := range slices.Concat(c.Categories, c.Templates) {
+		size += markup + len(name)
+	}
+	return size + choose(c.Hidden, len("__HIDDENCAT__"), 0)
+}
+
+// prose makes up the length of a page's running text. Articles are the long ones.
+func prose(t Title) int {
+	longest := choose[uint32](t.Namespace == mainNamespace, 20_000, 400)
+	return int(crc32.ChecksumIEEE([]byte(t.key())) % longest)
 }
 
 // Options says what kind of wiki to create.

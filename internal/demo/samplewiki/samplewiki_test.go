@@ -108,9 +108,11 @@ func checkCategoryEdits(t *testing.T, f fixture) {
 	assert.Equal(t, parent, f.id(renamed))
 	assert.Equal(t, []uint32{f.id(old)}, f.parents(child), "the redirect takes over the members")
 	assert.Equal(t, 1, f.count("`mw-recentchanges` WHERE rc_log_action = 'move' AND rc_title = 'Red_äpfel' AND rc_cur_id = 2"))
+	assert.Equal(t, 1, f.count("`mw-redirect` JOIN `mw-page` ON page_id = rd_from WHERE page_is_redirect = 1 AND rd_namespace = 14 AND rd_title = '🍎'"))
 	require.ErrorIs(t, f.Move(ctx, old, renamed, false), sw.ErrPageExists)
 	require.NoError(t, f.Move(ctx, renamed, old, false))
 	assert.Equal(t, []uint32{parent}, f.parents(child))
+	assert.Zero(t, f.count("`mw-redirect`"))
 	assert.Equal(t, 2, f.count("`mw-logging` WHERE log_action IN ('delete_redir', 'move_redir')"))
 }
 
@@ -146,6 +148,9 @@ func TestPopulate(t *testing.T) {
 	for _, form := range []string{"cl_to = ''", "cl_target_id IS NULL", "cl_to <> '' AND cl_target_id > 0"} {
 		assert.Positive(t, f.count("categorylinks WHERE "+form), form)
 	}
+	assert.Equal(t, 9, f.count("page_props WHERE pp_propname = 'hiddencat'"))
+	assert.Equal(t, 1, f.count("redirect WHERE rd_title = 'Mathematics' AND rd_from = (SELECT MAX(page_id) FROM page)"))
+	assert.Greater(t, f.count("(SELECT DISTINCT page_len FROM page)"), 1000)
 	assert.Zero(t, f.count("page WHERE typeof(page_title) <> 'text' OR typeof(page_touched) <> 'text'"))
 	assert.Zero(t, f.count("page WHERE page_links_updated > strftime('%Y%m%d%H%M%S', 'now', '-23 hours')"))
 }

@@ -19,6 +19,7 @@ var (
 // schema holds the tables. The last three stand in for MediaWiki's revisions, archive and job queue.
 type schema struct {
 	page, categoryLinks, templateLinks, linkTarget, recentChanges, logging table
+	pageProps, redirect                                                    table
 	wikitext, archive, job                                                 table
 }
 
@@ -30,6 +31,8 @@ func schemaOf(l Layout) schema {
 		linkTarget:    linkTargetTable(l),
 		recentChanges: recentChangesTable(l),
 		logging:       loggingTable(l),
+		pageProps:     pagePropsTable(l),
+		redirect:      redirectTable(),
 		wikitext:      wikitextTable(),
 		archive:       archiveTable(),
 		job:           jobTable(),
@@ -39,7 +42,7 @@ func schemaOf(l Layout) schema {
 func (s schema) tables() []table {
 	return []table{
 		s.page, s.categoryLinks, s.templateLinks, s.linkTarget, s.recentChanges, s.logging,
-		s.wikitext, s.archive, s.job,
+		s.pageProps, s.redirect, s.wikitext, s.archive, s.job,
 	}
 }
 
@@ -59,6 +62,7 @@ func pageTable(l Layout) table {
 				present: l.hasLinksUpdated(),
 			},
 			{name: "page_latest", kind: idType.withDefault("1"), present: true},
+			{name: "page_len", kind: idType.withDefault("0"), present: true},
 		},
 		indexes: []index{
 			{
@@ -189,6 +193,37 @@ func loggingTable(l Layout) table {
 			},
 			{name: choose(renamed, "log_times", "times"), columns: "log_timestamp", present: true},
 			{name: "log_page_id_time", columns: "log_page, log_timestamp", present: true},
+		},
+	}
+}
+
+func pagePropsTable(l Layout) table {
+	return table{
+		name: "page_props",
+		columns: []column{
+			{name: "pp_page", kind: idType.notNull(), present: true},
+			{name: "pp_propname", kind: binaryType(60).notNull(), present: true},
+			{name: "pp_value", kind: blobType.notNull(), present: true},
+		},
+		primaryKey: "pp_page, pp_propname",
+		indexes: []index{
+			{name: "pp_propname_page", columns: "pp_propname, pp_page", unique: true, present: l > MW119},
+		},
+	}
+}
+
+func redirectTable() table {
+	return table{
+		name: "redirect",
+		columns: []column{
+			{name: "rd_from", kind: idType.withDefault("0"), present: true},
+			{name: "rd_namespace", kind: intType, present: true},
+			{name: "rd_title", kind: titleType, present: true},
+			{name: "rd_interwiki", kind: binaryType(32), present: true},
+		},
+		primaryKey: "rd_from",
+		indexes: []index{
+			{name: "rd_ns_title", columns: "rd_namespace, rd_title, rd_from", present: true},
 		},
 	}
 }

@@ -12,12 +12,33 @@ import (
 // pagesPerCategory makes the ids 1, 9, 17 and so on categories. Each has its page id in linktarget too.
 const pagesPerCategory = 8
 
-func syntheticPage(id uint32) page {
+// One in so many articles is a redirect, and one in so many categories is hidden.
+const (
+	pagesPerRedirect    = 20
+	categoriesPerHidden = 50
+)
+
+func syntheticTitle(id uint32) Title {
 	number := strconv.FormatUint(uint64(id), 10)
 	if id%pagesPerCategory == 1 {
-		return page{Title: Category("Topic_" + number), id: id}
+		return Category("Topic_" + number)
 	}
-	return page{Title: Article("Article_" + number), id: id}
+	return Article("Article_" + number)
+}
+
+// syntheticContent has no categories. It follows from the id alone, and so does not disturb the random links.
+func syntheticContent(id uint32) Content {
+	if id%pagesPerCategory == 1 {
+		return Content{Hidden: id/pagesPerCategory%categoriesPerHidden == categoriesPerHidden-1}
+	}
+	if id%pagesPerRedirect == 0 {
+		return Content{RedirectTo: syntheticTitle(id - 1)}
+	}
+	return Content{}
+}
+
+func syntheticPage(id uint32) page {
+	return page{Title: syntheticTitle(id), id: id}.with(syntheticContent(id))
 }
 
 // syntheticParents picks one to nine categories among the first pages, the early ones far more often.
@@ -38,13 +59,14 @@ func syntheticParents(r *rand.Rand, pages int) []uint32 {
 func (e *editor) syntheticRows(p page, parents []uint32) []row {
 	links := make([]link, len(parents))
 	for i, id := range parents {
-		links[i] = link{title: syntheticPage(id).Text, targetID: int64(id)}
+		links[i] = link{title: syntheticTitle(id).Text, targetID: int64(id)}
 	}
 	return e.categoryRows(p, links)
 }
 
 // Synthesize fills an empty wiki for benchmarks, dated a day ago. The ids run from 1 to pages. An eighth
 // are categories, of heavy-tailed sizes; a page has about five parents, and is below Category:Topic_1, id 1.
+// About one article in 20 is a redirect, and one category in 50 is hidden.
 // The pages have links but no content, so edit them with [Wiki.RandomRecategorize].
 func (w *Wiki) Synthesize(ctx context.Context, pages int, seed uint64) error {
 	r := rand.New(rand.NewPCG(seed, 0))
@@ -54,6 +76,8 @@ func (w *Wiki) Synthesize(ctx context.Context, pages int, seed uint64) error {
 			p := syntheticPage(uint32(i + 1))
 			p.touched = l.now
 			l.add(l.schema.page, l.pageRow(p))
+			l.add(l.schema.pageProps, propertyRows(p, syntheticContent(p.id))...)
+			l.add(l.schema.redirect, redirectRows(p, syntheticContent(p.id))...)
 			candidates := pages
 			if p.Namespace == categoryNamespace {
 				candidates = i

@@ -8,7 +8,6 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/wikisync/wikisync/internal/source"
-	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -25,6 +24,8 @@ type Catalog struct {
 	// source is copied for each read, and kept for the schema that it has learned.
 	source Source
 }
+
+var _ source.Catalog = (*Catalog)(nil)
 
 // Catalog returns what searches read a wiki through. It does no I/O,
 // and gives the same catalog for as long as the wiki's options are the same.
@@ -70,6 +71,13 @@ func withSource[T any](ctx context.Context, c *Catalog, use func(*Source) (T, er
 	return result, nil
 }
 
+// withSchema is [read] within the searches' share.
+func withSchema[T any](ctx context.Context, c *Catalog, attempt func(*Source) (T, error)) (T, error) {
+	return withSource(ctx, c, func(s *Source) (T, error) {
+		return read(ctx, s, func() (T, error) { return attempt(s) })
+	})
+}
+
 // selectAll is [collect] within the searches' share.
 func selectAll[T any](ctx context.Context, c *Catalog, statement string, convert func(row) T) ([]T, error) {
 	return withSource(ctx, c, func(s *Source) ([]T, error) { return collect(ctx, s, statement, convert) })
@@ -77,21 +85,7 @@ func selectAll[T any](ctx context.Context, c *Catalog, statement string, convert
 
 func (c *Catalog) pageTable() string { return dialectOf(c.options).table(c.options, "page") }
 
-// Start implements [source.Feed].
-func (c *Catalog) Start(ctx context.Context, since *source.Since) (source.Cursor, error) {
-	return withSource(ctx, c, func(s *Source) (source.Cursor, error) {
-		return logfeed.Feed{Tables: s}.Start(ctx, since)
-	})
-}
-
-// Read implements [source.Feed].
-func (c *Catalog) Read(ctx context.Context, after source.Cursor, limit int) (source.Batch, error) {
-	return withSource(ctx, c, func(s *Source) (source.Batch, error) {
-		return logfeed.Feed{Tables: s}.Read(ctx, after, limit)
-	})
-}
-
-// Pages implements [source.Catalog].
-func (c *Catalog) Pages(ctx context.Context, ids []uint32, titles []wiki.Title) ([]wiki.Page, error) {
-	return withSource(ctx, c, func(s *Source) ([]wiki.Page, error) { return s.Pages(ctx, ids, titles) })
+// Lacks implements [source.Catalog].
+func (c *Catalog) Lacks(ctx context.Context) (wiki.Facts, error) {
+	return withSchema(ctx, c, func(s *Source) (wiki.Facts, error) { return s.schema.lacks, nil })
 }

@@ -1,7 +1,6 @@
 package sqlwiki
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -11,40 +10,13 @@ import (
 )
 
 // Members implements [source.Catalog].
-func (c *Catalog) Members(ctx context.Context, categories []wiki.Title, limit int) ([]uint32, error) {
-	return withSource(ctx, c, func(s *Source) ([]uint32, error) {
-		return read(ctx, s, func() ([]uint32, error) { return s.members(ctx, categories, limit) })
-	})
-}
-
-func (s *Source) members(ctx context.Context, categories []wiki.Title, limit int) (members []uint32, _ error) {
-	var selects []string
-	for _, form := range s.linkForms(wiki.Members) {
-		statement := fmt.Sprintf("SELECT cl_from, %s FROM %s JOIN %s ON page_id = cl_from WHERE %s LIMIT %d",
-			form.title, form.tables, s.table("page"), s.titleIn(form.namespace, form.title, categories), limit)
-		selects = append(selects, statement)
-	}
-	// Under a text collation, the database also finds titles that only look alike.
-	asked := make(map[string]bool, len(categories))
-	for _, category := range categories {
-		asked[category.Text] = true
-	}
-	err := s.links.query(ctx, union(selects), func(r row) {
-		if asked[string(r.bytes(1))] {
-			members = append(members, r.id(0))
+func (c *Catalog) Members(ctx context.Context, categories []wiki.Title, limit int) (all []wiki.Dependent, _ error) {
+	for part := range slices.Chunk(categories, listedIDs) {
+		if len(all) >= limit {
+			break
 		}
-	})
-	if err != nil {
-		return nil, err
-	}
-	return members, s.checkCategoryColumns(ctx)
-}
-
-// Memberships implements [source.Catalog].
-func (c *Catalog) Memberships(ctx context.Context, ids []uint32) (all []wiki.Membership, _ error) {
-	for part := range slices.Chunk(ids, listedIDs) {
-		found, err := withSource(ctx, c, func(s *Source) ([]wiki.Membership, error) {
-			return read(ctx, s, func() ([]wiki.Membership, error) { return s.memberships(ctx, part) })
+		found, err := withSchema(ctx, c, func(s *Source) ([]wiki.Dependent, error) {
+			return s.members(ctx, part, limit-len(all))
 		})
 		if err != nil {
 			return nil, err
@@ -54,26 +26,61 @@ func (c *Catalog) Memberships(ctx context.Context, ids []uint32) (all []wiki.Mem
 	return all, nil
 }
 
-func (s *Source) memberships(ctx context.Context, ids []uint32) (found []wiki.Membership, _ error) {
-	titles := "cl_to, NULL"
-	if s.schema.categoryByID() {
-		titles = s.schema.categorylinks.first("cl_to") + ", lt_title"
+// members returns up to limit members. Under a text collation, the database also finds titles that only
+// look alike. If those take the place of members, it is asked for more.
+func (s *Source) members(ctx context.Context, categories []wiki.Title, limit int) ([]wiki.Dependent, error) {
+	asked := make(map[string]wiki.Title, len(categories))
+	for _, category := range categories {
+		asked[category.Text] = category
 	}
-	statement := fmt.Sprintf("SELECT cl_from, parent.page_id, %s FROM %s WHERE child.page_id IN (%s)",
-		titles, s.arcJoin(), sqltext.Numbers(ids))
-	sawUntitled := false
-	err := s.links.query(ctx, statement, func(r row) {
-		member := r.id(0)
-		title := cmp.Or(r.text(2), r.text(3))
-		if title != "" {
-			category := wiki.Page{ID: r.id(1), Title: wiki.Category(title)}
-			found = append(found, wiki.Membership{Member: member, Category: category})
-		} else if member != 0 {
-			sawUntitled = true
+	for mostRows := limit; ; mostRows *= 2 {
+		var members []wiki.Dependent
+		rows := 0
+		err := s.links.query(ctx, s.selectMembers(categories, mostRows), func(r row) {
+			rows++
+			category, isAsked := asked[string(r.bytes(1))]
+			if isAsked && len(members) < limit {
+				members = append(members, wiki.Dependent{On: category, Page: r.id(0)})
+			}
+		})
+		if err != nil {
+			return nil, err
 		}
-	})
-	if err == nil && sawUntitled {
+		if rows < mostRows || len(members) == limit {
+			return members, s.checkCategoryColumns(ctx)
+		}
+	}
+}
+
+func (s *Source) selectMembers(categories []wiki.Title, limit int) string {
+	var selects []string
+	for _, form := range s.linkForms(wiki.Members) {
+		statement := fmt.Sprintf("SELECT cl_from, %s FROM %s JOIN %s ON page_id = cl_from WHERE %s LIMIT %d",
+			form.title, form.tables, s.table("page"), s.titleIn(form.namespace, form.title, categories), limit)
+		selects = append(selects, statement)
+	}
+	return union(selects)
+}
+
+// Memberships implements [source.Catalog].
+func (c *Catalog) Memberships(ctx context.Context, ids []uint32) (all []wiki.Membership, _ error) {
+	for part := range slices.Chunk(ids, listedIDs) {
+		found, err := withSchema(ctx, c, func(s *Source) ([]wiki.Membership, error) { return s.memberships(ctx, part) })
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, found...)
+	}
+	return all, nil
+}
+
+func (s *Source) memberships(ctx context.Context, ids []uint32) ([]wiki.Membership, error) {
+	statement := fmt.Sprintf("SELECT %s FROM %s WHERE child.page_id IN (%s)",
+		s.schema.membershipFields(), s.arcJoin(), sqltext.Numbers(ids))
+	var links membershipReader
+	err := s.links.query(ctx, statement, links.add)
+	if err == nil && links.sawUntitled {
 		err = s.checkCategoryColumns(ctx)
 	}
-	return found, err
+	return links.found, err
 }

@@ -1,6 +1,7 @@
 package sqlwiki
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -17,39 +18,61 @@ const (
 	rangeWaste = 3
 )
 
-// VisitPages implements [source.Catalog].
-func (c *Catalog) VisitPages(ctx context.Context, ids []uint32, withText bool, visit func(wiki.Page)) error {
-	text := "NULL"
-	if withText {
-		text = "page_title"
-	}
+// Describe implements [source.Catalog].
+func (c *Catalog) Describe(ctx context.Context, ids []uint32, titles []wiki.Title) (all []wiki.PageInfo, _ error) {
 	for len(ids) > 0 {
 		part, condition := firstIDs(ids)
 		ids = ids[len(part):]
-		statement := fmt.Sprintf("SELECT page_id, page_namespace, %s FROM %s WHERE page_id %s ORDER BY page_id",
-			text, c.pageTable(), condition)
-		pages, err := selectAll(ctx, c, statement, row.page)
+		isAsked := func(r row) bool {
+			_, found := slices.BinarySearch(part, r.id(0))
+			return found
+		}
+		pages, err := withSchema(ctx, c, func(s *Source) ([]wiki.PageInfo, error) {
+			return s.describePages(ctx, "page_id "+condition, isAsked)
+		})
 		if err != nil {
-			return err
+			return nil, err
 		}
-		// A range also gives pages that were not asked for.
-		for _, page := range pages {
-			for len(part) > 1 && part[0] < page.ID {
-				part = part[1:]
-			}
-			if part[0] == page.ID {
-				visit(page)
-			}
-		}
+		all = append(all, pages...)
 	}
-	return nil
+	for part := range slices.Chunk(titles, listedIDs) {
+		asked := make(map[wiki.Title]bool, len(part))
+		for _, title := range part {
+			asked[title] = true
+		}
+		isAsked := func(r row) bool { return asked[r.title(1)] }
+		pages, err := withSchema(ctx, c, func(s *Source) ([]wiki.PageInfo, error) {
+			return s.describePages(ctx, s.titleIn("page_namespace", "page_title", part), isAsked)
+		})
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, pages...)
+	}
+	return all, nil
+}
+
+// describePages keeps only the rows that were asked for. A range of ids gives others too, and so does a text collation.
+func (s *Source) describePages(ctx context.Context, where string, isAsked func(row) bool) ([]wiki.PageInfo, error) {
+	var pages []wiki.PageInfo
+	statement := fmt.Sprintf("SELECT %s FROM %s child WHERE %s", s.schema.infoFields(), s.table("page"), where)
+	err := s.links.query(ctx, statement, func(r row) {
+		if isAsked(r) {
+			pages = append(pages, r.pageInfo())
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	slices.SortFunc(pages, func(a, b wiki.PageInfo) int { return cmp.Compare(a.ID, b.ID) })
+	return pages, s.addCategoryFacts(ctx, pages)
 }
 
 // firstIDs returns as many of the ascending ids as one query reads, with a condition that covers at least those.
-func firstIDs(ids []uint32) (part []uint32, condition string) {
+func firstIDs[ID uint32 | uint64](ids []ID) (part []ID, condition string) {
 	part = ids[:min(len(ids), rangedIDs)]
 	first, last := part[0], part[len(part)-1]
-	if last-first <= uint32(rangeWaste*len(part)) {
+	if last-first <= ID(rangeWaste*len(part)) {
 		return part, fmt.Sprintf("BETWEEN %d AND %d", first, last)
 	}
 	part = part[:min(len(part), listedIDs)]
@@ -57,15 +80,6 @@ func firstIDs(ids []uint32) (part []uint32, condition string) {
 }
 
 func firstID(r row) uint32 { return r.id(0) }
-
-// LastPageID implements [source.Catalog].
-func (c *Catalog) LastPageID(ctx context.Context) (uint32, error) {
-	ids, err := selectAll(ctx, c, "SELECT MAX(page_id) FROM "+c.pageTable(), firstID)
-	if len(ids) == 0 {
-		return 0, err
-	}
-	return ids[0], err
-}
 
 // CategoryIDs implements [source.Catalog].
 func (c *Catalog) CategoryIDs(ctx context.Context) ([]uint32, error) {

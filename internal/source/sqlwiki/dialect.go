@@ -54,3 +54,8 @@ func (e markedError) Unwrap() []error { return []error{e.error, e.mark} }
 
 // IsMissingTable reports whether a statement failed for lack of a table or its database.
 func IsMissingTable(err error) bool { return errors.Is(err, errNoTable) }
+
+// isUnreadable reports whether a statement failed because a table or a column is missing or denied.
+func isUnreadable(err error) bool {
+	return IsMissingTable(err) || errors.Is(err, errNoColumn) || IsDenied(err)
+}

@@ -13,7 +13,7 @@ import (
 // Examination is what an operator should know about a wiki's database.
 type Examination struct {
 	Summary string
-	// Notes are shortcomings that only slow the sync down, each with its remedy.
+	// Notes are shortcomings that only slow the sync down or narrow the searches, each with its remedy.
 	Notes []string
 }
 
@@ -65,7 +65,28 @@ func (s *schema) notes() (notes []string) {
 		notes = append(notes,
 			"there is no page_links_updated, so unlogged changes may wait for the audit; MediaWiki 1.23 adds it")
 	}
+	lacks := s.lacks
+	if lacks&wiki.RedirectFlags != 0 {
+		lacks &^= wiki.RedirectTargets // They are lacking with the flags, whatever the rights on their table.
+	}
+	for _, optional := range optionalFacts {
+		if lacks&optional.fact != 0 {
+			notes = append(notes, fmt.Sprintf("%s cannot be read, so searches cannot %s; grant SELECT on it",
+				optional.place, optional.use))
+		}
+	}
 	return notes
+}
+
+// optionalFacts says where each fact is read from, and what it serves.
+var optionalFacts = []struct {
+	fact       wiki.Facts
+	place, use string
+}{
+	{fact: wiki.Sizes, place: "the column page_len", use: "filter or sort by size"},
+	{fact: wiki.RedirectFlags, place: "the column page_is_redirect", use: "tell redirects from other pages"},
+	{fact: wiki.RedirectTargets, place: "the table redirect", use: "follow a category's redirect"},
+	{fact: wiki.HiddenFlags, place: "the table page_props", use: "skip hidden categories"},
 }
 
 const grantRemedy = "grant the account REPLICATION CLIENT (SLAVE MONITOR on MariaDB) on *.*"

@@ -17,27 +17,26 @@ import (
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
-const (
-	// titleSlice is how many categories one query reads.
-	titleSlice = 100_000
-	// usualLinks is the guess at a page's links for the first slice.
-	usualLinks = 5
-)
+// usualLinks is the guess at a page's links for the first slice.
+const usualLinks = 5
 
-// Links implements [source.Snapshot]. The reader holds the ids of the categories as they are now, and
-// joins them to a plain scan of categorylinks itself, which costs the database a tenth of the join.
-func (s *Source) Links(ctx context.Context) (source.LinkReader, error) {
+// Links implements [source.Snapshot]. The reader makes a plain scan of categorylinks,
+// which costs the database a tenth of the join to the categories' pages.
+func (s *Source) Links(ctx context.Context, categories *wiki.Dictionary) (source.LinkReader, error) {
 	return read(ctx, s, func() (source.LinkReader, error) {
-		e := &exporter{source: s, linksPerPage: usualLinks}
+		e := &exporter{source: s, categories: categories, numbers: map[uint64]uint32{}, linksPerPage: usualLinks}
 		return e.read, e.prepare(ctx)
 	})
 }
 
 // exporter reads all links, slice by slice.
 type exporter struct {
-	source  *Source
-	schema  *schema
-	targets *targets
+	source *Source
+	schema *schema
+	// The halves are read at once, so categories is used only after both are there.
+	categories *wiki.Dictionary
+	// numbers has the number in categories of each id in linktarget that has been met.
+	numbers map[uint64]uint32
 	// packLimit is the longest list that the server can pack a page's links into; 0 if it is not asked to.
 	packLimit    int
 	linksPerPage int
@@ -48,39 +47,38 @@ type exporter struct {
 
 // part is the links of a range of pages. Its memory serves slice after slice.
 type part struct {
-	links []link
+	links  []link
+	titles wiki.Texts
 	// rows counts those that were packed into it, and pages their lists.
 	rows, pages int
 }
 
-// link is a row of categorylinks, with its key in targets.
+// link is a row of categorylinks.
 type link struct {
+	// target is an id in linktarget, or else a place in the part's titles.
 	target uint64
-	child  uint32
+	member uint32
+	byID   bool
 }
 
-// prepare learns which page each title, and each id in linktarget, stands for.
-func (e *exporter) prepare(ctx context.Context) error {
-	s, known := e.source, newTargets()
+func (p *part) reset() {
+	*p = part{links: p.links[:0], titles: wiki.Texts{Bytes: p.titles.Bytes[:0], Ends: p.titles.Ends[:0]}}
+}
+
+func (p *part) addByTitle(member uint32, title []byte) {
+	p.links = append(p.links, link{target: uint64(p.titles.Len()), member: member})
+	p.titles.Add(title)
+}
+
+func (p *part) addByID(member uint32, id uint64) {
+	p.links = append(p.links, link{target: id, member: member, byID: true})
+}
+
+// prepare chooses how to read the table in its present form.
+func (e *exporter) prepare(ctx context.Context) (err error) {
+	s := e.source
 	e.schema = s.schema
-	e.targets = known
 	e.packLimit = 0
-	err := s.eachCategory(ctx, "page", "page", func(id int64, title []byte) {
-		if id == int64(uint32(id)) {
-			known.add(known.titleKey(title), uint32(id))
-		}
-	})
-	if err != nil {
-		return err
-	}
-	if s.schema.categoryByID() {
-		err := s.eachCategory(ctx, "linktarget", "lt", func(id int64, title []byte) {
-			known.add(idKey(id), known.page(known.titleKey(title)))
-		})
-		if err != nil {
-			return err
-		}
-	}
 	isMigrating := s.schema.categoryByID() && s.schema.categoryByTitle()
 	if !isMigrating {
 		e.packLimit, err = s.dialect.packLimit(ctx, s.links)
@@ -88,33 +86,15 @@ func (e *exporter) prepare(ctx context.Context) error {
 	return err
 }
 
-// eachCategory visits the rows in the category namespace of a table whose columns have the prefix.
-func (s *Source) eachCategory(ctx context.Context, table, prefix string, visit func(id int64, title []byte)) error {
-	var after string
-	for {
-		statement := fmt.Sprintf(
-			"SELECT %s_id, %[1]s_title FROM %s WHERE %[1]s_namespace = %[3]d %s ORDER BY %[1]s_title LIMIT %[5]d",
-			prefix, s.table(table), wiki.CategoryNamespace, after, titleSlice)
-		var rows int
-		var title []byte
-		err := s.links.query(ctx, statement, func(r row) {
-			rows++
-			title = append(title[:0], r.bytes(1)...)
-			visit(r.number(0), title)
-		})
-		if err != nil || rows < titleSlice {
-			return err
+func (e *exporter) read(ctx context.Context, first uint32, limit int) (links []wiki.Link, last uint32, err error) {
+	links, err = read(ctx, e.source, func() (_ []wiki.Link, err error) {
+		last, err = e.readSlice(ctx, first, limit)
+		if err != nil {
+			return nil, err
 		}
-		after = fmt.Sprintf("AND %s_title > %s", prefix, s.dialect.literal(string(title)))
-	}
-}
-
-func (e *exporter) read(ctx context.Context, first uint32, limit int) (_ []arc.Arc, last uint32, _ error) {
-	last, err := read(ctx, e.source, func() (uint32, error) { return e.readSlice(ctx, first, limit) })
-	if err != nil {
-		return nil, 0, err
-	}
-	return e.resolve(), last, nil
+		return e.resolve(ctx)
+	})
+	return links, last, err
 }
 
 // readSlice fills the halves.
@@ -125,8 +105,8 @@ func (e *exporter) readSlice(ctx context.Context, first uint32, limit int) (last
 		}
 	}
 	a, b := &e.halves[0], &e.halves[1]
-	*a = part{links: a.links[:0]}
-	*b = part{links: b.links[:0]}
+	a.reset()
+	b.reset()
 	if e.packLimit == 0 {
 		return e.readPlain(ctx, a, first, limit)
 	}
@@ -180,13 +160,13 @@ func (e *exporter) readPacked(ctx context.Context, p *part, ids arc.Range, pages
 	}
 	if len(doubtful) > 0 {
 		_, _, err = e.readRows(ctx, p, "cl_from IN ("+sqltext.Numbers(doubtful)+")", math.MaxInt32)
-		slices.SortFunc(p.links, func(a, b link) int { return cmp.Compare(a.child, b.child) })
+		slices.SortFunc(p.links, func(a, b link) int { return cmp.Compare(a.member, b.member) })
 	}
 	return last, err
 }
 
 // unpack adds the links in a page's list. It reports false if a name is empty, or the list may have been cut.
-func (e *exporter) unpack(p *part, child uint32, list []byte, byID bool) bool {
+func (e *exporter) unpack(p *part, member uint32, list []byte, byID bool) bool {
 	if len(list)+utf8.UTFMax > e.packLimit {
 		return false
 	}
@@ -196,14 +176,12 @@ func (e *exporter) unpack(p *part, child uint32, list []byte, byID bool) bool {
 		if len(name) == 0 {
 			return false
 		}
-		var key uint64
 		if byID {
-			id, _ := strconv.ParseInt(string(name), 10, 64)
-			key = idKey(id)
+			id, _ := strconv.ParseUint(string(name), 10, 64)
+			p.addByID(member, id)
 		} else {
-			key = e.targets.titleKey(name)
+			p.addByTitle(member, name)
 		}
-		p.links = append(p.links, link{target: key, child: child})
 	}
 	return true
 }
@@ -216,7 +194,7 @@ func (e *exporter) readPlain(ctx context.Context, p *part, first uint32, limit i
 	case rows < limit || last == 0:
 		return arc.MaxID, nil
 	case last > first: // the limit may have cut the last page short
-		p.links = slices.DeleteFunc(p.links, func(l link) bool { return l.child == last })
+		p.links = slices.DeleteFunc(p.links, func(l link) bool { return l.member == last })
 		return last - 1, nil
 	default: // one page has more links than the limit
 		p.links = p.links[:0]
@@ -249,9 +227,9 @@ func (e *exporter) readRows(ctx context.Context, p *part, where string, limit in
 		}
 		switch {
 		case len(title) > 0:
-			p.links = append(p.links, link{target: e.targets.titleKey(title), child: last})
+			p.addByTitle(last, title)
 		case idAt != 0:
-			p.links = append(p.links, link{target: idKey(r.number(idAt)), child: last})
+			p.addByID(last, uint64(r.number(idAt)))
 		default:
 			sawUntitled = true
 		}
@@ -260,39 +238,4 @@ func (e *exporter) readRows(ctx context.Context, p *part, where string, limit in
 		err = e.source.checkCategoryColumns(ctx)
 	}
 	return last, rows, err
-}
-
-// resolve turns the links into normalized arcs. The look-ups have a loop of their own,
-// in which the processor can wait for several cache misses at once.
-func (e *exporter) resolve() []arc.Arc {
-	found := make([]arc.Arc, 0, len(e.halves[0].links)+len(e.halves[1].links))
-	for _, p := range e.halves {
-		for _, l := range p.links {
-			found = append(found, arc.Arc{Parent: e.targets.page(l.target), Child: l.child})
-		}
-	}
-	arcs := found[:0]
-	for _, a := range found {
-		if a.Parent != 0 && a.Child != 0 {
-			arcs = insertSorted(arcs, a)
-		}
-	}
-	return arcs
-}
-
-// insertSorted keeps arcs normalized. It is quick because rows come by child, each with few parents.
-func insertSorted(arcs []arc.Arc, a arc.Arc) []arc.Arc {
-	at := len(arcs)
-	for at > 0 && arcs[at-1].Child == a.Child && arcs[at-1].Parent > a.Parent {
-		at--
-	}
-	if at > 0 && arcs[at-1] == a {
-		return arcs
-	}
-	arcs = append(arcs, a)
-	for i := len(arcs) - 1; i > at; i-- {
-		arcs[i] = arcs[i-1]
-	}
-	arcs[at] = a
-	return arcs
 }

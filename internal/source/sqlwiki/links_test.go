@@ -33,7 +33,7 @@ func TestListsThatDoNotComeApartAreReadRowByRow(t *testing.T) {
 }
 
 func TestHalvesReadAtOnceLeaveNoPageOut(t *testing.T) {
-	const pages = 110_000 // and as many categories, which is more than one query reads
+	const pages = 110_000
 	f := onMariaDB(t, samplewiki.MW139)
 	f.source.options.MySQL.MaxConnections = 4
 	// Stretches of sparse and dense ids make the guess at the middle fail both ways.
@@ -43,23 +43,10 @@ func TestHalvesReadAtOnceLeaveNoPageOut(t *testing.T) {
 	want := f.joined()
 	require.Len(t, want, pages)
 
-	var exported, scanned []arc.Arc
-	read, err := f.source.Links(t.Context())
-	require.NoError(t, err)
-	for done := uint32(0); done < arc.MaxID; {
-		arcs, last, err := read(t.Context(), done+1, leastSplit)
-		require.NoError(t, err)
-		exported, done = append(exported, arcs...), last
+	var scanned []arc.Arc
+	for _, page := range f.scanned(leastSplit) {
+		scanned = append(scanned, arc.Arc{Parent: page.ID, Child: page.ID})
 	}
-	for done := uint32(0); done < arc.MaxID; {
-		scan, err := f.source.Scan(t.Context(), done+1, leastSplit)
-		require.NoError(t, err)
-		require.Len(t, scan.Titles, len(scan.Pages))
-		for _, page := range scan.Pages {
-			scanned = append(scanned, arc.Arc{Parent: page.ID, Child: page.ID})
-		}
-		done = scan.Range.Last
-	}
-	require.Equal(t, want, exported)
+	require.Equal(t, want, f.exported(leastSplit))
 	require.Equal(t, want, scanned)
 }

@@ -3,7 +3,6 @@ package sqlwiki
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 
 	"github.com/wikisync/wikisync/internal/base/sqltext"
@@ -33,51 +32,42 @@ func (s *Source) Pages(ctx context.Context, ids []uint32, titles []wiki.Title) (
 // Scan implements [source.Scanner].
 func (s *Source) Scan(ctx context.Context, first uint32, limit int) (wiki.Scan, error) {
 	return read(ctx, s, func() (wiki.Scan, error) {
-		var halves [2]wiki.Scan
+		var halves [2][]wiki.PageInfo
 		readHalf := func(half int, ids arc.Range, limit int) (last uint32, rows int, err error) {
-			halves[half], rows, err = s.scanRange(ctx, ids, limit)
-			return halves[half].Range.Last, rows, err
+			halves[half], last, rows, err = s.scanRange(ctx, ids, limit)
+			return last, rows, err
 		}
 		last, both, err := s.scans.read(s.links, first, limit, readHalf)
 		if err != nil {
 			return wiki.Scan{}, err
 		}
-		scan := halves[0]
+		scan := wiki.Scan{Range: arc.Range{First: first, Last: last}, Pages: halves[0], Lacks: s.schema.lacks}
 		if both {
-			scan.Pages = append(scan.Pages, halves[1].Pages...)
-			maps.Copy(scan.Titles, halves[1].Titles)
+			scan.Pages = append(scan.Pages, halves[1]...)
 		}
-		scan.Range.Last = last
-		return scan, nil
+		return scan, s.addCategoryFacts(ctx, scan.Pages)
 	})
 }
 
-func (s *Source) scanRange(ctx context.Context, ids arc.Range, limit int) (scan wiki.Scan, rows int, err error) {
-	scan = wiki.Scan{Range: ids, Titles: map[uint32]string{}}
-	linked := s.schema.page.first("page_links_updated", "page_touched")
-	statement := fmt.Sprintf("SELECT page_id, page_namespace, CASE WHEN page_namespace = %d THEN page_title END, %s "+
-		"FROM %s WHERE %s ORDER BY page_id LIMIT %d",
-		wiki.CategoryNamespace, linked, s.table("page"), within("page_id", ids), limit)
-	var last uint32
+// scanRange reads up to limit rows, and returns the last id that it has covered.
+func (s *Source) scanRange(
+	ctx context.Context, ids arc.Range, limit int,
+) (pages []wiki.PageInfo, last uint32, rows int, err error) {
+	statement := fmt.Sprintf("SELECT %s FROM %s child WHERE %s ORDER BY page_id LIMIT %d",
+		s.schema.infoFields(), s.table("page"), within("page_id", ids), limit)
 	err = s.links.query(ctx, statement, func(r row) {
-		title := r.title(1)
-		page := wiki.Status{ID: r.id(0), Linked: r.time(3)}
-		page.Tracked = s.options.Namespaces == nil || slices.Contains(s.options.Namespaces, title.Namespace)
-		if title.IsCategory() {
-			page.Category = title.Hash()
-			scan.Titles[page.ID] = title.Text
-		}
 		if rows == growAfter {
-			scan.Pages = slices.Grow(scan.Pages, limit-rows)
-		}
-		if page.ID != 0 && (page.Tracked || title.IsCategory()) {
-			scan.Pages = append(scan.Pages, page)
+			pages = slices.Grow(pages, limit-rows)
 		}
 		rows++
-		last = page.ID
+		last = r.id(0)
+		namespace := int(r.number(1))
+		if last != 0 && (namespace == wiki.CategoryNamespace || s.isTracked(namespace)) {
+			pages = append(pages, r.pageInfo())
+		}
 	})
-	if rows == limit && last != 0 {
-		scan.Range.Last = last
+	if rows < limit || last == 0 {
+		last = ids.Last
 	}
-	return scan, rows, err
+	return pages, last, rows, err
 }

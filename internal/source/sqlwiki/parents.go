@@ -1,21 +1,19 @@
 package sqlwiki
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
-// Parents reads the parents of the given pages. It is one query, so the links and the time
-// at which they were written belong together.
+// Parents reads the parents of the given pages. One query gives the links and the time
+// at which they were written, so the two belong together.
 func (s *Source) Parents(ctx context.Context, ids []uint32) (wiki.Parents, error) {
 	if len(ids) == 0 {
-		return wiki.Parents{}, nil
+		return read(ctx, s, func() (wiki.Parents, error) { return s.noParents(), nil })
 	}
 	return s.parentsWhere(ctx, "child.page_id IN ("+sqltext.Numbers(ids)+")")
 }
@@ -36,44 +34,82 @@ func (s *Source) ParentsFrom(ctx context.Context, first uint32, count int) (_ wi
 	return parents, last, err
 }
 
-func (s *Source) parentsWhere(ctx context.Context, where string) (wiki.Parents, error) {
-	found, err := read(ctx, s, func() (wiki.Parents, error) { return s.readParents(ctx, where) })
-	if err != nil {
-		return wiki.Parents{}, err
-	}
-	slices.SortFunc(found.Children, func(a, b wiki.Child) int { return cmp.Compare(a.ID, b.ID) })
-	return wiki.Parents{Children: slices.Compact(found.Children), Arcs: arc.Normalize(found.Arcs)}, nil
+// noParents is an empty result that says what the wiki cannot tell.
+func (s *Source) noParents() wiki.Parents {
+	return wiki.Parents{Lacks: s.schema.lacks, LinkedIsVague: !s.schema.page.has("page_links_updated")}
 }
 
-// readParents gives the children and arcs in the order of the rows.
-func (s *Source) readParents(ctx context.Context, where string) (found wiki.Parents, _ error) {
-	linked := "NULL"
-	if s.schema.page.has("page_links_updated") {
-		linked = "child.page_links_updated"
-	}
-	isUntitled := "0"
-	if s.schema.categoryByTitle() {
-		isUntitled = "cl_from IS NOT NULL AND COALESCE(LENGTH(cl_to), 0) = 0"
-	}
-	statement := fmt.Sprintf(
-		"SELECT child.page_id, child.page_namespace, %s, parent.page_id, %s FROM %s WHERE %s AND %s",
-		linked, isUntitled, s.arcJoin(), where, s.tracked("child"))
-	sawUntitled := false
-	err := s.links.query(ctx, statement, func(r row) {
-		child := r.id(0)
-		if n := len(found.Children); n == 0 || found.Children[n-1].ID != child {
-			isCategory := r.number(1) == wiki.CategoryNamespace
-			found.Children = append(found.Children, wiki.Child{ID: child, Linked: r.time(2), IsCategory: isCategory})
+func (s *Source) parentsWhere(ctx context.Context, where string) (wiki.Parents, error) {
+	return read(ctx, s, func() (wiki.Parents, error) {
+		found := s.noParents()
+		statement := fmt.Sprintf("SELECT %s, %s FROM %s WHERE %s AND %s",
+			s.schema.infoFields(), s.schema.membershipFields(), s.arcJoin(), where, s.trackedOrCategory("child"))
+		var links membershipReader
+		err := s.links.query(ctx, statement, func(r row) {
+			id := r.id(0)
+			if id == 0 {
+				return
+			}
+			if len(found.Pages) == 0 || found.Pages[len(found.Pages)-1].ID != id {
+				found.Pages = append(found.Pages, r.pageInfo())
+			}
+			if s.isTracked(int(r.number(1))) {
+				links.add(r[infoFieldCount:])
+			}
+		})
+		if err == nil && links.sawUntitled {
+			err = s.checkCategoryColumns(ctx)
 		}
-		if parent := r.id(3); parent != 0 {
-			found.Arcs = append(found.Arcs, arc.Arc{Parent: parent, Child: child})
+		if err != nil {
+			return wiki.Parents{}, err
 		}
-		sawUntitled = sawUntitled || r.number(4) != 0
+		found.Links = links.found
+		found.Normalize()
+		return found, s.addCategoryFacts(ctx, found.Pages)
 	})
-	if err == nil && sawUntitled {
-		err = s.checkCategoryColumns(ctx)
+}
+
+// membershipFields lists what [membershipReader.add] reads, of [Source.arcJoin].
+func (s *schema) membershipFields() string {
+	title := "NULL"
+	if s.categoryByID() {
+		title = "lt_title"
 	}
-	return found, err
+	return "cl_from, parent.page_id, " + s.categorylinks.first("cl_to") + ", " + title
+}
+
+// membershipReader gathers links from rows. Those to one category share its title.
+type membershipReader struct {
+	found  []wiki.Membership
+	titles map[string]string
+	// sawUntitled says that a link named no category, which may be the sign of a migration.
+	sawUntitled bool
+}
+
+// add reads the columns of [schema.membershipFields]. They are NULL for a page that is in no category.
+func (m *membershipReader) add(r row) {
+	member := r.id(0)
+	if member == 0 {
+		return
+	}
+	text := r.bytes(2)
+	if len(text) == 0 {
+		text = r.bytes(3)
+	}
+	if len(text) == 0 {
+		m.sawUntitled = true
+		return
+	}
+	title, isKnown := m.titles[string(text)]
+	if !isKnown {
+		if m.titles == nil {
+			m.titles = map[string]string{}
+		}
+		title = string(text)
+		m.titles[title] = title
+	}
+	category := wiki.Page{ID: r.id(1), Title: wiki.Category(title)}
+	m.found = append(m.found, wiki.Membership{Member: member, Category: category})
 }
 
 // arcJoin defines the arcs. Both ends are joined to the page table, since links outlive their

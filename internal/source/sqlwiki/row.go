@@ -29,7 +29,12 @@ func (r row) bytes(i int) []byte {
 	}
 }
 
-func (r row) text(i int) string { return string(r.bytes(i)) }
+func (r row) text(i int) string {
+	if text, ok := r[i].(string); ok {
+		return text
+	}
+	return string(r.bytes(i))
+}
 
 func (r row) number(i int) int64 {
 	if n, ok := r[i].(int64); ok || r[i] == nil {
@@ -39,7 +44,7 @@ func (r row) number(i int) int64 {
 	return int64(n)
 }
 
-// id reads a page id. What cannot be one becomes 0.
+// id reads a page id or a size. What cannot be one becomes 0.
 func (r row) id(i int) uint32 {
 	if n := r.number(i); n == int64(uint32(n)) {
 		return uint32(n)

@@ -8,10 +8,15 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/wiki"
 )
 
-// redetectInterval is how often a missing table is looked for: a restore brings them back one by one.
-const redetectInterval = 10 * time.Second
+const (
+	// redetectInterval is how often a missing table is looked for: a restore brings them back one by one.
+	redetectInterval = 10 * time.Second
+	// optionalInterval is the same for the tables and columns that only searches need. Many accounts never get them.
+	optionalInterval = 10 * time.Minute
+)
 
 // columns are a table's columns, or nil if the wiki has no such table.
 type columns []string
@@ -32,7 +37,11 @@ func (c columns) first(names ...string) string {
 // its target by title, by an id in linktarget, or during a migration either way, row by row.
 type schema struct {
 	page, categorylinks, templatelinks, recentchanges, logging columns
-	detected                                                   time.Time
+
+	lacks wiki.Facts
+	// hasInterwiki says that the table redirect has the column rd_interwiki.
+	hasInterwiki bool
+	detected     time.Time
 }
 
 func (s *schema) categoryByTitle() bool { return s.categorylinks.has("cl_to") }
@@ -40,12 +49,40 @@ func (s *schema) categoryByID() bool    { return s.categorylinks.has("cl_target_
 func (s *schema) templateByTitle() bool { return s.templatelinks.has("tl_namespace", "tl_title") }
 func (s *schema) templateByID() bool    { return s.templatelinks.has("tl_target_id") }
 
-func (s *schema) incomplete() bool {
-	return s.templatelinks == nil || s.recentchanges == nil || s.logging == nil
+// isDue reports whether it is time to look again for what is missing.
+func (s *schema) isDue() bool {
+	age := time.Since(s.detected)
+	lacksTables := s.templatelinks == nil || s.recentchanges == nil || s.logging == nil
+	return lacksTables && age > redetectInterval || s.lacks != 0 && age > optionalInterval
+}
+
+// optionalPageColumns are those that are read if the wiki has them.
+var optionalPageColumns = []string{
+	"page_len", "page_is_redirect", "page_links_updated", "page_touched", "page_latest", "page_content_model",
+}
+
+// grantedPageColumns serves an account that may read only some columns of the page table.
+func (s *Source) grantedPageColumns(ctx context.Context) (columns, error) {
+	granted := columns{"page_id", "page_namespace", "page_title"}
+	if err := s.links.try(ctx, strings.Join(granted, ", "), s.table("page")); err != nil {
+		return nil, err
+	}
+	for _, name := range optionalPageColumns {
+		err := s.links.try(ctx, name, s.table("page"))
+		if err == nil {
+			granted = append(granted, name)
+		} else if !isUnreadable(err) {
+			return nil, err
+		}
+	}
+	return granted, nil
 }
 
 func (s *Source) columnsOf(ctx context.Context, on *server, table string) (columns, error) {
 	names, err := on.columns(ctx, s.table(table))
+	if table == "page" && IsDenied(err) {
+		return s.grantedPageColumns(ctx)
+	}
 	// The logging table only repeats what recentchanges says of public events, so an account may lack it.
 	if IsMissingTable(err) || table == "logging" && IsDenied(err) {
 		return nil, nil
@@ -91,6 +128,9 @@ func (s *Source) detect(ctx context.Context) (*schema, error) {
 		return nil, s.unknownSchema("its table templatelinks has neither tl_title nor tl_target_id")
 	case linktarget == nil && (found.categoryByID() || found.templateByID()):
 		return nil, s.unknownSchema("its link tables refer to a table linktarget, which is missing")
+	}
+	if err := s.detectFacts(ctx, found); err != nil {
+		return nil, err
 	}
 	return found, nil
 }

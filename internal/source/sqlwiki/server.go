@@ -46,6 +46,11 @@ func (s *server) columns(ctx context.Context, table string) (columns, error) {
 	return s.queryWithin(ctx, queryTimeout, "SELECT * FROM "+table+" LIMIT 0", nil)
 }
 
+// try has the server check that the columns of the tables can be read.
+func (s *server) try(ctx context.Context, columns, tables string) error {
+	return s.query(ctx, "SELECT "+columns+" FROM "+tables+" LIMIT 0", nil)
+}
+
 // queryWithin also returns the names of the columns. Visit may be nil.
 func (s *server) queryWithin(
 	ctx context.Context, timeout time.Duration, statement string, visit func(row),

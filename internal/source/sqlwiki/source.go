@@ -92,16 +92,15 @@ func (s *Source) connect(ctx context.Context) error {
 // errStaleSchema means that a read saw signs of a migration.
 var errStaleSchema = errors.New("the wiki's schema is changing")
 
-// read makes an attempt that depends on the schema, and one more if the schema has changed under it.
+// read makes an attempt that depends on the schema, and one more if the schema or the rights have changed under it.
 func read[T any](ctx context.Context, s *Source, attempt func() (T, error)) (result T, err error) {
-	if s.schema == nil || s.schema.incomplete() && time.Since(s.schema.detected) > redetectInterval {
+	if s.schema == nil || s.schema.isDue() {
 		if err := s.Check(ctx); err != nil {
 			return result, err
 		}
 	}
 	result, err = attempt()
-	isStale := errors.Is(err, errNoColumn) || errors.Is(err, errNoTable) || errors.Is(err, errStaleSchema)
-	if !isStale {
+	if !isUnreadable(err) && !errors.Is(err, errStaleSchema) {
 		return result, err
 	}
 	if err := s.Check(ctx); err != nil {
@@ -135,12 +134,23 @@ func (s *Source) titleIn(namespaceColumn, titleColumn string, titles []wiki.Titl
 }
 
 // tracked is the condition that the page with the given alias is a child in the graph.
-// The sum keeps the optimizer on the primary key, away from the index on namespace and title.
-func (s *Source) tracked(alias string) string {
-	if s.options.Namespaces == nil {
+func (s *Source) tracked(alias string) string { return inNamespaces(alias, s.options.Namespaces) }
+
+// trackedOrCategory is the condition that the page with the given alias can be at either end of an arc.
+func (s *Source) trackedOrCategory(alias string) string {
+	if s.isTracked(wiki.CategoryNamespace) {
+		return s.tracked(alias)
+	}
+	return inNamespaces(alias, slices.Concat(s.options.Namespaces, []int{wiki.CategoryNamespace}))
+}
+
+// inNamespaces takes nil for all. The sum keeps the optimizer on the primary key,
+// away from the index on namespace and title.
+func inNamespaces(alias string, namespaces []int) string {
+	if namespaces == nil {
 		return "1 = 1"
 	}
-	return alias + ".page_namespace + 0 IN (" + sqltext.Numbers(s.options.Namespaces) + ")"
+	return alias + ".page_namespace + 0 IN (" + sqltext.Numbers(namespaces) + ")"
 }
 
 // union joins selects that may each have an order and a limit.

@@ -1,6 +1,7 @@
 package sqlwiki
 
 import (
+	"cmp"
 	"database/sql"
 	"fmt"
 	"math"
@@ -129,30 +130,61 @@ func (f *fixture) joined() []arc.Arc {
 func (f *fixture) requireArcs(want []arc.Arc, limit int) {
 	f.t.Helper()
 	ctx := f.t.Context()
-	var audited, exported []arc.Arc
+	var audited []arc.Arc
 	var ids []uint32
 	for done := uint32(0); done < arc.MaxID; {
 		parents, last, err := f.source.ParentsFrom(ctx, done+1, limit)
 		require.NoError(f.t, err)
-		for _, child := range parents.Children {
-			ids = append(ids, child.ID)
+		for _, page := range parents.Pages {
+			ids = append(ids, page.ID)
 		}
-		audited, done = append(audited, parents.Arcs...), last
+		audited, done = append(audited, parents.Arcs()...), last
 	}
-	read, err := f.source.Links(ctx)
-	require.NoError(f.t, err)
-	for done := uint32(0); done < arc.MaxID; {
-		arcs, last, err := read(ctx, done+1, limit)
-		require.NoError(f.t, err)
-		exported, done = append(exported, arcs...), last
-	}
-	exported = slices.DeleteFunc(exported, func(a arc.Arc) bool { _, ok := slices.BinarySearch(ids, a.Child); return !ok })
+	exported := f.exported(limit)
 	parents, err := f.source.Parents(ctx, ids)
 	require.NoError(f.t, err)
 	require.NotEmpty(f.t, want)
 	require.Equal(f.t, want, audited)
 	require.Equal(f.t, want, exported)
-	require.Equal(f.t, want, parents.Arcs)
+	require.Equal(f.t, want, parents.Arcs())
+}
+
+// scanned reads all pages in slices.
+func (f *fixture) scanned(limit int) (pages []wiki.PageInfo) {
+	for done := uint32(0); done < arc.MaxID; {
+		scan, err := f.source.Scan(f.t.Context(), done+1, limit)
+		require.NoError(f.t, err)
+		require.Equal(f.t, done+1, scan.Range.First)
+		pages, done = append(pages, scan.Pages...), scan.Range.Last
+	}
+	return pages
+}
+
+// exported joins the pages to the links, as an import does.
+func (f *fixture) exported(limit int) (arcs []arc.Arc) {
+	pages := f.scanned(max(limit, 100))
+	var categories wiki.Dictionary
+	parents := map[uint32]uint32{}
+	for _, page := range pages {
+		if page.Title.IsCategory() {
+			parents[categories.Number([]byte(page.Title.Text))] = page.ID
+		}
+	}
+	read, err := f.source.Links(f.t.Context(), &categories)
+	require.NoError(f.t, err)
+	for done := uint32(0); done < arc.MaxID; {
+		links, last, err := read(f.t.Context(), done+1, limit)
+		require.NoError(f.t, err)
+		require.True(f.t, slices.IsSortedFunc(links, func(a, b wiki.Link) int { return cmp.Compare(a.Member, b.Member) }))
+		for _, link := range links {
+			member := wiki.FindPage(pages, link.Member)
+			if parents[link.Category] != 0 && member != nil && f.source.isTracked(member.Title.Namespace) {
+				arcs = append(arcs, arc.Arc{Parent: parents[link.Category], Child: link.Member})
+			}
+		}
+		done = last
+	}
+	return arc.Normalize(arcs)
 }
 
 func TestEveryWayOfReadingEqualsTheJoin(t *testing.T) {
@@ -216,8 +248,9 @@ func TestTheGreatestPageIDAndNamespacesAreHonoured(t *testing.T) {
 		f.requireArcs([]arc.Arc{{Parent: top, Child: arc.MaxID}}, 1)
 		scan, err := f.source.Scan(t.Context(), 1, 3)
 		require.NoError(t, err)
-		assert.Equal(t, map[uint32]string{top: "Top", arc.MaxID: "Sub"}, scan.Titles)
 		require.Len(t, scan.Pages, 2)
+		assert.Equal(t, wiki.Page{ID: top, Title: wiki.Category("Top")}, scan.Pages[0].Page)
+		assert.Equal(t, wiki.Page{ID: arc.MaxID, Title: wiki.Category("Sub")}, scan.Pages[1].Page)
 		assert.WithinDuration(t, time.Now(), scan.Pages[1].Linked.Std(), time.Minute)
 	})
 }
