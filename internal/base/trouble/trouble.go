@@ -14,6 +14,8 @@ const (
 	DatabaseMissing     = "database missing"
 	DatabaseError       = "database error"
 	SchemaUnknown       = "schema unknown"
+	DumpUnreachable     = "dump unreachable"
+	DumpUnusable        = "dump unusable"
 	GraphUnreachable    = "graph server unreachable"
 	GraphDenied         = "graph access denied"
 	GraphMissing        = "graph missing"
