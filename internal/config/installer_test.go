@@ -16,7 +16,9 @@ func TestMain(m *testing.M) { os.Exit(testenv.Main(m)) }
 func resolveInstalled(t *testing.T, installed *testenv.MediaWiki) config.Wiki {
 	w := resolveWith(t, installed, "")
 	assert.Empty(t, w.Notes)
-	assert.Equal(t, w, resolveWith(t, installed, "php"), "MediaWiki itself says otherwise")
+	asked := resolveWith(t, installed, "php")
+	asked.Naming = w.Naming // Names are learned later.
+	assert.Equal(t, w, asked, "MediaWiki itself says otherwise")
 	return w
 }
 

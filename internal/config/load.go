@@ -66,6 +66,7 @@ func defaults(file string) (*Config, error) {
 		ListPeriod: 15 * time.Second,
 		Wikibase:   defaultWikibase(),
 		phpCache:   new(phpCache),
+		codeCache:  new(codeCache),
 	}, nil
 }
 

@@ -62,6 +62,7 @@ func TestDefaults(t *testing.T) {
 		assert.Equal(t, file != "", c.Configured("NAME"))
 		assert.Equal(t, file != "", c.File != "")
 		c.File, c.Wikis, c.sync, c.wikiSections, c.phpCache = "", nil, section{}, nil, nil
+		c.codeCache = nil
 		assert.Equal(t, &Config{
 			StateDir: filepath.Join(dir, "wikisync-data"), HTTPListen: "127.0.0.1:8080", MySQL: mysql, GraphServ: graphServ,
 			Embedded: Embedded{Listen: "127.0.0.1:6666"}, Meta: sqlwiki.Meta{MySQL: mysql}, ListPeriod: 15 * time.Second,

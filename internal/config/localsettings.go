@@ -49,6 +49,11 @@ func (c *Config) applyLocalSettings(w *Wiki, origin Origin, own section) error {
 		return err
 	}
 	w.Private = p.private()
+	if p.ranPHP {
+		w.Naming.MediaWiki = p.query.maintenance()
+	} else {
+		w.Naming.FromFile = p.site(c.codeCache)
+	}
 	if !own.sets("table_prefix") {
 		w.TablePrefix = p.tablePrefix()
 	}

@@ -83,10 +83,7 @@ func (q phpQuery) run() (*phpvars.Script, error) {
 	if err != nil {
 		return nil, err
 	}
-	args := []string{filepath.Join(dir, settingsScript), "--conf", q.file}
-	if q.wikiID != "" {
-		args = append(args, "--wiki="+q.wikiID)
-	}
+	args := q.maintenance().Arguments(settingsScript)
 	failure := func(cause error) error {
 		return fmt.Errorf("MediaWiki did not tell its settings (%w); to see why, run `%s %s` as this user",
 			cause, q.program, strings.Join(args, " "))
@@ -117,14 +114,24 @@ func (q phpQuery) run() (*phpvars.Script, error) {
 	return settings, nil
 }
 
+// maintenance returns the way to run other scripts for the same wiki.
+func (q phpQuery) maintenance() Maintenance {
+	dir, _ := q.mediaWikiDir() // Without one, the query itself fails.
+	return Maintenance{PHP: q.program, Dir: dir, LocalSettings: q.file, WikiID: q.wikiID}
+}
+
+// codeDirs returns the folders in which MediaWiki's code may be, the likeliest first.
+func codeDirs(installDir string) []string {
+	if os.Getenv("MW_INSTALL_PATH") != "" {
+		return []string{installDir}
+	}
+	return []string{installDir, packagedMediaWiki}
+}
+
 // mediaWikiDir returns the folder that has MediaWiki's script.
 func (q phpQuery) mediaWikiDir() (string, error) {
 	installDir := installDirOf(q.file)
-	candidates := []string{installDir}
-	if os.Getenv("MW_INSTALL_PATH") == "" {
-		candidates = append(candidates, packagedMediaWiki)
-	}
-	for _, dir := range candidates {
+	for _, dir := range codeDirs(installDir) {
 		if isRegularFile(filepath.Join(dir, settingsScript)) {
 			return dir, nil
 		}

@@ -25,6 +25,7 @@ type phpSettings struct {
 	file, installDir string
 	// ranPHP says that the values are MediaWiki's own.
 	ranPHP bool
+	query  phpQuery
 	// problems stop the wiki, until it has the keys in missingKeys. Notes do not.
 	problems, missingKeys, notes []string
 }
@@ -45,7 +46,8 @@ func (c *Config) readPHPSettings(path, php, wikiID string) (*phpSettings, error)
 	}
 	p := &phpSettings{file: file, installDir: installDirOf(file), ranPHP: php != ""}
 	if p.ranPHP {
-		p.Script, err = c.phpCache.get(phpQuery{program: php, file: file, wikiID: wikiID})
+		p.query = phpQuery{program: php, file: file, wikiID: wikiID}
+		p.Script, err = c.phpCache.get(p.query)
 	} else {
 		p.Script, err = phpvars.Read(file, map[string]string{"IP": p.installDir})
 	}

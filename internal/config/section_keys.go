@@ -58,6 +58,7 @@ func wikiKeys(w *Wiki) keys {
 		},
 		mysqlKeys(&w.MySQL),
 		syncKeys(w),
+		namingKeys(&w.Naming),
 		graphServKeys(&w.GraphServ).prefixed("graphserv_"),
 	)
 }

@@ -45,6 +45,7 @@ type Config struct {
 	notes     []string
 	listNotes []string
 	phpCache  *phpCache
+	codeCache *codeCache
 }
 
 // GraphServ says how to reach a graph server.
@@ -83,6 +84,8 @@ type Wiki struct {
 	WikiDelay time.Duration
 	// Private says that the wiki's LocalSettings.php forbids anonymous reading.
 	Private bool
+	// Naming is how the names of the wiki's namespaces are known, or can be learned.
+	Naming Naming
 	// Notes name what was not followed in the wiki's files and could change these settings.
 	Notes []string
 }

@@ -69,10 +69,7 @@ func inheritedClientKeys(c *options.Client) keys {
 }
 
 func clientKeys(c *options.Client) keys {
-	return append(inheritedClientKeys(c),
-		typed("site_id", &c.SiteID, parseSiteID),
-		typed("api_url", &c.APIURL, parseAPIURL),
-		typed("namespace_names", &c.NamespaceNames, parseNamespaceNames))
+	return append(inheritedClientKeys(c), typed("site_id", &c.SiteID, parseSiteID))
 }
 
 // applyWikibase applies [wikibase], and reads its file of clients.
@@ -107,12 +104,14 @@ func (c *Config) SiteID(name string) string {
 
 // Client resolves any wiki's settings as a Wikibase client. No repo need be configured.
 func (c *Config) Client(name string) (options.Client, error) {
-	tables, err := c.Tables(name)
+	w, err := c.Wiki(name, Origin{})
 	if err != nil {
 		return options.Client{}, err
 	}
 	settings := options.Client{
-		Wiki:                   tables,
+		Wiki:                   w.Tables(),
+		APIURL:                 string(w.Naming.APIURL),
+		NamespaceNames:         w.Naming.givenNumbers(),
 		SiteID:                 c.SiteID(name),
 		RepoSiteID:             c.SiteID(c.Wikibase.Repo),
 		IsRepo:                 name == c.Wikibase.Repo,

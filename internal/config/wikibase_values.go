@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"net/url"
 	"regexp"
 	"strconv"
 	"strings"
@@ -50,26 +49,4 @@ func parseInterwiki(s string) (string, error) {
 		return "", errors.New("use an interwiki prefix, such as d")
 	}
 	return s, nil
-}
-
-func parseAPIURL(s string) (string, error) {
-	parsed, err := url.Parse(s)
-	if err != nil || !isHTTP(parsed) || parsed.Host == "" {
-		return "", errors.New("use the address of the wiki's api.php, such as https://wiki.example/w/api.php")
-	}
-	return s, nil
-}
-
-func parseNamespaceNames(s string) (map[string]int, error) {
-	names := map[string]int{}
-	for pair := range strings.SplitSeq(strings.TrimSuffix(s, ","), ",") {
-		number, name, _ := strings.Cut(pair, ":")
-		n, err := strconv.ParseUint(strings.TrimSpace(number), 10, 31)
-		name = strings.TrimSpace(name)
-		if err != nil || name == "" || strings.Contains(name, ":") {
-			return nil, errors.New("use number:name pairs with commas between them, such as 1:Diskussion, 14:Kategorie")
-		}
-		names[name] = int(n)
-	}
-	return names, nil
 }

@@ -177,7 +177,7 @@ func (s *Script) atom(t token) Value {
 	case t.kind == word && decimal.MatchString(t.text):
 		return Value{Text: t.text}
 	}
-	if value, defined := s.constants[t.text]; defined && t.kind == word {
+	if value, defined := s.Constant(t.text); defined && t.kind == word {
 		return value
 	}
 	return s.unknown(t, computed)

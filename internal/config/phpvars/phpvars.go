@@ -8,9 +8,19 @@ package phpvars
 import (
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/wikisync/wikisync/internal/base/textfile"
 )
+
+// namespaceConstants are in the order of their values, from firstNamespace on.
+var namespaceConstants = []string{
+	"NS_MEDIA", "NS_SPECIAL", "NS_MAIN", "NS_TALK", "NS_USER", "NS_USER_TALK", "NS_PROJECT", "NS_PROJECT_TALK",
+	"NS_FILE", "NS_FILE_TALK", "NS_MEDIAWIKI", "NS_MEDIAWIKI_TALK", "NS_TEMPLATE", "NS_TEMPLATE_TALK",
+	"NS_HELP", "NS_HELP_TALK", "NS_CATEGORY", "NS_CATEGORY_TALK",
+}
+
+const firstNamespace = -2
 
 // Script is the outcome of reading a file.
 type Script struct {
@@ -20,6 +30,8 @@ type Script struct {
 	Gaps []Gap
 	// Missed is the first include that PHP would run and that could not be followed, if any.
 	Missed *Value
+	// Extensions are those that are certainly loaded by their names.
+	Extensions []string
 
 	constants map[string]Value
 	// included holds each file that was entered; open holds those not yet left.
@@ -44,6 +56,15 @@ func Read(path string, preset map[string]string) (*Script, error) {
 		s.Variables[name] = Value{Text: text}
 	}
 	return s, s.runFile(path, true)
+}
+
+// Constant returns a constant that the file defines, or one of MediaWiki's own for a namespace.
+func (s *Script) Constant(name string) (_ Value, defined bool) {
+	if i := slices.Index(namespaceConstants, name); i >= 0 {
+		return Value{Text: strconv.Itoa(firstNamespace + i)}, true
+	}
+	value, defined := s.constants[name]
+	return value, defined
 }
 
 // file is the one being read.

@@ -58,6 +58,8 @@ func (s *Script) runStatement(tokens []token) error {
 	case isCall(tokens) && first.is("define") && tokenAt(tokens, 3).is(","):
 		s.define(tokens[2], split(tokens[4:len(tokens)-1], ",")[0])
 		return nil
+	case isCall(tokens) && first.is("wfLoadExtension", "wfLoadExtensions"):
+		s.noteExtensions(s.evaluate(first, tokens[2:len(tokens)-1]))
 	case first.is("const") && tokenAt(tokens, 2).is("="):
 		s.define(tokens[1], tokens[3:])
 		return nil
@@ -135,6 +137,16 @@ func (s *Script) withElement(start token, array Value, subscripts []token, value
 func (s *Script) define(name token, expression []token) {
 	if _, defined := s.constants[name.text]; !defined {
 		s.constants[name.text] = s.evaluate(name, expression)
+	}
+}
+
+// noteExtensions takes the name of an extension, or a list of names.
+func (s *Script) noteExtensions(names Value) {
+	if names.Unknown == "" && names.Text != "" {
+		s.Extensions = append(s.Extensions, names.Text)
+	}
+	for _, e := range names.Entries {
+		s.noteExtensions(e.Value)
 	}
 }
 

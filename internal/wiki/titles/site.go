@@ -188,5 +188,36 @@ func (n Namespace) merge(other Namespace) Namespace {
 			n.Aliases = append(n.Aliases, alias)
 		}
 	}
+	slices.Sort(n.Aliases)
 	return n
+}
+
+// Equal reports whether two sites know the same.
+func (s *Site) Equal(other *Site) bool {
+	if s == other {
+		return true
+	}
+	s, other = s.orEmpty(), other.orEmpty()
+	return s.Language == other.Language &&
+		s.Version == other.Version &&
+		s.ArticleURL == other.ArticleURL &&
+		s.Case == other.Case &&
+		s.Complete == other.Complete &&
+		slices.EqualFunc(s.Namespaces, other.Namespaces, Namespace.equal)
+}
+
+func (n Namespace) equal(other Namespace) bool {
+	return n.ID == other.ID && n.Name == other.Name && n.Case == other.Case && slices.Equal(n.Aliases, other.Aliases)
+}
+
+// Numbers returns the namespaces' numbers by each name that the Site lists.
+func (s *Site) Numbers() map[string]int {
+	numbers := map[string]int{}
+	for _, namespace := range s.orEmpty().Namespaces {
+		for _, name := range slices.Concat([]string{namespace.Name}, namespace.Aliases) {
+			numbers[name] = namespace.ID
+		}
+	}
+	delete(numbers, "")
+	return numbers
 }

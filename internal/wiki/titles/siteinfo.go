@@ -1,6 +1,7 @@
 package titles
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
@@ -34,7 +35,8 @@ type siteInfo struct {
 // version 1 or 2. An error speaks of the API as "it".
 func FromSiteInfo(answer []byte) (*Site, error) {
 	var info siteInfo
-	err := json.Unmarshal(answer, &info)
+	// A decoder lets PHP's warnings follow the answer.
+	err := json.NewDecoder(bytes.NewReader(answer)).Decode(&info)
 	if info.Error.Code != "" {
 		return nil, fmt.Errorf("it answers with the error %q", info.Error.Code)
 	}

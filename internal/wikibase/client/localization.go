@@ -1,11 +1,11 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"net/http"
 	"net/url"
@@ -16,6 +16,7 @@ import (
 	"github.com/wikisync/wikisync/internal/base/outbound"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/wiki"
+	"github.com/wikisync/wikisync/internal/wiki/titles"
 )
 
 const (
@@ -88,17 +89,22 @@ func (w *Wiki) loadLocalization(ctx context.Context) (localization, error) {
 				"cannot get the namespaces of %s from its API: %w; check api_url in [wiki.%[1]s]",
 				w.Settings.Wiki.Name, err)
 		}
-		local.namespaces = info.namespaces()
+		clear(local.namespaces)
+		local.addNamespaces(info.site.Numbers())
 		for _, message := range info.Query.AllMessages {
 			if message.Content != "" {
 				local.messages[strings.TrimPrefix(message.Name, messagePrefix)] = message.Content
 			}
 		}
 	}
-	for name, namespace := range w.Settings.NamespaceNames {
-		local.namespaces[namespaceKey(name)] = namespace
-	}
+	local.addNamespaces(w.Settings.NamespaceNames)
 	return local, nil
+}
+
+func (l localization) addNamespaces(numbers map[string]int) {
+	for name, namespace := range numbers {
+		l.namespaces[namespaceKey(name)] = namespace
+	}
 }
 
 // CheckAPI proves that the wiki's API answers, if one is configured.
@@ -109,32 +115,10 @@ func (w *Wiki) CheckAPI(ctx context.Context) error {
 
 // siteInfo is the part of the API's answer that matters.
 type siteInfo struct {
-	Error struct{ Code string }
+	site  *titles.Site
 	Query struct {
-		Namespaces map[string]struct {
-			ID              int
-			Name, Canonical string
-		}
-		NamespaceAliases []struct {
-			ID    int
-			Alias string
-		}
 		AllMessages []struct{ Name, Content string }
 	}
-}
-
-// namespaces returns the ids by all their names.
-func (info siteInfo) namespaces() map[string]int {
-	ids := map[string]int{}
-	for _, namespace := range info.Query.Namespaces {
-		ids[namespaceKey(namespace.Name)] = namespace.ID
-		ids[namespaceKey(namespace.Canonical)] = namespace.ID
-	}
-	for _, alias := range info.Query.NamespaceAliases {
-		ids[namespaceKey(alias.Alias)] = alias.ID
-	}
-	delete(ids, "")
-	return ids
 }
 
 func siteInfoURL(apiURL string) (string, error) {
@@ -179,12 +163,11 @@ func fetchSiteInfo(ctx context.Context, apiURL string) (info siteInfo, _ error) 
 	if response.StatusCode != http.StatusOK {
 		return info, fmt.Errorf("it answers with the status %d", response.StatusCode)
 	}
-	err = json.NewDecoder(io.LimitReader(response.Body, maxAPIAnswer)).Decode(&info)
-	if info.Error.Code != "" {
-		return info, fmt.Errorf("it answers with the error %q", info.Error.Code)
+	answer := outbound.Read(response, maxAPIAnswer)
+	info.site, err = titles.FromSiteInfo(answer)
+	if err != nil {
+		return info, err
 	}
-	if err != nil || len(info.Query.Namespaces) == 0 {
-		return info, errors.New("its answer is not MediaWiki's")
-	}
-	return info, nil
+	err = json.NewDecoder(bytes.NewReader(answer)).Decode(&info)
+	return info, err
 }
