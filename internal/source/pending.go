@@ -1,0 +1,18 @@
+package source
+
+import "errors"
+
+// Pending is the error of a call that has done a part of the work that its answer needs. It is no failure:
+// the caller asks again, and may do other work first. Only Scan, ParentsFrom and a [LinkReader] return it.
+type Pending struct {
+	// Done is the number of pages that have been read. Total is about how many there are, or 0 if unknown.
+	Done, Total int64
+}
+
+func (*Pending) Error() string { return "the pages are still being listed" }
+
+// IsPending reports whether err is a [Pending].
+func IsPending(err error) bool {
+	_, ok := errors.AsType[*Pending](err)
+	return ok
+}
