@@ -8,8 +8,6 @@ import (
 	"time"
 )
 
-const timestampFormat = "20060102150405"
-
 // editor runs the statements of one edit. After the first error it does nothing more.
 type editor struct {
 	*Wiki
@@ -18,7 +16,7 @@ type editor struct {
 		ExecContext(context.Context, string, ...any) (sql.Result, error)
 		QueryContext(context.Context, string, ...any) (*sql.Rows, error)
 	}
-	// now is the time of the edit, in MediaWiki's 14 digits.
+	// now is the time of the edit, as the database takes it.
 	now string
 	err error
 }
@@ -39,7 +37,7 @@ func (w *Wiki) transact(ctx context.Context, change func(*editor)) error {
 	if err != nil {
 		return err
 	}
-	e := &editor{Wiki: w, ctx: ctx, conn: tx, now: time.Now().UTC().Format(timestampFormat)}
+	e := &editor{Wiki: w, ctx: ctx, conn: tx, now: w.timestamp(time.Now())}
 	change(e)
 	if e.err != nil {
 		_ = tx.Rollback() // The edit's own error says more.
@@ -54,19 +52,15 @@ func (e *editor) fail(err error) {
 	}
 }
 
-// exec returns the id of the last row inserted, if the statement inserts.
-func (e *editor) exec(query string, args ...any) (id int64) {
+// exec returns nil after an error.
+func (e *editor) exec(query string, args ...any) sql.Result {
 	if e.err != nil {
-		return 0
+		return nil
 	}
-	result, err := e.conn.ExecContext(e.ctx, e.names.Replace(query), args...)
-	if err != nil {
-		e.fail(err)
-		return 0
-	}
-	id, err = result.LastInsertId()
+	query, args = e.translate(query, args)
+	result, err := e.conn.ExecContext(e.ctx, query, args...)
 	e.fail(err)
-	return id
+	return result
 }
 
 // each scans every row into fields, and calls visit, which must not use the database.
@@ -74,7 +68,8 @@ func (e *editor) each(query string, args, fields []any, visit func()) {
 	if e.err != nil {
 		return
 	}
-	rows, err := e.conn.QueryContext(e.ctx, e.names.Replace(query), args...)
+	query, args = e.translate(query, args)
+	rows, err := e.conn.QueryContext(e.ctx, query, args...)
 	if err != nil {
 		e.fail(err)
 		return
@@ -108,7 +103,7 @@ func list[T any](e *editor, query string, args ...any) []T {
 type row []any
 
 // insert writes rows, leaving out the columns that the layout lacks. Given one row, it returns its id.
-func (e *editor) insert(t table, rows ...row) int64 {
+func (e *editor) insert(t table, rows ...row) (id int64) {
 	var names []string
 	for _, c := range t.columns {
 		if c.present {
@@ -118,16 +113,31 @@ func (e *editor) insert(t table, rows ...row) int64 {
 	if len(rows) == 0 || len(names) == 0 {
 		return 0
 	}
+	// PostgreSQL takes no NULL for an id that it is to choose, and tells that id only if it is asked to.
+	usesSequence := e.options.Postgres && t.serial() != ""
 	args := make([]any, 0, len(rows)*len(names))
-	for _, r := range rows {
+	values := make([]string, len(rows))
+	otherValues := strings.Repeat(", ?", len(names)-1) + ")"
+	for n, r := range rows {
+		takesDefault := usesSequence && r[0] == nil
+		values[n] = choose(takesDefault, "(DEFAULT", "(?") + otherValues
 		for i, c := range t.columns {
-			if c.present {
+			if c.present && (i > 0 || !takesDefault) {
 				args = append(args, r[i])
 			}
 		}
 	}
-	placeholders := "(?" + strings.Repeat(", ?", len(names)-1) + ")"
-	values := placeholders + strings.Repeat(", "+placeholders, len(rows)-1)
-	statement := fmt.Sprintf("INSERT INTO {%s} (%s) VALUES %s", t.name, strings.Join(names, ", "), values)
-	return e.exec(statement, args...)
+	statement := fmt.Sprintf("INSERT INTO {%s} (%s) VALUES %s",
+		t.name, strings.Join(names, ", "), strings.Join(values, ", "))
+	if usesSequence {
+		e.get(statement+" RETURNING "+t.serial(), args, &id)
+		return id
+	}
+	result := e.exec(statement, args...)
+	if e.err != nil || t.serial() == "" {
+		return 0
+	}
+	id, err := result.LastInsertId()
+	e.fail(err)
+	return id
 }

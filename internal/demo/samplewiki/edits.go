@@ -111,7 +111,8 @@ func (e *editor) store(p page, c Content) page {
 	} else {
 		e.revise(p)
 	}
-	e.exec("REPLACE INTO {wikitext} (wt_page, wt_json) VALUES (?, ?)", e.contentRow(p, c)...)
+	e.exec("DELETE FROM {wikitext} WHERE wt_page = ?", p.id)
+	e.insert(e.schema.wikitext, e.contentRow(p, c))
 	e.relink(p)
 	e.queueUsers(p.Title, true)
 	return p
@@ -149,8 +150,8 @@ func (e *editor) log(p page, loggedID uint32, kind, action, params string) {
 }
 
 func (e *editor) remove(p page, action string) {
-	e.exec("REPLACE INTO {archive} (ar_page_id, ar_namespace, ar_title, ar_timestamp) VALUES (?, ?, ?, ?)",
-		p.id, p.Namespace, p.key(), p.touched)
+	e.exec("DELETE FROM {archive} WHERE ar_namespace = ? AND ar_title = ?", p.Namespace, p.key())
+	e.insert(e.schema.archive, row{p.id, p.Namespace, p.key(), p.touched})
 	e.exec("DELETE FROM {page} WHERE page_id = ?", p.id)
 	e.unlink(p)
 	e.exec("DELETE FROM {recentchanges} WHERE rc_cur_id = ? AND rc_logid = 0", p.id)

@@ -18,16 +18,17 @@ func (w *Wiki) load(ctx context.Context, fill func(*loader)) error {
 		if len(list[uint32](e, "SELECT page_id FROM {page} LIMIT 1")) > 0 {
 			e.fail(fmt.Errorf("only an empty wiki can be filled: %w", ErrPageExists))
 		}
-		e.now = time.Now().UTC().Add(-24 * time.Hour).Format(timestampFormat)
+		e.now = w.timestamp(time.Now().Add(-24 * time.Hour))
 		l := &loader{editor: e, pending: map[string][]row{}}
 		fill(l)
 		l.flush()
+		l.advanceSequences()
 	})
 }
 
 func (l *loader) add(t table, rows ...row) {
 	// SQLite is slow to prepare long statements.
-	batch := choose(l.options.MySQL, 2000, 100)
+	batch := choose(l.options.MySQL || l.options.Postgres, 2000, 100)
 	l.pending[t.name] = append(l.pending[t.name], rows...)
 	if len(l.pending[t.name]) >= batch {
 		l.insert(t, l.pending[t.name]...)

@@ -1,5 +1,5 @@
 // Package samplewiki is a wiki without MediaWiki: it writes pages, links, recent changes and logs
-// to SQLite or MySQL as MediaWiki does, in the schema of any of several releases.
+// to SQLite, MySQL or PostgreSQL as MediaWiki does, in the schema of any of several releases.
 // It serves the demo, fault injection, benchmarks and tests.
 //
 // Unlike MediaWiki, it makes each edit in one transaction. All its state is in the database,
@@ -104,8 +104,8 @@ func prose(t Title) int {
 
 // Options says what kind of wiki to create.
 type Options struct {
-	// MySQL is false for SQLite.
-	MySQL bool
+	// With neither MySQL nor Postgres, the database is SQLite.
+	MySQL, Postgres bool
 	// Layout is MW139 if zero.
 	Layout Layout
 	Prefix string
@@ -158,9 +158,12 @@ func Create(ctx context.Context, db *sql.DB, o Options) (*Wiki, error) {
 	w := &Wiki{db: db, options: o, schema: schemaOf(o.Layout)}
 	openName := strings.TrimSuffix(sqltext.Name(o.Prefix), "`")
 	w.names = strings.NewReplacer("{", openName, "}", "`")
+	if o.Postgres {
+		w.names = strings.NewReplacer("{", `"`+strings.ReplaceAll(o.Prefix, `"`, `""`), "}", `"`)
+	}
 	return w, w.edit(ctx, func(e *editor) {
 		for _, t := range w.schema.tables() {
-			for _, statement := range t.create(o.MySQL) {
+			for _, statement := range t.create(o) {
 				e.exec(statement)
 			}
 		}

@@ -2,18 +2,30 @@ package samplewiki
 
 var (
 	serialType = columnType{
-		mysql:  "INT UNSIGNED NOT NULL AUTO_INCREMENT PRIMARY KEY",
-		sqlite: "INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL",
+		mysql:    "INT UNSIGNED NOT NULL AUTO_INCREMENT PRIMARY KEY",
+		sqlite:   "INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL",
+		postgres: "SERIAL PRIMARY KEY",
 	}
-	bigSerialType = columnType{mysql: "BIG" + serialType.mysql, sqlite: serialType.sqlite}
-	idType        = columnType{mysql: "INT UNSIGNED", sqlite: "INTEGER"}
-	bigIDType     = columnType{mysql: "BIGINT UNSIGNED", sqlite: "BIGINT"}
-	intType       = columnType{mysql: "INT", sqlite: "INTEGER"}.withDefault("0")
-	flagType      = columnType{mysql: "TINYINT UNSIGNED", sqlite: "SMALLINT"}.withDefault("0")
-	nameType      = binaryType(255)
-	titleType     = nameType.withDefault("''")
-	timeType      = columnType{mysql: "BINARY(14)", sqlite: "BLOB"}
-	blobType      = columnType{mysql: "BLOB", sqlite: "BLOB"}
+	bigSerialType = columnType{
+		mysql:    "BIG" + serialType.mysql,
+		sqlite:   serialType.sqlite,
+		postgres: "BIG" + serialType.postgres,
+	}
+	idType       = columnType{mysql: "INT UNSIGNED", sqlite: "INTEGER", postgres: "INT"}
+	bigIDType    = columnType{mysql: "BIGINT UNSIGNED", sqlite: "BIGINT", postgres: "BIGINT"}
+	intType      = columnType{mysql: "INT", sqlite: "INTEGER", postgres: "INT"}.withDefault("0")
+	flagType     = columnType{mysql: "TINYINT UNSIGNED", sqlite: "SMALLINT", postgres: "SMALLINT"}.withDefault("0")
+	nameType     = binaryType(255)
+	titleType    = nameType.withDefault("''")
+	timeType     = columnType{mysql: "BINARY(14)", sqlite: "BLOB", postgres: "TIMESTAMPTZ"}
+	oldTimeType  = columnType{mysql: "VARBINARY(14)", sqlite: "BLOB", postgres: "TIMESTAMPTZ"}
+	blobType     = columnType{mysql: "BLOB", sqlite: "BLOB", postgres: "TEXT"}
+	linkTimeType = columnType{
+		mysql:    "TIMESTAMP NOT NULL DEFAULT CURRENT_TIMESTAMP",
+		sqlite:   "DATETIME NOT NULL",
+		postgres: "TIMESTAMPTZ NOT NULL",
+	}
+	memberType = columnType{mysql: "ENUM('page', 'subcat', 'file')", sqlite: "TEXT", postgres: "TEXT"}
 )
 
 // schema holds the tables. The last three stand in for MediaWiki's revisions, archive and job queue.
@@ -58,7 +70,7 @@ func pageTable(l Layout) table {
 			{name: "page_touched", kind: timeType.notNull(), present: true},
 			{
 				name:    "page_links_updated",
-				kind:    choose(l >= MW144, timeType, binaryType(14)),
+				kind:    choose(l >= MW144, timeType, oldTimeType),
 				present: l.hasLinksUpdated(),
 			},
 			{name: "page_latest", kind: idType.withDefault("1"), present: true},
@@ -87,16 +99,8 @@ func categoryLinksTable(l Layout) table {
 				present: l.categoriesByID(),
 			},
 			{name: "cl_sortkey", kind: binaryType(230).withDefault("''"), present: true},
-			{
-				name:    "cl_timestamp",
-				kind:    columnType{mysql: "TIMESTAMP NOT NULL DEFAULT CURRENT_TIMESTAMP", sqlite: "DATETIME NOT NULL"},
-				present: true,
-			},
-			{
-				name:    "cl_type",
-				kind:    columnType{mysql: "ENUM('page', 'subcat', 'file')", sqlite: "TEXT"}.withDefault("'page'"),
-				present: true,
-			},
+			{name: "cl_timestamp", kind: linkTimeType, present: true},
+			{name: "cl_type", kind: memberType.withDefault("'page'"), present: true},
 		},
 		primaryKey: choose(l.categoriesByTitle(), "cl_from, cl_to", "cl_from, cl_target_id"),
 		indexes: []index{

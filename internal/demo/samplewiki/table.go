@@ -6,18 +6,25 @@ import (
 )
 
 // columnType is a column's declaration in each dialect.
-type columnType struct{ mysql, sqlite string }
+type columnType struct{ mysql, sqlite, postgres string }
 
 func binaryType(length int) columnType {
-	return columnType{mysql: fmt.Sprintf("VARBINARY(%d)", length), sqlite: "BLOB"}
+	return columnType{mysql: fmt.Sprintf("VARBINARY(%d)", length), sqlite: "BLOB", postgres: "TEXT"}
 }
 
-func (t columnType) notNull() columnType {
-	return columnType{mysql: t.mysql + " NOT NULL", sqlite: t.sqlite + " NOT NULL"}
+func (t columnType) with(clause string) columnType {
+	return columnType{mysql: t.mysql + clause, sqlite: t.sqlite + clause, postgres: t.postgres + clause}
 }
 
-func (t columnType) withDefault(value string) columnType {
-	return columnType{mysql: t.mysql + " NOT NULL DEFAULT " + value, sqlite: t.sqlite + " NOT NULL DEFAULT " + value}
+func (t columnType) notNull() columnType { return t.with(" NOT NULL") }
+
+func (t columnType) withDefault(value string) columnType { return t.with(" NOT NULL DEFAULT " + value) }
+
+func (t columnType) in(o Options) string {
+	if o.Postgres {
+		return t.postgres
+	}
+	return choose(o.MySQL, t.mysql, t.sqlite)
 }
 
 type column struct {
@@ -40,11 +47,11 @@ type table struct {
 }
 
 // create returns the statements that make the table, if the layout has it.
-func (t table) create(mysql bool) []string {
+func (t table) create(o Options) []string {
 	var parts []string
 	for _, c := range t.columns {
 		if c.present {
-			parts = append(parts, c.name+" "+choose(mysql, c.kind.mysql, c.kind.sqlite))
+			parts = append(parts, c.name+" "+c.kind.in(o))
 		}
 	}
 	if parts == nil {
@@ -53,7 +60,7 @@ func (t table) create(mysql bool) []string {
 	if t.primaryKey != "" {
 		parts = append(parts, "PRIMARY KEY ("+t.primaryKey+")")
 	}
-	if mysql {
+	if o.MySQL {
 		parts = append(parts, t.mysqlIndexes()...)
 		return []string{fmt.Sprintf("CREATE TABLE {%s} (%s) ENGINE=InnoDB DEFAULT CHARSET=binary",
 			t.name, strings.Join(parts, ", "))}
@@ -66,6 +73,12 @@ func (t table) create(mysql bool) []string {
 		}
 	}
 	return statements
+}
+
+// serial returns the name of the column that the database numbers, or "" if there is none.
+func (t table) serial() string {
+	first := t.columns[0]
+	return choose(first.present && (first.kind == serialType || first.kind == bigSerialType), first.name, "")
 }
 
 func (i index) keyword() string { return choose(i.unique, "UNIQUE INDEX", "INDEX") }

@@ -91,11 +91,12 @@ func (c *Catalog) CategoryIDs(ctx context.Context) ([]uint32, error) {
 
 // CategoriesFrom implements [source.Catalog].
 func (c *Catalog) CategoriesFrom(ctx context.Context, texts []string, limit int) ([]string, error) {
+	dialect := dialectOf(c.options)
 	selects := make([]string, len(texts))
 	for i, text := range texts {
 		selects[i] = fmt.Sprintf(
-			"SELECT page_title FROM %s WHERE page_namespace = %d AND page_title >= %s ORDER BY page_title LIMIT %d",
-			c.pageTable(), wiki.CategoryNamespace, dialectOf(c.options).literal(text), limit)
+			"SELECT page_title FROM %s WHERE page_namespace = %d AND %s >= %s ORDER BY %[3]s LIMIT %[5]d",
+			c.pageTable(), wiki.CategoryNamespace, dialect.inByteOrder("page_title"), dialect.literal(text), limit)
 	}
 	return selectAll(ctx, c, union(selects), func(r row) string { return r.text(0) })
 }

@@ -87,11 +87,11 @@ type Session struct{ conn *connection }
 
 // Session takes a connection out of the pool until it is closed.
 func (d *Database) Session(ctx context.Context) (*Session, error) {
-	if d.options.SQLite != "" {
+	if kind := d.options.otherThanMySQL(); kind != "" {
 		return nil, trouble.Errorf(trouble.BadConfiguration,
-			"%s is on SQLite, and Wikibase changes need MySQL or MariaDB", d.options.Name)
+			"%s is on %s, and Wikibase changes need MySQL or MariaDB", d.options.Name, kind)
 	}
-	server, err := d.pool.mysql(ctx, d.options.MySQL)
+	server, err := d.pool.serverOf(ctx, d.options)
 	if err != nil {
 		return nil, err
 	}

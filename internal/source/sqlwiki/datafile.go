@@ -35,8 +35,9 @@ func (f DataFile) Remove() error {
 // if given, else where the server allows it. For a trial, it stays empty.
 // The caller must remove the file, even after an error.
 func (s *Source) WriteDataFile(ctx context.Context, dir string, trial bool) (file DataFile, err error) {
-	if s.options.SQLite != "" {
-		return file, errors.New("--data-file needs MySQL or MariaDB, since SQLite cannot write one; import without it")
+	if kind := s.options.otherThanMySQL(); kind != "" {
+		return file, fmt.Errorf("--data-file needs MySQL or MariaDB, and %s is on %s; import without it",
+			s.options.Name, kind)
 	}
 	if err := s.Check(ctx); err != nil {
 		return file, err

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -95,11 +94,7 @@ func (s *Source) selectRun(run linkRun, title wiki.Title, after wiki.Bookmark, r
 	where += " AND cl_type = '" + run.memberType + "'"
 	if resumes && len(after.Key) >= 2 {
 		kind, sortKey := after.Key[1:2], after.Key[2:]
-		literal := sqltext.Literal(sortKey)
-		if kind == textSortKey {
-			literal = s.dialect.literal(sortKey)
-		}
-		where += " AND " + s.dialect.afterSortKey(literal, after.Page)
+		where += " AND " + s.dialect.afterSortKey(kind, sortKey, after.Page)
 	}
 	return fmt.Sprintf("SELECT cl_from, %s AS tracked, %s, cl_sortkey FROM %s WHERE %s ORDER BY cl_sortkey, cl_from",
 		tracked, s.dialect.sortKeyKind(), tables, where)

@@ -3,6 +3,7 @@ package sqlwiki
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/base/trouble"
@@ -19,25 +20,39 @@ func (mysqlDialect) table(o Options, name string) string {
 
 func (mysqlDialect) literal(text string) string { return sqltext.Literal(text) }
 
+func (mysqlDialect) timeLiteral(t time.Time) string { return "'" + Timestamp(t) + "'" }
+
 // sameTitle compares twice. An old table may have a text collation, and the first comparison can use an index.
 func (mysqlDialect) sameTitle(a, b string) string {
 	return fmt.Sprintf("%s = %s AND CAST(%[1]s AS BINARY) = CAST(%[2]s AS BINARY)", a, b)
 }
 
+func (mysqlDialect) inByteOrder(column string) string { return column }
+
 func (mysqlDialect) sortKeyKind() string { return "'" + blobSortKey + "'" }
 
-func (mysqlDialect) afterSortKey(literal string, page uint32) string {
-	return fmt.Sprintf("(cl_sortkey > %s OR cl_sortkey = %[1]s AND cl_from > %d)", literal, page)
+func (d mysqlDialect) afterSortKey(_, sortKey string, page uint32) string {
+	return fmt.Sprintf("(cl_sortkey > %s OR cl_sortkey = %[1]s AND cl_from > %d)", d.literal(sortKey), page)
 }
+
+func (mysqlDialect) seeksAlternatives() bool { return true }
 
 func (mysqlDialect) now(ctx context.Context, on *server) (wiki.Time, error) {
 	seconds, err := on.number(ctx, "SELECT UNIX_TIMESTAMP()")
 	return wiki.Time(seconds), err
 }
 
+func (mysqlDialect) packed(column string) string {
+	return fmt.Sprintf("GROUP_CONCAT(%s SEPARATOR '%c')", column, separator)
+}
+
 func (mysqlDialect) packLimit(ctx context.Context, on *server) (int, error) {
 	limit, err := on.number(ctx, "SELECT LEAST(@@group_concat_max_len, @@max_allowed_packet)")
 	return int(limit), err
+}
+
+func (mysqlDialect) lagProbes() []lagProbe {
+	return []lagProbe{probeHeartbeat, probeReplicaStatus, probeSigns}
 }
 
 func (mysqlDialect) locate(ctx context.Context, on *server, o Options) (string, error) {

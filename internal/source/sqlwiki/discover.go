@@ -19,9 +19,18 @@ type Found struct {
 	Host string
 }
 
+// listingServer returns a server that is to be asked for its wikis.
+func (p *Pool) listingServer(ctx context.Context, m MySQL) (*server, error) {
+	if m.Postgres {
+		return nil, trouble.Errorf(trouble.BadConfiguration, "looking for wikis needs MySQL or MariaDB, "+
+			"and db_type is postgres; name the wikis in [sync] wikis or in a list instead")
+	}
+	return p.serverAt(ctx, m, "")
+}
+
 // Databases lists the wikis on a server: each pair of tables page and categorylinks with one prefix.
 func (p *Pool) Databases(ctx context.Context, m MySQL) ([]Found, error) {
-	on, err := p.mysql(ctx, m)
+	on, err := p.listingServer(ctx, m)
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +50,7 @@ func (p *Pool) Databases(ctx context.Context, m MySQL) ([]Found, error) {
 
 // MetaWikis lists the wikis in a table laid out like meta_p.wiki or toolserver.wiki.
 func (p *Pool) MetaWikis(ctx context.Context, meta Meta) (found []Found, err error) {
-	on, err := p.mysql(ctx, meta.MySQL)
+	on, err := p.listingServer(ctx, meta.MySQL)
 	if err != nil {
 		return nil, err
 	}

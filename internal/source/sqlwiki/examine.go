@@ -26,7 +26,7 @@ func (s *Source) Examine(ctx context.Context) (Examination, error) {
 	if err != nil {
 		return Examination{}, err
 	}
-	e := Examination{Summary: s.describe(), Notes: append(s.schema.notes(), notesOnLag(lag)...)}
+	e := Examination{Summary: s.describe(), Notes: append(s.schema.notes(), notesOnLag(lag, s.options.MySQL.Postgres)...)}
 	if !lag.Unknown && !s.core.lag.seesStatus.Load() && s.core.lag.blind.Load() {
 		e.Summary += "; taken for a primary, which cannot be proved unless you " + grantRemedy
 	}
@@ -91,7 +91,7 @@ var optionalFacts = []struct {
 
 const grantRemedy = "grant the account REPLICATION CLIENT (SLAVE MONITOR on MariaDB) on *.*"
 
-func notesOnLag(lag wiki.Lag) (notes []string) {
+func notesOnLag(lag wiki.Lag, isPostgres bool) (notes []string) {
 	switch {
 	case lag.Stopped && lag.TooHigh:
 		return []string{
@@ -105,8 +105,12 @@ func notesOnLag(lag wiki.Lag) (notes []string) {
 			lag.Behind.Round(time.Second)))
 	}
 	if lag.Unknown {
+		remedy := grantRemedy
+		if isPostgres {
+			remedy = "read from the primary, or from a standby that has streaming replication"
+		}
 		notes = append(notes, "the server seems to be a replica, but its lag is unknown, "+
-			"so it may be far behind or have stopped; "+grantRemedy)
+			"so it may be far behind or have stopped; "+remedy)
 	}
 	return notes
 }

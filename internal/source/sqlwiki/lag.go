@@ -3,6 +3,7 @@ package sqlwiki
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -69,7 +70,7 @@ type lagMeter struct {
 
 func (m *lagMeter) read(ctx context.Context, on *server) (lagReading, error) {
 	m.mu.Lock()
-	candidates := m.dueProbes()
+	candidates := m.dueProbes(on.dialect.lagProbes())
 	last := m.last
 	if candidates != nil && !m.takenAt.IsZero() {
 		m.takenAt = time.Now() // wikis that wake together leave the probe to the first
@@ -92,7 +93,7 @@ func (m *lagMeter) read(ctx context.Context, on *server) (lagReading, error) {
 	return m.record(nil, lagReading{}), nil
 }
 
-func (m *lagMeter) dueProbes() []lagProbe {
+func (m *lagMeter) dueProbes(lagProbes []lagProbe) []lagProbe {
 	switch age := time.Since(m.takenAt); {
 	case m.takenAt.IsZero(), m.last.unknown && age >= probeInterval:
 		return lagProbes
@@ -106,6 +107,16 @@ func (m *lagMeter) dueProbes() []lagProbe {
 	default:
 		return nil
 	}
+}
+
+// sinceCurrent is the most that the server can be behind, by the earlier readings.
+func (m *lagMeter) sinceCurrent() time.Duration {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.currentAt.IsZero() || m.last.unknown {
+		return math.MaxInt64
+	}
+	return time.Since(m.currentAt)
 }
 
 func (m *lagMeter) record(probe lagProbe, reading lagReading) lagReading {

@@ -11,9 +11,6 @@ import (
 // lagProbe is one way to ask for the lag. Found is false if it says nothing about this server.
 type lagProbe func(context.Context, *server) (_ lagReading, found bool, _ error)
 
-// lagProbes are tried in order, the most telling first.
-var lagProbes = []lagProbe{probeHeartbeat, probeReplicaStatus, probeSigns}
-
 // statusStatements list every source of a replica: on MariaDB, on MySQL from 8.0.22, and on older ones.
 var statusStatements = []string{"SHOW ALL SLAVES STATUS", "SHOW REPLICA STATUS", "SHOW SLAVE STATUS"}
 

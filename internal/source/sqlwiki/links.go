@@ -133,9 +133,8 @@ func (e *exporter) readPacked(ctx context.Context, p *part, ids arc.Range, pages
 	if byID {
 		column = "cl_target_id"
 	}
-	statement := fmt.Sprintf("SELECT cl_from, COUNT(*), GROUP_CONCAT(%s SEPARATOR '%c') FROM %s WHERE %s "+
-		"GROUP BY cl_from ORDER BY cl_from LIMIT %d",
-		column, separator, e.source.table("categorylinks"), within("cl_from", ids), pages)
+	statement := fmt.Sprintf("SELECT cl_from, COUNT(*), %s FROM %s WHERE %s GROUP BY cl_from ORDER BY cl_from LIMIT %d",
+		e.source.dialect.packed(column), e.source.table("categorylinks"), within("cl_from", ids), pages)
 	var last uint32
 	var doubtful []uint32
 	err := e.source.links.query(ctx, statement, func(r row) {

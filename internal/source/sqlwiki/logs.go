@@ -42,16 +42,35 @@ func (s *Source) Changes(ctx context.Context, from logfeed.Positions, limit int)
 			if !s.hasLog(log) {
 				continue
 			}
-			id := idColumns[log]
-			wanted := []string{fmt.Sprintf("%s >= %d", id, from[log].Last)}
-			for _, gap := range from[log].Gaps {
-				wanted = append(wanted, fmt.Sprintf("%s BETWEEN %d AND %d", id, gap.First, gap.Last))
+			for _, wanted := range s.wantedIDs(idColumns[log], from[log]) {
+				where := fmt.Sprintf("%s ORDER BY %s LIMIT %d", wanted, idColumns[log], limit)
+				selects = append(selects, s.selectLog(log, where))
 			}
-			where := fmt.Sprintf("%s ORDER BY %s LIMIT %d", strings.Join(wanted, " OR "), id, limit)
-			selects = append(selects, s.selectLog(log, where))
 		}
-		return s.readLogs(ctx, union(selects))
+		rows, err := s.readLogs(ctx, union(selects))
+		for log := range rows {
+			rows[log] = rows[log][:min(len(rows[log]), limit)]
+		}
+		return rows, err
 	})
+}
+
+// wantedIDs returns conditions, each for a select of its own, that together cover what a position wants.
+func (s *Source) wantedIDs(id string, from logfeed.Position) []string {
+	onward := fmt.Sprintf("%s >= %d", id, from.Last)
+	if len(from.Gaps) == 0 {
+		return []string{onward}
+	}
+	gaps := make([]string, len(from.Gaps))
+	for i, gap := range from.Gaps {
+		gaps[i] = fmt.Sprintf("%s BETWEEN %d AND %d", id, gap.First, gap.Last)
+	}
+	inGaps := strings.Join(gaps, " OR ")
+	if s.dialect.seeksAlternatives() {
+		return []string{onward + " OR " + inGaps}
+	}
+	// A gap may hold the row Last itself, which must not come twice.
+	return []string{onward, fmt.Sprintf("%s >= %d AND %[1]s < %[3]d AND (%s)", id, from.Gaps[0].First, from.Last, inGaps)}
 }
 
 // Tail implements [logfeed.Tables].
@@ -74,8 +93,8 @@ func (s *Source) FirstSince(ctx context.Context, log logfeed.Log, since time.Tim
 			return 0, nil
 		}
 		// The sum keeps the optimizer on the timestamp's index.
-		id, err := s.core.number(ctx, fmt.Sprintf("SELECT MIN(%s + 0) FROM %s WHERE %s >= '%s'",
-			idColumns[log], s.table(log.String()), timeColumns[log], Timestamp(since)))
+		id, err := s.core.number(ctx, fmt.Sprintf("SELECT MIN(%s + 0) FROM %s WHERE %s >= %s",
+			idColumns[log], s.table(log.String()), timeColumns[log], s.dialect.timeLiteral(since)))
 		return uint64(id), err
 	})
 }
@@ -88,13 +107,14 @@ func (s *Source) hasLog(log logfeed.Log) bool {
 }
 
 // selectLog gives the rows of both logs the same columns, so that one query can read both.
+// What a log lacks is a constant, since PostgreSQL would take a NULL for text.
 func (s *Source) selectLog(log logfeed.Log, where string) string {
 	rc := s.schema.recentchanges
 	fields := fmt.Sprintf("%s AS page, rc_namespace, rc_title, %s AS log_type, %s AS type, %s AS source",
-		rc.first("rc_cur_id"), rc.first("rc_log_type"), rc.first("rc_type"), rc.first("rc_source"))
+		rc.or("rc_cur_id", "0"), rc.or("rc_log_type", "''"), rc.or("rc_type", "-1"), rc.or("rc_source", "''"))
 	if log == logfeed.Logging {
-		fields = fmt.Sprintf("%s AS page, log_namespace, log_title, log_type, NULL AS type, NULL AS source",
-			s.schema.logging.first("log_page"))
+		fields = fmt.Sprintf("%s AS page, log_namespace, log_title, log_type, -1 AS type, '' AS source",
+			s.schema.logging.or("log_page", "0"))
 	}
 	return fmt.Sprintf("SELECT %d AS log, %s, %s, %s FROM %s WHERE %s",
 		log, idColumns[log], timeColumns[log], fields, s.table(log.String()), where)
@@ -108,11 +128,7 @@ func (s *Source) readLogs(ctx context.Context, statement string) (rows logfeed.R
 		if log == logfeed.Logging {
 			change.Kind = logKinds[logType]
 		} else {
-			rcType := int64(-1)
-			if r[7] != nil {
-				rcType = r.number(7)
-			}
-			change.Kind = recentChangeKind(rcType, r.text(8), logType)
+			change.Kind = recentChangeKind(r.number(7), r.text(8), logType)
 		}
 		rows[log] = append(rows[log], change)
 	})

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net"
 	"slices"
-	"strings"
 
 	"github.com/go-sql-driver/mysql"
 
@@ -42,20 +41,8 @@ func hasCode(err error, codes ...uint16) bool {
 	return ok && slices.Contains(codes, e.Number)
 }
 
-// IsDenied reports whether a statement failed for lack of a right.
-func IsDenied(err error) bool {
-	return hasCode(err, codeDatabaseDenied, codeTableDenied, codeColumnDenied, codePrivilegeDenied)
-}
-
 // IsDeadlock reports whether the server has undone a transaction that may simply be repeated.
 func IsDeadlock(err error) bool { return hasCode(err, codeDeadlock) }
-
-// lacksConnections reports whether a login failed for lack of a free connection.
-func lacksConnections(err error) bool {
-	// One number stands for all limits of an account, and only the server's message names which.
-	isConnectionLimit := hasCode(err, codeUserLimit) && strings.Contains(err.Error(), "max_user_connections")
-	return isConnectionLimit || hasCode(err, codeTooManyConnections, codeUserConnections)
-}
 
 func (mysqlDialect) explain(on *server, err error) error {
 	says := func(reason, remedy string) error {
@@ -84,12 +71,16 @@ func (mysqlDialect) explain(on *server, err error) error {
 		return trouble.Errorf(trouble.DatabaseUnreachable, "the database at %s offers no TLS; "+
 			"turn it on there, or change [mysql] tls or the ssl options of its defaults_file", on.address)
 	case untrusted:
-		return trouble.Errorf(trouble.DatabaseUnreachable, "the database at %s is not trusted: %w; "+
-			"name its issuer in [mysql] tls_ca, and use a host name that its certificate has", on.address, err)
+		return notTrusted(on.address, err)
 	case answered && !hasCode(err, codeServerShutdown, codeConnectionKilled):
 		return says(trouble.DatabaseError, "")
 	}
 	return unreachable(on.address, err)
+}
+
+func notTrusted(address string, err error) error {
+	return trouble.Errorf(trouble.DatabaseUnreachable, "the database at %s is not trusted: %w; "+
+		"name its issuer in [mysql] tls_ca, and use a host name that its certificate has", address, err)
 }
 
 func unreachable(address string, err error) error {

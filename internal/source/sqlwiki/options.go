@@ -21,17 +21,33 @@ type Options struct {
 	Namespaces []int
 }
 
+// otherThanMySQL names the wiki's kind of database, or is empty for MySQL and MariaDB.
+func (o Options) otherThanMySQL() string {
+	switch {
+	case o.SQLite != "":
+		return "SQLite"
+	case o.MySQL.Postgres:
+		return "PostgreSQL"
+	default:
+		return ""
+	}
+}
+
 // LogValue masks the password.
 func (o Options) LogValue() slog.Value { return secret.LogValue(o) }
 
-// MySQL says how to reach a MySQL or MariaDB server.
+// MySQL holds the keys of the section [mysql]: how to reach a MySQL, MariaDB or PostgreSQL server.
 type MySQL struct {
+	// Postgres says that the server is PostgreSQL. There the tables are in Schema, or on the account's
+	// search path if that is empty.
+	Postgres bool
+	Schema   string
 	// Host and LinksHost may hold {wiki} only in the farm's configuration.
 	Host string
 	Port int
 	// HostPerWiki says that a host held {wiki}, so that other wikis may reach the same server by other names.
 	HostPerWiki bool
-	// Socket, if set, is used instead of Host and Port.
+	// Socket, if set, is used instead of Host and Port. For PostgreSQL, it may be the socket's folder.
 	Socket   string
 	User     string
 	Password string

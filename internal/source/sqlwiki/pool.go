@@ -1,9 +1,8 @@
-// Package sqlwiki is the source that reads a wiki's own database: MySQL, MariaDB or SQLite, with any schema since
-// MediaWiki 1.19. It holds all SQL on the core tables. It only reads them, in short queries, and knows no graph.
-// [Database] lends its connections to the packages that have tables of their own.
+// Package sqlwiki is the source that reads a wiki's own database: MySQL, MariaDB, PostgreSQL or SQLite, with any
+// schema since MediaWiki 1.19. It holds all SQL on the core tables. It only reads them, in short queries, and knows
+// no graph. [Database] lends its connections to the packages that have tables of their own.
 //
-// Titles are bytes. They enter SQL as hexadecimal literals only, and are never compared under
-// a text collation.
+// Titles are bytes. They enter SQL only as a dialect's literals, and are equal only if their bytes are.
 package sqlwiki
 
 import (
@@ -50,6 +49,16 @@ type account struct {
 	user, password string
 	tls            tlsSettings
 	idleTimeout    time.Duration
+	// database is set only for PostgreSQL, where a connection serves just one.
+	database string
+}
+
+// dial connects to the account's server. Over TCP, its address may be a list.
+func (a account) dial(ctx context.Context) (net.Conn, error) {
+	if a.network == "tcp" {
+		return dialAny(ctx, a.network, a.address)
+	}
+	return new(net.Dialer).DialContext(ctx, a.network, a.address)
 }
 
 // Close closes all connections.
@@ -78,6 +87,9 @@ func accountOf(m MySQL) account {
 	if m.Socket != "" {
 		at.network = "unix"
 		at.address = m.Socket
+		if m.Postgres {
+			at.address = postgresSocket(m.Socket, m.Port)
+		}
 	}
 	return account{place: at, user: m.User, password: m.Password, tls: tlsSettingsOf(m), idleTimeout: m.IdleTimeout}
 }
@@ -87,14 +99,14 @@ func (p *Pool) serverOf(ctx context.Context, o Options) (*server, error) {
 	if o.SQLite != "" {
 		return p.sqlite(o.SQLite)
 	}
-	return p.mysql(ctx, o.MySQL)
+	return p.serverAt(ctx, o.MySQL, o.Database)
 }
 
-func (p *Pool) mysql(ctx context.Context, m MySQL) (*server, error) {
+// serverAt returns the server of any kind through which a database is read.
+func (p *Pool) serverAt(ctx context.Context, m MySQL, database string) (*server, error) {
 	a := accountOf(m)
-	c := mysql.NewConfig()
-	c.Addr = a.address
-	if m.HostPerWiki && m.Socket == "" {
+	isAlias := m.HostPerWiki && m.Socket == ""
+	if isAlias {
 		addresses, err := p.aliases.resolve(ctx, m.Host, strconv.Itoa(m.Port))
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
@@ -103,12 +115,20 @@ func (p *Pool) mysql(ctx context.Context, m MySQL) (*server, error) {
 			return nil, unreachable(a.address, err)
 		}
 		a.address = addresses
-		c.DialFunc = func(ctx context.Context, network, _ string) (net.Conn, error) {
-			return dialAny(ctx, network, addresses)
-		}
+	}
+	if m.Postgres {
+		a.database = database
+		return p.server(a, postgresDialect{}, func() (driver.Connector, error) {
+			return newPostgresConnector(a, m.Host)
+		})
 	}
 	return p.server(a, mysqlDialect{}, func() (_ driver.Connector, err error) {
+		c := mysql.NewConfig()
 		c.Net = a.network
+		c.Addr = accountOf(m).address
+		if isAlias {
+			c.DialFunc = func(ctx context.Context, _, _ string) (net.Conn, error) { return a.dial(ctx) }
+		}
 		c.User = a.user
 		c.Passwd = a.password
 		c.Collation = "binary"

@@ -33,6 +33,14 @@ func (c columns) first(names ...string) string {
 	return "NULL"
 }
 
+// or returns the named column if it exists, and else the fallback.
+func (c columns) or(name, fallback string) string {
+	if c.has(name) {
+		return name
+	}
+	return fallback
+}
+
 // schema is a wiki's tables as they are, whatever release it claims to be. A link table names
 // its target by title, by an id in linktarget, or during a migration either way, row by row.
 type schema struct {

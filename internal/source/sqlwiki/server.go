@@ -14,7 +14,7 @@ import (
 // queryTimeout ends the wait for a host that hangs. Every query but the data file's is far shorter.
 const queryTimeout = time.Minute
 
-// server is a MySQL account or an SQLite file.
+// server is a MySQL account, an account in one database of PostgreSQL, or an SQLite file.
 type server struct {
 	dialect     dialect
 	connector   driver.Connector
@@ -91,6 +91,8 @@ func (s *server) within(ctx context.Context, timeout time.Duration, exchange fun
 func readRows(ctx context.Context, conn driver.Conn, statement string, visit func(row)) (columns []string, _ error) {
 	switch conn := conn.(type) {
 	case *sqliteConn:
+		return conn.readRows(ctx, statement, visit)
+	case *postgresConn:
 		return conn.readRows(ctx, statement, visit)
 	case driver.QueryerContext:
 		rows, err := conn.QueryContext(ctx, statement, nil)

@@ -79,7 +79,7 @@ func (s *Source) connect(ctx context.Context) error {
 		account.Host = account.LinksHost
 		account.Port = account.LinksPort
 		account.Socket = ""
-		links, err = s.pool.mysql(ctx, account)
+		links, err = s.pool.serverAt(ctx, account, s.options.Database)
 		if err != nil {
 			return err
 		}

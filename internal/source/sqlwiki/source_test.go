@@ -75,7 +75,7 @@ func onServer(t *testing.T, server *testenv.SQLServer, layout samplewiki.Layout)
 
 func everySchema(t *testing.T, test func(*testing.T, *fixture)) {
 	for name, create := range map[string]func(*testing.T, samplewiki.Layout) *fixture{
-		"SQLite": onSQLite, "MariaDB": onMariaDB, "MySQL": onMySQL,
+		"SQLite": onSQLite, "MariaDB": onMariaDB, "MySQL": onMySQL, "PostgreSQL": onPostgres,
 	} {
 		for _, layout := range samplewiki.Layouts {
 			t.Run(fmt.Sprint(name, "/", layout), func(t *testing.T) { test(t, create(t, layout)) })
@@ -85,7 +85,7 @@ func everySchema(t *testing.T, test func(*testing.T, *fixture)) {
 
 func TestTheSuiteOfAllSources(t *testing.T) {
 	for name, create := range map[string]func(*testing.T, samplewiki.Layout) *fixture{
-		"SQLite": onSQLite, "MariaDB": onMariaDB, "MySQL": onMySQL,
+		"SQLite": onSQLite, "MariaDB": onMariaDB, "MySQL": onMySQL, "PostgreSQL": onPostgres,
 	} {
 		for _, layout := range []samplewiki.Layout{samplewiki.MW119, samplewiki.MW139, samplewiki.MW146} {
 			t.Run(fmt.Sprint(name, "/", layout), func(t *testing.T) {
@@ -240,6 +240,9 @@ func TestTitlesInALatin1TableAreBytesToo(t *testing.T) {
 func TestTheGreatestPageIDAndNamespacesAreHonoured(t *testing.T) {
 	everySchema(t, func(t *testing.T, f *fixture) {
 		top, sub, article := f.save(samplewiki.Category("Top")), f.save(samplewiki.Category("Sub"), "Top"), f.save(samplewiki.Article("A"), "Top")
+		if f.source.options.MySQL.Postgres { // MediaWiki's own ids are signed there.
+			f.exec("ALTER TABLE page ALTER page_id TYPE BIGINT; ALTER TABLE categorylinks ALTER cl_from TYPE BIGINT")
+		}
 		f.exec(fmt.Sprintf("UPDATE page SET page_id = 4294967295 WHERE page_id = %d", sub))
 		f.exec(fmt.Sprintf("UPDATE categorylinks SET cl_from = 4294967295 WHERE cl_from = %d", sub))
 		f.requireArcs([]arc.Arc{{Parent: top, Child: article}, {Parent: top, Child: arc.MaxID}}, 1)
@@ -285,6 +288,9 @@ func (f *fixture) allDependents(relation wiki.Relation, title wiki.Title) (pages
 func TestMembersComeInSlicesWhateverTheirSortKeys(t *testing.T) {
 	everySchema(t, func(t *testing.T, f *fixture) {
 		sortKeys := []string{"''", "'B'", "X'00ff'", "'A'", "'7'", "X''", "'2020-01-01T00:00:00Z'"}
+		if f.source.options.MySQL.Postgres { // Its keys are text, in which it ignores case at first.
+			sortKeys[2], sortKeys[5] = `'ä''\'`, "'a'"
+		}
 		var want []uint32
 		for i := range 60 {
 			id := f.save(samplewiki.Article(fmt.Sprint("M", i)), "Big", "Other")
@@ -321,7 +327,11 @@ func TestChanges(t *testing.T) {
 		require.Equal(t, rows[logfeed.Logging][len(rows[logfeed.Logging])-1:], tail)
 		assert.Equal(t, wiki.Rebind, tail[0].Kind)
 
-		f.exec("UPDATE recentchanges SET rc_timestamp = '20200101000000' WHERE rc_id < 3")
+		old := "20200101000000"
+		if f.source.options.MySQL.Postgres {
+			old = "2020-01-01 00:00:00+00"
+		}
+		f.exec("UPDATE recentchanges SET rc_timestamp = '" + old + "' WHERE rc_id < 3")
 		for since, want := range map[int]uint64{2020: 1, 2021: 3, 2999: 0} {
 			first, err := f.source.FirstSince(ctx, logfeed.RecentChanges, time.Date(since, 1, 1, 0, 0, 0, 0, time.UTC))
 			require.NoError(t, err)

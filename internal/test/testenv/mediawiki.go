@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -38,9 +39,10 @@ if ( PHP_SAPI === 'cli-server' ) {
 
 // MediaWikiOptions says how to install a wiki.
 type MediaWikiOptions struct {
-	// Server is nil for a wiki on SQLite.
-	Server  *SQLServer
-	Release Release
+	// With neither Server nor Postgres, the wiki is on SQLite.
+	Server   *SQLServer
+	Postgres *Postgres
+	Release  Release
 	// Prefix is for the tables, and Password for the wiki's database account. Both need a server.
 	Prefix, Password string
 	// Settings is PHP to append to LocalSettings.php.
@@ -58,6 +60,8 @@ type MediaWiki struct {
 	// DB has MediaWiki's own tables, and may also write. OwnDatabase is its name.
 	DB          *sql.DB
 	OwnDatabase string
+	// OnPostgres says that DB speaks PostgreSQL's dialect.
+	OnPostgres bool
 	// Source is the folder of MediaWiki's code.
 	Source string
 
@@ -73,10 +77,13 @@ func InstallMediaWiki(t testing.TB, o MediaWikiOptions) *MediaWiki {
 	w := &MediaWiki{Database: "wiki", Source: o.Release.source(t), dir: t.TempDir(), prefix: o.Prefix}
 	w.LocalSettings = w.ownSettings()
 	t.Cleanup(func() { w.web.process.stop(os.Kill) })
-	if o.Server == nil {
-		w.installOnSQLite(t, o)
-	} else {
+	switch {
+	case o.Postgres != nil:
+		w.installOnPostgres(t, o)
+	case o.Server != nil:
 		w.installOnServer(t, o)
+	default:
+		w.installOnSQLite(t, o)
 	}
 	return w
 }
@@ -108,6 +115,21 @@ func (w *MediaWiki) installOnServer(t testing.TB, o MediaWikiOptions) {
 	}
 }
 
+func (w *MediaWiki) installOnPostgres(t testing.TB, o MediaWikiOptions) {
+	t.Helper()
+	require.Empty(t, o.Prefix, "MediaWiki's installer has no table prefix for PostgreSQL")
+	require.NotEqual(t, Imitated145, o.Release, "the imitation needs MariaDB")
+	w.OnPostgres = true
+	w.Database = o.Postgres.NewDatabase(t)
+	password := cmp.Or(o.Password, "wiki#pass;word")
+	user := o.Postgres.NewUser(t, password)
+	o.Postgres.Exec(t, "", "ALTER DATABASE "+w.Database+" OWNER TO "+user)
+	w.runInstaller(t, o.Settings,
+		"--dbtype", "postgres", "--dbserver", o.Postgres.Host, "--dbport", strconv.Itoa(o.Postgres.Port),
+		"--dbuser", user, "--dbpass", password, "--dbschema", PostgresSchema)
+	w.DB = o.Postgres.Root(t, w.Database)
+}
+
 // runInstaller creates the wiki's tables and its LocalSettings.php, to which it appends the extra settings.
 func (w *MediaWiki) runInstaller(t testing.TB, extraSettings string, databaseArgs ...string) {
 	t.Helper()
@@ -126,7 +148,11 @@ func (w *MediaWiki) runInstaller(t testing.TB, extraSettings string, databaseArg
 
 // withTableNames turns each {page} in a statement into the quoted name of that table.
 func (w *MediaWiki) withTableNames(statement string) string {
-	return strings.NewReplacer("{", "`"+w.prefix, "}", "`").Replace(statement)
+	quote := "`"
+	if w.OnPostgres {
+		quote = `"`
+	}
+	return strings.NewReplacer("{", quote+w.prefix, "}", quote).Replace(statement)
 }
 
 // ownSettings is the file that MediaWiki itself reads.

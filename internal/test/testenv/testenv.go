@@ -1,4 +1,4 @@
-// Package testenv gives tests real servers: MariaDB, MySQL, and MediaWiki on either or on SQLite.
+// Package testenv gives tests real servers: MariaDB, MySQL, PostgreSQL, and MediaWiki on those or on SQLite.
 //
 // Servers listen on loopback and keep their files in temporary folders. A program that is missing
 // fails the test; .ci/test installs them all. Under -short, a test that asks for a server is skipped.
@@ -34,6 +34,7 @@ func Main(m *testing.M) int {
 			server.remove()
 		}
 		clear(shared.servers)
+		removeSharedPostgres()
 	}()
 	return m.Run()
 }
