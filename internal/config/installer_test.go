@@ -80,3 +80,12 @@ func TestSettingsFromTheInstallerForSQLite(t *testing.T) {
 	assert.Equal(t, installed.Database, w.Name)
 	assert.Equal(t, installed.SQLiteFile, w.SQLite)
 }
+
+func TestSettingsFromTheInstallerForPostgres(t *testing.T) {
+	server := testenv.SharedPostgres(t)
+	installed := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Postgres: server})
+	w := resolveInstalled(t, installed)
+	assert.Equal(t,
+		[]any{installed.Database, true, server.Host, server.Port, testenv.PostgresSchema},
+		[]any{w.Name, w.MySQL.Postgres, w.MySQL.Host, w.MySQL.Port, w.MySQL.Schema})
+}

@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/wikisync/wikisync/internal/config/phpvars"
@@ -14,6 +15,7 @@ type LocalSettings struct {
 	// File is the absolute path, for [Origin].
 	File string
 	// Name is MediaWiki's id of the wiki: the database, then a hyphen and the table prefix if there is one.
+	// A schema of PostgreSQL other than the usual one stands between them, and then both hyphens are there.
 	Name                  string
 	Database, TablePrefix string
 }
@@ -28,7 +30,9 @@ func (c *Config) ReadLocalSettings(path, php string) (LocalSettings, error) {
 	}
 	s := LocalSettings{File: p.file, Database: p.database(), TablePrefix: p.tablePrefix()}
 	s.Name = s.Database
-	if s.TablePrefix != "" {
+	if schema := p.schemaInName(); schema != "" {
+		s.Name += "-" + schema + "-" + s.TablePrefix
+	} else if s.TablePrefix != "" {
 		s.Name += "-" + s.TablePrefix
 	}
 	if len(p.problems) > 0 {
@@ -104,15 +108,17 @@ func (p *phpSettings) tablePrefix() string {
 // applyConnection sets the way to the wiki's database, but for what its own keys say.
 func (p *phpSettings) applyConnection(w *Wiki, own section) {
 	server := p.primaryServer(w.Database, own)
-	if !ownsServer(own) {
-		switch kind := p.text(server.kind, "mysql", "host or sqlite"); kind {
-		case "sqlite":
-			w.SQLite = p.sqliteFile(server, w.Database)
-			return
-		case "mysql", "":
+	switch p.databaseType(server, own) {
+	case "sqlite":
+		w.SQLite = p.sqliteFile(server, w.Database)
+		return
+	case "postgres":
+		setDatabaseType(&w.MySQL, true)
+		p.applyPostgres(server, &w.MySQL, own)
+	case "mysql":
+		setDatabaseType(&w.MySQL, false)
+		if !ownsServer(own) {
 			p.applyAddress(server.host, &w.MySQL)
-		default:
-			p.fail(server.kind, "is neither mysql nor sqlite", "host or sqlite")
 		}
 	}
 	if !own.sets("user") {
@@ -125,6 +131,24 @@ func (p *phpSettings) applyConnection(w *Wiki, own section) {
 	if !own.has("tls") && p.usesTLS(server) && !checksCertificate(&w.MySQL) {
 		w.MySQL.TLS = sqlwiki.TLSSkipVerify
 	}
+}
+
+// databaseType is "" if the file cannot tell it. That is no problem for a wiki that has a server of its own.
+func (p *phpSettings) databaseType(server phpServer, own section) string {
+	if ownType, _ := own.lookup("db_type"); ownType.value != "" {
+		return strings.ToLower(ownType.value)
+	}
+	if ownsServer(own) {
+		if server.kind.Unknown != "" || server.kind.Text == "sqlite" {
+			return ""
+		}
+		return cmp.Or(server.kind.Text, "mysql")
+	}
+	kind := p.text(server.kind, "mysql", "host or sqlite")
+	if !slices.Contains(databaseTypes, kind) {
+		p.fail(server.kind, "is not mysql, postgres or sqlite", "host or sqlite")
+	}
+	return cmp.Or(kind, "mysql")
 }
 
 func (p *phpSettings) usesTLS(server phpServer) bool {

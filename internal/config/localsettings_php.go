@@ -19,7 +19,7 @@ const (
 	packagedMediaWiki = "/usr/share/mediawiki"
 	settingsScript    = "maintenance/getConfiguration.php"
 	// askedVariables is a pattern, since a release refuses a list with a name that it lacks.
-	askedVariables = `^wg(DB(name|prefix|type|servers?|user|password|ssl)|LBFactoryConf|SQLiteDataDir|` +
+	askedVariables = `^wg(DB(name|prefix|type|servers?|user|password|ssl|port|mwschema)|LBFactoryConf|SQLiteDataDir|` +
 		`GroupPermissions|RevokePermissions|VirtualDomainsMapping)$`
 
 	phpTimeout = 20 * time.Second

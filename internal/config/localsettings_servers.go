@@ -13,6 +13,8 @@ const sslFlag = 256
 // phpServer is what MediaWiki's settings say of one database server.
 type phpServer struct {
 	kind, host, user, password, ssl phpSetting
+	// port and schema are for PostgreSQL.
+	port, schema phpSetting
 	// file and folder are for SQLite.
 	file, folder phpSetting
 }
@@ -26,6 +28,8 @@ func (p *phpSettings) primaryServer(database string, own section) phpServer {
 		user:     p.expectedVariable("wgDBuser"),
 		password: p.expectedVariable("wgDBpassword"),
 		ssl:      p.variable("wgDBssl"),
+		port:     p.variable("wgDBport"),
+		schema:   p.variable("wgDBmwschema"),
 		folder:   p.expectedVariable("wgSQLiteDataDir"),
 	}
 	list := p.variable("wgLBFactoryConf")
@@ -68,6 +72,8 @@ func (p *phpSettings) listedServer(entry phpvars.Value, listName string, plain p
 		user:     field("user", plain.user),
 		password: field("password", plain.password),
 		ssl:      field("ssl", plain.ssl),
+		port:     field("port", plain.port),
+		schema:   field("schema", plain.schema),
 		file:     field("dbFilePath", plain.file),
 		folder:   field("dbDirectory", plain.folder),
 	}

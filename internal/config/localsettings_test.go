@@ -28,7 +28,7 @@ func TestLocalSettingsName(t *testing.T) {
 		"[mysql]":                                   "$wgDBname is not set",
 		"<?php\nrequire '/missing/Private.php';":    "line 2: $wgDBname may be set in the file required here",
 		plainSettings + `$wgDBname = pick();`:       "give the wiki a section [wiki.NAME] with local_settings and database",
-		plainSettings + `$wgDBtype = "postgres";`:   `line 2: $wgDBtype is "postgres", but wikisync reads only`,
+		plainSettings + `$wgDBtype = "oracle";`:     `line 2: $wgDBtype is "oracle", but wikisync reads only`,
 		plainSettings + `$wgDBpassword = "hunter2;`: "line 2: a string starts here and never ends",
 	} {
 		inFolder(t, "LocalSettings.php", php)

@@ -19,6 +19,9 @@ const (
 	maxGapNotes = 10
 )
 
+// databaseTypes are the values of $wgDBtype that can be read. None means mysql.
+var databaseTypes = []string{"", "mysql", "postgres", "sqlite"}
+
 // phpSettings hands out MediaWiki's settings, and collects the problems with those that were asked for.
 type phpSettings struct {
 	*phpvars.Script
@@ -54,8 +57,8 @@ func (c *Config) readPHPSettings(path, php, wikiID string) (*phpSettings, error)
 	if err != nil {
 		return nil, err
 	}
-	if v := p.Variables["wgDBtype"]; v.Text != "" && v.Text != "mysql" && v.Text != "sqlite" {
-		return nil, fmt.Errorf("%s$wgDBtype is %q, but wikisync reads only MySQL, MariaDB and SQLite wikis",
+	if v := p.Variables["wgDBtype"]; !slices.Contains(databaseTypes, v.Text) {
+		return nil, fmt.Errorf("%s$wgDBtype is %q, but wikisync reads only MySQL, MariaDB, PostgreSQL and SQLite wikis",
 			p.where(v), v.Text)
 	}
 	return p, nil

@@ -22,6 +22,8 @@ func mysqlKeys(m *sqlwiki.MySQL) keys {
 	return append(secretKeys("password", &m.Password),
 		// The file is read apart, before the section is applied.
 		path("defaults_file", new(string)),
+		databaseTypeKey(m),
+		optional("db_schema", &m.Schema, parseText),
 		typed("port", &m.Port, parsePort).then(useTCP),
 		hostAndPort("host", &m.Host, &m.Port).required().then(useTCP),
 		path("socket", &m.Socket),
