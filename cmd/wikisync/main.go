@@ -36,7 +36,7 @@ type commandLine struct {
 	Run        runCmd        `cmd:"" help:"Keep the graphs of many wikis in sync."`
 	Import     importCmd     `cmd:"" help:"Load a wiki's graph from scratch."`
 	Update     updateCmd     `cmd:"" help:"Apply a wiki's recent changes to its graph, once."`
-	Verify     verifyCmd     `cmd:"" help:"Compare a graph with its wiki, arc by arc."`
+	Verify     verifyCmd     `cmd:"" help:"Compare a graph and its index with the wiki."`
 	Query      queryCmd      `cmd:"" help:"List the pages under categories, to any depth."`
 	Status     statusCmd     `cmd:"" help:"Show how the wikis stand."`
 	History    historyCmd    `cmd:"" help:"Show a wiki's latest transitions and errors."`
@@ -70,7 +70,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.BindTo(ctx, (*context.Context)(nil)),
 	)
-	command, err := parser.Parse(args)
+	command, err := parser.Parse(gatherArguments(parser.Model.Node, args))
 	if err != nil {
 		return fail(stderr, fmt.Errorf("%w; see `wikisync --help`", err))
 	}

@@ -1,12 +1,9 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"math"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/category/search"
@@ -16,24 +13,24 @@ import (
 
 type queryCmd struct {
 	Wiki       string   `arg:"" optional:"" help:"The wiki's name. With --local-settings, it may be left out."`
-	Categories []string `arg:"" optional:"" name:"category" sep:"none" help:"List the pages that are under all of these."`
+	Categories []string `arg:"" optional:"" name:"category" sep:"none" help:"List the pages that are under all of these. Name|3 gives one a depth of its own."`
 
-	Any       bool     `help:"List the pages under any of the categories."`
-	Exclude   []string `sep:"none" placeholder:"CATEGORY" help:"Leave out the pages under this category."`
-	StopAt    []string `sep:"none" placeholder:"CATEGORY" help:"List this category, but do not enter it."`
-	Depth     *uint32  `placeholder:"N" help:"Go this many levels; 1 is the direct members (default: all levels)."`
-	Namespace []uint32 `placeholder:"N" help:"List only the pages in these namespaces; articles are in 0."`
-	Limit     *uint32  `placeholder:"N" help:"List at most this many (default: all)."`
-	After     uint32   `placeholder:"NEXT" help:"Go on where an answer with --limit ended."`
-	Count     bool     `help:"Print only the total."`
+	pageFlags
+	StopAt []string `sep:"none" placeholder:"CATEGORY" help:"List this category, but do not enter it."`
+	Hidden string   `enum:"include,skip" default:"include" help:"With skip, do not enter hidden categories."`
+	Depth  *uint32  `placeholder:"N" help:"Go this many levels; 1 is the direct members (default: all levels)."`
+	Limit  *uint32  `placeholder:"N" help:"List at most this many (default: all)."`
+	Count  bool     `help:"Print only the total."`
 
+	Tree    bool    `xor:"question" help:"Show the category's subcategories as a tree."`
 	Why     *string `xor:"question" placeholder:"PAGE" help:"Show the path from the category down to this page."`
 	Parents *string `xor:"question" placeholder:"PAGE" help:"List the categories above this page."`
 	Cycles  bool    `xor:"question" help:"List the wiki's category cycles."`
 
-	Format  search.Format `enum:"titles,json,csv,wikitext" default:"titles" help:"One of ${enum}."`
-	Timeout time.Duration `default:"10m" placeholder:"TIME" help:"Give up after this long (default: ${default})."`
-	Graph   string        `placeholder:"NAME" help:"The graph (default: the configured one, or the wiki's name)."`
+	Format   search.Format `enum:"titles,json,csv,wikitext,dot,text" default:"titles" help:"One of titles, json, csv and wikitext; for a tree also dot and text."`
+	Prefixes string        `enum:"canonical,local" default:"canonical" help:"With local, name namespaces as the wiki does, not in English."`
+	Timeout  time.Duration `default:"10m" placeholder:"TIME" help:"Give up after this long (default: ${default})."`
+	Graph    string        `placeholder:"NAME" help:"The graph (default: the configured one, or the wiki's name)."`
 	settingsFlags
 }
 
@@ -52,7 +49,7 @@ func (c *queryCmd) Run(ctx context.Context, env *environment) error {
 		if err != nil {
 			return err
 		}
-		request := commands.Request{Command: commands.Query, Question: question}
+		request := commands.Request{Command: commands.Query, Question: question, Output: env.stdout}
 		wiki := target{Wiki: c.Wiki, Graph: c.Graph, settingsFlags: c.settingsFlags}
 		response, err = wiki.workIn(ctx, env, session, request)
 		return err
@@ -60,13 +57,19 @@ func (c *queryCmd) Run(ctx context.Context, env *environment) error {
 	if err != nil {
 		return err
 	}
-	answer, total, summary := c.summarize(response.Answer)
-	if c.Count {
-		_, err = fmt.Fprintln(env.stdout, total)
-	} else {
-		err = search.Write(env.stdout, c.Format, answer)
+	return c.print(env, response)
+}
+
+// print comes after the state folder has been let go of, since a reader of the output may take its time.
+func (c *queryCmd) print(env *environment, response commands.Response) (err error) {
+	if text := response.TakeBody(); text != nil {
+		defer text.Close()
+		err = text.Write(env.stdout)
 	}
-	printAbout(env.stderr, summary, answer.Notes())
+	if c.Count {
+		_, err = fmt.Fprintln(env.stdout, response.Answer.Total)
+	}
+	printAbout(env.stderr, c.summarize(response.Answer), response.Answer.About)
 	return err
 }
 
@@ -95,7 +98,7 @@ func (c *queryCmd) startsWithCategory(ctx context.Context, session *daemon.Sessi
 	switch {
 	case c.LocalSettings == "", c.Wiki == "", c.Parents != nil, c.Cycles:
 		return false
-	case len(c.Categories) == 0:
+	case len(c.Categories) == 0 && len(c.TalkCategory) == 0:
 		return true
 	case c.Why != nil, session.Config.Configured(c.Wiki), session.HasSynced(ctx, c.Wiki):
 		return false
@@ -110,83 +113,19 @@ func (c *queryCmd) startsWithCategory(ctx context.Context, session *daemon.Sessi
 	return c.Wiki != own.Name
 }
 
-// question turns the flags into the one question that they ask, and refuses those that do not go with it.
-func (c *queryCmd) question() (*commands.Question, error) {
-	q := &commands.Question{Timeout: c.Timeout}
-	if c.Depth != nil {
-		if *c.Depth == 0 {
-			return nil, errors.New("--depth starts at 1, the direct members; leave it out for all levels")
-		}
-		q.Depth = *c.Depth
-	}
-	if c.Timeout <= 0 {
-		return nil, errors.New("--timeout must be more than 0")
-	}
-	limit := c.limit()
-	hasFilters := c.Any || len(c.Exclude) > 0 || len(c.Namespace) > 0 || c.After > 0
-	namesCategories := len(c.Categories) > 0 || len(c.StopAt) > 0
+func (c *queryCmd) summarize(a commands.Answer) string {
 	switch {
 	case c.Why != nil:
-		if len(c.Categories) != 1 || hasFilters || c.Depth != nil || limit != nil {
-			return nil, errors.New("--why takes one category, and of the search's flags only --stop-at")
-		}
-		q.Why = &search.Why{Category: c.Categories[0], Page: *c.Why, StopAt: c.StopAt}
-	case c.Parents != nil:
-		if namesCategories || hasFilters || c.Limit != nil {
-			return nil, errors.New("--parents takes no category, and of the search's flags only --depth and --count")
-		}
-		q.Parents = c.Parents
+		return fmt.Sprintf("depth: %d", a.Listed-1)
+	case c.Parents != nil, c.Tree:
+		return fmt.Sprintf("categories: %d", a.Total)
 	case c.Cycles:
-		if namesCategories || hasFilters || c.Depth != nil || c.Count {
-			return nil, errors.New("--cycles takes no category, and of the search's flags only --limit")
-		}
-		q.Cycles = cmp.Or(limit, new(math.MaxInt32))
-	case len(c.Categories) == 0:
-		return nil, errors.New("name a category, or ask for --parents or --cycles; see `wikisync query --help`")
+		return fmt.Sprintf("cycles: %d, categories on cycles: %d", a.Listed, a.Total)
+	case c.Count, a.Listed == a.Total:
+		return fmt.Sprintf("pages: %d", a.Total)
+	case a.Next == nil:
+		return fmt.Sprintf("pages: %d of %d", a.Listed, a.Total)
 	default:
-		q.Search = &search.Search{
-			Categories: c.Categories,
-			Any:        c.Any,
-			Exclude:    c.Exclude,
-			StopAt:     c.StopAt,
-			Depth:      q.Depth,
-			After:      c.After,
-			Limit:      limit,
-		}
-		for _, namespace := range c.Namespace {
-			q.Search.Namespaces = append(q.Search.Namespaces, int(namespace))
-		}
+		return fmt.Sprintf("pages: %d of %d, more with --after %s", a.Listed, a.Total, *a.Next)
 	}
-	return q, nil
-}
-
-// limit returns how many results to list, or nil for all.
-func (c *queryCmd) limit() *int {
-	switch {
-	case c.Count:
-		return new(0)
-	case c.Limit != nil:
-		return new(int(min(*c.Limit, math.MaxInt32)))
-	}
-	return nil
-}
-
-func (c *queryCmd) summarize(a commands.Answer) (_ search.Answer, total int, summary string) {
-	switch {
-	case a.Path != nil:
-		return a.Path, 0, fmt.Sprintf("depth: %d", len(a.Path.Path)-1)
-	case a.Ancestry != nil:
-		return a.Ancestry, a.Ancestry.Total, fmt.Sprintf("categories: %d", a.Ancestry.Total)
-	case a.Cycles != nil:
-		return a.Cycles, 0, fmt.Sprintf("cycles: %d, categories on cycles: %d", len(a.Cycles.Cycles), a.Cycles.Total)
-	}
-	listing := a.Listing
-	summary = fmt.Sprintf("pages: %d", listing.Total)
-	if !c.Count && len(listing.Pages) < listing.Total {
-		summary = fmt.Sprintf("pages: %d of %d", len(listing.Pages), listing.Total)
-		if listing.Next != nil {
-			summary += ", more with --after " + *listing.Next
-		}
-	}
-	return listing, listing.Total, summary
 }

@@ -12,10 +12,13 @@ import (
 	"os"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/daemon/sites"
+
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/internal/base/parallel"
+	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/category/search"
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon/commands"
@@ -53,9 +56,11 @@ type Daemon struct {
 
 	// What the parts share.
 	store      *state.Store
+	indexes    *index.Set
 	supervisor *actors.Supervisor
 	databases  *sqlwiki.Pool
 	graphs     *graphs.Servers
+	sites      *sites.Learner
 	metrics    *metrics.Registry
 
 	// The parts.
@@ -105,7 +110,7 @@ func open(opts Options, scratch bool) (*Daemon, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &Daemon{Options: opts, store: store}
+	d := &Daemon{Options: opts, store: store, indexes: index.Open(store, storeOptions.FS, statedir.Indexes(dir))}
 	d.makeParts()
 	return d, nil
 }
@@ -121,14 +126,17 @@ func (d *Daemon) makeParts() {
 		Log:        d.Log,
 		OnDiskFull: d.endOnFullDisk,
 	})
+	d.sites = sites.New(d.store, d.Log)
 	d.metrics = metrics.NewRegistry()
 
 	host, _ := os.Hostname()
 	d.wikis = wikis.New(wikis.Options{
 		Store:      d.store,
+		Indexes:    d.indexes,
 		Supervisor: d.supervisor,
 		Databases:  d.databases,
 		Graphs:     d.graphs,
+		Sites:      d.sites,
 		Owner:      host + ":" + dir,
 		Log:        d.Log,
 		WrapSource: d.WrapSource,
@@ -166,5 +174,7 @@ func (d *Daemon) Close() error {
 	d.services.Close()
 	d.wikis.Close()
 	d.databases.Close()
+	d.sites.Close()
+	d.indexes.Close()
 	return errors.Join(d.graphs.Close(), d.store.Close())
 }

@@ -53,7 +53,6 @@ func (d *Daemon) Run(ctx context.Context, plan Plan) error {
 
 	var parts sync.WaitGroup
 	defer parts.Wait()
-	parts.Go(func() { d.search.Run(ctx) })
 	var httpAddress string
 	if listener != nil {
 		httpAddress = listener.Addr().String()

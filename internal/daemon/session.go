@@ -37,7 +37,7 @@ func (s *Session) Execute(ctx context.Context, request commands.Request) (comman
 		if d := s.daemon(); d != nil {
 			return d.executor.Execute(ctx, request)
 		}
-		response, err := control.Call[commands.Response](ctx, s.Config.StateDir, request)
+		response, err := control.Call[commands.Response](ctx, s.Config.StateDir, request, request.Output)
 		if !errors.Is(err, control.ErrNoAnswer) {
 			return response, err
 		}
@@ -66,7 +66,7 @@ func (s *Session) ExecuteIfOpen(ctx context.Context, request commands.Request) (
 	if d := s.daemon(); d != nil {
 		return d.executor.Execute(ctx, request)
 	}
-	return control.Call[commands.Response](ctx, s.Config.StateDir, request)
+	return control.Call[commands.Response](ctx, s.Config.StateDir, request, request.Output)
 }
 
 // HasSynced reports whether the state knows a wiki, or the farm's own graph server has its graph.

@@ -24,7 +24,7 @@ var formatOne = Wiki{
 		Generation: "GENERATION", Serial: 11, Arcs: 7, Rechecks: 1, Fanouts: 1, Changes: 12, ArcsChanged: 13,
 		Cursor: logfeed.Positions{{Last: 100, AnchorPage: 3, Gaps: []wiki.Gap{{First: 90, Last: 91}}}, {Last: 50}}.Cursor(),
 		Import: Import{true, true, 14, 15, 16, 17}, Copied: true, Repairs: 1, TakeOver: true,
-		Scan: Sweep{true, 18, 19, noon, noon, 20, 21}, Audit: Sweep{false, 22, 23, noon, noon, 24, 25},
+		Scan: Sweep{true, 18, 19, noon, noon, 20, 21, 0}, Audit: Sweep{false, 22, 23, noon, noon, 24, 25, 0},
 		Tally: Tally{26, true, 27, 28}, Guard: Guard{29, noon, 30, true}, Freshness: Freshness{AsOf: noon, ReplicaLag: time.Second},
 	},
 }
@@ -43,9 +43,8 @@ func TestFormatOneOpensWhole(t *testing.T) {
 	assert.Equal(t, []Fanout{{
 		Relation: wiki.Users, Title: wiki.Title{Namespace: -1, Text: "\xff\x00é"}, Awaited: 6, Done: wiki.Bookmark{Page: 9},
 	}}, txn.Fanouts())
-	pages, _ := txn.Statuses(everything, 10)
-	assert.Equal(t, []wiki.Status{{ID: 3, Linked: 4, Category: 5, Tracked: true}}, pages)
-	assert.Equal(t, []uint32{8}, txn.TakeMarks(everything))
+	assert.Nil(t, txn.get(key.in(markSpace, pageCopyTag, 0, 0, 0, 0)), "the index replaces the copy of the page table")
+	assert.Equal(t, []uint32{8}, txn.TakeMarks(LookAgain, everything))
 	history, err := s.History(key)
 	require.NoError(t, err)
 	assert.Equal(t, []fsm.Note{{At: noon, From: fsm.Unknown, To: fsm.Importing, Message: "hello"}}, history)

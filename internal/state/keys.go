@@ -8,7 +8,7 @@ type Key struct {
 	Graph string `json:"graph"`
 }
 
-// The keys of formats 1 and 2. Numbers are big-endian, and KEY is the wiki, NUL, the graph, NUL.
+// The keys of formats 1 to 3. Numbers are big-endian, and KEY is the wiki, NUL, the graph, NUL.
 //
 //	format, id                    the store's own
 //	w KEY                         Wiki, as JSON
@@ -16,22 +16,25 @@ type Key struct {
 //	p KEY r queue page            a Recheck
 //	p KEY t relation ns title     a Fanout
 //	p KEY t 3 parent              a Fanout over the graph's arcs, from format 2 on
-//	s KEY b block                 the copy of up to 4096 pages' statuses
-//	s KEY d page                  the mark of a page that the copy cannot vouch for; 1 until a scan meets it
+//	s KEY b block                 a copy of the page table, which the index replaces from format 3 on
+//	s KEY d page                  the mark of a page that the index cannot vouch for; 1 until a scan meets it
+//	s KEY c page                  the mark of a category that came, went or was renamed, from format 3 on
+//	x KEY number                  an entry of the index's log, in the form that package index gives it
+//	n name                        what a wiki has said of its names, in the form that package sites gives it
 //	u name                        a subscriber to pushes, in the form that package push gives it
 const (
 	formatKey = "format"
 	idKey     = "id"
 
-	wikiSpace    = 'w'
-	historySpace = 'h'
-	pendingSpace = 'p'
-	statusSpace  = 's'
+	wikiSpace     = 'w'
+	historySpace  = 'h'
+	pendingSpace  = 'p'
+	markSpace     = 's'
+	indexLogSpace = 'x'
 
-	recheckTag = 'r'
-	fanoutTag  = 't'
-	blockTag   = 'b'
-	markTag    = 'd'
+	recheckTag  = 'r'
+	fanoutTag   = 't'
+	pageCopyTag = 'b'
 )
 
 // in returns the wiki's key in one of the spaces, followed by rest.

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/source"
+	"github.com/wikisync/wikisync/internal/wiki"
 )
 
 // Progress is how far the sync of a wiki has come. The zero value is a wiki never synced.
@@ -21,8 +22,10 @@ type Progress struct {
 	Changes     int64 `json:"changes"`
 	ArcsChanged int64 `json:"arcs_changed"`
 
-	Import Import `json:"import,omitzero"`
-	// Copied says that the copy of the page table is complete, so that a scan can compare with it.
+	Import Import     `json:"import,omitzero"`
+	Index  Index      `json:"index,omitzero"`
+	Build  IndexBuild `json:"index_build,omitzero"`
+	// Copied says that the build of an index has all pages, and has gone on to their links.
 	Copied bool  `json:"copied"`
 	Scan   Sweep `json:"scan,omitzero"`
 	Audit  Sweep `json:"audit,omitzero"`
@@ -61,6 +64,8 @@ type Sweep struct {
 	Finished      time.Time `json:"finished,omitzero"`
 	LastRepaired  int64     `json:"last_repaired"`
 	TotalRepaired int64     `json:"total_repaired"`
+	// Lacks is what the wiki could not tell at some time since the start.
+	Lacks wiki.Facts `json:"lacks,omitempty"`
 }
 
 // Tally lets an audit account for every arc on a server that cannot list them all.

@@ -2,10 +2,6 @@ package state
 
 import (
 	"fmt"
-	"maps"
-	"math"
-	"math/rand/v2"
-	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -37,8 +33,8 @@ func fill(txn *Txn) {
 	txn.Progress.Arcs = 7
 	txn.PutRecheck(Dependent, Recheck{Page: arc.MaxID, Awaited: 5, Queued: noon, Due: noon.Add(time.Second)})
 	txn.PutFanout(Fanout{Relation: wiki.Users, Title: wiki.Title{Namespace: -1, Text: "\xff\x00é"}, Awaited: 6, Done: wiki.Bookmark{Page: 9}})
-	txn.SetStatuses(everything, []wiki.Status{{ID: 3, Linked: 4, Category: 5, Tracked: true}})
-	txn.Mark(8)
+	txn.Mark(LookAgain, 8)
+	txn.Mark(LookAtMembers, 9)
 }
 
 func TestACommitSurvivesAPowerCutWhole(t *testing.T) {
@@ -63,49 +59,18 @@ func TestACommitSurvivesAPowerCutWhole(t *testing.T) {
 	assert.Equal(t, []Fanout{{
 		Relation: wiki.Users, Title: wiki.Title{Namespace: -1, Text: "\xff\x00é"}, Awaited: 6, Done: wiki.Bookmark{Page: 9},
 	}}, txn.Fanouts())
-	assert.Equal(t, []uint32{8}, txn.TakeMarks(everything))
-	assert.Equal(t, []uint32{8}, txn.TakeMarks(everything))
-	assert.Empty(t, txn.TakeMarks(everything))
+	assert.Equal(t, []uint32{8}, txn.TakeMarks(LookAgain, everything))
+	assert.Equal(t, []uint32{8}, txn.TakeMarks(LookAgain, everything))
+	assert.Empty(t, txn.TakeMarks(LookAgain, everything))
+	assert.Equal(t, []uint32{9}, txn.TakeMarks(LookAtMembers, everything))
+	assert.Empty(t, txn.TakeMarks(LookAtMembers, everything))
 	history, err := after.History(key)
 	require.NoError(t, err)
 	assert.Equal(t, []fsm.Note{{At: noon, Message: "hello"}}, history)
 
 	neighbour = after.Begin(Key{Wiki: "w", Graph: "g2"})
-	pages, _ := neighbour.Statuses(everything, 10)
-	assert.Empty(t, pages)
+	assert.Empty(t, neighbour.TakeMarks(LookAgain, everything))
 	assert.Empty(t, neighbour.Fanouts())
-}
-
-func TestTheCopyAgreesWithAMap(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 0))
-	txn, model := open(t, vfs.NewMem()).Begin(key), map[uint32]wiki.Status{}
-	anyRange := func() arc.Range {
-		ends := []uint32{1, 4095, 4096, 4097, 9000, 1 + random.Uint32N(20000), arc.MaxID - 5000, arc.MaxID}
-		a, b := ends[random.IntN(len(ends))], ends[random.IntN(len(ends))]
-		return arc.Range{First: min(a, b), Last: max(a, b)}
-	}
-	within := func(r arc.Range) (pages []wiki.Status) {
-		for _, id := range slices.Sorted(maps.Keys(model)) {
-			if r.Contains(id) {
-				pages = append(pages, model[id])
-			}
-		}
-		return pages
-	}
-	for range 300 {
-		r := anyRange()
-		maps.DeleteFunc(model, func(id uint32, _ wiki.Status) bool { return r.Contains(id) })
-		for _, id := range []uint32{r.First, r.Last, r.First + (r.Last-r.First)/2}[random.IntN(4):] {
-			model[id] = wiki.Status{ID: id, Linked: wiki.Time(random.Uint32()), Category: random.Uint64N(2) << 63, Tracked: random.IntN(2) == 0}
-		}
-		txn.SetStatuses(r, within(r))
-
-		r = anyRange()
-		pages, last := txn.Statuses(r, []int{1, math.MaxInt}[random.IntN(2)])
-		require.True(t, r.Contains(last))
-		require.True(t, slices.Equal(within(arc.Range{First: r.First, Last: last}), pages))
-	}
-	require.NoError(t, txn.Err())
 }
 
 func TestRoutineNotesNeverPushOutAnError(t *testing.T) {
@@ -146,7 +111,7 @@ func TestANewerFormatIsRefused(t *testing.T) {
 	require.NoError(t, s.db.Set([]byte(formatKey), []byte(strconv.Itoa(Format+1)), pebble.Sync))
 	require.NoError(t, s.Close())
 	_, err = Open("state", Options{FS: disk})
-	assert.ErrorContains(t, err, `it has format "3", and this release reads format 2`)
+	assert.ErrorContains(t, err, `it has format "4", and this release reads format 3`)
 }
 
 func TestASecondOpenIsLockedOut(t *testing.T) {
@@ -156,18 +121,6 @@ func TestASecondOpenIsLockedOut(t *testing.T) {
 	defer s.Close()
 	_, err = Open(dir, Options{})
 	assert.ErrorIs(t, err, ErrLocked)
-}
-
-func FuzzDecodeBlock(f *testing.F) {
-	f.Add(appendStatus(appendStatus(nil, wiki.Status{ID: 1, Tracked: true}), wiki.Status{ID: 2, Category: 3}))
-	f.Fuzz(func(t *testing.T, value []byte) {
-		pages, _ := decodeBlock(nil, 5, value)
-		for _, page := range pages {
-			again, ok := decodeBlock(nil, 5, appendStatus(nil, page))
-			require.True(t, ok)
-			require.Equal(t, []wiki.Status{page}, again)
-		}
-	})
 }
 
 func TestFanoutsKeepTheirBookmarks(t *testing.T) {

@@ -1,5 +1,5 @@
 // Package state keeps, in Pebble, what must outlive the daemon: each wiki's record and progress,
-// its pending work, the copy of its page table, and its history.
+// its pending work, the log of its index, and its history.
 //
 // A [Txn] changes all of them atomically and durably. The caller must see to it that only one
 // transaction at a time writes to a wiki.
@@ -20,8 +20,8 @@ import (
 )
 
 // Format is the version of the keys and values that this release writes.
-// Format 2 only adds to format 1, so a store in that is migrated by changing its number.
-const Format = 2
+// Each format adds to the one before. Format 3 also drops the copies of the page tables.
+const Format = 3
 
 // cacheSize includes Pebble's memtables, which would leave nothing of its default for reads.
 // The memory is taken only when it is used.
@@ -76,11 +76,12 @@ func (s *Store) load() error {
 	if err != nil {
 		return err
 	}
+	isOlder := false
 	switch string(format) {
 	case "":
 		s.set(map[string]string{formatKey: strconv.Itoa(Format), idKey: rand.Text()[:12]})
-	case "1":
-		s.set(map[string]string{formatKey: strconv.Itoa(Format)})
+	case "1", "2":
+		isOlder = true
 	case strconv.Itoa(Format):
 	default:
 		return fmt.Errorf("it has format %q, and this release reads format %d; "+
@@ -91,7 +92,15 @@ func (s *Store) load() error {
 		return err
 	}
 	s.id = string(id)
-	return s.loadWikis()
+	if err := s.loadWikis(); err != nil {
+		return err
+	}
+	if isOlder {
+		// The number goes first, so that no earlier release meets a store without the copies.
+		s.set(map[string]string{formatKey: strconv.Itoa(Format)})
+		s.dropPageCopies()
+	}
+	return nil
 }
 
 // set writes some of the store's own keys together.

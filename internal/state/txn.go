@@ -68,11 +68,11 @@ func (t *Txn) damaged(what string) {
 	t.check(fmt.Errorf("the stored %s of %s is damaged; `wikisync import` rebuilds it", what, t.key.Wiki))
 }
 
-// Reset forgets the wiki's progress, its pending work and the copy of its page table.
+// Reset forgets the wiki's progress, its pending work and its marks. Its index serves until there is a new one.
 func (t *Txn) Reset() {
-	t.Progress = Progress{}
+	t.Progress = Progress{Index: t.Progress.Index}
 	t.drop(pendingSpace)
-	t.DropStatuses()
+	t.drop(markSpace)
 }
 
 func (t *Txn) drop(space byte) {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"math"
 	"net/http"
 	"strconv"
 
@@ -17,6 +16,7 @@ const (
 	defaultPages      = 10_000
 	maxPages          = 1_000_000
 	maxLargeAnswers   = 2
+	maxTreeCategories = 100_000
 	defaultCycles     = 1000
 	maxCycles         = 10_000
 	defaultCompletion = 10
@@ -28,99 +28,33 @@ var mediaTypes = map[search.Format]string{
 	search.CSV:      "text/csv",
 	search.Titles:   textType,
 	search.Wikitext: textType,
+	search.Text:     textType,
+	search.DOT:      "text/vnd.graphviz",
 }
 
-var (
-	formatParameter = parameter{
-		name:    "format",
-		help:    "The default is json.",
-		choices: []string{"json", "csv", "titles", "wikitext"},
-	}
-	depthParameter = parameter{
-		name:  "depth",
-		help:  "1 is the nearest level; leave it out for all levels.",
-		least: 1,
-		most:  search.Unlimited,
-	}
-	stopParameter = parameter{name: "stop_at", help: "A category not to enter.", repeated: true}
-)
-
-func (s *server) searchRoutes() []route {
-	everyFormat := func(value any) map[string]any {
-		return map[string]any{jsonType: value, mediaTypes[search.CSV]: "", textType: ""}
-	}
-	return []route{{
-		path:    "/api/wikis/{wiki}/pages",
-		name:    "listPages",
-		summary: "The pages under categories, by ascending id.",
-		parameters: []parameter{
-			{name: "category", help: "A category to search under.", required: true, repeated: true},
-			{
-				name:    "match",
-				help:    "Whether a page must be under all of the categories, the default, or any.",
-				choices: []string{"all", "any"},
-			},
-			{name: "exclude", help: "A category whose pages are left out, to the same depth.", repeated: true},
-			stopParameter,
-			depthParameter,
-			{
-				name:     "namespace",
-				help:     "A namespace to list, by number; articles are in 0.",
-				repeated: true,
-				most:     math.MaxInt32,
-			},
-			{name: "limit", help: "The most pages to list; 0 gives only the total.", most: maxPages},
-			{name: "after", help: "The value of next in the answer before.", most: math.MaxUint32},
-			formatParameter,
-		},
-		answers: everyFormat(search.Listing{}),
-		handle:  s.pages,
-	}, {
-		path:    "/api/wikis/{wiki}/path",
-		name:    "getPath",
-		summary: "A shortest path from a category down to a page.",
-		parameters: []parameter{
-			{name: "from", help: "The category.", required: true},
-			{name: "to", help: "The page.", required: true},
-			stopParameter,
-			formatParameter,
-		},
-		answers: everyFormat(search.Path{}),
-		handle:  s.answerWith(findPath),
-	}, {
-		path:       "/api/wikis/{wiki}/parents",
-		name:       "listParents",
-		summary:    "The categories above a page, nearest first.",
-		parameters: []parameter{{name: "page", help: "The page.", required: true}, depthParameter, formatParameter},
-		answers:    everyFormat(search.Ancestry{}),
-		handle:     s.answerWith(findParents),
-	}, {
-		path:       "/api/wikis/{wiki}/cycles",
-		name:       "listCycles",
-		summary:    "Cycles that show every category which is under itself.",
-		parameters: []parameter{{name: "limit", help: "The most cycles to list.", most: maxCycles}, formatParameter},
-		answers:    everyFormat(search.Cycles{}),
-		handle:     s.answerWith(findCycles),
-	}, {
-		path:    "/api/wikis/{wiki}/categories",
-		name:    "completeCategory",
-		summary: "The first category pages whose titles begin with some text.",
-		parameters: []parameter{
-			{name: "prefix", help: "The beginning, as typed."},
-			{name: "limit", help: "The most titles to list.", least: 1, most: maxCompletion},
-		},
-		answers: jsonOf(search.Completion{}),
-		handle:  asJSON(s.complete),
-	}}
+func boundsOf(r *request) search.Bounds {
+	return search.Bounds{StopAt: r.values["stop_at"], SkipHidden: r.text("hidden", "") == "skip"}
 }
+
+func depthOf(r *request) uint32 { return uint32(r.number("depth", 0)) }
 
 func findPath(wiki *search.Wiki, r *request) (search.Answer, error) {
-	question := search.Why{Category: r.text("from", ""), Page: r.text("to", ""), StopAt: r.values["stop_at"]}
+	question := search.Why{Category: r.text("from", ""), Page: r.text("to", ""), Bounds: boundsOf(r)}
 	return wiki.Path(r.Context(), question)
 }
 
 func findParents(wiki *search.Wiki, r *request) (search.Answer, error) {
-	return wiki.Parents(r.Context(), r.text("page", ""), uint32(r.number("depth", 0)))
+	question := search.Ascent{Page: r.text("page", ""), Depth: depthOf(r), SkipHidden: boundsOf(r).SkipHidden}
+	return wiki.Parents(r.Context(), question)
+}
+
+func findTree(wiki *search.Wiki, r *request) (search.Answer, error) {
+	return wiki.Tree(r.Context(), search.TreeQuery{
+		Category: r.text("category", ""),
+		Depth:    depthOf(r),
+		Bounds:   boundsOf(r),
+		Most:     maxTreeCategories,
+	})
 }
 
 func findCycles(wiki *search.Wiki, r *request) (search.Answer, error) {
@@ -133,6 +67,14 @@ func (s *server) complete(r *request) (any, error) {
 		return nil, err
 	}
 	return wiki.Complete(r.Context(), r.text("prefix", ""), int(r.number("limit", defaultCompletion)))
+}
+
+func (s *server) describeSite(r *request) (any, error) {
+	wiki, err := s.searchOf(r)
+	if err != nil {
+		return nil, err
+	}
+	return wiki.Describe(r.Context()), nil
 }
 
 func (s *server) searchOf(r *request) (*search.Wiki, error) {
@@ -153,7 +95,7 @@ func (s *server) answerWith(ask func(*search.Wiki, *request) (search.Answer, err
 		if err != nil {
 			return err
 		}
-		release, err := s.admit(search.PagesIn(answer))
+		release, err := s.admit(answer.Len())
 		if err != nil {
 			return err
 		}
@@ -171,10 +113,45 @@ func send(w http.ResponseWriter, r *request, answer search.Answer) {
 		mediaType += "; charset=utf-8"
 	}
 	describeInHeaders(w.Header(), answer.Notes())
-	stream(w, mediaType, func(out io.Writer) error { return search.Write(out, formatOf(r), answer) })
+	style := search.Style{Format: formatOf(r), LocalPrefixes: r.text("prefixes", "") == "local"}
+	stream(w, mediaType, func(out io.Writer) error { return search.Write(out, style, answer) })
+}
+
+func searchIn(r *request) search.Search {
+	return search.Search{
+		Categories:     r.values["category"],
+		Any:            r.text("match", "") == "any",
+		Exclude:        r.values["exclude"],
+		TalkCategories: r.values["talk_category"],
+		TalkExclude:    r.values["talk_exclude"],
+		Depth:          depthOf(r),
+		Bounds:         boundsOf(r),
+		Filters: search.Filters{
+			Namespaces: r.numbers("namespace"),
+			Redirects:  search.Redirects(r.text("redirects", "")),
+			MinSize:    sizeIn(r, "min_size"),
+			MaxSize:    sizeIn(r, "max_size"),
+			Title:      r.text("title", ""),
+		},
+		Sort:       search.Sort(r.text("sort", "")),
+		Descending: r.text("order", "") == "desc",
+		Via:        r.text("via", "") == "true",
+		After:      r.text("after", ""),
+	}
+}
+
+func sizeIn(r *request, name string) *uint32 {
+	if r.text(name, "") == "" {
+		return nil
+	}
+	return new(uint32(r.number(name, 0)))
 }
 
 func (s *server) pages(w http.ResponseWriter, r *request) error {
+	question := searchIn(r)
+	if err := question.Check(); err != nil {
+		return err
+	}
 	wiki, err := s.searchOf(r)
 	if err != nil {
 		return err
@@ -185,31 +162,22 @@ func (s *server) pages(w http.ResponseWriter, r *request) error {
 	if whole {
 		limit = maxPages
 	}
-	question := search.Search{
-		Categories: r.values["category"],
-		Any:        r.text("match", "") == "any",
-		Exclude:    r.values["exclude"],
-		StopAt:     r.values["stop_at"],
-		Depth:      uint32(r.number("depth", 0)),
-		Namespaces: r.numbers("namespace"),
-		After:      uint32(r.number("after", 0)),
-		Limit:      &limit,
-	}
-	release := func() {}
-	defer func() { release() }()
-	question.Admit = func(remaining int) (err error) {
-		if whole && remaining > limit {
-			return search.Refuse(search.TooLarge,
-				"the answer has %d pages, and the limit is %d; take it in parts, with limit and after",
-				remaining, limit)
-		}
-		release, err = s.admit(min(remaining, limit))
-		return err
-	}
+	question.Limit = &limit
 	listing, err := wiki.Pages(r.Context(), question)
 	if err != nil {
 		return err
 	}
+	defer listing.Close()
+	if whole && listing.Remaining > limit {
+		return search.Refuse(search.TooLarge,
+			"the answer has %d pages, and the limit is %d; take it in parts, with limit and after",
+			listing.Remaining, limit)
+	}
+	release, err := s.admit(listing.Len())
+	if err != nil {
+		return err
+	}
+	defer release()
 	w.Header().Set("Wikisync-Total", strconv.Itoa(listing.Total))
 	if listing.Next != nil {
 		values := maps.Clone(r.values)

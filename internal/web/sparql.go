@@ -102,18 +102,18 @@ func (s *server) sparql(w http.ResponseWriter, r *request, text string) error {
 		return search.Refuse(search.Invalid, "%v. This endpoint answers only CirrusSearch's deepcat: query, such as %s",
 			err, deepcat.Example)
 	}
-	question := search.TreeQuery{
+	question := search.FamilyQuery{
 		Title:   query.Title,
 		Upwards: query.Upwards,
 		Depth:   query.Depth,
 		Limit:   min(query.Limit, maxSPARQLRows+1),
 	}
-	tree, err := wiki.Tree(r.Context(), question)
+	tree, err := wiki.Family(r.Context(), question)
 	if err != nil {
 		return err
 	}
 	if len(tree.Categories) == 0 && query.BindsStart && query.Limit > 0 {
-		tree.Categories = []search.TreeNode{{Title: query.Title}}
+		tree.Categories = []search.TreeNode{{Page: search.Page{Title: query.Title}}}
 	}
 	if len(tree.Categories) > maxSPARQLRows {
 		return search.Refuse(search.TooLarge, "the answer has more than %d categories; lower the LIMIT or the depth",

@@ -1,22 +1,16 @@
 package web
 
 import (
-	"context"
-	"time"
-
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/category/search"
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/web/metrics"
 )
 
-// lastPageTimeout keeps a slow database from holding up the page that shows it to be slow.
-const lastPageTimeout = 500 * time.Millisecond
-
 // activity is what the page shows of a wiki beyond its status.
 type activity struct {
 	Samples []metrics.Sample `json:"samples"`
-	// LastPageID is where a running scan or audit will end. It is nil if none runs, or the database does not answer.
+	// LastPageID is where a running scan or audit will end. It is nil if none runs, or the wiki has no index yet.
 	LastPageID *uint32 `json:"last_page_id"`
 }
 
@@ -61,9 +55,7 @@ func (s *server) wikiRoutes() []route {
 		summary:    "A wiki's lag and throughput in the last quarter of an hour.",
 		answers:    jsonOf(activity{}),
 		compressed: true,
-		handle: aboutWiki(func(r *request, w status.Wiki) (any, error) {
-			return s.activityOf(r.Context(), w), nil
-		}),
+		handle:     aboutWiki(func(_ *request, w status.Wiki) (any, error) { return s.activityOf(w), nil }),
 	}}
 }
 
@@ -77,23 +69,20 @@ func statusIn(farm Farm, name string) (status.Wiki, error) {
 	return w, nil
 }
 
-func (s *server) activityOf(ctx context.Context, w status.Wiki) activity {
+func (s *server) activityOf(w status.Wiki) activity {
 	result := activity{Samples: s.farm.Samples(w.Wiki)}
 	if w.Scan.Running || w.Audit.Running {
-		result.LastPageID = s.lastPageID(ctx, w.Wiki)
+		result.LastPageID = s.lastPageID(w.Wiki)
 	}
 	return result
 }
 
-// lastPageID returns nil if the wiki's database does not answer in time.
-func (s *server) lastPageID(ctx context.Context, name string) *uint32 {
-	ctx, cancel := context.WithTimeout(ctx, lastPageTimeout)
-	defer cancel()
+func (s *server) lastPageID(name string) *uint32 {
 	wiki, err := s.farm.Search(name)
 	if err != nil {
 		return nil
 	}
-	id, err := wiki.LastPageID(ctx)
+	id, err := wiki.LastPageID()
 	if err != nil {
 		return nil
 	}

@@ -169,7 +169,7 @@ func (c *checksums) record(name string, part syncedPart) error {
 	defer c.mu.Unlock()
 	if _, known := c.logs[name]; !known {
 		// A power cut must not take the name of a file that is listed.
-		if err := syncDir(c.disk, c.dir); err != nil {
+		if err := SyncDir(c.disk, c.dir); err != nil {
 			return err
 		}
 	}
@@ -196,7 +196,8 @@ func (c *checksums) write() error {
 
 func (c *checksums) close() error { return c.file.Close() }
 
-func syncDir(disk vfs.FS, dir string) error {
+// SyncDir makes the names in a folder durable.
+func SyncDir(disk vfs.FS, dir string) error {
 	folder, err := disk.OpenDir(dir)
 	if err != nil {
 		return err

@@ -134,7 +134,7 @@ func TestAPowerCutIsNoDamage(t *testing.T) {
 	random := rand.New(rand.NewPCG(2, 3))
 	disk := vfs.NewCrashableMem()
 	require.NoError(t, disk.MkdirAll(folder, 0o700))
-	require.NoError(t, syncDir(disk, ""))
+	require.NoError(t, SyncDir(disk, ""))
 	written := 0
 	for range 100 {
 		db := mustOpen(t, disk)

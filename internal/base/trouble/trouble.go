@@ -21,6 +21,7 @@ const (
 	GraphMissing        = "graph missing"
 	GraphInUse          = "graph in use"
 	GraphError          = "graph error"
+	IndexError          = "index error"
 	BadConfiguration    = "bad configuration"
 	Other               = "error"
 )

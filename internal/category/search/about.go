@@ -2,10 +2,12 @@ package search
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/wiki"
+	"github.com/wikisync/wikisync/internal/wiki/titles"
 )
 
 // Page is a page in an answer. Its title has no prefix, and underscores for spaces.
@@ -22,9 +24,6 @@ func pageOf(p wiki.Page) Page {
 
 func (p Page) title() wiki.Title { return wiki.Title{Namespace: p.Namespace, Text: p.Title} }
 
-// String gives the title with its prefix, in a form that a question can name.
-func (p Page) String() string { return p.title().String() }
-
 // About is what every answer says of itself.
 type About struct {
 	// Partial says that the answer may not be right as a whole. Warnings then say why.
@@ -32,10 +31,23 @@ type About struct {
 	Warnings         []string  `json:"warnings"`
 	Freshness        Freshness `json:"freshness"`
 	TookMilliseconds float64   `json:"took_ms"`
+
+	// site gives the prefixes of the answer's titles.
+	site *titles.Site
+}
+
+// Notes returns a.
+func (a About) Notes() About { return a }
+
+// name gives a title with its prefix, in a form that a question can name.
+func (a *About) name(title wiki.Title) string {
+	return a.site.Prefix(title.Namespace, false) + title.Text
 }
 
 func (a *About) warn(format string, args ...any) {
-	a.Warnings = append(a.Warnings, fmt.Sprintf(format, args...))
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(a.Warnings, warning) {
+		a.Warnings = append(a.Warnings, warning)
+	}
 }
 
 func (a *About) markPartial(format string, args ...any) {
@@ -45,7 +57,7 @@ func (a *About) markPartial(format string, args ...any) {
 
 // Freshness says how new an answer is.
 type Freshness struct {
-	// Source is "graph" or "database".
+	// Source is "graph" for our own copy of the wiki, its index included, or else "database".
 	Source string `json:"source"`
 	// AsOf is the moment up to which the answer holds every logged change, and LagSeconds its age.
 	// Both are nil for a graph that someone else keeps.
@@ -66,4 +78,21 @@ func freshness(source string, lagSeconds *float64, s status.Wiki) Freshness {
 
 func databaseFreshness(s status.Wiki) Freshness {
 	return freshness("database", &s.ReplicaLagSeconds, s)
+}
+
+// describeCopy notes how fresh our copy of the wiki is, and what is known against it.
+func (a *About) describeCopy(sync status.Wiki, isLoading bool) {
+	a.Freshness = freshness("graph", sync.LagSeconds, sync)
+	switch {
+	case isLoading:
+		a.markPartial("the graph is being imported anew; this answer is from the old one")
+	case sync.Repairing:
+		a.markPartial("the graph is being repaired, so it may differ from the wiki")
+	}
+	if sync.Condition != nil {
+		a.warn("the graph is not following the wiki: %s", sync.Condition.Reason)
+	}
+	if sync.Fanouts > 0 {
+		a.markPartial("a change to a large category or template is still being applied")
+	}
 }

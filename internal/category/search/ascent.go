@@ -3,7 +3,6 @@ package search
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/wikisync/wikisync/internal/wiki"
@@ -13,8 +12,8 @@ import (
 type Why struct {
 	Category string `json:"category"`
 	Page     string `json:"page"`
-	// StopAt names categories that the path must not pass through.
-	StopAt []string `json:"stop_at"`
+	// Bounds are the categories that the path must not pass through.
+	Bounds
 }
 
 // Path is a shortest chain from a category down to a page, both included.
@@ -39,43 +38,60 @@ type Ancestry struct {
 	About
 }
 
-// Parents lists the categories above a page, to a depth; 0 is unlimited.
-func (w *Wiki) Parents(ctx context.Context, page string, depth uint32) (ancestry Ancestry, err error) {
-	err = w.ask(ctx, "parents", &ancestry.About, func(ctx context.Context, q *query) (err error) {
-		ancestry.Page, err = q.page(ctx, page)
+// Ascent asks for the categories above a page.
+type Ascent struct {
+	Page string `json:"page"`
+	// Depth 0 is unlimited.
+	Depth uint32 `json:"depth"`
+	// SkipHidden leaves out the hidden categories, and what is above the page only through them.
+	SkipHidden bool `json:"skip_hidden"`
+}
+
+// Parents lists the categories above a page.
+func (w *Wiki) Parents(ctx context.Context, asked Ascent) (ancestry Ancestry, err error) {
+	find := func(ctx context.Context, q *query) error {
+		limits, err := q.barrierOf(ctx, Bounds{SkipHidden: asked.SkipHidden})
 		if err != nil {
 			return err
 		}
-		always := func(Ancestor) bool { return true }
-		ancestry.Parents, err = q.climb(ctx, ancestry.Page, cmp.Or(depth, Unlimited), &idSet{}, always)
+		ancestry.Page, err = q.page(ctx, asked.Page)
+		if err != nil {
+			return err
+		}
+		ancestry.Parents, err = q.climb(ctx, climb{from: ancestry.Page, depth: asked.Depth, barrier: limits})
 		ancestry.Total = len(ancestry.Parents)
 		return err
-	})
+	}
+	err = w.ask(ctx, &ancestry.About, question{name: "parents", namespaces: onlyCategories, answer: find})
 	return ancestry, err
 }
 
 // Path says why a page is under a category. If it is not, the error's kind is [NotFound].
 func (w *Wiki) Path(ctx context.Context, why Why) (path Path, err error) {
-	err = w.ask(ctx, "path", &path.About, func(ctx context.Context, q *query) error {
-		category, page, err := q.ends(ctx, why)
+	find := func(ctx context.Context, q *query) error {
+		if err := q.checkNamed(why.StopAt); err != nil {
+			return err
+		}
+		roots, page, err := q.ends(ctx, why)
 		if err != nil {
 			return err
 		}
-		stops, err := q.categories(ctx, why.StopAt)
+		limits, err := q.barrierOf(ctx, why.Bounds)
 		if err != nil {
 			return err
 		}
-		untilFound := func(a Ancestor) bool { return a.Title != category.Title }
-		ancestors, err := q.climb(ctx, page, Unlimited, idsOf(stops[0]), untilFound)
+		goals := titlesOf(roots)
+		ancestors, err := q.climb(ctx, climb{from: page, barrier: limits, goals: goals})
 		if err != nil {
 			return err
 		}
-		if len(ancestors) == 0 || ancestors[len(ancestors)-1].Title != category.Title {
-			return Refuse(NotFound, "%s is not under %s", page, category)
+		if len(ancestors) == 0 || !slices.Contains(goals, ancestors[len(ancestors)-1].title()) {
+			return Refuse(NotFound, "%s is not under %s", q.about.name(page.title()), q.about.name(goals[0]))
 		}
 		path.Path = pathDown(ancestors, page)
 		return nil
-	})
+	}
+	err = w.ask(ctx, &path.About, question{name: "path", namespaces: onlyCategories, answer: find})
 	return path, err
 }
 
@@ -93,62 +109,98 @@ func pathDown(ancestors []Ancestor, page Page) (path []Page) {
 }
 
 // ends finds the two ends of a path. They may be named the other way round, if only that makes sense.
-func (q *query) ends(ctx context.Context, why Why) (category, page Page, err error) {
-	category, page, err = q.categoryAndPage(ctx, why.Category, why.Page)
-	if refusal, ok := errors.AsType[*Error](err); !ok || refusal.Kind != NotFound {
-		return category, page, err
+func (q *query) ends(ctx context.Context, why Why) (roots []wiki.Page, page Page, err error) {
+	unwarned := q.about
+	roots, page, err = q.rootsAndPage(ctx, why.Category, why.Page)
+	if !isNotFound(err) {
+		return roots, page, err
 	}
-	category, page, reversedErr := q.categoryAndPage(ctx, why.Page, why.Category)
+	q.about = unwarned
+	roots, page, reversedErr := q.rootsAndPage(ctx, why.Page, why.Category)
 	if reversedErr != nil {
-		return Page{}, Page{}, err
+		return nil, Page{}, err
 	}
-	return category, page, nil
+	q.about.warn("the category and the page were taken the other way round")
+	return roots, page, nil
 }
 
-func (q *query) categoryAndPage(ctx context.Context, categoryText, pageText string) (category, page Page, err error) {
-	category, err = q.category(ctx, categoryText)
+func (q *query) rootsAndPage(ctx context.Context, category, pageText string) (roots []wiki.Page, page Page, err error) {
+	roots, err = q.roots(ctx, category)
 	if err != nil {
-		return Page{}, Page{}, err
+		return nil, Page{}, err
 	}
 	page, err = q.page(ctx, pageText)
-	return category, page, err
+	return roots, page, err
 }
 
-// climb lists the ancestors of a page, by depth and then by title, until goOn says no to one.
-// It does not climb above the stops.
-func (q *query) climb(
-	ctx context.Context, page Page, maxDepth uint32, stops *idSet, goOn func(Ancestor) bool,
-) ([]Ancestor, error) {
+// climb is a walk upwards.
+type climb struct {
+	from Page
+	// depth is 0 if unlimited.
+	depth uint32
+	// barrier has the categories above which it does not climb. It does not even list the hidden ones.
+	barrier barrier
+	// It ends at the first of the goals, or with enough ancestors unless that is 0.
+	goals  []wiki.Title
+	enough int
+}
+
+// climb lists the ancestors of a page, by depth and then by title.
+func (q *query) climb(ctx context.Context, c climb) ([]Ancestor, error) {
 	ancestors := []Ancestor{}
 	met := map[wiki.Title]bool{}
-	level := []uint32{page.ID}
-	for depth := uint32(1); len(level) > 0 && depth <= maxDepth; depth++ {
+	level := []uint32{c.from.ID}
+	for depth := uint32(1); len(level) > 0 && depth <= cmp.Or(c.depth, Unlimited); depth++ {
 		links, err := q.sortedMemberships(ctx, level)
+		if err != nil {
+			return nil, err
+		}
+		hidden, err := q.hiddenAmong(ctx, links, c.barrier)
 		if err != nil {
 			return nil, err
 		}
 		level = level[:0]
 		for _, link := range links {
-			if met[link.Category.Title] {
+			category := link.Category
+			isGoal := slices.Contains(c.goals, category.Title)
+			if met[category.Title] || hidden[category.ID] && !isGoal {
 				continue
 			}
-			met[link.Category.Title] = true
-			a := Ancestor{Page: pageOf(link.Category), Depth: depth, Via: link.Member}
-			ancestors = append(ancestors, a)
-			if !goOn(a) {
+			met[category.Title] = true
+			ancestors = append(ancestors, Ancestor{Page: pageOf(category), Depth: depth, Via: link.Member})
+			if isGoal || len(ancestors) == c.enough {
 				return ancestors, nil
 			}
-			if a.ID != 0 && a.ID != page.ID && !stops.has(a.ID) {
-				level = append(level, a.ID)
+			if category.ID != 0 && category.ID != c.from.ID && !c.barrier.stops[category.Title.Text] {
+				level = append(level, category.ID)
 			}
 		}
 	}
 	return ancestors, nil
 }
 
+// hiddenAmong returns the ids of the hidden categories in the links, if those are to be skipped.
+func (q *query) hiddenAmong(ctx context.Context, links []wiki.Membership, b barrier) (map[uint32]bool, error) {
+	if !b.skipHidden {
+		return nil, nil
+	}
+	var ids []uint32
+	for _, link := range links {
+		if link.Category.ID != 0 {
+			ids = append(ids, link.Category.ID)
+		}
+	}
+	pages, err := q.describe(ctx, ids)
+	hidden := map[uint32]bool{}
+	for _, page := range pages {
+		hidden[page.ID] = page.IsHidden
+	}
+	return hidden, err
+}
+
 func (q *query) sortedMemberships(ctx context.Context, pages []uint32) ([]wiki.Membership, error) {
-	links, err := q.Catalog.Memberships(ctx, pages)
-	if err != nil {
+	links, err := q.catalog.Memberships(ctx, pages)
+	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
 	if err := q.spendLinks(len(links)); err != nil {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/wikisync/wikisync/internal/wiki"
+	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -23,8 +23,8 @@ type Cycles struct {
 
 // Cycles lists at most limit cycles.
 func (w *Wiki) Cycles(ctx context.Context, limit int) (answer Cycles, err error) {
-	err = w.ask(ctx, "cycles", &answer.About, func(ctx context.Context, q *query) error {
-		ids, err := q.Catalog.CategoryIDs(ctx)
+	find := func(ctx context.Context, q *query) error {
+		ids, err := q.catalog.CategoryIDs(ctx)
 		if err != nil {
 			return err
 		}
@@ -47,23 +47,27 @@ func (w *Wiki) Cycles(ctx context.Context, limit int) (answer Cycles, err error)
 		}
 		answer.Cycles, err = q.nameCycles(ctx, cycles)
 		return err
-	})
+	}
+	err = w.ask(ctx, &answer.About, question{name: "cycles", namespaces: onlyCategories, answer: find})
 	return answer, err
 }
 
-// arcsInto reads the database unless the graph can tell all: the original server lists no loops.
+// arcsInto reads the wiki only if neither the index nor the graph can tell all: the original server lists no loops.
 func (q *query) arcsInto(ctx context.Context, categories []uint32) (arcs []arc.Arc, _ error) {
+	if q.view != nil {
+		return indexedArcs(q.view, categories), nil
+	}
 	unwarned := q.about
-	usable, err := q.openGraph(ctx, []int{wiki.CategoryNamespace})
+	graph, err := q.openGraph(ctx, onlyCategories)
 	if err != nil {
 		return nil, err
 	}
-	if usable && q.listsLoops {
-		return q.Graph.Predecessors(ctx, categories)
+	if graph != nil && graph.listsLoops {
+		return graph.Predecessors(ctx, categories)
 	}
 	q.about = unwarned
 	for part := range slices.Chunk(categories, parentsAtOnce) {
-		links, err := q.Catalog.Memberships(ctx, part)
+		links, err := q.catalog.Memberships(ctx, part)
 		if err != nil {
 			return nil, err
 		}
@@ -76,12 +80,27 @@ func (q *query) arcsInto(ctx context.Context, categories []uint32) (arcs []arc.A
 	return arc.Normalize(arcs), nil
 }
 
+func indexedArcs(view *index.View, children []uint32) (arcs []arc.Arc) {
+	for _, child := range children {
+		slot, _ := view.SlotOf(child)
+		for _, category := range view.Parents(slot) {
+			if parent, hasPage := view.CategoryPage(category); hasPage {
+				arcs = append(arcs, arc.Arc{Parent: view.ID(parent), Child: child})
+			}
+		}
+	}
+	return arc.Normalize(arcs)
+}
+
 // nameCycles leaves out the cycles that a deletion has just broken.
 func (q *query) nameCycles(ctx context.Context, cycles [][]uint32) ([][]Page, error) {
-	pages := map[uint32]Page{}
-	members := setOf(slices.Concat(cycles...)...).list()
-	if err := q.visitTitles(ctx, members, func(p wiki.Page) { pages[p.ID] = pageOf(p) }); err != nil {
+	described, err := q.describe(ctx, slices.Concat(cycles...))
+	if err != nil {
 		return nil, err
+	}
+	pages := map[uint32]Page{}
+	for _, page := range described {
+		pages[page.ID] = pageOf(page.Page)
 	}
 	named := [][]Page{}
 	for _, ids := range cycles {

@@ -1,25 +1,23 @@
 // Package search answers questions about a wiki's categories by title: the pages under some,
 // why a page is under one, a page's ancestors, and the cycles.
 //
-// The graph server walks down, and the wiki's catalog turns titles into ids and back. Walks
-// upwards are small, so they read the catalog, which also knows the categories without a page.
+// It answers from the wiki's index. Where there is none, or that lacks the namespaces asked for, it reads the wiki
+// through its catalog. A search then gathers the pages that it needs into an index of its own, so there is one engine.
 package search
 
 import (
 	"cmp"
 	"context"
-	"maps"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/semaphore"
 
-	"github.com/wikisync/wikisync/internal/base/parallel"
-	"github.com/wikisync/wikisync/internal/source"
-
+	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
+	"github.com/wikisync/wikisync/internal/wiki/titles"
 )
 
 // Limits bound what questions may cost. docs/http.rst states the defaults.
@@ -45,13 +43,6 @@ var DefaultLimits = Limits{
 	Links:      2_000_000,
 }
 
-const (
-	// idleLifetime is how long the engine keeps what it has learned of a wiki that nobody asks about.
-	idleLifetime = 15 * time.Minute
-	// evictionInterval is how often it looks for such wikis.
-	evictionInterval = time.Minute
-)
-
 // Options are what an engine needs.
 type Options struct {
 	// Limits are [DefaultLimits] if zero.
@@ -65,15 +56,6 @@ type Engine struct {
 	Options
 	// admitted has a place for each question that runs or waits, running for each that runs.
 	admitted, running *semaphore.Weighted
-
-	mu     sync.Mutex
-	caches map[string]*wikiCache
-}
-
-// wikiCache is what questions about one wiki leave for later ones.
-type wikiCache struct {
-	namespaces *namespaceIndex
-	used       time.Time
 }
 
 // NewEngine returns an engine. It does no I/O.
@@ -83,35 +65,27 @@ func NewEngine(opts Options) *Engine {
 		Options:  opts,
 		admitted: semaphore.NewWeighted(int64(opts.Limits.Running + opts.Limits.Waiting)),
 		running:  semaphore.NewWeighted(int64(opts.Limits.Running)),
-		caches:   map[string]*wikiCache{},
 	}
-}
-
-// Run frees what is known of the wikis that nobody asks about, until ctx ends.
-func (e *Engine) Run(ctx context.Context) {
-	parallel.Every(ctx, evictionInterval, func() {
-		e.mu.Lock()
-		defer e.mu.Unlock()
-		maps.DeleteFunc(e.caches, func(_ string, c *wikiCache) bool { return time.Since(c.used) > idleLifetime })
-	})
 }
 
 // Graph is the part of a [client.Graph] that questions read.
 type Graph interface {
 	Info(ctx context.Context) (client.Info, error)
 	Predecessors(ctx context.Context, nodes []uint32) ([]arc.Arc, error)
-	Children(ctx context.Context, nodes []uint32, visit func(node uint32)) error
-	Descendants(ctx context.Context, start, depth uint32, visit func(nodes []uint32)) error
+	Successors(ctx context.Context, nodes []uint32, enough int) ([][]uint32, error)
 }
 
-// Target is all that questions about one wiki read.
+// Target is all that questions about one wiki read. Of Index, Catalog, Graph and Site, any may be nil.
 type Target struct {
-	Name string
+	Name  string
+	Index *index.Index
+	// Catalog answers where the index cannot. Graph then spares it the reading of links.
+	Catalog source.Catalog
+	Graph   func() (Graph, error)
 	// Namespaces are those that the graph is meant to hold; nil means all.
 	Namespaces []int
-	// Catalog must be comparable. What the engine has learned of the wiki lasts for as long as it is the same.
-	Catalog source.Catalog
-	Graph   Graph
+	// Site tells the wiki's own names, and what a user should know of how they were learned.
+	Site func(context.Context) (_ *titles.Site, warnings []string)
 	// Status tells how the wiki's sync stands.
 	Status func() status.Wiki
 }
@@ -120,25 +94,11 @@ type Target struct {
 // the context if the caller has given up.
 type Wiki struct {
 	Target
-	engine     *Engine
-	namespaces *namespaceIndex
+	engine *Engine
 }
 
 // Wiki returns what takes the questions about a target. It does no I/O.
-func (e *Engine) Wiki(target Target) *Wiki {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	cache := e.caches[target.Name]
-	if cache == nil || cache.namespaces.catalog != target.Catalog {
-		cache = &wikiCache{namespaces: newNamespaceIndex(target.Catalog)}
-		e.caches[target.Name] = cache
-	}
-	cache.used = time.Now()
-	return &Wiki{Target: target, engine: e, namespaces: cache.namespaces}
-}
-
-// LastPageID returns the wiki's greatest page id, at which a scan or an audit ends.
-func (w *Wiki) LastPageID(ctx context.Context) (uint32, error) { return w.Catalog.LastPageID(ctx) }
+func (e *Engine) Wiki(target Target) *Wiki { return &Wiki{Target: target, engine: e} }
 
 // admit waits until a question may run. Unless it fails, leave must follow.
 func (e *Engine) admit(ctx context.Context) error {

@@ -40,7 +40,7 @@ func stuckWiki(t *testing.T, limits Limits) (*Wiki, chan struct{}) {
 	return engine.Wiki(Target{
 		Name:    "w",
 		Catalog: pool.Catalog(sqlwiki.Options{Name: "w", SQLite: file}),
-		Graph:   graphs.Graph("w"),
+		Graph:   func() (Graph, error) { return graphs.Graph("w"), nil },
 		Status:  func() status.Wiki { return status.Wiki{} },
 	}), stuck
 }
@@ -64,15 +64,15 @@ func TestLimits(t *testing.T) {
 		ended <- err
 	}()
 	<-stuck
-	_, err := w.Parents(t.Context(), "C", 1)
+	_, err := w.Parents(t.Context(), Ascent{Page: "C", Depth: 1})
 	requireRefusal(t, Busy, "the limit is 1", err)
 	giveUp()
 	require.ErrorIs(t, <-ended, context.Canceled)
 
-	ancestry, err := w.Parents(t.Context(), "C", 2)
+	ancestry, err := w.Parents(t.Context(), Ascent{Page: "C", Depth: 2})
 	require.NoError(t, err, "the place is free again")
 	require.Equal(t, 2, ancestry.Total)
-	_, err = w.Parents(t.Context(), "C", 3)
+	_, err = w.Parents(t.Context(), Ascent{Page: "C", Depth: 3})
 	requireRefusal(t, TooLarge, "more than 2 category links", err)
 	_, err = w.Pages(t.Context(), Search{Categories: []string{"A", "B"}, Exclude: []string{"C"}})
 	requireRefusal(t, TooLarge, "names 3 categories", err)

@@ -1,6 +1,9 @@
 package search
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
 
 // Kind says why a question has no answer. Kinds appear in JSON and in metrics, so they must not change.
 type Kind string
@@ -29,4 +32,9 @@ func (e *Error) Error() string { return e.Message }
 // Refuse makes an error.
 func Refuse(kind Kind, format string, args ...any) *Error {
 	return &Error{Kind: kind, Message: fmt.Sprintf(format, args...)}
+}
+
+func isNotFound(err error) bool {
+	refusal, ok := errors.AsType[*Error](err)
+	return ok && refusal.Kind == NotFound
 }

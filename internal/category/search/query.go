@@ -6,30 +6,40 @@ import (
 	"slices"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/category/syncer"
-	"github.com/wikisync/wikisync/internal/graphserv/client"
+	"github.com/wikisync/wikisync/internal/category/index"
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state/status"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
+
+// errNotIndexed ends an answer from an index that lacks a namespace which the question has turned out to need.
+var errNotIndexed = errors.New("the namespace is not in the index")
 
 // query is one question being answered.
 type query struct {
 	*Wiki
 	about About
+	// view is the wiki's index, or nil if the question is answered without. Catalog reads the one or the wiki.
+	view    *index.View
+	catalog source.Catalog
 	// linksLeft is what remains of [Limits.Links].
 	linksLeft int
-	// graphNamespaces are those whose pages are in the graph, or nil for all.
-	graphNamespaces []int
-	// listsLoops is false for the original server.
-	listsLoops bool
-	// caughtUp says that the index of namespaces has been brought up to date.
-	caughtUp bool
 }
 
+// question is what [Wiki.ask] needs to know of one.
+type question struct {
+	// name is for the metrics.
+	name string
+	// namespaces are those whose pages it is known to need; nil means all.
+	namespaces []int
+	// answer may be called a second time, and must then start afresh.
+	answer func(context.Context, *query) error
+}
+
+var onlyCategories = []int{wiki.CategoryNamespace}
+
 // ask answers a question within the limits, and fills in about.
-func (w *Wiki) ask(
-	ctx context.Context, question string, about *About, answer func(context.Context, *query) error,
-) error {
+func (w *Wiki) ask(ctx context.Context, about *About, asked question) error {
 	began := time.Now()
 	allowed := w.engine.Limits.Time
 	if deadline, set := ctx.Deadline(); set {
@@ -39,23 +49,92 @@ func (w *Wiki) ask(
 	defer cancel()
 
 	q := &query{Wiki: w, linksLeft: w.engine.Limits.Links}
-	outcome, err := outcomeOf(ctx, q.run(ctx, answer), allowed)
+	outcome, err := outcomeOf(ctx, q.run(ctx, asked), allowed)
 	took := time.Since(began)
 	*about = q.about
 	about.TookMilliseconds = float64(took.Microseconds()) / 1000
 	if w.engine.Observe != nil {
-		w.engine.Observe(question, outcome, took)
+		w.engine.Observe(asked.name, outcome, took)
 	}
 	return err
 }
 
-func (q *query) run(ctx context.Context, answer func(context.Context, *query) error) error {
+func (q *query) run(ctx context.Context, asked question) error {
+	blank := About{Warnings: []string{}}
+	if q.Site != nil {
+		site, warnings := q.Site(ctx)
+		blank = About{Warnings: append(blank.Warnings, warnings...), site: site}
+	}
 	if err := q.engine.admit(ctx); err != nil {
 		return err
 	}
 	defer q.engine.leave()
-	q.about = About{Warnings: []string{}, Freshness: databaseFreshness(q.Status())}
-	return answer(ctx, q)
+	// The status is read before the index, so that it never claims a change which the view lacks.
+	sync := q.Status()
+	q.about = blank
+	needsWiki, err := q.tryIndex(ctx, asked, sync)
+	if !needsWiki {
+		return err
+	}
+	if q.Catalog == nil {
+		return withoutCatalog(err, sync)
+	}
+	q.about = blank
+	q.about.Freshness = databaseFreshness(sync)
+	q.view = nil
+	q.catalog = q.Catalog
+	return asked.answer(ctx, q)
+}
+
+// tryIndex answers from the index, or reports that the wiki itself must be asked, and why.
+func (q *query) tryIndex(ctx context.Context, asked question, sync status.Wiki) (needsWiki bool, _ error) {
+	view, err := q.openIndex()
+	if err != nil {
+		return errors.Is(err, index.ErrNone) || errors.Is(err, index.ErrDamaged), err
+	}
+	defer view.Close()
+	if !holds(view.Namespaces, asked.namespaces) {
+		return true, errNotIndexed
+	}
+	q.view = view
+	q.catalog = index.Catalog{View: view}
+	q.about.describeCopy(sync, sync.Import != nil)
+	err = asked.answer(ctx, q)
+	// A category without a page is unknown to an index that has none of its members.
+	mayExist := view.Namespaces != nil && isNotFound(err)
+	return mayExist || errors.Is(err, errNotIndexed), err
+}
+
+func (w *Wiki) openIndex() (*index.View, error) {
+	if w.Index == nil {
+		return nil, index.ErrNone
+	}
+	return w.Index.View()
+}
+
+func withoutCatalog(cause error, sync status.Wiki) error {
+	switch {
+	case errors.Is(cause, errNotIndexed):
+		return Refuse(Invalid, "the query needs namespaces of %s that are not synced; "+
+			"ask only for those that are, or change the namespaces setting", sync.Wiki)
+	case errors.Is(cause, index.ErrNone):
+		return refuseUnfinished(sync)
+	default:
+		return cause
+	}
+}
+
+func refuseUnfinished(sync status.Wiki) error {
+	return Refuse(Unavailable, "the import of %s is not finished; `wikisync status` shows how far it is", sync.Wiki)
+}
+
+// holds reports whether a copy of some namespaces has the categories and all pages of the wanted ones. Nil means all.
+func holds(copied, wanted []int) bool {
+	if copied == nil {
+		return true
+	}
+	lacks := func(namespace int) bool { return !slices.Contains(copied, namespace) }
+	return wanted != nil && !lacks(wiki.CategoryNamespace) && !slices.ContainsFunc(wanted, lacks)
 }
 
 // outcomeOf says how a question has ended, and what its caller is told.
@@ -77,81 +156,11 @@ func outcomeOf(ctx context.Context, err error, allowed time.Duration) (outcome s
 	}
 }
 
-// openGraph refuses a graph that does not hold the wiki. It reports whether the graph has
-// the categories and all pages of the given namespaces, where nil means all. If so, the answer
-// is taken to come from the graph, and says what is known against it.
-func (q *query) openGraph(ctx context.Context, namespaces []int) (usable bool, _ error) {
-	sync := q.Status()
-	info, err := q.Graph.Info(ctx)
-	if err != nil {
-		return false, err
-	}
-	contents, err := syncer.ContentsOf(info, sync.Wiki)
-	if err != nil {
-		return false, err
-	}
-	if err := refuseUnfit(info, contents, sync); err != nil {
-		return false, err
-	}
-	q.listsLoops = info.Extended
-	q.graphNamespaces = q.Namespaces
-	if contents.Stamped {
-		q.graphNamespaces = contents.Namespaces
-	}
-	if !q.graphHolds(namespaces) {
-		return false, nil
-	}
-	q.about.describeGraph(contents, sync)
-	return true, nil
-}
-
-func refuseUnfit(info client.Info, contents syncer.Contents, sync status.Wiki) error {
-	switch {
-	case contents.OtherWiki != "":
-		return Refuse(Unavailable, "the graph %s holds the wiki %s, not %s; give each wiki a graph of its own",
-			sync.Graph, contents.OtherWiki, sync.Wiki)
-	case contents.Loading && (info.Arcs == 0 || !info.Extended): // our server keeps the old arcs meanwhile
-		return Refuse(Unavailable, "the import of %s is not finished; `wikisync status` shows how far it is", sync.Wiki)
-	case contents.Emptied, !contents.Stamped && info.Arcs == 0:
-		return Refuse(Unavailable, "the graph %s is empty; `wikisync run` or `wikisync import` fills it", sync.Graph)
-	}
-	return nil
-}
-
-// describeGraph notes how fresh the graph is, and what is known against it.
-func (a *About) describeGraph(contents syncer.Contents, sync status.Wiki) {
-	a.Freshness = freshness("graph", sync.LagSeconds, sync)
-	switch {
-	case !contents.Stamped:
-		a.markPartial("the graph %s was not written by wikisync, so it may differ from the wiki", sync.Graph)
-	case contents.Loading:
-		a.markPartial("the graph is being imported anew; this answer is from the old one")
-	case sync.Repairing:
-		a.markPartial("the graph is being repaired, so it may differ from the wiki")
-	}
-	if sync.Condition != nil {
-		a.warn("the graph is not following the wiki: %s", sync.Condition.Reason)
-	}
-	if sync.Fanouts > 0 {
-		a.markPartial("a change to a large category or template is still being applied")
-	}
-}
-
-func (q *query) graphHolds(namespaces []int) bool {
-	if q.graphNamespaces == nil {
-		return true
-	}
-	lacks := func(namespace int) bool { return !slices.Contains(q.graphNamespaces, namespace) }
-	return namespaces != nil && !lacks(wiki.CategoryNamespace) && !slices.ContainsFunc(namespaces, lacks)
-}
-
-// visitTitles visits those of the pages that exist. The ids must be ascending.
-func (q *query) visitTitles(ctx context.Context, ids []uint32, visit func(wiki.Page)) error {
-	return q.Catalog.VisitPages(ctx, ids, true, visit)
-}
-
 // spendLinks counts category links that were read from the wiki itself.
 func (q *query) spendLinks(links int) error {
+	if q.view != nil {
+		return nil
+	}
 	q.linksLeft -= links
 	if q.linksLeft >= 0 {
 		return nil

@@ -21,9 +21,9 @@ const (
 func (q *query) suggest(ctx context.Context, text string) ([]string, error) {
 	meanings := []string{text}
 	if _, rest, cut := strings.Cut(text, ":"); cut && rest != "" {
-		meanings = append(meanings, underscored(rest)) // the prefix may be a namespace's local name
+		meanings = append(meanings, strings.Trim(rest, "_")) // the prefix may be a namespace's local name
 	}
-	titles, err := q.Catalog.CategoriesFrom(ctx, placesNear(meanings), neighbours)
+	titles, err := q.catalog.CategoriesFrom(ctx, placesNear(meanings), neighbours)
 	if err != nil {
 		return nil, err
 	}
@@ -54,7 +54,9 @@ func placesNear(texts []string) (places []string) {
 			places = append(places, capital+rest, string(runes[:length]), capital+strings.ToLower(rest))
 		}
 	}
-	return distinct(append(places, ""))
+	places = append(places, "")
+	slices.Sort(places)
+	return slices.Compact(places)
 }
 
 // folded drops case and accents.

@@ -10,56 +10,80 @@ import (
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
-// maxSurplus bounds how many more arcs than the wiki has are listed from the graph at once.
+// maxSurplus bounds how many more arcs or pages than the wiki has are listed from the graph or the index at once.
 const maxSurplus = 100_000
 
-// comparison is the arcs that the wiki and the graph have into a range of ids.
+// comparison is what the wiki, the graph and the index have in a range of ids.
 type comparison struct {
 	wiki.Parents
-	have []arc.Arc
-	last uint32
+	ids arc.Range
+	// want and have are the arcs of the wiki and of the graph.
+	want, have []arc.Arc
+	// indexed are the ids that the index has.
+	indexed []uint32
 }
 
-func (c comparison) childIDs() []uint32 {
-	ids := make([]uint32, len(c.Children))
-	for i, child := range c.Children {
-		ids[i] = child.ID
+func (c *comparison) pageIDs() []uint32 {
+	ids := make([]uint32, len(c.Pages))
+	for i, page := range c.Pages {
+		ids[i] = page.ID
 	}
 	return ids
 }
 
-// compareFrom reads the next range from both sides. Our server is asked for a checksum, and for
-// arcs only if that differs. The original can only be asked about the pages that exist.
-func (s *step) compareFrom(ctx context.Context, first uint32) (c comparison, err error) {
-	c.Parents, c.last, err = s.reader.ParentsFrom(ctx, first, s.Sizes.Pages)
+func (c *comparison) endAt(last uint32) {
+	c.ids.Last = last
+	c.Pages = slices.DeleteFunc(c.Pages, func(p wiki.PageInfo) bool { return p.ID > last })
+	c.Links = slices.DeleteFunc(c.Links, func(m wiki.Membership) bool { return m.Member > last })
+	c.want = slices.DeleteFunc(c.want, func(a arc.Arc) bool { return a.Child > last })
+	c.indexed = slices.DeleteFunc(c.indexed, func(id uint32) bool { return id > last })
+}
+
+// compareFrom reads the next range from all sides.
+func (s *step) compareFrom(ctx context.Context, first uint32) (*comparison, error) {
+	truth, last, err := s.reader.ParentsFrom(ctx, first, s.Sizes.Pages)
 	if err != nil {
-		return c, err
+		return nil, err
 	}
+	c := &comparison{Parents: truth, ids: arc.Range{First: first, Last: last}, want: truth.Arcs()}
+	if s.view != nil {
+		limit := len(c.Pages) + maxSurplus
+		for _, slot := range s.view.SlotsIn(c.ids, limit) {
+			c.indexed = append(c.indexed, s.view.ID(slot))
+		}
+		if len(c.indexed) == limit {
+			c.endAt(c.indexed[limit-1])
+		}
+	}
+	return c, s.readArcs(ctx, c)
+}
+
+// readArcs asks our server for a checksum, and for arcs only if that differs.
+// The original can only be asked about the pages that exist.
+func (s *step) readArcs(ctx context.Context, c *comparison) (err error) {
 	if !s.ownServer {
-		c.have, err = s.Graph.Predecessors(ctx, c.childIDs())
-		return c, err
+		c.have, err = s.Graph.Predecessors(ctx, c.pageIDs())
+		return err
 	}
 	for {
-		ids := arc.Range{First: first, Last: c.last}
-		sum, err := s.Graph.Checksum(ctx, ids)
+		sum, err := s.Graph.Checksum(ctx, c.ids)
 		if err != nil {
-			return c, err
+			return err
 		}
-		if sum == arc.ChecksumOf(c.Arcs) {
-			c.have = c.Arcs
-			return c, nil
+		if sum == arc.ChecksumOf(c.want) {
+			c.have = c.want
+			return nil
 		}
-		if sum.Count <= uint64(len(c.Arcs)+maxSurplus) || first == c.last {
-			c.have, err = s.Graph.Arcs(ctx, ids)
-			return c, err
+		if sum.Count <= uint64(len(c.want)+maxSurplus) || c.ids.First == c.ids.Last {
+			c.have, err = s.Graph.Arcs(ctx, c.ids)
+			return err
 		}
 		// The graph has too many arcs here to list, so the range is halved.
-		c.last = first + (c.last-first)/2
-		c.Arcs = slices.DeleteFunc(c.Arcs, func(a arc.Arc) bool { return a.Child > c.last })
+		c.endAt(c.ids.First + (c.ids.Last-c.ids.First)/2)
 	}
 }
 
-// auditSlice compares the arcs of one range, and repairs those that differ. It depends on no
+// auditSlice compares the arcs and pages of one range, and repairs what differs. It depends on no
 // signal, so it also finds hand-written SQL and the work of other clients.
 func (s *step) auditSlice(ctx context.Context) error {
 	audit, tally := &s.progress.Audit, &s.progress.Tally
@@ -75,15 +99,16 @@ func (s *step) auditSlice(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	repaired, err := s.reconcile(ctx, c.Arcs, c.have, nil)
+	s.updateIndex(c.Parents, c.indexed)
+	repaired, err := s.reconcile(ctx, c.want, c.have, nil)
 	if err != nil {
 		return err
 	}
 	audit.Repaired += repaired
-	audit.Done = c.last
-	tally.Seen += int64(len(c.Arcs))
-	if n := len(c.Children); n > 0 {
-		tally.Greatest = c.Children[n-1].ID
+	audit.Done = c.ids.Last
+	tally.Seen += int64(len(c.want))
+	if n := len(c.Pages); n > 0 {
+		tally.Greatest = c.Pages[n-1].ID
 	}
 	if audit.Done == arc.MaxID {
 		s.settleAudit()
@@ -129,6 +154,7 @@ func (s *step) settleAudit() {
 		return
 	}
 	s.finish(&s.progress.Audit)
+	s.progress.Index.Lacks = s.progress.Audit.Lacks
 	if repaired := s.progress.Audit.Repaired; repaired > 0 {
 		s.message = fmt.Sprintf("arcs repaired by the audit: %d", repaired)
 	}

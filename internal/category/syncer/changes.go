@@ -41,7 +41,7 @@ func (s *step) visitChanged(ctx context.Context, changes []wiki.Change) error {
 				formerParents = append(formerParents, c.Page)
 			}
 		}
-		if c.Kind == wiki.Edit && !s.tracks(c.Title.Namespace) {
+		if c.Kind == wiki.Edit && !s.tracks(c.Title.Namespace) && !c.Title.IsCategory() {
 			continue
 		}
 		awaited := c.Time

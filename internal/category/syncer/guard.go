@@ -81,7 +81,7 @@ func (s *step) countSlice(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	count.arcs += int64(len(truth.Arcs))
+	count.arcs += int64(len(truth.Arcs()))
 	count.done = last
 	if last < arc.MaxID {
 		return nil

@@ -6,29 +6,10 @@ import (
 	"fmt"
 
 	"github.com/wikisync/wikisync/fsm"
-	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
-
-// loader reads an import's links one slice ahead of the graph.
-type loader struct {
-	read source.LinkReader
-	// ahead is the slice to send next.
-	ahead linkSlice
-}
-
-// linkSlice is the arcs into the ids up to last.
-type linkSlice struct {
-	arcs []arc.Arc
-	last uint32
-}
-
-func (l *loader) readAhead(ctx context.Context, after uint32, limit int) (err error) {
-	l.ahead.arcs, l.ahead.last, err = l.read(ctx, after+1, limit)
-	return err
-}
 
 // beginImport takes the cursor before anything is read, so that whatever changes during the
 // import is replayed after it. The graph keeps its arcs until the first new ones are at hand.
@@ -50,24 +31,25 @@ func (s *step) beginImport(ctx context.Context) error {
 	return s.newGeneration(ctx)
 }
 
-// importSlice is the work of Importing. The page table is copied first: every arc is then newer
-// than the copy, so the scan finds whatever changes unlogged during the import.
+// importSlice is the work of Importing. The graph gets the arcs of the links that the index gets.
 func (s *step) importSlice(ctx context.Context) (fsm.Event, error) {
-	if !s.progress.Copied {
-		pages, err := s.copySlice(ctx, s.Source.Snapshot)
-		s.progress.Import.TotalPages += int64(pages)
+	sink := s.sendArcs
+	if s.DataFile != nil {
+		sink = dropArcs
+	}
+	file, err := s.buildSlice(ctx, sink)
+	if file == "" {
 		return progressed, err
 	}
-	load := s.loadSlice
 	if s.DataFile != nil {
-		load = s.loadFile
+		err = s.loadFile(ctx)
+	} else {
+		err = s.checkLoad(ctx)
 	}
-	if err := load(ctx); err != nil {
+	if err != nil {
 		return fsm.Event{}, err
 	}
-	if s.progress.Import.Done < arc.MaxID {
-		return progressed, nil
-	}
+	s.useIndex(file, s.progress.Index.Logged)
 	return fsm.Event{Kind: fsm.Imported}, s.finishImport(ctx)
 }
 
@@ -86,35 +68,17 @@ func (s *step) lostLoad(ctx context.Context) (string, error) {
 	return "", nil
 }
 
-// loadSlice sends one slice to the graph while it reads the next.
-func (s *step) loadSlice(ctx context.Context) error {
-	if s.loader == nil {
-		read, err := s.Source.Snapshot.Links(ctx)
-		if err != nil {
-			return err
-		}
-		s.loader = &loader{read: read}
-		if err := s.loader.readAhead(ctx, s.progress.Import.Done, s.Sizes.Load); err != nil {
-			return err
-		}
-	}
-	slice := s.loader.ahead
-	if slice.last == arc.MaxID {
-		return s.sendSlice(ctx, slice)
-	}
-	return parallel.Both(
-		func() error { return s.loader.readAhead(ctx, slice.last, s.Sizes.Load) },
-		func() error { return s.sendSlice(ctx, slice) },
-	)
-}
-
-func (s *step) sendSlice(ctx context.Context, slice linkSlice) error {
+func (s *step) checkLoad(ctx context.Context) error {
 	why, err := s.lostLoad(ctx)
-	if err != nil {
-		return err
-	}
 	if why != "" {
 		return divergedError(why)
+	}
+	return err
+}
+
+func (s *step) sendArcs(ctx context.Context, arcs []arc.Arc, last uint32) error {
+	if err := s.checkLoad(ctx); err != nil {
+		return err
 	}
 	imported := &s.progress.Import
 	if !imported.Cleared {
@@ -123,11 +87,10 @@ func (s *step) sendSlice(ctx context.Context, slice linkSlice) error {
 		}
 		imported.Cleared = true
 	}
-	kept, pages := s.txn.KeepTracked(slice.arcs, arc.Range{First: imported.Done + 1, Last: slice.last})
-	imported.Done = slice.last
-	imported.Pages += int64(pages)
-	imported.Arcs += int64(len(kept))
-	return s.Graph.Load(ctx, kept)
+	imported.Done = last
+	imported.Pages = int64(s.build.builder.LinkedPages())
+	imported.Arcs += int64(len(arcs))
+	return s.Graph.Load(ctx, arcs)
 }
 
 func (s *step) finishImport(ctx context.Context) error {

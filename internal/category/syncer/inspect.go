@@ -121,6 +121,7 @@ func (s *step) adopt(ctx context.Context, found *stamp, arcs int64) error {
 	}
 	if p.Import.Running || otherNamespaces {
 		p.Import = state.Import{}
+		p.Build = state.IndexBuild{}
 		p.Repairs = 0
 	}
 	s.requestRepair()

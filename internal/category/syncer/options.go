@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
 )
@@ -14,6 +15,8 @@ type Options struct {
 	Source source.Source
 	Graph  Graph
 	Store  *state.Store
+	// Index is the wiki's. It may be nil for a worker that only changes the record.
+	Index *index.Index
 	// Owner names this daemon to others that want the graph: its host and state folder.
 	Owner string
 	// Namespaces are those that the source tracks; nil means all.
@@ -79,7 +82,7 @@ type Sizes struct {
 	Dependents int
 	// Scan is the pages in a slice of the scan.
 	Scan int
-	// Load is the links in a slice of an import, and the pages in a slice of a new copy.
+	// Load is the links in a slice of an import, and the pages in a slice of a new index.
 	Load int
 	// Guarded is the size above which a graph is protected from losing half of its arcs.
 	Guarded int64

@@ -54,7 +54,7 @@ func (s *step) beginPass(ctx context.Context) (fsm.Event, error) {
 		s.message = fmt.Sprintf("changes to look at: %d", len(batch.Changes))
 	}
 	hasNews := len(batch.Changes) > 0 || batch.More || batch.Lost != ""
-	hasBacklog := s.progress.Fanouts > 0 || s.progress.Repairs > 0
+	hasBacklog := s.progress.Fanouts > 0 || s.owesRepair()
 	if hasNews || hasBacklog || s.Mode != Continuous {
 		s.batch = batch
 		return fsm.Event{Kind: fsm.UpdateNeeded}, nil
@@ -123,7 +123,7 @@ func (s *step) takeBatch(ctx context.Context) (*source.Batch, error) {
 // afterBatch does a slice of the work that waits for fresh changes, or ends the pass if there is none.
 func (s *step) afterBatch(ctx context.Context, more bool) (fsm.Event, error) {
 	leavesRepairs := s.Mode == UpdateOnly && s.Since != nil
-	repairing := s.progress.Repairs > 0 && !leavesRepairs
+	repairing := s.owesRepair() && !leavesRepairs
 	sweepAt, canSweep := s.nextSweep()
 	switch {
 	case s.count != nil:
@@ -170,7 +170,8 @@ func (s *step) workOff(ctx context.Context, batch *source.Batch) (more bool, err
 	if len(batch.Changes) > 0 {
 		s.lastChange = s.now
 	}
-	return batch.More || moreRechecks || s.progress.Fanouts > 0, nil
+	compacting, err := s.compactIndex(ctx)
+	return batch.More || moreRechecks || s.progress.Fanouts > 0 || compacting, err
 }
 
 func (s *step) endPass() fsm.Event {

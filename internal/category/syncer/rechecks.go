@@ -100,7 +100,7 @@ func (s *step) advanceWalk(queue state.Queue, walk *queueWalk) {
 
 // reschedule decides, after a look at a page, when to look again. Child is nil if the page is
 // gone or not tracked.
-func (s *step) reschedule(queue state.Queue, r state.Recheck, child *wiki.Child) {
+func (s *step) reschedule(queue state.Queue, r state.Recheck, child *wiki.PageInfo) {
 	var wait time.Duration
 	var over bool
 	if child == nil || child.Linked >= r.Awaited {

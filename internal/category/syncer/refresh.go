@@ -1,7 +1,6 @@
 package syncer
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -27,7 +26,7 @@ func (s *step) visit(page uint32) *visit {
 	return s.visits[page]
 }
 
-// refresh gives every page to be visited the parents that it has in the wiki now.
+// refresh gives every page to be visited the parents that it has in the wiki now, in the graph and the index.
 // It returns the number of arcs that it has added or removed.
 func (s *step) refresh(ctx context.Context) (changed int64, _ error) {
 	defer clear(s.visits)
@@ -54,8 +53,8 @@ func (s *step) refreshPages(ctx context.Context, pages []uint32) (changed int64,
 	var mayLoop []uint32
 	for _, page := range pages {
 		v := s.visits[page]
-		child := findChild(truth, page)
-		if v.mayLoop || child != nil && child.IsCategory {
+		child := s.findChild(truth, page)
+		if v.mayLoop || child != nil && child.Title.IsCategory() {
 			mayLoop = append(mayLoop, page)
 		}
 		if v.changed {
@@ -67,24 +66,27 @@ func (s *step) refreshPages(ctx context.Context, pages []uint32) (changed int64,
 			}
 		}
 	}
-	return s.reconcile(ctx, truth.Arcs, have, mayLoop)
+	s.updateIndex(truth, pages)
+	return s.reconcile(ctx, truth.Arcs(), have, mayLoop)
 }
 
-// findChild returns nil if the page is gone or not tracked.
-func findChild(truth wiki.Parents, page uint32) *wiki.Child {
-	at, found := slices.BinarySearchFunc(truth.Children, page, func(c wiki.Child, id uint32) int {
-		return cmp.Compare(c.ID, id)
-	})
-	if !found {
+// findChild returns nil if the page is gone or not tracked. Its Linked is 0 if that cannot be waited for.
+func (s *step) findChild(truth wiki.Parents, id uint32) *wiki.PageInfo {
+	page := wiki.FindPage(truth.Pages, id)
+	switch {
+	case page == nil || !s.tracks(page.Title.Namespace):
 		return nil
+	case truth.LinkedIsVague:
+		return &wiki.PageInfo{Page: page.Page}
+	default:
+		return page
 	}
-	return &truth.Children[at]
 }
 
-// markForScan has the next scan look at a page even if its status is unchanged. Otherwise a page that
+// markForScan has the next scan look at a page even if the index has it right. Otherwise a page that
 // came and went unlogged between two scans would leave its arcs behind.
 func (s *step) markForScan(page uint32) {
 	if s.ScanPeriod > 0 {
-		s.txn.Mark(page)
+		s.txn.Mark(state.LookAgain, page)
 	}
 }

@@ -6,44 +6,38 @@ import "context"
 // keeps being changed by others still gets repaired to its end.
 func (s *step) requestRepair() {
 	p := s.progress
-	isUnderWay := p.Repairs > 0 && (p.Copied || p.Scan.Running)
-	if isUnderWay {
+	if p.Repairs > 0 && p.Audit.Running {
 		p.Repairs = 2
 		return
 	}
 	s.beginRepair()
 }
 
-// beginRepair starts a new copy of the page table and then an audit, both at full speed.
-// The copy comes first for the same reason as in an import.
+// beginRepair starts an audit at full speed.
 func (s *step) beginRepair() {
-	s.txn.DropStatuses()
-	p := s.progress
-	p.Repairs = 1
-	p.Copied = false
-	p.Scan.Running = false
-	p.Audit.Running = false
+	s.progress.Repairs = 1
+	s.progress.Audit.Running = false
 }
 
-// repair does the next slice of the owed repair.
+// owesRepair counts a missing index too.
+func (s *step) owesRepair() bool { return s.progress.Repairs > 0 || s.lacksIndex() }
+
+// repair does the next slice of what is owed.
 func (s *step) repair(ctx context.Context) error {
-	p := s.progress
-	if !p.Copied {
-		_, err := s.copySlice(ctx, s.reader)
-		return err
+	if s.lacksIndex() {
+		return s.rebuildIndex(ctx)
 	}
 	if err := s.auditSlice(ctx); err != nil {
 		return err
 	}
+	p := s.progress
 	if p.Audit.Running {
 		return nil
 	}
 	p.Repairs--
-	if p.Repairs > 0 {
-		s.beginRepair()
-		return nil
+	if p.Repairs == 0 {
+		p.Guard.Waived = false
+		s.setPeak(p.Arcs)
 	}
-	p.Guard.Waived = false
-	s.setPeak(p.Arcs)
 	return nil
 }

@@ -1,48 +1,15 @@
 package syncer
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
-	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
-// justLinked is how new, in seconds, links must be for another update to get the same time.
-const justLinked = 5
-
-// copySlice adds a slice of the page table to a new copy, and returns the number of its pages.
-func (s *step) copySlice(ctx context.Context, from source.Scanner) (int, error) {
-	sweep := &s.progress.Scan
-	if !sweep.Running {
-		s.start(sweep)
-	}
-	now, err := s.reader.Now(ctx)
-	if err != nil {
-		return 0, err
-	}
-	scan, err := from.Scan(ctx, sweep.Done+1, s.Sizes.Load)
-	if err != nil {
-		return 0, err
-	}
-	for _, page := range scan.Pages {
-		if max(page.Linked, now)-min(page.Linked, now) <= justLinked {
-			s.markForScan(page.ID)
-		}
-	}
-	s.txn.SetStatuses(scan.Range, scan.Pages)
-	sweep.Done = scan.Range.Last
-	if sweep.Done == arc.MaxID {
-		s.progress.Copied = true
-		s.finish(sweep)
-	}
-	return len(scan.Pages), nil
-}
-
-// scanSlice compares a slice of the page table with the copy, and looks at the pages that differ.
+// scanSlice compares a slice of the page table with the index, and looks at the pages that differ.
 // It finds what leaves no row in any log.
 func (s *step) scanSlice(ctx context.Context) error {
 	sweep := &s.progress.Scan
@@ -53,31 +20,20 @@ func (s *step) scanSlice(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// The copy, and the marks, may have far more pages in this range than the wiki has left.
-	scan.Range.Last = s.txn.LastOfMarks(scan.Range, 2*s.Sizes.Scan)
-	copied, last := s.txn.Statuses(scan.Range, 2*s.Sizes.Scan)
-	scan.Range.Last = last
-	scan.Pages = slices.DeleteFunc(scan.Pages, func(p wiki.Status) bool { return p.ID > last })
+	s.noteLacks(scan.Lacks)
+	indexed := s.shortenScan(&scan)
 
-	for _, page := range s.txn.TakeMarks(scan.Range) {
-		s.visit(page).mayLoop = !hasStatus(scan.Pages, page)
+	for _, page := range s.txn.TakeMarks(state.LookAgain, scan.Range) {
+		s.visit(page).mayLoop = wiki.FindPage(scan.Pages, page) == nil
 	}
-	titles := titleSet{}
-	var formerParents []uint32
-	differing := compareStatuses(copied, scan.Pages, func(id uint32, was, is wiki.Status) {
+	renamed := s.txn.TakeMarks(state.LookAtMembers, scan.Range)
+	comparePages(indexed, scan.Pages, func(id uint32, was, is wiki.Page) {
 		s.visitUntilLinked(state.Dependent, id, 0)
-		if was.Category == is.Category {
-			return
-		}
-		formerParents = append(formerParents, id)
-		if is.Category != 0 {
-			titles.add(wiki.Category(scan.Titles[id]), 0)
+		if categoryTitle(was) != categoryTitle(is) {
+			renamed = append(renamed, id)
 		}
 	})
-	if differing {
-		s.txn.SetStatuses(scan.Range, scan.Pages)
-	}
-	if err := s.visitMembers(ctx, titles, formerParents, false); err != nil {
+	if err := s.visitMembersOf(ctx, renamed, scan.Pages); err != nil {
 		return err
 	}
 	repaired, err := s.refresh(ctx)
@@ -85,25 +41,51 @@ func (s *step) scanSlice(ctx context.Context) error {
 		return err
 	}
 	sweep.Repaired += repaired
-	sweep.Done = last
-	if last == arc.MaxID {
+	sweep.Done = scan.Range.Last
+	if sweep.Done == arc.MaxID {
 		s.finish(sweep)
+		s.progress.Index.Lacks = sweep.Lacks
 	}
 	return nil
 }
 
-func hasStatus(pages []wiki.Status, id uint32) bool {
-	_, found := slices.BinarySearchFunc(pages, id, func(p wiki.Status, id uint32) int {
-		return cmp.Compare(p.ID, id)
-	})
-	return found
+// shortenScan ends a slice early where the index, or the marks, have far more pages than the wiki has left.
+// It returns the index's pages in what remains.
+func (s *step) shortenScan(scan *wiki.Scan) []wiki.PageInfo {
+	limit := 2 * s.Sizes.Scan
+	scan.Range.Last = s.txn.LastOfMarks(state.LookAgain, scan.Range, limit)
+	scan.Range.Last = s.txn.LastOfMarks(state.LookAtMembers, scan.Range, limit)
+	slots := s.view.SlotsIn(scan.Range, limit)
+	indexed := make([]wiki.PageInfo, len(slots))
+	for i, slot := range slots {
+		indexed[i] = s.view.Page(slot)
+	}
+	if len(indexed) == limit {
+		scan.Range.Last = indexed[limit-1].ID
+	}
+	scan.Pages = slices.DeleteFunc(scan.Pages, func(p wiki.PageInfo) bool { return p.ID > scan.Range.Last })
+	return indexed
 }
 
-// compareStatuses calls differs for each page whose status is not the same in both ascending lists,
-// with the zero status where it is absent. It reports whether there was any.
-func compareStatuses(old, now []wiki.Status, differs func(id uint32, was, is wiki.Status)) (found bool) {
+// visitMembersOf visits the old and the new members of pages that became, or ceased to be, some category.
+func (s *step) visitMembersOf(ctx context.Context, renamed []uint32, present []wiki.PageInfo) error {
+	titles := titleSet{}
+	s.scannedCategories = map[uint32]string{}
+	for _, id := range renamed {
+		s.scannedCategories[id] = ""
+		if page := wiki.FindPage(present, id); page != nil && page.Title.IsCategory() {
+			s.scannedCategories[id] = page.Title.Text
+			titles.add(page.Title, 0)
+		}
+	}
+	return s.visitMembers(ctx, titles, renamed, false)
+}
+
+// comparePages calls differs for each page that is not the same in both ascending lists,
+// with the zero page where it is absent.
+func comparePages(old, now []wiki.PageInfo, differs func(id uint32, was, is wiki.Page)) {
 	for len(old)+len(now) > 0 {
-		var was, is wiki.Status
+		var was, is wiki.PageInfo
 		nextIsOld := len(now) == 0 || len(old) > 0 && old[0].ID <= now[0].ID
 		nextIsNew := len(old) == 0 || len(now) > 0 && now[0].ID <= old[0].ID
 		if nextIsOld {
@@ -115,9 +97,7 @@ func compareStatuses(old, now []wiki.Status, differs func(id uint32, was, is wik
 			now = now[1:]
 		}
 		if was != is {
-			differs(max(was.ID, is.ID), was, is)
-			found = true
+			differs(max(was.ID, is.ID), was.Page, is.Page)
 		}
 	}
-	return found
 }

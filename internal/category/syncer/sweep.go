@@ -38,7 +38,7 @@ func (s *step) nextSweep() (at time.Time, ok bool) {
 	at = later(at, s.sweepAfter)
 	at = later(at, s.Budget.freeAt())
 	knowsLag := s.Mode == Once || !s.nextPass.IsZero()
-	return at, (scans || audits) && knowsLag && !s.lag.TooHigh && s.progress.Repairs == 0
+	return at, (scans || audits) && knowsLag && !s.lag.TooHigh && !s.owesRepair()
 }
 
 // sweep does a slice of the scan or the audit, and pays for it.
@@ -70,6 +70,7 @@ func (s *step) start(sweep *state.Sweep) {
 	sweep.Started = s.now
 	sweep.Done = 0
 	sweep.Repaired = 0
+	sweep.Lacks = 0
 }
 
 func (s *step) finish(sweep *state.Sweep) {

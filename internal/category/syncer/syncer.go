@@ -1,4 +1,4 @@
-// Package syncer makes a graph equal to a wiki's category structure, and keeps it so:
+// Package syncer makes a graph and an index equal to a wiki's category structure, and keeps them so:
 // import, update, scan and audit. It knows no actors, and of the wiki only a [source.Source].
 //
 // A change only says "look at this page". Each step reads the present truth and makes the graph
@@ -14,6 +14,7 @@ import (
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki"
@@ -47,7 +48,7 @@ type carried struct {
 	successors map[uint32][]uint32
 	// count is nil unless the guard is counting. Work that can wait does so meanwhile.
 	count  *arcCount
-	loader *loader
+	build  *indexBuild
 	strays *straySearch
 }
 
@@ -67,6 +68,11 @@ type step struct {
 	visits map[uint32]*visit
 	// loggedParents are those that the feed says were deleted, restored or moved.
 	loggedParents map[uint32]bool
+	// view is the index as the step found it, or nil if there is none. Indexed are the records that it changes.
+	view    *index.View
+	indexed map[uint32]index.Record
+	// scannedCategories are the pages whose members the scan visits, with their titles if they are categories.
+	scannedCategories map[uint32]string
 	// message goes into the history.
 	message string
 	// usedSince says that the operator's starting point was applied.
@@ -104,6 +110,7 @@ func (s *Syncer) begin() *step {
 		reader:        &meteredReader{Reader: s.Source.Reader},
 		visits:        map[uint32]*visit{},
 		loggedParents: map[uint32]bool{},
+		indexed:       map[uint32]index.Record{},
 	}
 }
 
@@ -117,8 +124,10 @@ func (s *Syncer) Load() (fsm.Record, error) {
 func (s *Syncer) Do(ctx context.Context, in fsm.State) fsm.Event {
 	s.unsaved = nil
 	st := s.begin()
+	defer st.closeIndex()
 	event, err := st.work(ctx, in)
 	if err == nil {
+		st.logToIndex()
 		err = st.txn.Err()
 	}
 	if err != nil {
@@ -136,14 +145,16 @@ func (s *step) work(ctx context.Context, in fsm.State) (fsm.Event, error) {
 	if err := s.checkStamp(ctx); err != nil {
 		return fsm.Event{}, err
 	}
-	switch in {
-	case fsm.Importing:
+	if in == fsm.Importing {
 		return s.importSlice(ctx)
-	case fsm.Synced:
-		return s.watch(ctx)
-	default:
-		return s.update(ctx)
 	}
+	if err := s.openIndex(); err != nil {
+		return fsm.Event{}, err
+	}
+	if in == fsm.Synced {
+		return s.watch(ctx)
+	}
+	return s.update(ctx)
 }
 
 // abandon drops what a step that did not finish has left, and returns the event that tells why.
@@ -174,6 +185,9 @@ func (s *Syncer) Save(record fsm.Record, notes []fsm.Note) error {
 	}
 	if err := st.txn.Commit(record, notes); err != nil {
 		return err
+	}
+	if s.Index != nil {
+		s.Index.Tidy()
 	}
 	if st.usedSince {
 		s.Since.used = true

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/parallel"
+	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -22,10 +23,15 @@ type Report struct {
 	Unlisted int64 `json:"unlisted"`
 	// Differences are the first of the missing and extra arcs.
 	Differences []Difference `json:"differences"`
+	// Index is nil if the wiki has none yet.
+	Index *IndexReport `json:"index"`
 }
 
-// Equal reports whether the graph is the wiki's.
-func (r Report) Equal() bool { return r.Missing == 0 && r.Extra == 0 && r.Unlisted == 0 }
+// Equal reports whether the graph and the index are the wiki's.
+func (r Report) Equal() bool { return r.GraphIsEqual() && r.Index.isEqual() }
+
+// GraphIsEqual reports whether the graph is the wiki's.
+func (r Report) GraphIsEqual() bool { return r.Missing == 0 && r.Extra == 0 && r.Unlisted == 0 }
 
 // Difference is an arc that only one side has.
 type Difference struct {
@@ -41,7 +47,7 @@ type End struct {
 	Title string `json:"title"`
 }
 
-// Verify compares the graph with the wiki, arc by arc, and lists up to limit differences.
+// Verify compares the graph and the index with the wiki, and lists up to limit differences of each.
 // It changes nothing, so it may run beside the wiki's actor. It then takes patience, the time that
 // an edit needs to arrive, and reports only the differences that outlast it.
 func (s *Syncer) Verify(ctx context.Context, limit int, patience time.Duration) (Report, error) {
@@ -53,6 +59,10 @@ func (s *Syncer) Verify(ctx context.Context, limit int, patience time.Duration) 
 	if err != nil {
 		return Report{}, err
 	}
+	if err := v.beginIndex(); err != nil {
+		return Report{}, err
+	}
+	defer v.closeIndex()
 	if err := v.compareAll(ctx); err != nil {
 		return Report{}, err
 	}
@@ -61,11 +71,10 @@ func (s *Syncer) Verify(ctx context.Context, limit int, patience time.Duration) 
 			return Report{}, err
 		}
 	}
-	if found := v.Missing + v.Extra; patience > 0 && found > 0 && found == int64(len(v.Differences)) {
-		if err := v.secondLook(ctx, patience); err != nil {
-			return Report{}, err
-		}
+	if err := v.lookAgain(ctx, patience); err != nil {
+		return Report{}, err
 	}
+	v.listStalePages()
 	err = v.addTitles(ctx)
 	return v.Report, err
 }
@@ -74,9 +83,11 @@ type verifier struct {
 	*step
 	Report
 	limit int
+	// stale has the wiki's records of the first pages that the index has otherwise.
+	stale []index.Record
 	// accounted counts the graph's arcs that have been met, and the loops that it should have.
 	accounted int64
-	// pages are the tracked ones, kept only on the original server.
+	// pages are those that were read, kept only on the original server.
 	pages []uint32
 }
 
@@ -86,13 +97,16 @@ func (v *verifier) compareAll(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		d := v.note(c.Arcs, c.have)
-		v.Arcs += int64(len(c.Arcs))
-		v.accounted += int64(len(c.Arcs) - len(d.add) + len(d.remove))
+		d := v.note(c.want, c.have)
+		v.Arcs += int64(len(c.want))
+		v.accounted += int64(len(c.want) - len(d.add) + len(d.remove))
 		if !v.ownServer {
-			v.pages = append(v.pages, c.childIDs()...)
+			v.pages = append(v.pages, c.pageIDs()...)
 		}
-		done = c.last
+		if err := v.compareIndex(c); err != nil {
+			return err
+		}
+		done = c.ids.Last
 	}
 	return nil
 }
@@ -139,11 +153,25 @@ func (v *verifier) accountFor(ctx context.Context, before *stamp) error {
 	return nil
 }
 
-// secondLook keeps the differences that are still there after a wait.
-func (v *verifier) secondLook(ctx context.Context, patience time.Duration) error {
+// lookAgain waits, and drops the differences that were only edits on their way. It needs all of a kind to be listed.
+func (v *verifier) lookAgain(ctx context.Context, patience time.Duration) error {
+	arcsAreListed := len(v.Differences) > 0 && v.Missing+v.Extra == int64(len(v.Differences))
+	if patience == 0 || !arcsAreListed && !v.stalePagesAreKept() {
+		return nil
+	}
 	if err := parallel.Sleep(ctx, patience); err != nil {
 		return err
 	}
+	if arcsAreListed {
+		if err := v.secondLook(ctx); err != nil {
+			return err
+		}
+	}
+	return v.secondLookAtIndex(ctx)
+}
+
+// secondLook keeps the differences of the graph that are still there.
+func (v *verifier) secondLook(ctx context.Context) error {
 	first := map[Difference]bool{}
 	var pages []uint32
 	for _, d := range v.Differences {
@@ -152,6 +180,7 @@ func (v *verifier) secondLook(ctx context.Context, patience time.Duration) error
 	}
 	slices.Sort(pages)
 	v.Differences = nil
+	defer func(limit int) { v.limit = limit }(v.limit)
 	v.limit = math.MaxInt
 	for chunk := range slices.Chunk(slices.Compact(pages), v.Sizes.Pages) {
 		truth, err := v.reader.Parents(ctx, chunk)
@@ -162,7 +191,7 @@ func (v *verifier) secondLook(ctx context.Context, patience time.Duration) error
 		if err != nil {
 			return err
 		}
-		v.note(truth.Arcs, have)
+		v.note(truth.Arcs(), have)
 	}
 	v.Differences = slices.DeleteFunc(v.Differences, func(d Difference) bool { return !first[d] })
 	v.Missing = 0

@@ -62,12 +62,12 @@ func (e *Executor) memberFor(r Request) farm.Member {
 	if !protocol.ValidName(m.Graph) {
 		m.Err = fmt.Errorf("%q is no legal graph name: use letters, digits, _ and -, and no digit first", m.Graph)
 	}
-	return e.Wikis.Prepare(m)
+	return m
 }
 
 // job imports, updates or verifies one wiki.
 func (e *Executor) job(ctx context.Context, r Request) (response Response, err error) {
-	m := e.memberFor(r)
+	m := e.Wikis.Prepare(e.memberFor(r))
 	if m.Err != nil {
 		return response, m.Err
 	}

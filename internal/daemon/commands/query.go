@@ -5,31 +5,52 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/category/search"
+	"github.com/wikisync/wikisync/internal/daemon/control"
 	"github.com/wikisync/wikisync/internal/daemon/statedir"
 )
 
-// Question is the arguments of [Query]. One of Search, Why, Parents and Cycles is set.
+// Question is the arguments of [Query]. One of Search, Tree, Why, Parents and Cycles is set.
 type Question struct {
-	Search *search.Search `json:"search"`
-	Why    *search.Why    `json:"why"`
-	// Parents names a page, and Depth goes with it.
-	Parents *string `json:"parents"`
-	Depth   uint32  `json:"depth"`
+	Search  *search.Search    `json:"search"`
+	Tree    *search.TreeQuery `json:"tree"`
+	Why     *search.Why       `json:"why"`
+	Parents *search.Ascent    `json:"ascent"`
 	// Cycles is the most to list.
 	Cycles *int `json:"cycles"`
+	// Style is nil if only the summary is wanted.
+	Style *search.Style `json:"style"`
 	// Timeout, unless 0, replaces the limit that holds over HTTP.
 	Timeout time.Duration `json:"timeout"`
 }
 
-// Answer is the result of [Query]. One field is set.
+// Answer sums up the result of [Query]. Its text is the response's body.
 type Answer struct {
-	Listing  *search.Listing  `json:"listing,omitempty"`
-	Path     *search.Path     `json:"path,omitempty"`
-	Ancestry *search.Ancestry `json:"ancestry,omitempty"`
-	Cycles   *search.Cycles   `json:"cycles,omitempty"`
+	search.About
+	// Total counts the pages or categories that there are. Listed counts those in the text, or its cycles.
+	Total  int `json:"total"`
+	Listed int `json:"listed"`
+	// Next is nil unless more pages follow.
+	Next *string `json:"next"`
+
+	body control.Body
+}
+
+// answerText is an answer that is still to be written.
+type answerText struct {
+	answer search.Answer
+	style  search.Style
+}
+
+func (t answerText) Write(to io.Writer) error { return search.Write(to, t.style, t.answer) }
+
+func (t answerText) Close() {
+	if results, holdsIndex := t.answer.(*search.Results); holdsIndex {
+		results.Close()
+	}
 }
 
 func (e *Executor) query(ctx context.Context, r Request) (Response, error) {
@@ -45,25 +66,48 @@ func (e *Executor) query(ctx context.Context, r Request) (Response, error) {
 	question := cmp.Or(r.Question, &Question{})
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(question.Timeout, search.DefaultLimits.Time))
 	defer cancel()
-	answer, err := question.ask(ctx, e.Search.Wiki(target))
+	answer, err := question.Ask(ctx, e.Search.Wiki(target))
 	return Response{Answer: answer}, err
 }
 
-func (q *Question) ask(ctx context.Context, w *search.Wiki) (Answer, error) {
+// Ask puts the question to a wiki.
+func (q *Question) Ask(ctx context.Context, w *search.Wiki) (Answer, error) {
+	answer, summary, err := q.answer(ctx, w)
+	if err != nil {
+		return Answer{}, err
+	}
+	summary.About = answer.Notes()
+	text := answerText{answer: answer}
+	if q.Style == nil {
+		text.Close()
+		return summary, nil
+	}
+	text.style = *q.Style
+	summary.body = text
+	return summary, nil
+}
+
+func (q *Question) answer(ctx context.Context, w *search.Wiki) (search.Answer, Answer, error) {
 	switch {
 	case q.Search != nil:
-		listing, err := w.Pages(ctx, *q.Search)
-		return Answer{Listing: &listing}, err
+		results, err := w.Pages(ctx, *q.Search)
+		if err != nil {
+			return nil, Answer{}, err
+		}
+		return results, Answer{Total: results.Total, Listed: results.Len(), Next: results.Next}, nil
+	case q.Tree != nil:
+		tree, err := w.Tree(ctx, *q.Tree)
+		return tree, Answer{Total: tree.Total, Listed: tree.Total}, err
 	case q.Why != nil:
 		path, err := w.Path(ctx, *q.Why)
-		return Answer{Path: &path}, err
+		return path, Answer{Total: path.Len(), Listed: path.Len()}, err
 	case q.Parents != nil:
-		ancestry, err := w.Parents(ctx, *q.Parents, q.Depth)
-		return Answer{Ancestry: &ancestry}, err
+		ancestry, err := w.Parents(ctx, *q.Parents)
+		return ancestry, Answer{Total: ancestry.Total, Listed: ancestry.Total}, err
 	case q.Cycles != nil:
 		cycles, err := w.Cycles(ctx, *q.Cycles)
-		return Answer{Cycles: &cycles}, err
+		return cycles, Answer{Total: cycles.Total, Listed: len(cycles.Cycles)}, err
 	default:
-		return Answer{}, errors.New("the running wikisync does not know this kind of query; restart it")
+		return nil, Answer{}, errors.New("the running wikisync does not know this kind of query; restart it")
 	}
 }

@@ -3,16 +3,19 @@
 package commands
 
 import (
+	"io"
+
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/daemon/control"
 	"github.com/wikisync/wikisync/internal/daemon/services"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/state/status"
 )
 
 // Version changes when a release can no longer understand the requests of another.
-const Version = 1
+const Version = 2
 
 // Command names what a request asks for.
 type Command string
@@ -62,6 +65,8 @@ type Request struct {
 	Repair      bool          `json:"repair"`
 	Limit       int           `json:"limit"`
 	Question    *Question     `json:"question"`
+	// Output gets the body of a response that comes from another process.
+	Output io.Writer `json:"-"`
 }
 
 // Response is a command's result.
@@ -75,3 +80,6 @@ type Response struct {
 	Warnings     []string      `json:"warnings"`
 	Answer       Answer        `json:"answer"`
 }
+
+// TakeBody returns the text of a query's answer, unless that has gone to the request's Output, or else nil.
+func (r Response) TakeBody() control.Body { return r.Answer.body }

@@ -1,15 +1,17 @@
 // Package control carries commands to the process that has the state folder open, through a
-// socket in that folder: one JSON request and one JSON reply on each connection.
+// socket in that folder: one JSON request and one JSON reply on each connection. A body may follow the reply.
 // The folder's permissions are its only access control.
 package control
 
 import (
+	"bufio"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net"
+	"net/http/httputil"
 	"os"
 	"path/filepath"
 	"sync"
@@ -31,6 +33,20 @@ var ErrNoAnswer = errors.New("no running wikisync answered")
 type reply[T any] struct {
 	Result T      `json:"result"`
 	Error  string `json:"error,omitempty"`
+	// HasBody says that a body follows, in HTTP's chunks, by which a whole one can be told from one that was cut.
+	HasBody bool `json:"has_body,omitempty"`
+}
+
+// Body is a part of a response that may be too long to hold.
+type Body interface {
+	Write(to io.Writer) error
+	Close()
+}
+
+// Responder is a response that may have a body.
+type Responder interface {
+	// TakeBody returns nil if there is none. The caller must close it.
+	TakeBody() Body
 }
 
 // withSocketPath calls use with a name for the socket in dir. Where the plain name is too long
@@ -49,8 +65,10 @@ func withSocketPath(dir string, use func(path string) error) error {
 }
 
 // Call sends a request to the process that listens in dir. Ending ctx ends its work too.
-func Call[Response any](ctx context.Context, dir string, request any) (Response, error) {
+// The response's body, if it has one, is copied to out.
+func Call[Response any](ctx context.Context, dir string, request any, out io.Writer) (Response, error) {
 	var answer reply[Response]
+	var bodyErr error
 	err := withSocketPath(dir, func(path string) error {
 		conn, err := (&net.Dialer{}).DialContext(ctx, "unix", path)
 		if err != nil {
@@ -62,13 +80,26 @@ func Call[Response any](ctx context.Context, dir string, request any) (Response,
 		if err := json.NewEncoder(conn).Encode(request); err != nil {
 			return err
 		}
-		return json.NewDecoder(conn).Decode(&answer)
+		in := bufio.NewReaderSize(conn, 64<<10)
+		line, err := in.ReadBytes('\n')
+		if err != nil {
+			return err
+		}
+		if err := json.Unmarshal(line, &answer); err != nil {
+			return err
+		}
+		if answer.HasBody {
+			_, bodyErr = io.Copy(out, httputil.NewChunkedReader(in))
+		}
+		return nil
 	})
 	switch {
 	case ctx.Err() != nil:
 		err = ctx.Err()
 	case err != nil:
 		err = fmt.Errorf("%w: %w", ErrNoAnswer, err)
+	case bodyErr != nil:
+		err = fmt.Errorf("the answer is cut short: %w; ask again", bodyErr)
 	case answer.Error != "":
 		err = errors.New(answer.Error)
 	}
@@ -77,7 +108,7 @@ func Call[Response any](ctx context.Context, dir string, request any) (Response,
 
 // Listen serves requests in dir, whose lock the caller must hold. Ending ctx interrupts them.
 // The stop function takes no new ones and waits for those under way.
-func Listen[Request, Response any](
+func Listen[Request any, Response Responder](
 	ctx context.Context, dir string, handle func(context.Context, Request) (Response, error),
 ) (stop func(), err error) {
 	socket := filepath.Join(dir, SocketName)
@@ -126,7 +157,7 @@ func listenPrivately(dir string) (*net.UnixListener, error) {
 }
 
 // serve answers the one request of a connection, and closes it.
-func serve[Request, Response any](
+func serve[Request any, Response Responder](
 	ctx context.Context, conn net.Conn, handle func(context.Context, Request) (Response, error),
 ) {
 	ctx, cancel := context.WithCancel(ctx)
@@ -145,7 +176,16 @@ func serve[Request, Response any](
 	if err != nil {
 		answer.Error = err.Error()
 	}
-	if ctx.Err() == nil {
-		_ = json.NewEncoder(conn).Encode(answer)
+	body := answer.Result.TakeBody()
+	if body != nil {
+		defer body.Close()
+		answer.HasBody = true
+	}
+	if ctx.Err() != nil || json.NewEncoder(conn).Encode(answer) != nil || body == nil {
+		return
+	}
+	chunks := httputil.NewChunkedWriter(conn)
+	if body.Write(chunks) == nil {
+		_ = chunks.Close()
 	}
 }

@@ -16,6 +16,7 @@ import (
 const (
 	storeFolder  = "state"
 	graphsFolder = "graphs"
+	indexFolder  = "index"
 )
 
 // Store returns the folder of the daemon's records.
@@ -23,6 +24,9 @@ func Store(dir string) string { return filepath.Join(dir, storeFolder) }
 
 // Graphs returns the folder of the embedded graph server.
 func Graphs(dir string) string { return filepath.Join(dir, graphsFolder) }
+
+// Indexes returns the folder of the wikis' indexes.
+func Indexes(dir string) string { return filepath.Join(dir, indexFolder) }
 
 // IsMissing reports whether a folder is known not to exist.
 func IsMissing(folder string) bool {
@@ -52,5 +56,6 @@ func Prepare(dir string) error {
 }
 
 func isForeign(e os.DirEntry) bool {
-	return !slices.Contains([]string{storeFolder, graphsFolder, control.SocketName, "lost+found"}, e.Name())
+	ours := []string{storeFolder, graphsFolder, indexFolder, control.SocketName, "lost+found"}
+	return !slices.Contains(ours, e.Name())
 }

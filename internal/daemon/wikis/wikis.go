@@ -14,9 +14,12 @@ import (
 	"sync"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/daemon/sites"
+
 	"golang.org/x/sync/semaphore"
 
 	"github.com/wikisync/wikisync/actors"
+	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon/farm"
@@ -30,9 +33,11 @@ import (
 // Options are what the wikis share.
 type Options struct {
 	Store      *state.Store
+	Indexes    *index.Set
 	Supervisor *actors.Supervisor
 	Databases  *sqlwiki.Pool
 	Graphs     *graphs.Servers
+	Sites      *sites.Learner
 	// Owner names this daemon in the stamps of its graphs.
 	Owner string
 	Log   *slog.Logger

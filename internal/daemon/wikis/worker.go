@@ -75,6 +75,7 @@ func (s *Set) newWorker(m farm.Member, t task) *worker {
 	opts := syncer.Options{
 		Key:         m.Key(),
 		Store:       s.Store,
+		Index:       s.Indexes.Of(m.Key()),
 		Owner:       s.Owner,
 		Namespaces:  m.Namespaces,
 		CreateGraph: m.CreateGraph,
@@ -114,6 +115,7 @@ func (w *worker) Do(ctx context.Context, in fsm.State) fsm.Event {
 		defer host.hungWikis.Release(1)
 	}
 	if in == fsm.Unknown {
+		w.set.Sites.Prefetch(w.member.Wiki)
 		// Two wikis aimed at one graph go one after the other, so that the second finds the stamp of the first.
 		claim := w.set.claimOf(w.member)
 		if err := claim.Acquire(ctx, 1); err != nil {

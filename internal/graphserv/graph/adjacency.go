@@ -18,7 +18,7 @@ func (a *adjacency) span(rank uint32) (start, end int) {
 
 // appendList appends the first limit neighbours of node.
 func (a *adjacency) appendList(dst []uint32, node uint32, limit int) []uint32 {
-	if !a.sources.has(node) {
+	if !a.sources.Has(node) {
 		return dst
 	}
 	start, end := a.span(a.sources.rank(node))
@@ -42,7 +42,7 @@ func (a *adjacency) hasMoreThan(node uint32, n int) bool {
 	switch {
 	case n < 0:
 		return true
-	case !a.sources.has(node):
+	case !a.sources.Has(node):
 		return false
 	case n == 0:
 		return true

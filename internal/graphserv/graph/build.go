@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/bits"
 
+	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -28,17 +29,17 @@ func Build(ctx context.Context, list *List) (*Graph, error) {
 	if err != nil {
 		return nil, err
 	}
-	isParent := newBitset(ids.len)
+	isParent := bitset.New(ids.len)
 	err = list.eachChunk(ctx, func(chunk []arc.Arc) {
 		renumber(chunk)
 		for _, a := range chunk {
-			isParent.add(a.Parent)
+			isParent.Add(a.Parent)
 		}
 	})
 	if err != nil {
 		return nil, err
 	}
-	parents := isParent.ranked()
+	parents := ranked(isParent)
 
 	// From here on a parent is known by its rank among the parents, which makes the gaps smaller.
 	rankParents := func(chunk []arc.Arc) {

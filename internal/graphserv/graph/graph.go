@@ -158,7 +158,7 @@ func (g *Graph) hasNeighbour(dir Direction, node uint32) bool {
 	if p := g.patch(dir, node); p != nil {
 		return !p.empty
 	}
-	return g.base[dir].sources.has(node)
+	return g.base[dir].sources.Has(node)
 }
 
 // nodesIn yields the id and number of each node in the range, by ascending id.

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -37,19 +38,19 @@ func numberNodes(ctx context.Context, list *List) (*sequence, renumbering, error
 
 // numberDense marks the ids in a bitset, in which an id's rank is its node.
 func numberDense(ctx context.Context, list *List, span arc.Range) (*sequence, renumbering, error) {
-	used := make(bitset, (span.Last-span.First)/64+1)
+	used := make(bitset.Set, (span.Last-span.First)/64+1)
 	err := list.eachChunk(ctx, func(chunk []arc.Arc) {
 		for _, a := range chunk {
-			used.add(a.Parent - span.First)
-			used.add(a.Child - span.First)
+			used.Add(a.Parent - span.First)
+			used.Add(a.Child - span.First)
 		}
 	})
 	if err != nil {
 		return nil, nil, err
 	}
-	ranks := used.ranked()
+	ranks := ranked(used)
 	ids := newSequenceBuilder(ranks.len)
-	for offset := range used.all() {
+	for offset := range used.All() {
 		ids.add(uint64(span.First + offset))
 	}
 	renumber := func(chunk []arc.Arc) {

@@ -147,7 +147,7 @@ func (g *Graph) patchSource(dir Direction, source uint32, edits []edit) *patch {
 	old := g.patch(dir, source)
 	if old == nil {
 		g.mayBePatched[dir].set(source)
-		old = &patch{empty: !g.base[dir].sources.has(source)}
+		old = &patch{empty: !g.base[dir].sources.Has(source)}
 	}
 	patched := old.with(edits)
 	netLoss := -int(patched.gain)

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -25,7 +26,7 @@ func packByChild(ctx context.Context, list *List, childLimit int, prepare func([
 	if err != nil {
 		return nil, 0, err
 	}
-	p := packer{sources: newBitset(childLimit), starts: newSequenceBuilder(childLimit), arcsLeft: list.Len()}
+	p := packer{sources: bitset.New(childLimit), starts: newSequenceBuilder(childLimit), arcsLeft: list.Len()}
 
 	// One core sorts the next bucket while another packs this one. Two tables go round between them.
 	free := make(chan *table, 2)
@@ -183,7 +184,7 @@ func (t *table) normalize(ctx context.Context) error {
 
 // packer joins tables to an adjacency.
 type packer struct {
-	sources bitset
+	sources bitset.Set
 	starts  *sequenceBuilder
 	lists   []byte
 
@@ -202,7 +203,7 @@ func (p *packer) pack(t *table) {
 	start := uint32(0)
 	for i, end := range t.ends {
 		if end > start {
-			p.sources.add(t.first + uint32(i))
+			p.sources.Add(t.first + uint32(i))
 			p.starts.add(uint64(at))
 			at += putGaps(p.lists[at:cap(p.lists)], t.values[start:end])
 		}
@@ -226,5 +227,5 @@ func (p *packer) growTo(size int) {
 func (p *packer) finish() *adjacency {
 	p.starts.add(uint64(len(p.lists)))
 	lists := trimmed(p.lists[:len(p.lists)+groupOverrun])
-	return &adjacency{sources: p.sources.ranked(), starts: p.starts.finish(), lists: lists}
+	return &adjacency{sources: ranked(p.sources), starts: p.starts.finish(), lists: lists}
 }

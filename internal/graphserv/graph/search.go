@@ -4,6 +4,7 @@ import (
 	"errors"
 	"sync"
 
+	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -24,12 +25,12 @@ type Search struct {
 	progress Progress
 	steps    int // since progress was last called
 
-	seen    bitset   // empty between questions
-	queue   []uint32 // nodes in the order met
-	left    []uint32 // the first operand of a combination
-	levels  []uint32 // where in queue each distance ends
-	origins []uint32 // for each place in queue, the place of the node it was met from
-	tree    []uint32 // scratch for cycles
+	seen    bitset.Set // empty between questions
+	queue   []uint32   // nodes in the order met
+	left    []uint32   // the first operand of a combination
+	levels  []uint32   // where in queue each distance ends
+	origins []uint32   // for each place in queue, the place of the node it was met from
+	tree    []uint32   // scratch for cycles
 	batch   [batchLen]batchNode
 
 	prefetched byte // keeps the compiler from dropping reads that only fill the cache
@@ -78,9 +79,9 @@ func (s *Search) reportProgress() error {
 
 // prepareSeen makes room for every node in seen.
 func (s *Search) prepareSeen() {
-	words := bitsetWords(s.graph.nodeCount())
+	words := bitset.Words(s.graph.nodeCount())
 	if cap(s.seen) < words {
-		s.seen = make(bitset, words, words+words/16)
+		s.seen = make(bitset.Set, words, words+words/16)
 	}
 	s.seen = s.seen[:words]
 }

@@ -88,11 +88,11 @@ func (s *Search) combine(left, right Selection, keepShared bool) ([]uint32, erro
 
 	s.prepareSeen()
 	for _, node := range s.queue {
-		s.seen.add(node)
+		s.seen.Add(node)
 	}
 	kept := s.left[:0]
 	for _, node := range s.left {
-		if s.seen.has(node) == keepShared {
+		if s.seen.Has(node) == keepShared {
 			kept = append(kept, s.graph.id(node))
 		}
 	}

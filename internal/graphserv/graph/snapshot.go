@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -54,7 +55,7 @@ func (a *adjacency) sections() [][]byte {
 	sources := newSeries(a.sources.len)
 	ends := newSeries(a.sources.len)
 	rank := uint32(0)
-	for node := range a.sources.all() {
+	for node := range a.sources.All() {
 		sources.add(uint64(node) + 1) // A series cannot hold 0.
 		ends.add(a.starts.at(rank + 1))
 		rank++
@@ -143,8 +144,8 @@ func parseAdjacency(sections [][]byte, nodes int) (*adjacency, error) {
 	sourceSeries, endSeries, lists := sections[0], sections[1], sections[2]
 	errIndex := fmt.Errorf("%w: index of lists", ErrMalformed)
 
-	sources := newBitset(nodes)
-	addSource := func(value uint64) { sources.add(uint32(value - 1)) }
+	sources := bitset.New(nodes)
+	addSource := func(value uint64) { sources.Add(uint32(value - 1)) }
 	if !eachInSeries(sourceSeries, uint64(nodes), addSource) {
 		return nil, errIndex
 	}
@@ -153,7 +154,7 @@ func parseAdjacency(sections [][]byte, nodes int) (*adjacency, error) {
 	if !eachInSeries(endSeries, uint64(len(lists)), starts.add) {
 		return nil, errIndex
 	}
-	a := &adjacency{sources: sources.ranked(), starts: starts.finish(), lists: lists[:cap(lists)]}
+	a := &adjacency{sources: ranked(sources), starts: starts.finish(), lists: lists[:cap(lists)]}
 	if a.starts.len != a.sources.len+1 {
 		return nil, errIndex
 	}

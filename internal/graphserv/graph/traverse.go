@@ -61,7 +61,7 @@ func (s *Search) begin(id uint32) error {
 		return ErrNotFound
 	}
 	s.prepareSeen()
-	s.seen.add(start)
+	s.seen.Add(start)
 	s.queue = append(s.queue[:0], start)
 	return nil
 }
@@ -137,7 +137,7 @@ func (s *Search) prefetchLists(nodes []uint32, dir Direction) []batchNode {
 	count := uint32(0)
 	for _, node := range nodes {
 		s.batch[count%batchLen].node = node
-		count += base.sources.bit(node) | mayBePatched.bit(node)
+		count += base.sources.Bit(node) | mayBePatched.bit(node)
 	}
 	batch := s.batch[:count]
 	for i := range batch {
@@ -177,21 +177,7 @@ func (s *Search) prefetchLists(nodes []uint32, dir Direction) []batchNode {
 // dropSeen drops the nodes seen before from the queue, from first on.
 func (s *Search) dropSeen(first int) error {
 	met := s.queue[first:]
-	kept := keepUnseen(met, s.seen)
+	kept := s.seen.KeepNew(met)
 	s.queue = s.queue[:first+kept]
 	return s.countSteps(1 + len(met))
-}
-
-// keepUnseen moves the nodes not yet in seen to the front, adds them to it, and counts them.
-// It has no branch on the data, which no processor could predict.
-func keepUnseen(nodes []uint32, seen bitset) int {
-	kept := 0
-	for _, node := range nodes {
-		word := &seen[node/64]
-		nodes[kept] = node
-		unseenBit := ^*word >> (node % 64) & 1
-		kept += int(unseenBit)
-		*word |= 1 << (node % 64)
-	}
-	return kept
 }

@@ -45,14 +45,12 @@ func (m *memory) from(first uint32, count int) ([]page, uint32) {
 
 func (m *memory) parentsOf(pages []page) (found wiki.Parents) {
 	for _, p := range pages {
-		found.Children = append(found.Children, wiki.Child{ID: p.ID, IsCategory: p.Title.IsCategory()})
-		for _, category := range p.links[wiki.Members] {
-			if parent := m.idOf(category); parent != 0 {
-				found.Arcs = append(found.Arcs, arc.Arc{Parent: parent, Child: p.ID})
-			}
+		found.Pages = append(found.Pages, wiki.PageInfo{Page: p.Page})
+		for _, title := range p.links[wiki.Members] {
+			found.Links = append(found.Links, wiki.Membership{Member: p.ID, Category: wiki.Page{ID: m.idOf(title), Title: title}})
 		}
 	}
-	found.Arcs = arc.Normalize(found.Arcs)
+	found.Normalize()
 	return found
 }
 
@@ -62,22 +60,16 @@ func (*memory) Now(context.Context) (wiki.Time, error) { return wiki.TimeOf(time
 
 func (m *memory) Scan(_ context.Context, first uint32, limit int) (wiki.Scan, error) {
 	pages, last := m.from(first, limit)
-	scan := wiki.Scan{Range: arc.Range{First: first, Last: last}, Titles: map[uint32]string{}}
-	for _, p := range pages {
-		status := wiki.Status{ID: p.ID, Tracked: true}
-		if p.Title.IsCategory() {
-			status.Category = p.Title.Hash()
-			scan.Titles[p.ID] = p.Title.Text
-		}
-		scan.Pages = append(scan.Pages, status)
-	}
-	return scan, nil
+	return wiki.Scan{Range: arc.Range{First: first, Last: last}, Pages: m.parentsOf(pages).Pages}, nil
 }
 
-func (m *memory) Links(context.Context) (source.LinkReader, error) {
-	return func(_ context.Context, first uint32, limit int) ([]arc.Arc, uint32, error) {
+func (m *memory) Links(_ context.Context, categories *wiki.Dictionary) (source.LinkReader, error) {
+	return func(_ context.Context, first uint32, limit int) (links []wiki.Link, _ uint32, _ error) {
 		pages, last := m.from(first, limit)
-		return m.parentsOf(pages).Arcs, last, nil
+		for _, link := range m.parentsOf(pages).Links {
+			links = append(links, wiki.Link{Member: link.Member, Category: categories.Number([]byte(link.Category.Title.Text))})
+		}
+		return links, last, nil
 	}, nil
 }
 
@@ -116,15 +108,6 @@ func (m *memory) DependentsAfter(
 		return wiki.DependentSlice{End: true}, nil
 	}
 	return wiki.DependentSlice{Pages: []uint32{rest[0].ID}, Next: wiki.Bookmark{Page: rest[0].ID}}, nil
-}
-
-func (m *memory) Memberships(_ context.Context, ids []uint32) (found []wiki.Membership, _ error) {
-	for _, p := range m.where(func(p page) bool { return slices.Contains(ids, p.ID) }) {
-		for _, title := range p.links[wiki.Members] {
-			found = append(found, wiki.Membership{Member: p.ID, Category: wiki.Page{ID: m.idOf(title), Title: title}})
-		}
-	}
-	return found, nil
 }
 
 // Start errs on the safe side: asked for any earlier moment, it goes back to the first change.

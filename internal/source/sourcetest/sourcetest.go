@@ -20,6 +20,7 @@ import (
 // Subject is an empty wiki, and a source that tracks all of its namespaces.
 type Subject struct {
 	source.Source
+	// Catalog is nil if the source has none.
 	Catalog source.Catalog
 	// Save creates or edits a page, and returns its id. The page is then in these categories, and uses these templates.
 	Save func(title wiki.Title, categories, templates []string) uint32
@@ -129,40 +130,63 @@ func (f *fixture) inSlices(read func(first uint32) (last uint32)) {
 	}
 }
 
-func (f *fixture) checkScan(scanner source.Scanner, limit int) {
+// links returns every membership, in its order.
+func (f *fixture) links() (links []wiki.Membership) {
+	for title, categories := range f.categories {
+		for _, category := range categories {
+			links = append(links, wiki.Membership{Member: f.ids[title], Category: f.page(wiki.Category(category))})
+		}
+	}
+	slices.SortFunc(links, wiki.CompareMemberships)
+	return links
+}
+
+// checkPages requires all pages, by ascending id.
+func (f *fixture) checkPages(pages []wiki.PageInfo) {
 	var ids []uint32
+	for _, page := range pages {
+		ids = append(ids, page.ID)
+		assert.Equal(f.t, f.page(page.Title), page.Page)
+	}
+	assert.Equal(f.t, f.allIDs(), ids)
+}
+
+func (f *fixture) checkScan(scanner source.Scanner, limit int) (pages []wiki.PageInfo) {
 	f.inSlices(func(first uint32) uint32 {
 		scan, err := scanner.Scan(f.t.Context(), first, limit)
 		require.NoError(f.t, err)
 		require.Equal(f.t, first, scan.Range.First)
 		for _, page := range scan.Pages {
-			ids = append(ids, page.ID)
-			assert.True(f.t, page.Tracked && scan.Range.Contains(page.ID))
-			category := wiki.Category(scan.Titles[page.ID])
-			if f.ids[category] == page.ID {
-				assert.Equal(f.t, category.Hash(), page.Category)
-			} else {
-				assert.Zero(f.t, page.Category)
-			}
+			assert.True(f.t, scan.Range.Contains(page.ID))
 		}
+		pages = append(pages, scan.Pages...)
 		return scan.Range.Last
 	})
-	assert.Equal(f.t, f.allIDs(), ids)
+	f.checkPages(pages)
+	return pages
 }
 
 func (f *fixture) testSnapshot() {
 	for _, limit := range sliceSizes {
 		f.checkScan(f.Snapshot, limit)
-		read, err := f.Snapshot.Links(f.t.Context())
+		var categories wiki.Dictionary
+		read, err := f.Snapshot.Links(f.t.Context(), &categories)
 		require.NoError(f.t, err)
-		var all []arc.Arc
+		var all wiki.Parents
 		f.inSlices(func(first uint32) uint32 {
-			arcs, last, err := read(f.t.Context(), first, limit)
+			links, last, err := read(f.t.Context(), first, limit)
 			require.NoError(f.t, err)
-			all = append(all, arcs...)
+			member := first
+			for _, link := range links {
+				require.True(f.t, member <= link.Member && link.Member <= last, "links come by ascending member")
+				member = link.Member
+				category := f.page(wiki.Category(string(categories.Titles.At(link.Category))))
+				all.Links = append(all.Links, wiki.Membership{Member: member, Category: category})
+			}
 			return last
 		})
-		assert.Equal(f.t, f.arcs(), all)
+		all.Normalize()
+		assert.Equal(f.t, f.links(), all.Links)
 	}
 }
 
@@ -178,26 +202,24 @@ func (f *fixture) testReader() {
 
 	parents, err := f.Reader.Parents(ctx, slices.Sorted(slices.Values(append(f.allIDs(), deleted.ID))))
 	require.NoError(f.t, err)
-	assert.Equal(f.t, f.arcs(), parents.Arcs)
-	require.Len(f.t, parents.Children, len(f.ids))
+	assert.Equal(f.t, f.links(), parents.Links)
+	f.checkPages(parents.Pages)
 	now, err := f.Reader.Now(ctx)
 	require.NoError(f.t, err)
-	for i, child := range parents.Children {
-		assert.Equal(f.t, f.allIDs()[i], child.ID)
-		assert.Equal(f.t, slices.Contains(f.idsWhere(wiki.Title.IsCategory), child.ID), child.IsCategory)
-		assert.LessOrEqual(f.t, child.Linked, now)
+	for _, page := range parents.Pages {
+		assert.LessOrEqual(f.t, page.Linked, now)
 	}
 
 	for _, limit := range sliceSizes {
-		f.checkScan(f.Reader, limit)
-		var all []arc.Arc
+		assert.Equal(f.t, parents.Pages, f.checkScan(f.Reader, limit), "the scan would take them for changed")
+		var all []wiki.Membership
 		f.inSlices(func(first uint32) uint32 {
 			parents, last, err := f.Reader.ParentsFrom(ctx, first, limit)
 			require.NoError(f.t, err)
-			all = append(all, parents.Arcs...)
+			all = append(all, parents.Links...)
 			return last
 		})
-		assert.Equal(f.t, f.arcs(), all)
+		assert.Equal(f.t, f.links(), all)
 	}
 }
 
@@ -284,15 +306,18 @@ func (f *fixture) testFeed() {
 }
 
 func (f *fixture) testCatalog() {
+	if f.Catalog == nil {
+		return
+	}
 	ctx := f.t.Context()
-	last, err := f.Catalog.LastPageID(ctx)
+	ids := []uint32{f.ids[box], slices.Max(f.allIDs()) + 1}
+	described, err := f.Catalog.Describe(ctx, ids, []wiki.Title{cat, wiki.Category("Wanted")})
 	require.NoError(f.t, err)
-	assert.Equal(f.t, slices.Max(f.allIDs()), last)
-
-	var visited []wiki.Page
-	ids := []uint32{f.ids[box], f.ids[cat], last + 1}
-	require.NoError(f.t, f.Catalog.VisitPages(ctx, ids, true, func(p wiki.Page) { visited = append(visited, p) }))
-	assert.Equal(f.t, []wiki.Page{f.page(box), f.page(cat)}, visited)
+	var pages []wiki.Page
+	for _, page := range described {
+		pages = append(pages, page.Page)
+	}
+	assert.ElementsMatch(f.t, []wiki.Page{f.page(box), f.page(cat)}, pages)
 
 	categories, err := f.Catalog.CategoryIDs(ctx)
 	require.NoError(f.t, err)
@@ -304,7 +329,7 @@ func (f *fixture) testCatalog() {
 
 	members, err := f.Catalog.Members(ctx, []wiki.Title{wiki.Category("Wanted"), wiki.Category("Apfel")}, 100)
 	require.NoError(f.t, err)
-	assert.Equal(f.t, []uint32{f.ids[cat]}, distinct(members))
+	assert.Equal(f.t, []wiki.Dependent{{On: wiki.Category("Wanted"), Page: f.ids[cat]}}, slices.Compact(members))
 
 	memberships, err := f.Catalog.Memberships(ctx, []uint32{f.ids[cat]})
 	require.NoError(f.t, err)

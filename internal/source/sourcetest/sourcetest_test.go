@@ -12,8 +12,7 @@ import (
 // subjectOf lets the suite edit a wiki in memory.
 func subjectOf(m *memory) Subject {
 	parts := source.Source{Snapshot: m, Reader: m, Feed: m}
-	catalog := source.ScanningCatalog{Reader: m, Feed: m, MembershipReader: m}
-	return Subject{Source: parts, Catalog: catalog, Save: m.save, Delete: m.delete}
+	return Subject{Source: parts, Save: m.save, Delete: m.delete}
 }
 
 func (m *memory) save(title wiki.Title, categories, templates []string) uint32 {

@@ -3,6 +3,7 @@ package sourcetest
 import (
 	"context"
 	"net"
+	"strings"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/category/search"
 	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
@@ -46,8 +48,16 @@ func (f *fixture) testSyncAndSearch() {
 	store, err := state.Open("state", state.Options{FS: vfs.NewMem()})
 	require.NoError(f.t, err)
 	defer func() { assert.NoError(f.t, store.Close()) }()
+	indexes := index.Open(store, vfs.NewMem(), "index")
+	defer indexes.Close()
 	options := syncer.Options{
-		Key: key, Source: f.Source, Graph: graph, Store: store, CreateGraph: true, Mode: syncer.Once,
+		Key:         key,
+		Source:      f.Source,
+		Graph:       graph,
+		Store:       store,
+		Index:       indexes.Of(key),
+		CreateGraph: true,
+		Mode:        syncer.Once,
 	}
 	syncOnce := func() {
 		spec := actors.Spec{Name: key.Wiki, NewWorker: func() actors.Worker { return syncer.New(options) }}
@@ -64,16 +74,28 @@ func (f *fixture) testSyncAndSearch() {
 	saved, _ := store.Wiki(key)
 	require.Zero(f.t, saved.Progress.Audit.TotalRepaired)
 
-	searched := search.NewEngine(search.Options{}).Wiki(search.Target{
-		Name:    key.Wiki,
-		Catalog: f.Catalog,
-		Graph:   graph,
-		Status:  func() status.Wiki { return status.Of(saved, false, time.Now()) },
-	})
-	listing, err := searched.Pages(ctx, search.Search{Categories: []string{"apfel", "Animals"}, Namespaces: []int{0}})
+	report, err := syncer.New(options).Verify(ctx, 10, 0)
 	require.NoError(f.t, err)
-	assert.Equal(f.t, []search.Page{{ID: f.ids[cat], Title: cat.Text}}, listing.Pages)
-	assert.False(f.t, listing.Partial)
+	require.Equal(f.t, &syncer.IndexReport{Pages: int64(len(f.ids))}, report.Index)
+
+	statusOf := func() status.Wiki { return status.Of(saved, false, time.Now()) }
+	f.checkSearch(search.Target{Name: key.Wiki, Index: options.Index, Status: statusOf})
+	if f.Catalog != nil {
+		f.checkSearch(search.Target{Name: key.Wiki, Catalog: f.Catalog, Status: statusOf})
+	}
+}
+
+func (f *fixture) checkSearch(target search.Target) {
+	ctx := f.t.Context()
+	searched := search.NewEngine(search.Options{}).Wiki(target)
+	articles := search.Filters{Namespaces: []int{0}}
+	results, err := searched.Pages(ctx, search.Search{Categories: []string{"apfel", "Animals"}, Filters: articles})
+	require.NoError(f.t, err)
+	defer results.Close()
+	var listed strings.Builder
+	require.NoError(f.t, search.Write(&listed, search.Style{Format: search.Titles}, results))
+	assert.Equal(f.t, cat.Text+"\n", listed.String())
+	assert.False(f.t, results.Partial)
 	path, err := searched.Path(ctx, search.Why{Category: "Apfel", Page: cat.Text})
 	require.NoError(f.t, err)
 	assert.Len(f.t, path.Path, 3)

@@ -65,7 +65,7 @@ func (s *site) pagesUnder(wiki string, parameters ...string) search.Listing {
 	return decode[search.Listing](s.t, s.get(question(wiki, "pages", parameters...)))
 }
 
-func titlesOf(pages []search.Page) (titles []string) {
+func titlesOf(pages []search.Result) (titles []string) {
 	for _, page := range pages {
 		titles = append(titles, page.Title)
 	}

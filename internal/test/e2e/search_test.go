@@ -48,13 +48,13 @@ func TestDeepAndWideTreesComeBackWhole(t *testing.T) {
 		sparql := strings.NewReplacer("ADDRESS", "http://wiki.example/wiki/Category:Chain_1", "DEPTH", "300", "MOST", "10000").Replace(serviceQuery)
 		require.Equal(t, 6201, strings.Count(s.get("/sparql/"+w.name+"?query="+url.QueryEscape(sparql)), "Category:"))
 
-		// So many pages have had their namespaces remembered, and a move must undo that.
 		id := w.save(samplewiki.Article("Mover"), "Chain_5")
 		s.awaitPass(w.name)
 		expect(1, "category", "Chain 1", "namespace", "0")
 		require.NoError(t, w.Move(t.Context(), samplewiki.Article("Mover"), samplewiki.Title{Namespace: 2, Text: "Mover"}, false))
+		s.awaitPass(w.name)
 		require.Zero(t, s.pagesUnder(w.name, "category", "Chain 1", "namespace", "0", "limit", "0").Total)
-		require.Equal(t, []search.Page{{ID: id, Namespace: 2, Title: "Mover"}}, s.pagesUnder(w.name, "category", "Chain 1", "namespace", "2").Pages)
+		require.Equal(t, []search.Result{{Page: search.Page{ID: id, Namespace: 2, Title: "Mover"}}}, s.pagesUnder(w.name, "category", "Chain 1", "namespace", "2").Pages)
 	}, embedded, standalone, double)
 }
 

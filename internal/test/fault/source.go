@@ -7,7 +7,6 @@ import (
 	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/wiki"
-	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // Tables is a wiki that is its own snapshot and reader, and has MediaWiki's logs.
@@ -99,9 +98,9 @@ func (s tables) ParentsFrom(ctx context.Context, first uint32, count int) (wiki.
 	return s.inner.ParentsFrom(ctx, first, count)
 }
 
-func (s tables) Links(ctx context.Context) (source.LinkReader, error) {
-	read, err := call(ctx, s.plan, "Links", func() (source.LinkReader, error) { return s.inner.Links(ctx) })
-	return func(ctx context.Context, first uint32, limit int) ([]arc.Arc, uint32, error) {
+func (s tables) Links(ctx context.Context, categories *wiki.Dictionary) (source.LinkReader, error) {
+	read, err := call(ctx, s.plan, "Links", func() (source.LinkReader, error) { return s.inner.Links(ctx, categories) })
+	return func(ctx context.Context, first uint32, limit int) ([]wiki.Link, uint32, error) {
 		if err := s.plan.before(ctx, "read links"); err != nil {
 			return nil, 0, err
 		}

@@ -84,6 +84,10 @@ func (e *editor) anyText() (text content) {
 	if e.random.IntN(2) == 0 {
 		text.templates = []wiki.Title{e.title(templateNamespace, 3)}
 	}
+	text.size, text.hidden = e.random.Uint32N(3), e.random.IntN(4) == 0
+	if e.random.IntN(6) == 0 {
+		text.redirectsTo = e.title(wiki.CategoryNamespace, 14).Text
+	}
 	return text
 }
 

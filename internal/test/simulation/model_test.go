@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/source/logfeed"
 	"github.com/wikisync/wikisync/internal/wiki"
@@ -24,6 +25,9 @@ type page struct {
 // content's slices are never changed in place.
 type content struct {
 	categories, templates []wiki.Title
+	size                  uint32
+	hidden                bool
+	redirectsTo           string
 }
 
 // tables is all that a backup holds.
@@ -77,22 +81,38 @@ func (m *model) tracked(p page) bool {
 
 func (m *model) parents(ids []uint32) (found wiki.Parents) {
 	for _, id := range ids {
-		if p, ok := m.pages[id]; ok && m.tracked(p) {
-			found.Children = append(found.Children, wiki.Child{ID: id, Linked: p.linked, IsCategory: p.title.IsCategory()})
-			for _, category := range p.links.categories {
-				if parent := m.idOf(category); parent != 0 {
-					found.Arcs = append(found.Arcs, arc.Arc{Parent: parent, Child: id})
-				}
+		p, ok := m.pages[id]
+		if !ok || !m.tracked(p) && !p.title.IsCategory() {
+			continue
+		}
+		info := wiki.PageInfo{Page: wiki.Page{ID: id, Title: p.title}, Linked: p.linked, Size: p.text.size, IsRedirect: p.text.redirectsTo != ""}
+		if p.title.IsCategory() {
+			info.IsHidden, info.RedirectsTo = p.links.hidden, p.links.redirectsTo
+		}
+		found.Pages = append(found.Pages, info)
+		for _, category := range p.links.categories {
+			if m.tracked(p) {
+				found.Links = append(found.Links, wiki.Membership{Member: id, Category: wiki.Page{ID: m.idOf(category), Title: category}})
 			}
 		}
 	}
-	found.Arcs = arc.Normalize(found.Arcs)
+	found.Normalize()
 	return found
+}
+
+// records returns what the index should hold. The time of the links is left out, as no search sees it.
+func (m *model) records() []index.Record {
+	defer m.lock()()
+	records := index.RecordsOf(m.parents(m.ids()))
+	for i := range records {
+		records[i].Linked = 0
+	}
+	return records
 }
 
 func (m *model) arcs() []arc.Arc {
 	defer m.lock()()
-	return m.parents(m.ids()).Arcs
+	return new(m.parents(m.ids())).Arcs()
 }
 
 // slice returns up to count ids from first on, and the last id that they cover.
@@ -158,18 +178,7 @@ func (m *model) Pages(_ context.Context, ids []uint32, titles []wiki.Title) (fou
 func (m *model) Scan(_ context.Context, first uint32, limit int) (wiki.Scan, error) {
 	defer m.lock()()
 	ids, last := m.slice(first, limit)
-	scan := wiki.Scan{Range: arc.Range{First: first, Last: last}, Titles: map[uint32]string{}}
-	for _, id := range ids {
-		p := m.pages[id]
-		status := wiki.Status{ID: id, Linked: p.linked, Tracked: m.tracked(p)}
-		if p.title.IsCategory() {
-			status.Category, scan.Titles[id] = p.title.Hash(), p.title.Text
-		}
-		if status.Tracked || p.title.IsCategory() {
-			scan.Pages = append(scan.Pages, status)
-		}
-	}
-	return scan, nil
+	return wiki.Scan{Range: arc.Range{First: first, Last: last}, Pages: m.parents(ids).Pages}, nil
 }
 
 func (m *model) Parents(_ context.Context, ids []uint32) (wiki.Parents, error) {
@@ -209,23 +218,15 @@ func (m *model) DependentsAfter(_ context.Context, relation wiki.Relation, title
 	return slice, nil
 }
 
-// Links joins to the categories as they are now, however late the links are read, as the real one does.
-func (m *model) Links(context.Context) (source.LinkReader, error) {
-	defer m.lock()()
-	categories := map[wiki.Title]uint32{}
-	for id, p := range m.pages {
-		categories[p.title] = id
-	}
-	return func(_ context.Context, first uint32, limit int) (arcs []arc.Arc, _ uint32, _ error) {
+func (m *model) Links(_ context.Context, categories *wiki.Dictionary) (source.LinkReader, error) {
+	return func(_ context.Context, first uint32, limit int) (links []wiki.Link, _ uint32, _ error) {
 		defer m.lock()()
 		ids, last := m.slice(first, limit)
 		for _, id := range ids {
 			for _, category := range m.pages[id].links.categories {
-				if parent := categories[category]; parent != 0 {
-					arcs = append(arcs, arc.Arc{Parent: parent, Child: id})
-				}
+				links = append(links, wiki.Link{Member: id, Category: categories.Number([]byte(category.Text))})
 			}
 		}
-		return arc.Normalize(arcs), last, nil
+		return links, last, nil
 	}, nil
 }

@@ -63,6 +63,7 @@ var events = []event{
 	{"swap parents", withAudit, 4, false, onWiki((*editor).swapParents)},
 	{"power cut", logsOnly, 3, false, func(r *run) { r.restartDaemon(r.afterPowerCut(r.disk)) }},
 	{"state lost", logsOnly, 1, true, func(r *run) { r.restartDaemon(vfs.NewCrashableMem()) }},
+	{"index lost", logsOnly, 1, false, (*run).loseIndex},
 	{"server power cut", logsOnly, 1, true, func(r *run) { r.restartServer(r.afterPowerCut(r.graphDisk)) }},
 	{"server restarted empty", logsOnly, 1, true, func(r *run) { r.restartServer(vfs.NewCrashableMem()) }},
 	{"graph dropped", logsOnly, 1, true, func(r *run) { _ = r.admin.Graph(r.troubled.name).Drop(r.t.Context()) }},
@@ -102,6 +103,17 @@ func (r *run) restore() {
 	if r.troubled.backup == nil || r.level == withAudit || !scan.Running && scan.Started.After(r.importedBy) {
 		r.troubled.do((*editor).restore)
 	}
+}
+
+func (r *run) loseIndex() {
+	progress := r.saved(r.troubled).Progress
+	disk := r.afterPowerCut(r.disk)
+	for _, file := range []string{progress.Index.File, progress.Build.File} {
+		if file != "" && r.random.IntN(4) > 0 {
+			require.NoError(r.t, disk.Remove(disk.PathJoin("index", file)))
+		}
+	}
+	r.restartDaemon(disk)
 }
 
 func (r *run) addAndRemoveArcs() {
@@ -179,7 +191,7 @@ func simulate(t *testing.T, seed uint64) (trace uint64) {
 	lastFresh := time.Now()
 	for step := range 60 {
 		r.pass(time.Duration(r.random.Int64N(int64(2 * time.Second))))
-		if p := r.saved(r.troubled).Progress; p.Import.Running || p.Generation != lastSeen || p.Generation == "" {
+		if p := r.saved(r.troubled).Progress; p.Import.Running || p.Index.File == "" || p.Generation != lastSeen || p.Generation == "" {
 			r.importedBy, lastSeen = time.Now(), p.Generation
 		}
 		e := urn[r.random.IntN(len(urn))]

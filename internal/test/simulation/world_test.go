@@ -11,10 +11,12 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
 	"github.com/wikisync/wikisync/internal/graphserv/server"
@@ -34,6 +36,7 @@ type world struct {
 
 	disk       *vfs.MemFS
 	store      *state.Store
+	indexes    *index.Set
 	supervisor *actors.Supervisor
 
 	// The graph server is the double of the original if that is set, and else ours.
@@ -131,6 +134,7 @@ func (w *world) startDaemon() {
 	var err error
 	w.store, err = state.Open("state", state.Options{FS: w.disk})
 	require.NoError(w.t, err)
+	w.indexes = index.Open(w.store, w.disk, "index")
 	w.supervisor = actors.NewSupervisor()
 	for _, sw := range w.wikis {
 		sw.client = w.connect(sw.graphPlan)
@@ -141,6 +145,7 @@ func (w *world) startDaemon() {
 func (w *world) spec(sw *simWiki) actors.Spec {
 	options := sw.options
 	options.Key, options.Store, options.Owner, options.CreateGraph = sw.key(), w.store, "here", true
+	options.Index = w.indexes.Of(sw.key())
 	options.Source, options.Graph = sw.sourcePlan.Source(sw.model), sw.client.Graph(sw.name)
 	return actors.Spec{
 		Name: sw.name, Backoff: fsm.Backoff{Base: 250 * time.Millisecond, Cap: 4 * time.Second}, Jitter: sw.jitter.Float64,
@@ -156,6 +161,7 @@ func (w *world) stopDaemon() {
 	for _, sw := range w.wikis {
 		sw.client.Close()
 	}
+	w.indexes.Close()
 	require.NoError(w.t, w.store.Close())
 	w.supervisor = nil
 }
@@ -199,6 +205,22 @@ func (w *world) graphArcs(sw *simWiki) []arc.Arc {
 	return arcs
 }
 
+// indexed returns what the wiki's index holds, as [model.records] does.
+func (w *world) indexed(sw *simWiki) []index.Record {
+	view, err := w.indexes.Of(sw.key()).View()
+	if err != nil {
+		return nil
+	}
+	defer view.Close()
+	records := []index.Record{}
+	for _, slot := range view.SlotsIn(arc.Range{First: 1, Last: arc.MaxID}, view.Slots()) {
+		record := view.Record(slot)
+		record.Linked = 0
+		records = append(records, record)
+	}
+	return records
+}
+
 // pass lets time go by, running the wikis' jobs as they fall due.
 func (w *world) pass(d time.Duration) {
 	for end := time.Now().Add(d); time.Now().Before(end); {
@@ -216,10 +238,11 @@ func (sw *simWiki) do(action func(*editor)) {
 	action(sw.editor)
 }
 
-// isExact reports whether the wiki is at rest, with a graph that equals it.
+// isExact reports whether the wiki is at rest, with a graph and an index that equal it.
 func (w *world) isExact(sw *simWiki) bool {
 	record := w.saved(sw).Record
-	return len(sw.later) == 0 && record.State == fsm.Synced && record.Condition == nil && slices.Equal(sw.arcs(), w.graphArcs(sw))
+	return len(sw.later) == 0 && record.State == fsm.Synced && record.Condition == nil && slices.Equal(sw.arcs(), w.graphArcs(sw)) &&
+		slices.EqualFunc(sw.records(), w.indexed(sw), index.Record.Equal)
 }
 
 // requireExact gives the daemon some minutes.
@@ -235,5 +258,6 @@ func (w *world) requireExact(sw *simWiki) {
 	for _, note := range history {
 		w.t.Logf("%s %v → %v %s", note.At.Format(time.TimeOnly), note.From, note.To, note.Message)
 	}
+	assert.Equal(w.t, sw.records(), w.indexed(sw))
 	w.t.Fatalf("%s: missing %v, extra %v; %+v", sw.name, missing, extra, w.saved(sw))
 }

@@ -1,0 +1,143 @@
+package index
+
+import (
+	"sync"
+
+	"github.com/wikisync/wikisync/internal/base/bitset"
+	"github.com/wikisync/wikisync/internal/wiki"
+)
+
+// lookups find the pages and categories that came after a base. All views of that base share them,
+// so each view passes over what is newer than itself. Their lists are ascending, and only ever appended to.
+type lookups struct {
+	mu sync.RWMutex
+	// These have slots, by id, by the hash of the title, and by the number of a category that the page is in.
+	byID    map[uint32][]uint32
+	byTitle map[uint64][]uint32
+	members map[uint32][]uint32
+
+	subcategories map[uint32][]categoryPage
+	numbers       map[string]uint32
+}
+
+// lookUp reads one of the maps.
+func lookUp[K comparable, V any](l *lookups, m map[K]V, key K) (value V, found bool) {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	value, found = m[key]
+	return value, found
+}
+
+func appendTo[K comparable, V any](l *lookups, m map[K][]V, key K, value V) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	m[key] = append(m[key], value)
+}
+
+// update makes the next view of the latest one. It leaves all earlier views as they are.
+type update struct{ *View }
+
+func (v *View) beginUpdate() update {
+	next := *v
+	next.dead = v.dead.Grown(v.Slots())
+	next.hidden = v.hidden.Grown(v.Categories())
+	next.replaced = v.replaced.Grown(v.Categories())
+	next.joined = v.joined.Grown(v.Categories())
+	if v.changes == 0 {
+		next.lookups = &lookups{
+			byID:          map[uint32][]uint32{},
+			byTitle:       map[uint64][]uint32{},
+			members:       map[uint32][]uint32{},
+			subcategories: map[uint32][]categoryPage{},
+			numbers:       map[string]uint32{},
+		}
+	}
+	return update{View: &next}
+}
+
+func (u update) apply(records []Record) {
+	for i := range records {
+		u.changes++
+		if slot, found := u.SlotOf(records[i].ID); found {
+			u.remove(slot)
+		}
+		if !records[i].IsGone {
+			u.add(&records[i])
+		}
+	}
+}
+
+func (u update) remove(slot uint32) {
+	u.dead.Add(slot)
+	if u.Namespace(slot) != wiki.CategoryNamespace {
+		return
+	}
+	title := u.Title(slot)
+	category := u.number(title)
+	if u.isInBase(slot) {
+		// The base's lists of subcategories cannot tell two pages with one title apart, so both leave it together.
+		u.replaced.Add(category)
+		for twin := range u.base.slotsWithTitle(wiki.CategoryNamespace, title) {
+			if !u.dead.Has(twin) {
+				u.dead.Add(twin)
+				u.add(new(u.Record(twin)))
+			}
+		}
+	}
+	u.updateHidden(category)
+}
+
+func (u update) add(r *Record) {
+	slot := uint32(u.Slots())
+	u.recent.add(&r.PageInfo)
+	u.dead = withRoom(u.dead, slot)
+	title := u.Title(slot)
+	l := u.lookups
+	appendTo(l, l.byID, r.ID, slot)
+	appendTo(l, l.byTitle, titleHash(r.Title.Namespace, title), slot)
+
+	parents := &u.recent.parents
+	for _, name := range r.Categories {
+		parent := u.number([]byte(name))
+		parents.values = append(parents.values, parent)
+		u.joined.Add(parent)
+		appendTo(l, l.members, parent, slot)
+		if r.Title.IsCategory() {
+			appendTo(l, l.subcategories, parent, categoryPage{slot: slot, category: u.number(title)})
+		}
+	}
+	parents.ends = append(parents.ends, uint32(len(parents.values)))
+	if r.Title.IsCategory() {
+		u.updateHidden(u.number(title))
+	}
+}
+
+// number returns the number of a category, which is added if it is new.
+func (u update) number(title []byte) uint32 {
+	if category, found := u.Category(title); found {
+		return category
+	}
+	category := uint32(u.Categories())
+	u.recentNames.Add(title)
+	u.hidden = withRoom(u.hidden, category)
+	u.replaced = withRoom(u.replaced, category)
+	u.joined = withRoom(u.joined, category)
+	u.lookups.mu.Lock()
+	defer u.lookups.mu.Unlock()
+	u.lookups.numbers[string(title)] = category
+	return category
+}
+
+func withRoom(set bitset.Set, next uint32) bitset.Set {
+	if int(next/64) < len(set) {
+		return set
+	}
+	return append(set, 0)
+}
+
+func (u update) updateHidden(category uint32) {
+	u.hidden.Remove(category)
+	if slot, found := u.Find(wiki.CategoryNamespace, u.CategoryTitle(category)); found && u.Page(slot).IsHidden {
+		u.hidden.Add(category)
+	}
+}

@@ -1,0 +1,126 @@
+package search
+
+import (
+	"bytes"
+	"context"
+	"iter"
+	"slices"
+
+	"github.com/wikisync/wikisync/internal/base/bitset"
+	"github.com/wikisync/wikisync/internal/category/index"
+)
+
+// walkBatch is how many categories a walk expands before it drops those met before, and looks at its context.
+const walkBatch = 256
+
+// walked is the categories that a branch enters. A page is under the branch if it is in one of them.
+type walked struct {
+	// order has them by their distance from the roots, and levelEnds says where each distance ends.
+	order     []uint32
+	levelEnds []int
+	entered   bitset.Set
+}
+
+// walker walks the categories of one view, and never touches a page.
+type walker struct {
+	view *index.View
+	// barred are the categories that are not entered.
+	barred bitset.Set
+}
+
+func newWalker(view *index.View, b barrier) walker {
+	var barred bitset.Set
+	if b.skipHidden {
+		barred = view.Hidden()
+	}
+	barred = barred.Grown(view.Categories())
+	for title := range b.stops {
+		if category, found := view.Category([]byte(title)); found {
+			barred.Add(category)
+		}
+	}
+	return walker{view: view, barred: barred}
+}
+
+// walk goes down breadth first.
+func (w walker) walk(ctx context.Context, b branch) (*walked, error) {
+	met := slices.Clone(w.barred)
+	var roots []uint32
+	for _, root := range b.roots {
+		if category, found := w.view.Category([]byte(root.Title.Text)); found {
+			met.Add(category)
+			roots = append(roots, category)
+		}
+	}
+	order := slices.Clone(roots)
+	levelEnds := []int{len(order)}
+	next := 0
+	for depth := uint32(1); depth < b.depth && next < len(order) && (b.enough == 0 || len(order) < b.enough); depth++ {
+		for levelEnd := len(order); next < levelEnd; {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			known := len(order)
+			for batchEnd := min(next+walkBatch, levelEnd); next < batchEnd; next++ {
+				order = w.view.AppendSubcategories(order, order[next])
+			}
+			order = order[:known+met.KeepNew(order[known:])]
+		}
+		levelEnds = append(levelEnds, len(order))
+	}
+	for i, word := range w.barred {
+		met[i] &^= word
+	}
+	for _, root := range roots {
+		met.Add(root)
+	}
+	return &walked{order: order, levelEnds: levelEnds, entered: met}, nil
+}
+
+// levels yields each category with its distance from the roots.
+func (t *walked) levels() iter.Seq2[uint32, uint32] {
+	return func(yield func(category, distance uint32) bool) {
+		start := 0
+		for distance, end := range t.levelEnds {
+			for _, category := range t.order[start:end] {
+				if !yield(category, uint32(distance)) {
+					return
+				}
+			}
+			start = end
+		}
+	}
+}
+
+// depths tells how far below the nearest root a page is.
+type depths struct {
+	view *index.View
+	// ofMembers has, for each category, the depth of its members, or 0 if it is not entered.
+	ofMembers []uint32
+}
+
+func newDepths(view *index.View) *depths {
+	return &depths{view: view, ofMembers: make([]uint32, view.Categories())}
+}
+
+func (d *depths) add(t *walked) {
+	for category, distance := range t.levels() {
+		if known := d.ofMembers[category]; known == 0 || distance < known {
+			d.ofMembers[category] = distance + 1
+		}
+	}
+}
+
+// of returns a page's depth, and the category through which it comes. Of several, that is the first by title.
+func (d *depths) of(slot uint32) (depth, via uint32) {
+	for _, category := range d.view.Parents(slot) {
+		own := d.ofMembers[category]
+		switch {
+		case own == 0, depth != 0 && own > depth:
+		case own != depth, bytes.Compare(d.view.CategoryTitle(category), d.view.CategoryTitle(via)) < 0:
+			depth = own
+			via = category
+		}
+	}
+	return depth, via
+}

@@ -1,0 +1,182 @@
+package syncer
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/wikisync/wikisync/internal/base/parallel"
+	"github.com/wikisync/wikisync/internal/category/index"
+	"github.com/wikisync/wikisync/internal/source"
+	"github.com/wikisync/wikisync/internal/state"
+	"github.com/wikisync/wikisync/internal/wiki"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
+)
+
+// justLinked is how new, in seconds, links must be for another update to get the same time.
+const justLinked = 5
+
+// indexBuild is a new index that is being read from the snapshot. Its links are read one slice ahead.
+type indexBuild struct {
+	builder *index.Builder
+	// read is nil until the pages are done.
+	read  source.LinkReader
+	ahead linkSlice
+}
+
+// linkSlice is the links of the ids up to last.
+type linkSlice struct {
+	links []wiki.Link
+	last  uint32
+	// titles has those of all their categories.
+	titles wiki.Texts
+}
+
+func (b *indexBuild) readAhead(ctx context.Context, after uint32, limit int) (err error) {
+	b.ahead.links, b.ahead.last, err = b.read(ctx, after+1, limit)
+	b.ahead.titles = b.builder.Categories.Titles
+	return err
+}
+
+// arcSink takes the arcs into the ids up to last.
+type arcSink func(_ context.Context, arcs []arc.Arc, last uint32) error
+
+func dropArcs(context.Context, []arc.Arc, uint32) error { return nil }
+
+// buildSlice does the next slice of a new index, and returns its file once that is whole. The pages are read first:
+// every link is then newer than its page, so the scan finds whatever changes unlogged meanwhile.
+func (s *step) buildSlice(ctx context.Context, sink arcSink) (file string, _ error) {
+	file, err := s.advanceBuild(ctx, sink)
+	if errors.Is(err, index.ErrDamaged) {
+		s.message = err.Error() + "; beginning it again"
+		s.progress.Build = state.IndexBuild{}
+		return "", nil
+	}
+	return file, err
+}
+
+func (s *step) advanceBuild(ctx context.Context, sink arcSink) (file string, _ error) {
+	p := s.progress
+	if p.Build.File == "" {
+		s.beginBuild()
+	}
+	if p.Build.Done < arc.MaxID {
+		if err := s.readSlice(ctx, sink); err != nil {
+			return "", err
+		}
+	}
+	if p.Build.Done < arc.MaxID {
+		return "", nil
+	}
+	s.build = nil
+	return s.Index.Finish(ctx, p.Build)
+}
+
+func (s *step) beginBuild() {
+	p := s.progress
+	p.Copied = false
+	s.start(&p.Scan)
+	if p.Import.Running {
+		p.Import = state.Import{Running: true}
+	} else {
+		s.dropIndex() // its log may be left from a build that was given up
+	}
+}
+
+func (s *step) readSlice(ctx context.Context, sink arcSink) error {
+	p := s.progress
+	if s.build == nil || !s.build.builder.IsAt(p.Build) {
+		builder, err := s.Index.Builder(p.Build, s.Namespaces)
+		if err != nil {
+			return err
+		}
+		s.build = &indexBuild{builder: builder}
+	}
+	defer s.build.builder.Record(&p.Build)
+	if p.Copied {
+		return s.readLinks(ctx, sink)
+	}
+	return s.readPages(ctx)
+}
+
+func (s *step) readPages(ctx context.Context) error {
+	p := s.progress
+	now, err := s.reader.Now(ctx)
+	if err != nil {
+		return err
+	}
+	scan, err := s.Source.Snapshot.Scan(ctx, p.Scan.Done+1, s.Sizes.Load)
+	if err != nil {
+		return err
+	}
+	for i := range scan.Pages {
+		if page := &scan.Pages[i]; max(page.Linked, now)-min(page.Linked, now) <= justLinked {
+			s.markForScan(page.ID)
+		}
+	}
+	if p.Import.Running {
+		p.Import.TotalPages += int64(len(scan.Pages))
+	}
+	p.Scan.Lacks |= scan.Lacks
+	p.Scan.Done = scan.Range.Last
+	if p.Scan.Done == arc.MaxID {
+		p.Copied = true
+		s.finish(&p.Scan)
+	}
+	return s.build.builder.AddPages(scan.Pages)
+}
+
+// readLinks writes one slice while it reads the next.
+func (s *step) readLinks(ctx context.Context, sink arcSink) (err error) {
+	b := s.build
+	if b.read == nil {
+		b.read, err = s.Source.Snapshot.Links(ctx, &b.builder.Categories)
+		if err != nil {
+			return err
+		}
+		if err := b.readAhead(ctx, s.progress.Build.Done, s.Sizes.Load); err != nil {
+			return err
+		}
+	}
+	slice := b.ahead
+	write := func() error {
+		arcs, err := b.builder.AddLinks(slice.links, slice.last, slice.titles)
+		if err != nil {
+			return err
+		}
+		s.progress.Build.Done = slice.last
+		return sink(ctx, arcs, slice.last)
+	}
+	if slice.last == arc.MaxID {
+		return write()
+	}
+	return parallel.Both(func() error { return b.readAhead(ctx, slice.last, s.Sizes.Load) }, write)
+}
+
+// useIndex makes a finished build the wiki's index. The log's entries after merged go on top of it.
+func (s *step) useIndex(file string, merged uint64) {
+	p := s.progress
+	s.txn.SetIndexFile(file, merged)
+	p.Index.Namespaces = s.Namespaces
+	p.Index.Lacks = p.Scan.Lacks
+	p.Build = state.IndexBuild{}
+}
+
+// rebuildIndex does a slice of an index for a graph that needs no import.
+func (s *step) rebuildIndex(ctx context.Context) error {
+	file, err := s.buildSlice(ctx, dropArcs)
+	if file == "" {
+		return err
+	}
+	p := s.progress
+	s.useIndex(file, p.Index.Merged)
+	s.message = "built the index"
+	// The scan compares with the new index, so it cannot find the unlogged changes that the graph has missed so far.
+	isOld := !s.Source.Snapshot.Date().IsZero()
+	if isOld || s.AuditPeriod == 0 && s.ScanPeriod > 0 {
+		s.requestRepair()
+	}
+	p.Audit.Running = false
+	p.Audit.Started = time.Time{}
+	return nil
+}
