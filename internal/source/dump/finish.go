@@ -30,14 +30,8 @@ func (r *reading) finish(ctx context.Context, set *files.Set) error {
 	if err := c.links.flush(); err != nil {
 		return err
 	}
-	err := parallel.Both(
-		func() error {
-			c.nameTargets()
-			return nil
-		},
-		func() error { return c.count(ctx) },
-	)
-	if err != nil {
+	c.targets.finish()
+	if err := c.count(ctx); err != nil {
 		return err
 	}
 	if err := c.checkCounts(); err != nil {
@@ -59,7 +53,7 @@ func (r *reading) has(table string) bool { return r.claimed[table].file != "" }
 
 func (r *reading) checkTables(set *files.Set) error {
 	needed := []string{files.Page, files.CategoryLinks}
-	if len(r.contents.links.byID) > 0 && r.needsTargets.Load() {
+	if r.contents.links.hasIDs && r.needsTargets.Load() {
 		needed = append(needed, files.LinkTarget)
 	}
 	for _, table := range needed {
@@ -78,51 +72,61 @@ func (r *reading) checkTables(set *files.Set) error {
 	return nil
 }
 
-// nameTargets gives titles to the categories that the links name by id.
-func (c *contents) nameTargets() {
-	links := &c.links
-	for i, id := range c.targets.ids {
-		number, isLinked := links.byID[id]
-		if isLinked {
-			links.categories[number].title = links.titles.Number(c.targets.titles.At(uint32(i)))
-		}
-	}
-	for _, category := range links.categories {
-		c.report.Links += int64(category.links)
-		if category.title == noTitle {
-			c.report.WithoutTarget += int64(category.links)
-		}
-	}
-	links.byID = nil
-	links.byTitle = nil
-	c.targets.ids = nil
-	c.targets.titles = wiki.Texts{}
-}
-
-// count puts the pages and the links in order, and walks along both.
+// count puts the pages and the links in order, and counts them and what dangles.
 func (c *contents) count(ctx context.Context) error {
 	if err := cmp.Or(c.pages.rows.Finish(ctx), c.links.rows.Finish(ctx)); err != nil {
 		return cannotKeep(err)
 	}
+	return parallel.Both(func() error { return c.countPages(ctx) }, func() error { return c.countLinks(ctx) })
+}
+
+// checkEvery is how many rows are counted between two looks at the context.
+const checkEvery = 1 << 16
+
+// countPages walks along the pages and the links together.
+func (c *contents) countPages(ctx context.Context) error {
 	pages := c.pages.rows.From(0)
 	links := c.links.rows.From(0)
 	var previous uint32
+	var count, withoutMember int64
 	for ; pages.Valid; pages.Next() {
 		if pages.ID == previous {
 			return unusable("the dump has two pages with the id %d; dump one wiki alone, and once", pages.ID)
 		}
 		previous = pages.ID
-		c.report.Pages++
+		count++
+		if count%checkEvery == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
 		for ; links.Valid && links.ID <= pages.ID; links.Next() {
 			if links.ID != pages.ID {
-				c.report.WithoutMember += int64(len(links.Value) / linkSize)
+				withoutMember += int64(len(c.appendLinks(nil, links)))
 			}
 		}
 	}
 	for ; links.Valid; links.Next() {
-		c.report.WithoutMember += int64(len(links.Value) / linkSize)
+		withoutMember += int64(len(c.appendLinks(nil, links)))
 	}
+	c.report.Pages = count
+	c.report.WithoutMember = withoutMember
 	return cannotKeep(cmp.Or(pages.Err, links.Err))
+}
+
+func (c *contents) countLinks(ctx context.Context) error {
+	var links []wiki.Link
+	rows := c.links.rows.From(0)
+	for rows.Valid && ctx.Err() == nil {
+		for links = links[:0]; rows.Valid && len(links) < checkEvery; rows.Next() {
+			links = c.appendLinks(links, rows)
+		}
+		c.report.Links += int64(len(links))
+		for _, link := range links {
+			if link.Category == noCategory {
+				c.report.WithoutTarget++
+			}
+		}
+	}
+	return cmp.Or(ctx.Err(), cannotKeep(rows.Err))
 }
 
 func (c *contents) checkCounts() error {

@@ -143,12 +143,11 @@ func (f Frozen) parentsOf(c *contents, pages []wiki.PageInfo) (wiki.Parents, err
 			continue
 		}
 		for rows.Seek(page.ID); rows.Valid && rows.ID == page.ID; rows.Next() {
-			for at := 0; at < len(rows.Value); at += linkSize {
-				number := c.links.titleIn(rows.Value, at)
-				if number == noTitle {
+			for _, link := range c.appendLinks(nil, rows) {
+				if link.Category == noCategory {
 					continue
 				}
-				title := string(c.links.titles.Titles.At(number))
+				title := string(c.title(link.Category))
 				category := wiki.Page{ID: c.pages.categories[title], Title: wiki.Category(title)}
 				parents.Links = append(parents.Links, wiki.Membership{Member: page.ID, Category: category})
 			}
@@ -203,12 +202,11 @@ func (f Frozen) members(ctx context.Context, titles []wiki.Title, after uint32, 
 		if rows.ID == after || !pages.Valid || pages.ID != rows.ID || !f.isTracked(c.page(pages, &shared).Title) {
 			continue
 		}
-		for at := 0; at < len(rows.Value) && len(members) < limit; at += linkSize {
-			number := c.links.titleIn(rows.Value, at)
-			if number == noTitle {
+		for _, link := range c.appendLinks(nil, rows) {
+			if link.Category == noCategory || len(members) == limit {
 				continue
 			}
-			category := wiki.Category(string(c.links.titles.Titles.At(number)))
+			category := wiki.Category(string(c.title(link.Category)))
 			if wanted[category] {
 				members = append(members, wiki.Dependent{On: category, Page: rows.ID})
 			}

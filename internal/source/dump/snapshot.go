@@ -85,36 +85,41 @@ func (d *Dump) Links(ctx context.Context, categories *wiki.Dictionary) (source.L
 	if err != nil {
 		return nil, err
 	}
-	table := &c.links
-	// numbers has the caller's number for each of ours.
-	numbers := make([]uint32, len(table.categories))
-	for i, category := range table.categories {
-		numbers[i] = noTitle
-		if category.title != noTitle {
-			numbers[i] = categories.Number(table.titles.Titles.At(category.title))
-		}
-	}
+	// numbers has the caller's number for each of ours, from when a link has needed it.
+	numbers := slices.Repeat([]uint32{noCategory}, c.titleCount())
 
 	return func(ctx context.Context, first uint32, limit int) ([]wiki.Link, uint32, error) {
 		if err := ctx.Err(); err != nil {
 			return nil, 0, err
 		}
-		const room = 256
-		links := make([]wiki.Link, 0, min(int64(limit), c.report.Links)+room)
-		rows := table.rows.From(first)
-		var member uint32
-		for ; rows.Valid && (len(links) < limit || rows.ID == member); rows.Next() {
-			member = rows.ID
-			for at := 0; at < len(rows.Value); at += linkSize {
-				category := numbers[binary.LittleEndian.Uint32(rows.Value[at:])]
-				if category != noTitle {
-					links = append(links, wiki.Link{Member: member, Category: category})
-				}
+		links, last, err := c.linksFrom(first, limit)
+		kept := links[:0]
+		for _, link := range links {
+			if link.Category == noCategory {
+				continue
 			}
+			if numbers[link.Category] == noCategory {
+				numbers[link.Category] = categories.Number(c.title(link.Category))
+			}
+			link.Category = numbers[link.Category]
+			kept = append(kept, link)
 		}
-		if rows.Valid {
-			return links, rows.ID - 1, nil
-		}
-		return links, arc.MaxID, cannotKeep(rows.Err)
+		return kept, last, err
 	}, nil
+}
+
+// linksFrom returns about limit links. They are all those of the ids from first to last.
+func (c *contents) linksFrom(first uint32, limit int) (links []wiki.Link, last uint32, _ error) {
+	const room = 256
+	links = make([]wiki.Link, 0, min(int64(limit), c.report.Links)+room)
+	rows := c.links.rows.From(first)
+	var member uint32
+	for ; rows.Valid && (len(links) < limit || rows.ID == member); rows.Next() {
+		member = rows.ID
+		links = c.appendLinks(links, rows)
+	}
+	if rows.Valid {
+		return links, rows.ID - 1, nil
+	}
+	return links, arc.MaxID, cannotKeep(rows.Err)
 }

@@ -127,13 +127,13 @@ func linkRows(r *reading, c columns) (rowFunc, error) {
 	return func(row *sqldump.Row) error {
 		member := number32(row, memberColumn)
 		if title := titleOf(row); len(title) > 0 {
-			return links.add(member, links.numberOfTitle(title))
+			return links.addTitle(member, title)
 		}
 		var target uint64
 		if targetColumn != absent {
-			target = row.Number(targetColumn, math.MaxUint64)
+			target = row.Number(targetColumn, math.MaxInt64)
 		}
-		return links.add(member, links.numberOfID(target))
+		return links.addID(member, target)
 	}, nil
 }
 
@@ -144,7 +144,7 @@ func targetRows(r *reading, c columns) (rowFunc, error) {
 	titleOf := c.title("lt_title")
 	return func(row *sqldump.Row) error {
 		if row.Signed(namespaceColumn) == wiki.CategoryNamespace {
-			targets.ids = append(targets.ids, row.Number(idColumn, math.MaxUint64))
+			targets.ids = append(targets.ids, row.Number(idColumn, math.MaxInt64))
 			targets.titles.Add(titleOf(row))
 		}
 		return nil
