@@ -53,8 +53,8 @@ func (s *step) refreshPages(ctx context.Context, pages []uint32) (changed int64,
 	var mayLoop []uint32
 	for _, page := range pages {
 		v := s.visits[page]
-		child := s.findChild(truth, page)
-		if v.mayLoop || child != nil && child.Title.IsCategory() {
+		child := findChild(truth, page)
+		if v.mayLoop || child != nil && child.Title.IsCategory() && s.tracks(wiki.CategoryNamespace) {
 			mayLoop = append(mayLoop, page)
 		}
 		if v.changed {
@@ -70,17 +70,13 @@ func (s *step) refreshPages(ctx context.Context, pages []uint32) (changed int64,
 	return s.reconcile(ctx, truth.Arcs(), have, mayLoop)
 }
 
-// findChild returns nil if the page is gone or not tracked. Its Linked is 0 if that cannot be waited for.
-func (s *step) findChild(truth wiki.Parents, id uint32) *wiki.PageInfo {
+// findChild returns nil if the page is gone or not kept. Its Linked is 0 if that cannot be waited for.
+func findChild(truth wiki.Parents, id uint32) *wiki.PageInfo {
 	page := wiki.FindPage(truth.Pages, id)
-	switch {
-	case page == nil || !s.tracks(page.Title.Namespace):
-		return nil
-	case truth.LinkedIsVague:
+	if page != nil && truth.LinkedIsVague {
 		return &wiki.PageInfo{Page: page.Page}
-	default:
-		return page
 	}
+	return page
 }
 
 // markForScan has the next scan look at a page even if the index has it right. Otherwise a page that
