@@ -115,10 +115,12 @@ func (s sources) askAPI(ctx context.Context) ([]byte, error) {
 
 // siteInfoScript prints what the API would. It asks MediaWiki's services, which answer for a private wiki too,
 // and it turns off the store of the localisation cache, which would be written as wikisync's user.
+// A language that is half loaded from that store must then be loaded anew, or it would lack its aliases.
 // The default article path depends on the web server, so the form that always works stands in for it.
 // eval.php runs one line at a time.
 const siteInfoScript = `$wsServices = MediaWiki\MediaWikiServices::getInstance()
 $wsServices->getLocalisationCache()->disableBackend()
+$wsServices->getLocalisationCache()->unloadAll()
 $wsConfig = $wsServices->getMainConfig()
 $wsLanguage = $wsServices->getContentLanguage()
 $wsInfo = $wsServices->getNamespaceInfo()
