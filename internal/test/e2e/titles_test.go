@@ -62,6 +62,7 @@ func TestQueryNeverAnswersForAnotherPageInSilence(t *testing.T) {
 		t.Helper()
 		expect("Category:Portale\n", "", "--parents", portal)
 		expect("Category:Türme\nFile:Turm.png\n", "", "Türme", "--why", "Datei:Turm.png")
+		expect("Datei:Turm.png\n", "", "Türme", "--prefixes", "local")
 		expect("Portal:Tanz\n", "", "Portale")
 		assert.Contains(t, s.fails("query", w.name, portal), "not a category")
 	}
