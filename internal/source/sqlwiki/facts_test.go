@@ -203,3 +203,32 @@ func TestTitlesThatOnlyLookAlikeTakeNoMembersPlace(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, []wiki.Dependent{{On: wiki.Category("Apfel"), Page: member}}, members)
 }
+
+func TestFactsAsMediaWikiWritesThem(t *testing.T) {
+	check := func(t *testing.T, mw *testenv.MediaWiki, options Options) {
+		want := []wiki.PageInfo{{IsHidden: true}, {IsRedirect: true, RedirectsTo: "Ä_0"}, {IsRedirect: true}}
+		for i, text := range []string{"__HIDDENCAT__", "#REDIRECT [[:Category:Ä 0]]", "#REDIRECT [[Ä 0]]"} {
+			title := wiki.Category(fmt.Sprint("Ä_", i))
+			mw.Edit(t, title.String(), text)
+			want[i].Page, want[i].Size = wiki.Page{ID: uint32(2 + i), Title: title}, uint32(len(text))
+		}
+		options.Namespaces = []int{wiki.CategoryNamespace}
+		scan, err := sourceFor(t, options).Scan(t.Context(), 1, 10)
+		require.NoError(t, err)
+		for i := range scan.Pages {
+			assert.WithinDuration(t, time.Now(), scan.Pages[i].Linked.Std(), 5*time.Minute)
+			scan.Pages[i].Linked = 0
+		}
+		assert.Equal(t, want, scan.Pages)
+	}
+	t.Run("SQLite", func(t *testing.T) {
+		mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{})
+		check(t, mw, Options{SQLite: mw.SQLiteFile})
+	})
+	t.Run("PostgreSQL", func(t *testing.T) {
+		server := testenv.SharedPostgres(t)
+		mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Postgres: server})
+		account := MySQL{Postgres: true, Schema: testenv.PostgresSchema, Socket: server.SocketDir, Port: server.Port, User: server.NewReader(t, mw.Database, "pw")}
+		check(t, mw, Options{Database: mw.Database, MySQL: account})
+	})
+}

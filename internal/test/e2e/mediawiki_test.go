@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"os"
 	"regexp"
 	"testing"
@@ -30,6 +31,17 @@ func testMediaWikiOnAServer(t *testing.T, o testenv.MediaWikiOptions) {
 		followMediaWiki(t, s, mw, mw.Database+"-mw_", s.write("LocalSettings.php", string(settings)))
 		require.NotContains(t, s.daemon.Output(), "a#b;c")
 	}, embedded, double)
+}
+
+func TestMediaWikiOnPostgres(t *testing.T) {
+	t.Parallel()
+	server := testenv.SharedPostgres(t)
+	mw := testenv.InstallMediaWiki(t, testenv.MediaWikiOptions{Postgres: server})
+	settings, err := os.ReadFile(mw.LocalSettings)
+	require.NoError(t, err)
+	settings = fmt.Appendf(settings, "$wgDBuser = '%s'; $wgDBpassword = 'reads';\n", server.NewReader(t, mw.Database, "reads"))
+	s := newSite(t, embedded)
+	followMediaWiki(t, s, mw, mw.Database, s.write("LocalSettings.php", string(settings)))
 }
 
 func TestMediaWikiOnSQLite(t *testing.T) {

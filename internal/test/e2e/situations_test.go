@@ -38,7 +38,7 @@ func TestEditSituations(t *testing.T) {
 		}},
 		{name: "bot edit", pages: member, play: func(st *stage) {
 			st.changes(st.script("edit", inB, "--bot", "Category:@M"))
-			require.Equal(st.t, 1, st.count("recentchanges WHERE rc_bot AND rc_title = '@M'"))
+			require.Equal(st.t, 1, st.count("recentchanges WHERE rc_bot = 1 AND rc_title = '@M'"))
 		}},
 		{name: "new category, then members", play: func(st *stage) {
 			st.changes(st.edit("Category:@C", inA))
@@ -210,7 +210,12 @@ func TestUnloggedSituations(t *testing.T) {
 		}},
 		{name: "refreshLinks.php", pages: withMembers("{{#ifeq:{{SITENAME}}|Renamed|"+inB+"|"+inA+"}}", nil), play: func(st *stage) {
 			st.turnOn("renamed")
-			st.changesSilently(st.script("refreshLinks", "", "--category", "@A"))
+			which := []string{"--category", "@A"}
+			if st.mw.OnPostgres { // MediaWiki's own query for that option fails there.
+				id := column[string](st.t, st.mw.DB, st.expand("SELECT page_id FROM page WHERE page_namespace = 14 AND page_title = '@M'"))[0]
+				which = []string{"--e", id, id}
+			}
+			st.changesSilently(st.script("refreshLinks", "", which...))
 		}},
 		{name: "edit.php --no-rc", pages: withMembers(inA, nil), play: func(st *stage) {
 			st.changesSilently(st.script("edit", inB, "--no-rc", "Category:@M"))

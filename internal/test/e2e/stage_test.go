@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -64,13 +65,18 @@ type stage struct {
 	prefix   string
 }
 
-// playAll plays situations on each release of MediaWiki.
+// playAll plays situations on each release of MediaWiki. On PostgreSQL, the first scan period is enough.
 func playAll(t *testing.T, situations []situation, scanPeriods ...string) {
 	t.Parallel()
 	testenv.OnEachMediaWiki(t, func(t *testing.T, o testenv.MediaWikiOptions) {
 		t.Parallel()
 		o.Settings = stageSettings
 		playOn(t, testenv.InstallMediaWiki(t, o), situations, scanPeriods)
+	})
+	t.Run("1.43_PostgreSQL", func(t *testing.T) {
+		t.Parallel()
+		o := testenv.MediaWikiOptions{Postgres: testenv.SharedPostgres(t), Release: testenv.Release143, Settings: stageSettings}
+		playOn(t, testenv.InstallMediaWiki(t, o), situations, scanPeriods[:1])
 	})
 }
 
@@ -123,9 +129,12 @@ func createLongAgo(t *testing.T, mw *testenv.MediaWiki, all pages) {
 			DeferredUpdates::doUpdates();
 		}`)
 	mw.RunJobs(t)
-	_, err = mw.DB.Exec(`SET @old = DATE_FORMAT(UTC_TIMESTAMP() - INTERVAL 1 DAY, '%Y%m%d%H%i%s');
-		UPDATE recentchanges SET rc_timestamp = @old; UPDATE logging SET log_timestamp = @old;
-		UPDATE revision SET rev_timestamp = @old; UPDATE page SET page_links_updated = @old`)
+	old := time.Now().UTC().Add(-24 * time.Hour).Format("20060102150405")
+	if mw.OnPostgres {
+		old = old[:8] + " " + old[8:] + "+00"
+	}
+	_, err = mw.DB.Exec(fmt.Sprintf(`UPDATE recentchanges SET rc_timestamp = '%s'; UPDATE logging SET log_timestamp = '%[1]s';
+		UPDATE revision SET rev_timestamp = '%[1]s'; UPDATE page SET page_links_updated = '%[1]s'`, old))
 	require.NoError(t, err)
 }
 
