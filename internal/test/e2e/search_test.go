@@ -146,8 +146,7 @@ func TestAnswersSayHowFarToTrustThem(t *testing.T) {
 	require.Equal(t, "2", r.header.Get("Wikisync-Total"))
 
 	s.standalone.stop()
-	r = s.try(question(w.name, "pages", "category", "Animals"))
-	require.Equal(t, http.StatusServiceUnavailable, r.code, r.body)
+	require.Equal(t, 2, s.pagesUnder(w.name, "category", "Animals", "depth", "1").Total, "the index needs no graph server")
 }
 
 func TestSyncGoesOnUnderAFloodOfQueries(t *testing.T) {

@@ -35,12 +35,17 @@ func TestTheStateAndGraphsOfTheFirstReleaseGoOnWithoutAnImport(t *testing.T) {
 	s.awaitArcs("life", append(stored, arc.Arc{Parent: 2, Child: 4}))
 	life := s.awaitPass("life")
 	assert.EqualValues(t, 1, life.Changes, "only the new row was read")
-	assert.Nil(t, life.Audit.Finished, "there was a repair")
+	assert.Zero(t, life.Audit.TotalRepaired, "the graph needed a repair")
 	assert.Equal(t, 1, s.imports("life"), "the first release's own")
 	assert.NotContains(t, s.daemon.Output(), "Importing")
 
 	s.awaitCondition("paused", fsm.ReasonPaused)
 	s.awaitArcs("paused", stored)
+	assert.Equal(t, 2, s.pagesUnder("paused", "category", "Life").Total, "a wiki without an index is searched in its graph")
+
+	s.daemon.stop()
+	require.NoError(t, os.Remove(s.path("wiki.sqlite")))
+	assert.Equal(t, "Category:Animals\nCat\nDog\n", s.ok("query", "life", "Life"), "the other has gained its index")
 }
 
 func TestTheDependencyStoreOfTheFirstReleaseIsServedWhole(t *testing.T) {
