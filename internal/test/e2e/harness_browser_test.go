@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -88,13 +90,52 @@ func (b *browser) eval(expression string) string {
 	return text
 }
 
-// await waits until the texts of the visible elements that match a selector, joined by |, contain the wanted one.
+// texts joins the texts of the visible elements that match a selector with |.
+func (b *browser) texts(selector string) string {
+	b.t.Helper()
+	return b.eval(fmt.Sprintf("[...document.querySelectorAll(%q)].filter(e => e.checkVisibility()).map(e => e.textContent).join('|')", selector))
+}
+
+// await waits until a selector's texts contain the wanted one.
 func (b *browser) await(selector, want string) {
 	b.t.Helper()
+	b.awaitTexts(selector, want, strings.Contains)
+}
+
+// awaitExactly waits until a selector's texts are the wanted ones, and no more.
+func (b *browser) awaitExactly(selector, want string) {
+	b.t.Helper()
+	b.awaitTexts(selector, want, func(have, want string) bool { return have == want })
+}
+
+func (b *browser) awaitTexts(selector, want string, fits func(have, want string) bool) {
+	b.t.Helper()
 	testenv.Eventually(b.t, fmt.Sprintf("%q in %s", want, selector), func() error {
-		have := b.eval(fmt.Sprintf("[...document.querySelectorAll(%q)].filter(e => e.checkVisibility()).map(e => e.textContent).join('|')", selector))
-		return unless(strings.Contains(have, want), "it has %.500q, and the page %.1000q", have, b.eval("document.body.innerText"))
+		have := b.texts(selector)
+		return unless(fits(have, want), "it has %.500q, and the page %.1000q", have, b.eval("document.body.innerText"))
 	})
+}
+
+// enter types over what the first box that matches a selector holds.
+func (b *browser) enter(selector, keys string) {
+	b.t.Helper()
+	b.eval(fmt.Sprintf("document.querySelector(%[1]q).focus(), document.querySelector(%[1]q).select()", selector))
+	b.press(kb.Backspace + keys)
+}
+
+// pick moves through the first menu that matches a selector, down to the choice with the text.
+func (b *browser) pick(selector, text string) {
+	b.t.Helper()
+	b.eval(fmt.Sprintf("document.querySelector(%q).focus()", selector))
+	choices := strings.Split(b.eval("[...document.activeElement.options].filter(o => !o.disabled).map(o => o.text).join('|')"), "|")
+	require.Contains(b.t, choices, text)
+	b.press(kb.Home + strings.Repeat(kb.ArrowDown, slices.Index(choices, text)))
+}
+
+// href returns the address of the first link that matches a selector, as the page wrote it.
+func (b *browser) href(selector string) string {
+	b.t.Helper()
+	return b.eval(fmt.Sprintf("document.querySelector(%q).getAttribute('href')", selector))
 }
 
 // choose presses Enter on the first element that matches a selector and has the text.

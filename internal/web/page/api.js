@@ -11,9 +11,12 @@ import { authorization, tokenRefused } from './token.js';
 /** @typedef {{at: string, from: string, to: string, reason?: string, message: string}} Note */
 /** @typedef {{at: string, lag_seconds: number | null, changes_per_second: number, arcs_per_second: number}} Sample */
 /** @typedef {{samples: Sample[], last_page_id: number | null}} Activity */
-/** @typedef {{id: number, namespace: number, title: string}} Page */
+/** @typedef {{redirect?: boolean, size?: number, depth?: number, via?: string}} Facts */
+/** @typedef {Facts & {id: number, namespace: number, title: string}} Page */
 /** @typedef {{partial: boolean, warnings: string[], freshness: {source: string, lag_seconds: number | null}, took_ms: number}} About */
-/** @typedef {About & {total: number, pages: Page[], next: string | null, categories: Page[]}} Listing */
+/** @typedef {{from: string, to: string}} Redirect */
+/** @typedef {{categories: Page[], redirects?: Redirect[]}} Named */
+/** @typedef {About & Named & {total: number, pages: Page[], next: string | null}} Listing */
 /** @typedef {Record<string, string | number | string[]>} Parameters Empty values are left out. */
 
 const pollInterval = 2000;

@@ -1,126 +1,93 @@
-// Text boxes for categories, with completion.
+// Lists of boxes for categories, each with a depth of its own.
 
-import { get, latestOnly, wikiRoute } from './api.js';
-import { fill, h } from './dom.js';
-import { spaced } from './text.js';
+import { completingBox } from './completion.js';
+import { h } from './dom.js';
 
-/** @typedef {{label: string, name: string, wiki: () => string, changed: () => void, view: AbortSignal}} Options */
-
-const completionDelay = 80;
-let boxesMade = 0;
+/** @typedef {{wiki: () => string, changed: () => void, view: AbortSignal}} Surroundings What a box needs. */
 
 /**
- * A combobox, with the keys that ARIA's pattern of that name has.
+ * Takes Name|3 apart. No title has a bar in it.
  * @param {string} value
- * @param {Options} options
  */
-function categoryBox(value, { label, name, wiki, changed, view }) {
-	const id = `choices${boxesMade++}`;
-	const next = latestOnly(view);
-	const list = h('ul', { id, role: 'listbox', tabindex: -1, hidden: true });
-	const input = h('input', {
-		name, value, role: 'combobox', 'aria-label': label, 'aria-controls': id, 'aria-expanded': 'false', 'aria-autocomplete': 'list',
-		autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', dir: 'auto', placeholder: 'Add a category',
+export function splitDepth(value) {
+	const [, title = value, depth = ''] = value.match(/^([^|]+)\|(\d+)$/) ?? [];
+	return { title, depth };
+}
+
+/**
+ * @param {string} name
+ * @param {string} label
+ * @param {string} value
+ * @param {Surroundings} surroundings
+ */
+function categoryBox(name, label, value, surroundings) {
+	const takesDepth = name !== 'stop_at';
+	const start = takesDepth ? splitDepth(value) : { title: value, depth: '' };
+	const { input, list } = completingBox({ name, value: start.title, 'aria-label': label }, surroundings);
+	const depth = h('input', {
+		class: 'own-depth', value: start.depth, inputmode: 'numeric', autocomplete: 'off', placeholder: 'depth',
+		'aria-label': 'Depth of this category', title: 'Depth of this category', input: surroundings.changed,
 	});
-	/** @type {string[]} */
-	let choices = [];
-	let active = -1;
-	let timer = 0;
-
-	/** @param {string[]} titles @param {number} [index] */
-	function offer(titles, index = -1) {
-		[choices, active] = [titles, index];
-		fill(list, ...titles.map((title, i) => h('li', { id: `${id}-${i}`, role: 'option', dir: 'auto', 'aria-selected': String(i === index), click: () => choose(title) }, title)));
-		list.hidden = titles.length === 0;
-		input.setAttribute('aria-expanded', String(!list.hidden));
-		input.setAttribute('aria-activedescendant', index < 0 ? '' : `${id}-${index}`);
-	}
-
-	function close() {
-		clearTimeout(timer);
-		next();
-		offer([]);
-	}
-
-	/** @param {string} title */
-	function choose(title) {
-		input.value = title;
-		close();
-		changed();
-	}
-
-	async function complete() {
-		try {
-			/** @type {{categories: string[]}} */
-			const { categories } = await get(wikiRoute(wiki(), '/categories', { prefix: input.value, limit: 8 }), next());
-			const titles = categories.map(spaced);
-			offer(titles.length === 1 && titles[0] === input.value ? [] : titles);
-		} catch {
-			// The search meets the same trouble, and reports it.
-		}
-	}
-
-	input.addEventListener('input', () => {
-		clearTimeout(timer);
-		timer = setTimeout(complete, completionDelay);
-		changed();
-	});
-	input.addEventListener('keydown', (event) => {
-		const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-		if (event.isComposing) {
-			return;
-		} else if (step && choices.length > 0) {
-			event.preventDefault();
-			offer(choices, (Math.max(active, -step) + step + choices.length) % choices.length);
-		} else if (step) {
-			complete();
-		} else if (event.key === 'Enter') {
-			choose(choices[active] ?? input.value);
-		} else if (event.key === 'Escape') {
-			close();
-		}
-	});
-	input.addEventListener('blur', close);
-	list.addEventListener('mousedown', (event) => event.preventDefault()); // the box keeps the focus
-	return h('div', { class: 'box' }, input, list);
+	return {
+		element: h('div', { class: 'box' }, input, takesDepth && depth, list),
+		input,
+		value: () => (depth.value.trim() === '' ? input.value : `${input.value}|${depth.value.trim()}`),
+	};
 }
 
 /**
  * A list of boxes that always ends in an empty one.
- * @param {string[]} values
- * @param {Options} options
+ * @param {string} name of the parameter
+ * @param {string} label
+ * @param {URLSearchParams} shared what the address holds
+ * @param {Surroundings} surroundings
  */
-export function categoryBoxes(values, options) {
-	const element = h('fieldset', {}, h('legend', {}, options.label));
-	const inputs = () => [...element.querySelectorAll('input')];
-	const add = (/** @type {string} */ value) => element.append(categoryBox(value, { ...options, changed }));
+export function categoryBoxes(name, label, shared, surroundings) {
+	const element = h('fieldset', {}, h('legend', {}, label));
+	/** @type {ReturnType<typeof categoryBox>[]} */
+	let boxes = [];
+
+	/** @param {string} value */
+	function add(value) {
+		const box = categoryBox(name, label, value, { ...surroundings, changed });
+		boxes.push(box);
+		element.append(box.element);
+	}
 
 	function changed() {
-		if (inputs().at(-1)?.value !== '') {
+		if (boxes.at(-1)?.input.value !== '') {
 			add('');
 		}
-		options.changed();
+		surroundings.changed();
+	}
+
+	/** @param {string} typed */
+	function boxWith(typed) {
+		return boxes.find((box) => splitDepth(box.input.value).title === splitDepth(typed).title);
 	}
 
 	// Emptied boxes go once another has the focus, so that the focus is never lost.
-	element.addEventListener('focusin', (event) => {
-		for (const input of inputs().slice(0, -1).filter((input) => input.value === '' && input !== event.target)) {
-			input.parentElement?.remove();
-		}
+	element.addEventListener('focusin', () => {
+		const emptied = boxes.slice(0, -1)
+			.filter((box) => box.input.value === '' && !box.element.contains(document.activeElement));
+		emptied.forEach((box) => box.element.remove());
+		boxes = boxes.filter((box) => !emptied.includes(box));
 	});
-	[...values, ''].forEach(add);
+	[...shared.getAll(name), ''].forEach(add);
 	return {
 		element,
-		values: () => inputs().map((input) => input.value).filter((value) => value.trim() !== ''),
+		values: () => boxes.filter((box) => box.input.value.trim() !== '').map((box) => box.value()),
+		has: (/** @type {string} */ typed) => boxWith(typed) !== undefined,
 		/**
-		 * Puts a title in place of another, or adds it in place of ''.
+		 * Puts a title in place of another, or adds it in place of ''. The depth stays.
 		 * @param {string} old
 		 * @param {string} title
 		 */
 		replace(old, title) {
-			const input = inputs().find((input) => input.value === old);
+			const input = boxWith(old)?.input;
 			if (input) {
-				input.value = title;
+				const { depth } = splitDepth(input.value);
+				input.value = depth ? `${title}|${depth}` : title;
 				input.focus({ preventScroll: true });
 				changed();
 			}

@@ -2,25 +2,70 @@
 
 import { explain, get, wikiRoute } from './api.js';
 import { h } from './dom.js';
-import { namespaceName, spaced } from './text.js';
+import { namespaceName, pageAddress } from './site.js';
+import { count, spaced } from './text.js';
 
 /** @typedef {import('./api.js').Page} Page */
 /** @typedef {import('./api.js').Listing} Listing */
-/** @typedef {{wiki: string, signal: AbortSignal, askWhy: (page: Page) => void}} Context What the parts of one answer share. */
+/** @typedef {import('./site.js').Site} Site */
+/**
+ * @typedef {{wiki: string, site: Site, signal: AbortSignal, askWhy?: (page: Page) => void}} Context
+ * What the parts of one answer share. A search by talk pages alone has no paths to ask for.
+ */
 
 export const pagesAtOnce = 100;
 
+/**
+ * @param {Page} page
+ * @param {Site} site
+ */
+export function pageName({ namespace, title }, site) {
+	const prefix = namespace !== 0 && h('small', {}, `${namespaceName(site, namespace)}:`);
+	return h('span', { class: 'title', dir: 'auto' }, prefix, h('bdi', {}, spaced(title)));
+}
+
 /** @param {Page} page */
-export function pageName({ namespace, title }) {
-	return h('span', { class: 'title' }, namespace !== 0 && h('small', {}, `${namespaceName(namespace)}:`), h('bdi', {}, spaced(title)));
+export function redirectMark({ redirect }) {
+	return redirect && h('small', { class: 'mark' }, 'redirect');
+}
+
+/**
+ * Gives what the question asked to know about each page, if anything.
+ * @param {Page} page
+ */
+function facts({ size, depth, via }) {
+	const parts = [
+		size !== undefined && h('span', {}, count(size, 'byte')),
+		depth !== undefined && h('span', {}, `depth ${depth}`),
+		via !== undefined && h('span', {}, 'via ', h('bdi', {}, spaced(via))),
+	];
+	return parts.some(Boolean) && h('small', { class: 'facts' }, ...parts);
+}
+
+/**
+ * Links to a page on the wiki, if the wiki's address is known.
+ * @param {Page} page
+ * @param {Site} site
+ */
+export function wikiLink(page, site) {
+	const href = pageAddress(site, page);
+	const label = `Open ${spaced(page.title)} on the wiki`;
+	return href && h('a', {
+		class: 'visit', href, target: '_blank', rel: 'noreferrer', title: label, 'aria-label': label,
+	});
 }
 
 /**
  * @param {Page} page
  * @param {Context} context
  */
-export function pageItem(page, { askWhy }) {
-	return h('li', {}, h('button', { class: 'page', 'data-id': page.id, click: () => askWhy(page) }, pageName(page), h('span', { class: 'hint' }, 'why?')));
+export function pageItem(page, { site, askWhy }) {
+	const text = h('span', {}, pageName(page, site), redirectMark(page), facts(page));
+	const row = askWhy
+		? h('button', { 'data-id': page.id, click: () => askWhy(page) }, text, h('span', { class: 'hint' }, 'why?'))
+		: h('div', {}, text);
+	row.className = 'page';
+	return h('li', { class: 'linked' }, row, wikiLink(page, site));
 }
 
 /**
@@ -42,7 +87,7 @@ export function appendPages(list, listing, parameters, context, itemOf) {
 	const load = async () => {
 		try {
 			appendPages(list, await get(wikiRoute(context.wiki, '/pages', { ...parameters, after }), context.signal), parameters, context, itemOf);
-			/** @type {HTMLElement | null | undefined} */ (item.nextElementSibling?.querySelector('button, summary'))?.focus();
+			/** @type {HTMLElement | null | undefined} */ (item.nextElementSibling?.querySelector('button, summary, a'))?.focus();
 			item.remove();
 		} catch (error) {
 			button.textContent = `${explain(error)} Try again`;

@@ -38,11 +38,8 @@ export function clock(moment) {
 
 export const categoryNamespace = 14;
 
-const namespaces = ['', 'Talk', 'User', 'User talk', 'Project', 'Project talk', 'File', 'File talk', 'MediaWiki', 'MediaWiki talk',
-	'Template', 'Template talk', 'Help', 'Help talk', 'Category', 'Category talk'];
-
-/** @param {number} namespace */
-export const namespaceName = (namespace) => namespaces[namespace] ?? `Namespace ${namespace}`;
+export const canonicalNamespaces = ['', 'Talk', 'User', 'User talk', 'Project', 'Project talk', 'File', 'File talk',
+	'MediaWiki', 'MediaWiki talk', 'Template', 'Template talk', 'Help', 'Help talk', 'Category', 'Category talk'];
 
 /** @param {string} title */
 export const spaced = (title) => title.replaceAll('_', ' ');
@@ -55,5 +52,5 @@ export function exactName({ namespace, title }) {
 	if (namespace === 0 && !title.includes(':')) {
 		return title;
 	}
-	return `${namespaces[namespace] || `{{ns:${namespace}}}`}:${title}`;
+	return `${canonicalNamespaces[namespace] || `{{ns:${namespace}}}`}:${title}`;
 }

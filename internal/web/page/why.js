@@ -8,18 +8,19 @@ import { exactName, spaced } from './text.js';
 /** @typedef {import('./api.js').Page} Page */
 
 /**
- * @param {string} wiki
+ * @param {import('./pages.js').Context} context
  * @param {Page[]} categories
- * @param {string[]} stops
+ * @param {import('./form.js').Search} search
  * @param {string} page
- * @param {AbortSignal} signal
  */
-export async function drawWhy(wiki, categories, stops, page, signal) {
+export async function drawWhy({ wiki, site, signal }, categories, search, page) {
+	const parameters = { to: page, stop_at: search.stop_at, hidden: search.hidden };
 	/** @type {Page[][]} */
 	const paths = [];
 	for (const category of categories) { // in turn, since a hundred at once would be refused
 		try {
-			paths.push((await get(wikiRoute(wiki, '/path', { from: exactName(category), to: page, stop_at: stops }), signal)).path);
+			const { path } = await get(wikiRoute(wiki, '/path', { from: exactName(category), ...parameters }), signal);
+			paths.push(path);
 		} catch (error) {
 			if (!(error instanceof Refusal && error.kind === 'not_found')) {
 				throw error;
@@ -32,5 +33,5 @@ export async function drawWhy(wiki, categories, stops, page, signal) {
 	const end = paths[0][paths[0].length - 1];
 	return h('div', { class: 'why', 'data-id': end.id },
 		h('div', { class: 'paths' }, ...paths.map((path) => h('ol', {}, ...path.slice(0, -1).map(({ title }) => h('li', {}, h('bdi', {}, spaced(title))))))),
-		h('div', { class: 'end' }, pageName(end)));
+		h('div', { class: 'end' }, pageName(end, site)));
 }
