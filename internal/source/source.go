@@ -21,6 +21,8 @@ type Source struct {
 	Snapshot Snapshot
 	Reader   Reader
 	Feed     Feed
+	// RestsUntil, if not nil, returns the time before which the scan and the audit should ask nothing.
+	RestsUntil func() time.Time
 }
 
 // Snapshot streams every page and link, for an import. It need not be of one moment,
@@ -89,6 +91,8 @@ type Since struct {
 // Batch is what a feed has after a cursor.
 type Batch struct {
 	Changes []wiki.Change
+	// Members has categories whose members may have changed without a change that names them.
+	Members []MemberList
 	// Next is where to go on once the changes are worked off. More says that further ones are waiting there.
 	Next Cursor
 	More bool
@@ -98,4 +102,11 @@ type Batch struct {
 	AsOf time.Time
 	// Lag is how far the source is behind the wiki itself.
 	Lag wiki.Lag
+}
+
+// MemberList is the tracked members of a category, as they were a moment ago.
+type MemberList struct {
+	Category wiki.Page
+	// Members are ascending.
+	Members []uint32
 }

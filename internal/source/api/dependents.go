@@ -44,24 +44,31 @@ func (r *reader) Dependents(
 func (r *reader) DependentsAfter(
 	ctx context.Context, relation wiki.Relation, title wiki.Title, after wiki.Bookmark, limit int,
 ) (wiki.DependentSlice, error) {
-	lists, err := r.slow.dependentLists(ctx, relation, []wiki.Title{title}, r.tracked)
-	if err != nil || len(lists) == 0 {
-		return wiki.DependentSlice{End: true}, err
-	}
 	var at continuation
 	_ = json.Unmarshal([]byte(after.Key), &at) // with another source's key, the list starts over
-	found, at, err := lists[0].read(ctx, at, limit)
+	pages, at, err := r.slow.dependentsAt(ctx, relation, title, r.tracked, at, limit)
 	if err != nil {
 		return wiki.DependentSlice{}, err
 	}
 	key, _ := json.Marshal(at) // this type always encodes
-	slice := wiki.DependentSlice{Next: wiki.Bookmark{Key: string(key)}, End: !at.goesOn()}
+	return wiki.DependentSlice{Pages: pages, Next: wiki.Bookmark{Key: string(key)}, End: !at.goesOn()}, nil
+}
+
+// dependentsAt returns the tracked dependents of a title in one reply, and the place after them.
+func (c *caller) dependentsAt(
+	ctx context.Context, relation wiki.Relation, title wiki.Title, tracked tracking, at continuation, limit int,
+) (pages []uint32, _ continuation, _ error) {
+	lists, err := c.dependentLists(ctx, relation, []wiki.Title{title}, tracked)
+	if err != nil || len(lists) == 0 {
+		return nil, continuation{}, err
+	}
+	found, at, err := lists[0].read(ctx, at, limit)
 	for _, dependent := range found {
 		if dependent.Page != 0 {
-			slice.Pages = append(slice.Pages, dependent.Page)
+			pages = append(pages, dependent.Page)
 		}
 	}
-	return slice, nil
+	return pages, at, err
 }
 
 // dependentList is the members of one category, or the users of some templates.

@@ -30,6 +30,7 @@ var logKinds = map[string]wiki.ChangeKind{
 type feed struct {
 	caller   *caller
 	snapshot *snapshot
+	watch    *categoryWatch
 	// paced says that a feed which has caught up rests for its share of the budget.
 	paced bool
 
@@ -78,6 +79,13 @@ func (f *feed) Read(ctx context.Context, after source.Cursor, limit int) (source
 	batch, err := f.readChanges(ctx, &c, max(limit, 1))
 	if err != nil {
 		return source.Batch{}, err
+	}
+	if !batch.More {
+		batch.Members, err = f.watch.advance(ctx, &c.rest.Categories)
+		if err != nil {
+			return source.Batch{}, err
+		}
+		batch.More = !f.paced && f.watch.period > 0 && c.rest.Categories.isUnderWay()
 	}
 	batch.Next = c.encode()
 	if f.paced && !batch.More {

@@ -80,7 +80,7 @@ type pageRow struct {
 	Missing bool
 	// Length is nil in the replies that only continue a page's lists.
 	Length    *uint32
-	Touched   string
+	Touched   time.Time
 	Redirect  bool
 	PageProps struct{ HiddenCat *string }
 
