@@ -12,7 +12,7 @@ type checkCmd struct{ selection }
 
 // Run prints a line for each thing that it has tried.
 func (c *checkCmd) Run(ctx context.Context, env *environment) error {
-	if c.isEmpty() {
+	if c.farmSelection().IsEmpty() {
 		if err := env.findConfiguration(); err != nil {
 			return err
 		}

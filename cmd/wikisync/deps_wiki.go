@@ -35,7 +35,7 @@ func (c *depsWikiCmd) Run(ctx context.Context, env *environment) error {
 		return err
 	}
 	member, err := c.member(ctx, env, cfg, c.Wiki)
-	if err := cmp.Or(err, member.Err); err != nil {
+	if err := cmp.Or(err, member.Err, member.NeedDatabase()); err != nil {
 		return err
 	}
 	settings := member.Wiki

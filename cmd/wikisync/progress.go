@@ -13,6 +13,7 @@ import (
 	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/daemon"
 	"github.com/wikisync/wikisync/internal/daemon/commands"
+	"github.com/wikisync/wikisync/internal/source/api"
 	"github.com/wikisync/wikisync/internal/state/status"
 )
 
@@ -25,7 +26,7 @@ const (
 // showProgress draws the target's import, if out is a terminal, until stop is called.
 // It reads the status, so it works wherever the import runs.
 func showProgress(ctx context.Context, out io.Writer, session *daemon.Session, t target) (stop func()) {
-	if file, ok := out.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+	if !isTerminal(out) {
 		return func() {}
 	}
 	request := commands.Request{Command: commands.Status, Wiki: t.Wiki, Graph: t.Graph}
@@ -52,11 +53,47 @@ func showProgress(ctx context.Context, out io.Writer, session *daemon.Session, t
 	}
 }
 
-func progressLine(progress status.Import) string {
-	if progress.Counting {
-		return fmt.Sprintf("[%s]   0%%  reading pages: %d", strings.Repeat(" ", progressWidth), progress.TotalPages)
+func isTerminal(out io.Writer) bool {
+	file, ok := out.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
+// showWalk returns what draws a search that reads a wiki's API, or nil if out is no terminal.
+// The line is wiped by [showProgress], which accompanies every command.
+func showWalk(out io.Writer) func(api.Progress) {
+	if !isTerminal(out) {
+		return nil
 	}
-	percent := int(min(100*progress.Pages/max(progress.TotalPages, 1), 100))
-	bar := strings.Repeat("=", percent*progressWidth/100)
-	return fmt.Sprintf("[%-*s] %3d%%  %d arcs", progressWidth, bar, percent, progress.Arcs)
+	return func(p api.Progress) {
+		fmt.Fprintf(out, "%sasking the wiki: %d of %d categories so far, with %d members",
+			clearLine, p.Listed, p.Asked, p.Members)
+	}
+}
+
+// describeListing says how far a source is with listing the pages for an import.
+func describeListing(progress status.Import) string {
+	if progress.SecondsLeft == nil {
+		return fmt.Sprintf("%d pages listed", progress.Listed)
+	}
+	return fmt.Sprintf("%d of %d pages listed, about %s left",
+		progress.Listed, progress.Expected, briefSeconds(*progress.SecondsLeft))
+}
+
+func progressLine(progress status.Import) string {
+	if progress.Listed > 0 {
+		return progressBar(progress.Listed, progress.Expected) + describeListing(progress)
+	}
+	if progress.Counting {
+		return progressBar(0, 0) + fmt.Sprintf("reading pages: %d", progress.TotalPages)
+	}
+	return progressBar(progress.Pages, progress.TotalPages) + fmt.Sprintf("%d arcs", progress.Arcs)
+}
+
+// progressBar is empty if the total is not known.
+func progressBar(done, total int64) string {
+	percent := 0
+	if total > 0 {
+		percent = int(min(100*done/total, 100))
+	}
+	return fmt.Sprintf("[%-*s] %3d%%  ", progressWidth, strings.Repeat("=", percent*progressWidth/100), percent)
 }

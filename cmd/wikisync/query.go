@@ -7,12 +7,13 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/category/search"
+	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon"
 	"github.com/wikisync/wikisync/internal/daemon/commands"
 )
 
 type queryCmd struct {
-	Wiki       string   `arg:"" optional:"" help:"The wiki's name. With --local-settings, it may be left out."`
+	Wiki       string   `arg:"" optional:"" help:"The wiki's name. With --url or --local-settings, it may be left out."`
 	Categories []string `arg:"" optional:"" name:"category" sep:"none" help:"List the pages that are under all of these. Name|3 gives one a depth of its own."`
 
 	pageFlags
@@ -36,11 +37,14 @@ type queryCmd struct {
 
 // Run prints the answer, and on standard error what it says of itself.
 func (c *queryCmd) Run(ctx context.Context, env *environment) error {
-	if err := env.findConfiguration(); err != nil {
-		return err
+	if c.URL == "" {
+		if err := env.findConfiguration(); err != nil {
+			return err
+		}
 	}
 	var response commands.Response
 	err := env.withSession(func(session *daemon.Session) error {
+		session.OnWalk = showWalk(env.stderr)
 		if c.startsWithCategory(ctx, session) {
 			c.Categories = append([]string{c.Wiki}, c.Categories...)
 			c.Wiki = ""
@@ -96,12 +100,14 @@ func printAbout(out io.Writer, summary string, about search.About) {
 // Where the number of arguments does not tell, the first is a wiki if one of that name is known.
 func (c *queryCmd) startsWithCategory(ctx context.Context, session *daemon.Session) bool {
 	switch {
-	case c.LocalSettings == "", c.Wiki == "", c.Parents != nil, c.Cycles:
+	case !c.describeWiki(), c.Wiki == "", c.Parents != nil, c.Cycles:
 		return false
 	case len(c.Categories) == 0 && len(c.TalkCategory) == 0:
 		return true
 	case c.Why != nil, session.Config.Configured(c.Wiki), session.HasSynced(ctx, c.Wiki):
 		return false
+	case c.LocalSettings == "":
+		return c.Wiki != config.NameOfURL(c.URL)
 	}
 	own, err := session.Config.ReadLocalSettings(c.LocalSettings, c.PHP)
 	if err != nil {

@@ -13,19 +13,10 @@ type selection struct {
 	CreateGraph bool `help:"The daemon creates the graphs that do not exist."`
 }
 
-// isEmpty reports whether the configured wikis are meant.
-func (s selection) isEmpty() bool {
-	return len(s.Wikis) == 0 && s.WikiList == "" && s.WikisFrom == nil && s.LocalSettings == ""
-}
-
 func (s selection) farmSelection() farm.Selection {
-	sel := farm.Selection{
-		Names:         s.Wikis,
-		ListFile:      s.WikiList,
-		LocalSettings: s.LocalSettings,
-		PHP:           s.PHP,
-		CreateGraphs:  s.CreateGraph,
-	}
+	sel := s.selecting(s.Wikis...)
+	sel.ListFile = s.WikiList
+	sel.CreateGraphs = s.CreateGraph
 	if s.WikisFrom != nil {
 		sel.From = *s.WikisFrom
 	}

@@ -34,6 +34,9 @@ func printWikiRow(table io.Writer, wiki status.Wiki, now time.Time) {
 	if wiki.Import != nil {
 		percent := 100 * wiki.Import.Pages / max(wiki.Import.TotalPages, 1)
 		state = fmt.Sprintf("%s %d%%", state, percent)
+		if wiki.Import.Listed > 0 {
+			state = fmt.Sprintf("%s (%s)", wiki.State, describeListing(*wiki.Import))
+		}
 		arcs = wiki.Import.Arcs
 	}
 	lag := lagCell(wiki.LagSeconds)

@@ -11,22 +11,31 @@ import (
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
-var errNoWikiNamed = errors.New("name the wiki, or give its --local-settings; `wikisync status` lists the wikis")
+var errNoWikiNamed = errors.New("name the wiki, or give its --url or --local-settings; `wikisync status` lists the wikis")
 
-// settingsFlags belong to every command that can take a wiki's settings from MediaWiki's own file.
+// settingsFlags belong to every command that can do without a wiki's section in the configuration.
 type settingsFlags struct {
+	URL           string `name:"url" placeholder:"ADDRESS" help:"The wiki that has a page at this address, which then needs no name."`
+	Contact       string `placeholder:"ADDRESS" help:"Your e-mail address or user page, for the operators of a wiki that is read by its address."`
 	LocalSettings string `placeholder:"FILE" help:"The wiki of this LocalSettings.php, which then needs no name."`
 	PHP           string `name:"php" placeholder:"PROGRAM" help:"Ask MediaWiki for its settings through this PHP program. That runs the wiki's code."`
 }
 
-// member returns the settings of one wiki. Without a name, it is that of the LocalSettings.php.
+// describeWiki reports whether the flags say which wiki is meant, so that it needs no name.
+func (f settingsFlags) describeWiki() bool { return f.LocalSettings != "" || f.URL != "" }
+
+func (f settingsFlags) selecting(names ...string) farm.Selection {
+	return farm.Selection{Names: names, LocalSettings: f.LocalSettings, PHP: f.PHP, URL: f.URL, Contact: f.Contact}
+}
+
+// member returns the settings of one wiki. Without a name, it is the one that the flags describe.
 func (f settingsFlags) member(
 	ctx context.Context, env *environment, cfg *config.Config, name string,
 ) (farm.Member, error) {
-	if name == "" && f.LocalSettings == "" {
+	if name == "" && !f.describeWiki() {
 		return farm.Member{}, errNoWikiNamed
 	}
-	sel := farm.Selection{LocalSettings: f.LocalSettings, PHP: f.PHP}
+	sel := f.selecting()
 	if name != "" {
 		sel.Names = []string{name}
 	}
@@ -51,8 +60,8 @@ type target struct {
 func (t target) work(
 	ctx context.Context, env *environment, request commands.Request,
 ) (response commands.Response, err error) {
-	// An import from a LocalSettings.php needs no configuration, and starts a state folder of its own.
-	if request.Command != commands.Import || t.LocalSettings == "" {
+	// An import that the flags describe needs no configuration, and starts a state folder of its own.
+	if request.Command != commands.Import || !t.describeWiki() {
 		if err := env.findConfiguration(); err != nil {
 			return response, err
 		}
@@ -81,7 +90,7 @@ func (t target) workIn(
 	}
 	request.Wiki = t.Wiki
 	request.Graph = t.Graph
-	isConfigured := t.LocalSettings != "" || session.Config.Configured(t.Wiki)
+	isConfigured := t.describeWiki() || session.Config.Configured(t.Wiki)
 	request.Configured = isConfigured && !errors.Is(settingsErr, config.ErrNoSecret)
 	if settingsErr == nil {
 		request.Settings = &member.Wiki

@@ -33,7 +33,7 @@ func metaKeys(m *sqlwiki.Meta) keys {
 
 // syncKeys are the keys of [sync] that each wiki inherits.
 func syncKeys(w *Wiki) keys {
-	return keys{
+	return append(visitorKeys(&w.API),
 		typed("namespaces", &w.Namespaces, parseNamespaces),
 		typed("create_graphs", &w.CreateGraph, parseBool),
 		typed("wiki_delay", &w.WikiDelay, parseDuration),
@@ -42,7 +42,7 @@ func syncKeys(w *Wiki) keys {
 		typed("scan_period", &w.ScanPeriod, parseDuration),
 		typed("audit_period", &w.AuditPeriod, parseDuration),
 		typed("max_backoff", &w.MaxBackoff, parsePositiveDuration),
-	}
+	)
 }
 
 func wikiKeys(w *Wiki) keys {
@@ -55,6 +55,7 @@ func wikiKeys(w *Wiki) keys {
 			typed("graph", &w.Graph, parseGraphName),
 			optional("table_prefix", &w.TablePrefix, parseTablePrefix),
 			path("sqlite", &w.SQLite).required(),
+			urlKey(&w.API.URL),
 		},
 		mysqlKeys(&w.MySQL),
 		syncKeys(w),

@@ -8,6 +8,7 @@ package config
 import (
 	"time"
 
+	"github.com/wikisync/wikisync/internal/source/api"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
@@ -61,7 +62,10 @@ type GraphServ struct {
 
 // Wiki is all that is needed to sync one wiki.
 type Wiki struct {
-	Name string
+	Name   string
+	Source SourceKind
+	// API has a URL if the wiki's address is known, and a login only if that is its source.
+	API api.Site
 	// Database has the suffix already.
 	Database    string
 	TablePrefix string
@@ -110,6 +114,8 @@ type Origin struct {
 	LocalSettings string
 	// PHP is a program named on the command line, which asks MediaWiki for its settings.
 	PHP string
+	// URL and Contact are from the command line too.
+	URL, Contact string
 	// NamedByFile says that the wiki's name comes from LocalSettings, so that it cannot choose among a farm's wikis.
 	NamedByFile bool
 }

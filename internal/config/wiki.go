@@ -36,6 +36,9 @@ func (c *Config) Wiki(name string, origin Origin) (Wiki, error) {
 	if err := c.applyOwn(&w, own, origin); err != nil {
 		return Wiki{}, err
 	}
+	if err := c.chooseSource(&w, own, origin); err != nil {
+		return Wiki{}, err
+	}
 
 	bareName := strings.TrimSuffix(name, w.MySQL.DatabaseSuffix)
 	w.Database = cmp.Or(w.Database, bareName+w.MySQL.DatabaseSuffix)
@@ -50,7 +53,7 @@ func (c *Config) Wiki(name string, origin Origin) (Wiki, error) {
 // Tables returns where the tables of a wiki are that is known by its name alone.
 func (c *Config) Tables(name string) (sqlwiki.Options, error) {
 	w, err := c.Wiki(name, Origin{})
-	return w.Tables(), err
+	return w.Tables(), cmp.Or(err, w.NeedDatabase())
 }
 
 // GraphOf returns the name of a wiki's graph. Unlike [Config.Wiki], it reads no file and runs no program.

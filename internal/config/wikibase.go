@@ -105,7 +105,7 @@ func (c *Config) SiteID(name string) string {
 // Client resolves any wiki's settings as a Wikibase client. No repo need be configured.
 func (c *Config) Client(name string) (options.Client, error) {
 	w, err := c.Wiki(name, Origin{})
-	if err != nil {
+	if err := cmp.Or(err, w.NeedDatabase()); err != nil {
 		return options.Client{}, err
 	}
 	settings := options.Client{

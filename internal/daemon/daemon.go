@@ -28,6 +28,7 @@ import (
 	"github.com/wikisync/wikisync/internal/daemon/statedir"
 	"github.com/wikisync/wikisync/internal/daemon/wikis"
 	"github.com/wikisync/wikisync/internal/source"
+	"github.com/wikisync/wikisync/internal/source/api"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/state/status"
@@ -48,6 +49,8 @@ type Options struct {
 	Fatal func(error)
 	// WrapSource, if not nil, stands between each wiki and its database.
 	WrapSource func(wiki string, _ source.Source) source.Source
+	// OnWalk, if not nil, is told how far the searches are that read a wiki through its API.
+	OnWalk func(api.Progress)
 }
 
 // Daemon is an open state folder and the parts that work on it. It is safe for concurrent use.
@@ -59,6 +62,7 @@ type Daemon struct {
 	indexes    *index.Set
 	supervisor *actors.Supervisor
 	databases  *sqlwiki.Pool
+	apis       *api.Pool
 	graphs     *graphs.Servers
 	sites      *sites.Learner
 	metrics    *metrics.Registry
@@ -120,6 +124,7 @@ func (d *Daemon) makeParts() {
 	dir := d.Config.StateDir
 	d.supervisor = actors.NewSupervisor()
 	d.databases = &sqlwiki.Pool{}
+	d.apis = &api.Pool{}
 	d.graphs = graphs.New(graphs.Options{
 		Dir:        statedir.Graphs(dir),
 		Embedded:   d.Config.Embedded,
@@ -127,19 +132,23 @@ func (d *Daemon) makeParts() {
 		OnDiskFull: d.endOnFullDisk,
 	})
 	d.sites = sites.New(d.store, d.Log)
+	d.sites.APIs = d.apis
 	d.metrics = metrics.NewRegistry()
 
 	host, _ := os.Hostname()
 	d.wikis = wikis.New(wikis.Options{
-		Store:      d.store,
-		Indexes:    d.indexes,
-		Supervisor: d.supervisor,
-		Databases:  d.databases,
-		Graphs:     d.graphs,
-		Sites:      d.sites,
-		Owner:      host + ":" + dir,
-		Log:        d.Log,
-		WrapSource: d.WrapSource,
+		Store:       d.store,
+		Indexes:     d.indexes,
+		Supervisor:  d.supervisor,
+		Databases:   d.databases,
+		APIs:        d.apis,
+		ListingsDir: statedir.Listings(dir),
+		Graphs:      d.graphs,
+		Sites:       d.sites,
+		Owner:       host + ":" + dir,
+		Log:         d.Log,
+		WrapSource:  d.WrapSource,
+		OnWalk:      d.OnWalk,
 	})
 	shared := services.Options{Store: d.store, Supervisor: d.supervisor, Databases: d.databases, Log: d.Log}
 	d.services = services.New(shared, d.Config)

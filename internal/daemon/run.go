@@ -128,6 +128,7 @@ func Check(ctx context.Context, opts Options, sel farm.Selection, report func(st
 		StateErr:  cmp.Or(askErr, closeErr),
 		Owner:     d.wikis.Owner,
 		Databases: d.databases,
+		APIs:      d.apis,
 		Graphs:    d.graphs,
 		Services:  d.services,
 		Log:       d.Log,

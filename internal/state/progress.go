@@ -51,6 +51,11 @@ type Import struct {
 	// Pages of TotalPages have had their arcs loaded.
 	Pages      int64 `json:"pages"`
 	TotalPages int64 `json:"total_pages"`
+	// Listed pages, of about Expected, have been read by a source that must list all before it gives any.
+	// Left is about how long the rest will take. Each is 0 if unknown.
+	Listed   int64         `json:"listed,omitempty"`
+	Expected int64         `json:"expected,omitempty"`
+	Left     time.Duration `json:"left,omitempty"`
 }
 
 // Sweep is a walk over all pages by ascending id: the scan or the audit.

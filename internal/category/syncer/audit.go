@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
@@ -96,6 +97,9 @@ func (s *step) auditSlice(ctx context.Context) error {
 		return s.searchStrays(ctx)
 	}
 	c, err := s.compareFrom(ctx, audit.Done+1)
+	if source.IsPending(err) {
+		return nil
+	}
 	if err != nil {
 		return err
 	}

@@ -47,12 +47,28 @@ func dropArcs(context.Context, []arc.Arc, uint32) error { return nil }
 // every link is then newer than its page, so the scan finds whatever changes unlogged meanwhile.
 func (s *step) buildSlice(ctx context.Context, sink arcSink) (file string, _ error) {
 	file, err := s.advanceBuild(ctx, sink)
+	if pending, ok := errors.AsType[*source.Pending](err); ok {
+		s.notePending(pending)
+		return "", nil
+	}
 	if errors.Is(err, index.ErrDamaged) {
 		s.message = err.Error() + "; beginning it again"
 		s.progress.Build = state.IndexBuild{}
 		return "", nil
 	}
 	return file, err
+}
+
+// notePending keeps how far the snapshot is with its listing, for the status.
+func (s *step) notePending(pending *source.Pending) {
+	if imported := &s.progress.Import; imported.Running {
+		imported.Listed = pending.Done
+		imported.Expected = pending.Total
+		imported.Left = pending.Left
+	}
+	if s.build != nil {
+		s.build.read = nil // it must not be used after an error
+	}
 }
 
 func (s *step) advanceBuild(ctx context.Context, sink arcSink) (file string, _ error) {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -78,6 +79,9 @@ func (s *step) excuseUnsavedLoss(arcs int64) {
 func (s *step) countSlice(ctx context.Context) error {
 	count := s.count
 	truth, last, err := s.reader.ParentsFrom(ctx, count.done+1, s.Sizes.Scan)
+	if source.IsPending(err) {
+		return nil
+	}
 	if err != nil {
 		return err
 	}

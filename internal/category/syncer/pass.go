@@ -159,6 +159,9 @@ func (s *step) workOff(ctx context.Context, batch *source.Batch) (more bool, err
 	if err := s.visitChanged(ctx, batch.Changes); err != nil {
 		return false, err
 	}
+	if err := s.visitListedMembers(ctx, batch.Members); err != nil {
+		return false, err
+	}
 	moreRechecks := s.visitDueRechecks()
 	if _, err := s.refresh(ctx); err != nil {
 		return false, err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
@@ -17,6 +18,9 @@ func (s *step) scanSlice(ctx context.Context) error {
 		s.start(sweep)
 	}
 	scan, err := s.reader.Scan(ctx, sweep.Done+1, s.Sizes.Scan)
+	if source.IsPending(err) {
+		return nil
+	}
 	if err != nil {
 		return err
 	}
@@ -95,6 +99,9 @@ func comparePages(old, now []wiki.PageInfo, differs func(id uint32, was, is wiki
 		if nextIsNew {
 			is = now[0]
 			now = now[1:]
+		}
+		if is.Linked == 0 {
+			was.Linked = 0 // the index may be from a source that could tell
 		}
 		if was != is {
 			differs(max(was.ID, is.ID), was.Page, is.Page)

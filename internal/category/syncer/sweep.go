@@ -37,6 +37,9 @@ func (s *step) nextSweep() (at time.Time, ok bool) {
 	}
 	at = later(at, s.sweepAfter)
 	at = later(at, s.Budget.freeAt())
+	if s.Source.RestsUntil != nil {
+		at = later(at, s.Source.RestsUntil())
+	}
 	knowsLag := s.Mode == Once || !s.nextPass.IsZero()
 	return at, (scans || audits) && knowsLag && !s.lag.TooHigh && !s.owesRepair()
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/base/outbound"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/category/index"
 	"github.com/wikisync/wikisync/internal/source"
@@ -173,7 +174,11 @@ func (s *Syncer) abandon(in fsm.State, err error) fsm.Event {
 	if _, ok := errors.AsType[heldError](err); ok {
 		return fsm.Event{Kind: fsm.Held, Message: err.Error()}
 	}
-	return fsm.Event{Kind: fsm.Failed, Reason: trouble.Reason(err), Message: err.Error()}
+	failed := fsm.Event{Kind: fsm.Failed, Reason: trouble.Reason(err), Message: err.Error()}
+	if wait, ok := errors.AsType[*outbound.Wait](err); ok {
+		failed.RetryAfter = wait.For
+	}
+	return failed
 }
 
 // Save stores the record and the notes, in one batch with what the last Do achieved.

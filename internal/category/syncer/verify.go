@@ -8,6 +8,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/category/index"
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -94,6 +95,9 @@ type verifier struct {
 func (v *verifier) compareAll(ctx context.Context) error {
 	for done := uint32(0); done < arc.MaxID; {
 		c, err := v.compareFrom(ctx, done+1)
+		if source.IsPending(err) {
+			continue
+		}
 		if err != nil {
 			return err
 		}

@@ -18,16 +18,33 @@ func Exposure(listen string, cfg *config.Config, members []farm.Member) string {
 	if listen == "" || cfg.Access.Token != "" {
 		return ""
 	}
-	names := privateWikis(cfg, members)
-	if len(names) == 0 {
-		return ""
+	remedy := fmt.Sprintf("anyone who reaches %s can list its titles; set token in [http], or leave listen empty",
+		listen)
+	if names := privateWikis(cfg, members); len(names) > 0 {
+		return fmt.Sprintf("a private wiki is open: the LocalSettings.php of %s forbids anonymous reading, but %s",
+			someOf(names), remedy)
 	}
+	if names := wikisWithLogin(members); len(names) > 0 {
+		return fmt.Sprintf("a private wiki may be open: %s is read with a login, but %s", someOf(names), remedy)
+	}
+	return ""
+}
+
+func someOf(names []string) string {
 	list := strings.Join(names[:min(len(names), exposedWikisNamed)], ", ")
 	if len(names) > exposedWikisNamed {
 		list += fmt.Sprintf(" and %d more", len(names)-exposedWikisNamed)
 	}
-	return fmt.Sprintf("a private wiki is open: the LocalSettings.php of %s forbids anonymous reading, "+
-		"but anyone who reaches %s can list its titles; set token in [http], or leave listen empty", list, listen)
+	return list
+}
+
+func wikisWithLogin(members []farm.Member) (names []string) {
+	for _, m := range members {
+		if m.API.User != "" {
+			names = append(names, m.Name)
+		}
+	}
+	return names
 }
 
 // privateWikis includes the Wikibase repo, whose changes are served even if it has no graph.

@@ -15,6 +15,7 @@ import (
 	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/daemon/graphs"
 	"github.com/wikisync/wikisync/internal/daemon/services"
+	"github.com/wikisync/wikisync/internal/source/api"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state/status"
 )
@@ -38,6 +39,7 @@ type Options struct {
 	// Owner is the name under which the daemon would hold its graphs.
 	Owner     string
 	Databases *sqlwiki.Pool
+	APIs      *api.Pool
 	// Graphs is never asked for the embedded server.
 	Graphs   *graphs.Servers
 	Services *services.Set

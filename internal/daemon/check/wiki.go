@@ -8,6 +8,7 @@ import (
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/category/syncer"
+	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/daemon/graphs"
 	"github.com/wikisync/wikisync/internal/graphserv/client"
@@ -19,7 +20,7 @@ func (c *checker) checkWiki(ctx context.Context, m farm.Member) []status.Finding
 	if m.Err != nil {
 		return []status.Finding{status.Fail(m.Name+", settings", m.Err.Error())}
 	}
-	findings := c.checkDatabase(ctx, m)
+	findings := c.checkSource(ctx, m)
 	var summary string
 	err := c.unlessSilent(graphs.Address(m.GraphServ), func() (err error) {
 		summary, err = c.checkGraph(ctx, m)
@@ -36,6 +37,13 @@ func (c *checker) checkWiki(ctx context.Context, m farm.Member) []status.Finding
 		findings = append(findings, status.Note(m.Name+", paused", "`wikisync resume "+m.Name+"` lets it go on"))
 	}
 	return findings
+}
+
+func (c *checker) checkSource(ctx context.Context, m farm.Member) []status.Finding {
+	if m.Source == config.FromAPI {
+		return c.checkAPI(ctx, m)
+	}
+	return c.checkDatabase(ctx, m)
 }
 
 func (c *checker) checkDatabase(ctx context.Context, m farm.Member) []status.Finding {

@@ -48,7 +48,7 @@ func (e *Executor) Execute(ctx context.Context, r Request) (Response, error) {
 	}
 }
 
-// memberFor returns the wiki that a request is about, with the settings that count for it.
+// memberFor returns the wiki that a request is about, with the settings that count for it. It does no I/O.
 func (e *Executor) memberFor(r Request) farm.Member {
 	m, supervised := e.Wikis.Member(r.Wiki)
 	if r.Configured || !supervised {

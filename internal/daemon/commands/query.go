@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/category/search"
+	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon/control"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/daemon/statedir"
 )
 
@@ -54,20 +56,42 @@ func (t answerText) Close() {
 }
 
 func (e *Executor) query(ctx context.Context, r Request) (Response, error) {
-	// A mere question must not make the embedded server's folder.
-	if r.Settings != nil && r.Settings.GraphServ.Host == "" && statedir.IsMissing(statedir.Graphs(e.StateDir)) {
-		return Response{}, fmt.Errorf("the wiki %s has not been synced with the state in %s; "+
-			"run `wikisync import %[1]s` first", r.Wiki, e.StateDir)
-	}
-	target, err := e.Wikis.SearchTarget(e.memberFor(r))
-	if err != nil {
-		return Response{}, err
-	}
 	question := cmp.Or(r.Question, &Question{})
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(question.Timeout, search.DefaultLimits.Time))
 	defer cancel()
+	m := e.memberFor(r)
+	if err := e.prepareQuery(ctx, m); err != nil {
+		return Response{}, err
+	}
+	target, err := e.Wikis.SearchTarget(m)
+	if err != nil {
+		return Response{}, err
+	}
 	answer, err := question.Ask(ctx, e.Search.Wiki(target))
+	if m.Source == config.FromAPI && answer.Freshness.Source == "database" {
+		answer.Freshness.Source = "API"
+	}
 	return Response{Answer: answer}, err
+}
+
+// prepareQuery fails early, and with the plain cause, if there is nothing that could answer.
+func (e *Executor) prepareQuery(ctx context.Context, m farm.Member) error {
+	isImported := e.Wikis.Status(m.Key()).LagSeconds != nil
+	switch {
+	case m.Err != nil:
+		return m.Err
+	case m.Source == config.FromAPI && isImported:
+		return nil
+	case m.Source == config.FromAPI:
+		_, err := e.Wikis.APIs.Client(m.API).Siteinfo(ctx)
+		return err
+	case m.IsEmbedded() && statedir.IsMissing(statedir.Graphs(e.StateDir)):
+		// A mere question must not make the embedded server's folder.
+		return fmt.Errorf("the wiki %s has not been synced with the state in %s; "+
+			"run `wikisync import %[1]s` first", m.Name, e.StateDir)
+	default:
+		return nil
+	}
 }
 
 // Ask puts the question to a wiki.

@@ -31,6 +31,8 @@ type Selection struct {
 	LocalSettings string
 	// PHP, if set, is the program through which MediaWiki itself is asked for its settings.
 	PHP string
+	// URL is like LocalSettings. Contact, if set, replaces the configured one.
+	URL, Contact string
 	// CreateGraphs overrides the configuration if true, and the delays do if not nil.
 	CreateGraphs         bool
 	PassDelay, WikiDelay *time.Duration
@@ -51,7 +53,12 @@ func (m Member) IsEmbedded() bool { return m.Err == nil && m.GraphServ.Host == "
 
 // NamesNoWiki reports whether neither the selection nor the configuration asks for any wiki's graph.
 func (s Selection) NamesNoWiki(cfg *config.Config) bool {
-	return len(cfg.Wikis) == 0 && len(s.Names) == 0 && s.ListFile == "" && s.From == "" && s.LocalSettings == ""
+	return len(cfg.Wikis) == 0 && s.IsEmpty()
+}
+
+// IsEmpty reports whether the configured wikis are meant.
+func (s Selection) IsEmpty() bool {
+	return len(s.Names) == 0 && s.ListFile == "" && s.From == "" && s.LocalSettings == "" && s.URL == ""
 }
 
 // Farm can list wikis.
@@ -82,7 +89,7 @@ func (f Farm) List(ctx context.Context, sel Selection) ([]Member, error) {
 		names = f.Config.Wikis
 		if len(names) == 0 {
 			return nil, errors.New("no wikis to sync: name some, set [sync] wikis, " +
-				"or use --wiki-list, --wikis-from or --local-settings")
+				"or use --wiki-list, --wikis-from, --local-settings or --url")
 		}
 	}
 	var candidates []candidate
@@ -146,6 +153,12 @@ func (f Farm) namesIn(sel Selection) (names []string, origins map[string]config.
 		}
 		origins[names[0]] = config.Origin{LocalSettings: sel.LocalSettings, NamedByFile: len(sel.Names) == 0}
 	}
+	if sel.URL != "" {
+		names, err = f.addAddress(sel.URL, names, origins)
+		if err != nil {
+			return nil, nil, err
+		}
+	}
 	if sel.ListFile != "" {
 		listed, err := config.ReadWikiList(sel.ListFile)
 		if err != nil {
@@ -156,10 +169,29 @@ func (f Farm) namesIn(sel Selection) (names []string, origins map[string]config.
 	return names, origins, nil
 }
 
+// addAddress gives an address to the one wiki that has been named, or else names the wiki at that address.
+func (f Farm) addAddress(url string, names []string, origins map[string]config.Origin) ([]string, error) {
+	if len(names) > 1 {
+		return nil, errors.New("--url describes one wiki; for several, set url in each [wiki.NAME]")
+	}
+	name, err := f.Config.WikiWithURL(url)
+	if err != nil {
+		return nil, err
+	}
+	if len(names) == 1 {
+		name = names[0]
+	}
+	origin := origins[name]
+	origin.URL = url
+	origins[name] = origin
+	return []string{name}, nil
+}
+
 func (f Farm) resolve(s candidate, origin config.Origin, sel Selection) Member {
 	origin.PHP = sel.PHP
+	origin.Contact = sel.Contact
 	w, err := f.Config.Wiki(s.name, origin)
-	hasNoAccount := w.SQLite == "" && w.MySQL.User == ""
+	hasNoAccount := w.Source == config.FromDatabase && w.SQLite == "" && w.MySQL.User == ""
 	if err == nil && hasNoAccount && origin.LocalSettings == "" && !f.Config.Configured(s.name) {
 		err = fmt.Errorf("unknown wiki %s: the configuration has no [wiki.%[1]s], "+
 			"and no [mysql] user to look for it with", s.name)

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/source/api"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki/titles"
 )
@@ -35,6 +36,9 @@ const (
 
 // Learner knows the sites of any number of wikis. It is safe for concurrent use.
 type Learner struct {
+	// APIs may be replaced before the first use, to share sessions and budgets with others.
+	APIs *api.Pool
+
 	store *state.Store
 	log   *slog.Logger
 	now   func() time.Time
@@ -79,6 +83,7 @@ type fetch struct {
 func New(store *state.Store, log *slog.Logger) *Learner {
 	ctx, cancel := context.WithCancel(context.Background())
 	return &Learner{
+		APIs:       &api.Pool{},
 		store:      store,
 		log:        log,
 		now:        time.Now,
@@ -111,7 +116,7 @@ func (l *Learner) Site(ctx context.Context, w config.Wiki) (site *titles.Site, w
 
 // Prefetch has a wiki's names fetched in the background, unless fresh ones are stored.
 func (l *Learner) Prefetch(w config.Wiki) {
-	if sourcesOf(&w) == (sources{}) {
+	if l.sourcesOf(&w) == (sources{}) {
 		return
 	}
 	l.mu.Lock()
@@ -133,7 +138,7 @@ func (l *Learner) Close() {
 
 // entryOf needs the lock.
 func (l *Learner) entryOf(w *config.Wiki) *entry {
-	k := key{wiki: w.Name, sources: sourcesOf(w)}
+	k := key{wiki: w.Name, sources: l.sourcesOf(w)}
 	if e, found := l.entries[k]; found {
 		return e
 	}

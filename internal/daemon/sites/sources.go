@@ -15,6 +15,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/outbound"
 	"github.com/wikisync/wikisync/internal/config"
+	"github.com/wikisync/wikisync/internal/source/api"
 	"github.com/wikisync/wikisync/internal/wiki/titles"
 )
 
@@ -25,12 +26,19 @@ const maxAnswer = 4 << 20
 
 // sources says where a wiki can be asked. It is compared at each search, and is zero if there is no way.
 type sources struct {
+	// url is the wiki's address, and client reads it within its farm's budget. Both are zero without one.
+	url       string
+	client    *api.Client
 	apiURL    string
 	mediaWiki config.Maintenance
 }
 
-func sourcesOf(w *config.Wiki) sources {
-	return sources{apiURL: string(w.Naming.APIURL), mediaWiki: w.Naming.MediaWiki}
+func (l *Learner) sourcesOf(w *config.Wiki) sources {
+	s := sources{url: w.API.URL, apiURL: string(w.Naming.APIURL), mediaWiki: w.Naming.MediaWiki}
+	if s.url != "" {
+		s.client = l.APIs.Client(w.API)
+	}
+	return s
 }
 
 // digest is stored with what was learned, so that the names are not used once a wiki's name stands for another wiki.
@@ -41,6 +49,9 @@ func (s sources) digest() string {
 	}
 	// A login and the query may be secret, and do not change which wiki is meant.
 	identity := []string{address.Host, address.Path, s.mediaWiki.LocalSettings, s.mediaWiki.WikiID}
+	if s.url != "" {
+		identity = append(identity, config.NameOfURL(s.url))
+	}
 	return fmt.Sprintf("%.12x", sha256.Sum256([]byte(strings.Join(identity, "\x00"))))
 }
 
@@ -55,6 +66,9 @@ type fetcher struct {
 func (s sources) fetchers() (fetchers []fetcher) {
 	if s.apiURL != "" {
 		fetchers = append(fetchers, fetcher{name: "the API (api_url)", fetch: s.askAPI})
+	}
+	if s.client != nil {
+		fetchers = append(fetchers, fetcher{name: "the API (url)", fetch: s.client.Siteinfo})
 	}
 	if s.mediaWiki.PHP != "" {
 		fetchers = append(fetchers, fetcher{name: "MediaWiki (php)", fetch: s.askMediaWiki})

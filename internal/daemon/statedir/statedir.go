@@ -14,9 +14,10 @@ import (
 
 // The folders inside the state folder.
 const (
-	storeFolder  = "state"
-	graphsFolder = "graphs"
-	indexFolder  = "index"
+	storeFolder    = "state"
+	graphsFolder   = "graphs"
+	indexFolder    = "index"
+	listingsFolder = "listings"
 )
 
 // Store returns the folder of the daemon's records.
@@ -27,6 +28,9 @@ func Graphs(dir string) string { return filepath.Join(dir, graphsFolder) }
 
 // Indexes returns the folder of the wikis' indexes.
 func Indexes(dir string) string { return filepath.Join(dir, indexFolder) }
+
+// Listings returns the folder in which imports through an API keep what they have listed so far.
+func Listings(dir string) string { return filepath.Join(dir, listingsFolder) }
 
 // IsMissing reports whether a folder is known not to exist.
 func IsMissing(folder string) bool {
@@ -56,6 +60,6 @@ func Prepare(dir string) error {
 }
 
 func isForeign(e os.DirEntry) bool {
-	ours := []string{storeFolder, graphsFolder, indexFolder, control.SocketName, "lost+found"}
+	ours := []string{storeFolder, graphsFolder, indexFolder, listingsFolder, control.SocketName, "lost+found"}
 	return !slices.Contains(ours, e.Name())
 }

@@ -30,6 +30,9 @@ func (s *Set) Import(ctx context.Context, m farm.Member, opts ImportOptions) (wa
 	t := task{mode: syncer.ImportOnly}
 	var files []sqlwiki.DataFile
 	if opts.DataFile {
+		if err := m.NeedDatabase(); err != nil {
+			return nil, err
+		}
 		t.dataFile = func(ctx context.Context, trial bool) (string, error) {
 			file, err := s.Databases.Source(m.Tables()).WriteDataFile(ctx, opts.DataDir, trial)
 			files = append(files, file)
@@ -56,7 +59,7 @@ func (s *Set) Verify(ctx context.Context, m farm.Member, limit int) (syncer.Repo
 	if status := s.Status(m.Key()); status.Supervised && status.Condition == nil {
 		patience = min(m.PassDelay+time.Second, maxPatience)
 	}
-	return s.newWorker(m, task{}).Verify(ctx, limit, patience)
+	return s.newWorker(m, task{mode: syncer.Once}).Verify(ctx, limit, patience)
 }
 
 // Repair puts right the differences that Verify has found.

@@ -25,6 +25,7 @@ import (
 	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/daemon/graphs"
 	"github.com/wikisync/wikisync/internal/source"
+	"github.com/wikisync/wikisync/internal/source/api"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/state/status"
@@ -36,13 +37,18 @@ type Options struct {
 	Indexes    *index.Set
 	Supervisor *actors.Supervisor
 	Databases  *sqlwiki.Pool
+	APIs       *api.Pool
 	Graphs     *graphs.Servers
 	Sites      *sites.Learner
+	// ListingsDir is the folder for the files of imports through an API.
+	ListingsDir string
 	// Owner names this daemon in the stamps of its graphs.
 	Owner string
 	Log   *slog.Logger
 	// WrapSource, if not nil, stands between each wiki and its database.
 	WrapSource func(wiki string, _ source.Source) source.Source
+	// OnWalk, if not nil, is told how far the searches are that read a wiki through its API.
+	OnWalk func(api.Progress)
 }
 
 // Set is the wikis that a daemon keeps in sync. It is safe for concurrent use, but for [Set.Follow].

@@ -15,7 +15,6 @@ import (
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/daemon/graphs"
-	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/state"
 )
 
@@ -48,7 +47,9 @@ type worker struct {
 	*syncer.Syncer
 	set    *Set
 	member farm.Member
-	source *sqlwiki.Source
+	source wikiSource
+	// importLogged is when the log last spoke of the import under way.
+	importLogged time.Time
 	// hung says that the last step failed, and took its time over it.
 	hung bool
 }
@@ -89,12 +90,13 @@ func (s *Set) newWorker(m farm.Member, t task) *worker {
 		Since:       t.since,
 		DataFile:    t.dataFile,
 	}
-	source := s.Databases.Source(m.Tables())
+	source := s.sourceOf(m, t.mode)
 	m = s.Prepare(m)
 	if m.Err == nil {
 		server, _ := s.Graphs.Client(m.GraphServ) // Prepare has made it
 		opts.Graph = server.Graph(m.Graph)
-		opts.Source = source.Parts()
+		opts.Source = source.parts
+		opts.Sizes = source.sizes
 		if s.WrapSource != nil {
 			opts.Source = s.WrapSource(m.Name, opts.Source)
 		}
@@ -107,7 +109,10 @@ func (w *worker) Do(ctx context.Context, in fsm.State) fsm.Event {
 	if w.member.Err != nil {
 		return failure(w.member.Err)
 	}
-	host := w.set.hosts.of(w.source.Address(), w.member.MySQL)
+	host := w.source.host
+	if host != nil {
+		w.Budget = host.budget
+	}
 	if w.hung {
 		if err := host.hungWikis.Acquire(ctx, 1); err != nil {
 			return failure(err)
@@ -123,11 +128,11 @@ func (w *worker) Do(ctx context.Context, in fsm.State) fsm.Event {
 		}
 		defer claim.Release(1)
 	}
-	w.Budget = host.budget
+	w.logImport(ctx, in)
 	began := time.Now()
 	event := w.Syncer.Do(ctx, in)
 	blamesDatabase := event.Reason == trouble.DatabaseError || event.Reason == trouble.DatabaseUnreachable
-	w.hung = event.Kind == fsm.Failed && blamesDatabase && time.Since(began) > slowFailure
+	w.hung = host != nil && event.Kind == fsm.Failed && blamesDatabase && time.Since(began) > slowFailure
 	return event
 }
 

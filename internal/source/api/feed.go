@@ -37,8 +37,6 @@ type feed struct {
 	// quiet is the answer to give until restEnd, for the cursor in it.
 	quiet   source.Batch
 	restEnd time.Time
-	// importIsOver says that the listing of an import has been discarded since the last start.
-	importIsOver bool
 }
 
 // Start implements [source.Feed].
@@ -55,17 +53,13 @@ func (f *feed) Start(ctx context.Context, since *source.Since) (source.Cursor, e
 		return "", err
 	}
 	// A listing from before this cursor would lack changes that are never replayed.
-	f.importIsOver = false
 	return cursorAt(before(now, overlap)).encode(), f.snapshot.discard()
 }
 
 // Read implements [source.Feed].
 func (f *feed) Read(ctx context.Context, after source.Cursor, limit int) (source.Batch, error) {
-	if !f.importIsOver {
-		if err := f.snapshot.discard(); err != nil {
-			return source.Batch{}, err
-		}
-		f.importIsOver = true
+	if err := f.snapshot.tidy(); err != nil {
+		return source.Batch{}, err
 	}
 	if after == f.quiet.Next && time.Now().Before(f.restEnd) {
 		return f.quiet, nil

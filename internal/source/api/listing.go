@@ -39,6 +39,9 @@ type lister struct {
 	partial batch
 	// listed is the number of pages so far, and total about that of all, or 0.
 	listed, total int64
+	// began is when this process took the listing up, and resumed the number of pages by then.
+	began   time.Time
+	resumed int64
 }
 
 // newLister begins with the namespaces that the wiki has now.
@@ -47,7 +50,7 @@ func newLister(ctx context.Context, c *caller, tracked tracking, withCategories 
 	if err != nil {
 		return nil, err
 	}
-	l := &lister{caller: c, withCategories: withCategories}
+	l := &lister{caller: c, withCategories: withCategories, began: time.Now()}
 	for _, namespace := range slices.Sorted(maps.Keys(s.namespaces)) {
 		if tracked.keeps(namespace) {
 			l.place.Namespaces = append(l.place.Namespaces, namespace)
@@ -61,7 +64,18 @@ func newLister(ctx context.Context, c *caller, tracked tracking, withCategories 
 
 func (l *lister) isDone() bool { return len(l.place.Namespaces) == 0 }
 
-func (l *lister) pending() error { return &source.Pending{Done: l.listed, Total: l.total} }
+// pending takes the time left from the speed so far.
+func (l *lister) pending() error {
+	p := &source.Pending{Done: l.listed}
+	if l.total >= l.listed {
+		p.Total = l.total // statistics that are too low say nothing
+	}
+	if l.listed > l.resumed && p.Total > 0 {
+		perPage := time.Since(l.began) / time.Duration(l.listed-l.resumed)
+		p.Left = perPage * time.Duration(min(p.Total-l.listed, arc.MaxID))
+	}
+	return p
+}
 
 // next reads one reply, and returns the pages that it completes. After an error, nothing has changed.
 func (l *lister) next(ctx context.Context) ([]page, error) {

@@ -141,6 +141,11 @@ func TestOnMediaWiki(t *testing.T) {
 			_, arcs := importAll(t, second.Snapshot)
 			assert.Equal(t, want, arcs)
 			assert.Less(t, second.Snapshot.(*snapshot).caller.requests.Load(), first.caller.requests.Load()/2)
+			assert.NoFileExists(t, options.Spool)
+
+			_, err = second.Snapshot.Scan(t.Context(), 1, 10)
+			require.True(t, source.IsPending(err), "the next import must list anew")
+			require.FileExists(t, options.Spool)
 			_, err = second.Feed.Start(t.Context(), nil)
 			require.NoError(t, err)
 			assert.NoFileExists(t, options.Spool, "a new import must not use an older listing")

@@ -20,6 +20,10 @@ type snapshot struct {
 	lister     *lister
 	pages      pageList
 	categories wiki.Dictionary
+	// underWay says that more than the first pages have been served, and spent that the last links have.
+	underWay, spent bool
+	// isTidy says that the file is not left from an earlier run.
+	isTidy bool
 }
 
 // Date implements [source.Snapshot].
@@ -27,9 +31,15 @@ func (*snapshot) Date() time.Time { return time.Time{} }
 
 // Scan implements [source.Snapshot].
 func (s *snapshot) Scan(ctx context.Context, first uint32, limit int) (wiki.Scan, error) {
+	if first == 1 && s.underWay {
+		if err := s.discard(); err != nil {
+			return wiki.Scan{}, err
+		}
+	}
 	if err := s.list(ctx); err != nil {
 		return wiki.Scan{}, err
 	}
+	s.underWay = first > 1
 	return s.pages.scan(first, limit), nil
 }
 
@@ -39,6 +49,7 @@ func (s *snapshot) Links(_ context.Context, categories *wiki.Dictionary) (source
 		if err := s.list(ctx); err != nil {
 			return nil, 0, err
 		}
+		s.underWay = true
 		start, _ := s.pages.find(first)
 		for _, p := range s.pages[start:] {
 			if len(links) >= max(limit, 1) {
@@ -49,7 +60,8 @@ func (s *snapshot) Links(_ context.Context, categories *wiki.Dictionary) (source
 				links = append(links, wiki.Link{Member: p.ID, Category: number})
 			}
 		}
-		return links, arc.MaxID, nil
+		s.spent = true
+		return links, arc.MaxID, s.spool.remove()
 	}
 	return read, nil
 }
@@ -87,6 +99,7 @@ func (s *snapshot) resume(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	l.resumed = l.listed
 	s.lister = l
 	return nil
 }
@@ -118,9 +131,7 @@ func (s *snapshot) add(pages []page) {
 }
 
 func (s *snapshot) forget() {
-	s.lister = nil
-	s.pages = nil
-	s.categories = wiki.Dictionary{}
+	*s = snapshot{caller: s.caller, tracked: s.tracked, spool: s.spool, isTidy: true}
 }
 
 // discard drops the listing, and its file.
@@ -129,29 +140,10 @@ func (s *snapshot) discard() error {
 	return s.spool.remove()
 }
 
-// Estimate is a guess at what an import would take.
-type Estimate struct {
-	// Pages is the number in all namespaces.
-	Pages int64
-	Time  time.Duration
-}
-
-const (
-	// linksPerPage is about what the Wikipedias have. A reply holds as many links as it could hold pages.
-	linksPerPage = 4
-	// pagesPerCategory is the same for the share of categories among the pages.
-	pagesPerCategory = 10
-)
-
-// EstimateImport guesses how long the budget takes to list the pages of some namespaces, or of all if they are nil.
-func (c *Client) EstimateImport(ctx context.Context, namespaces []int) (Estimate, error) {
-	s, err := c.caller(urgent, stepPatience).session(ctx, sessionAge)
-	if err != nil {
-		return Estimate{}, err
+// tidy drops a listing that has done its job, and the file of an import that was given up.
+func (s *snapshot) tidy() error {
+	if s.isTidy && !s.spent {
+		return nil
 	}
-	pages := min(s.pages, arc.MaxID)
-	if tracking(namespaces).onlyCategories() {
-		pages /= pagesPerCategory
-	}
-	return Estimate{Pages: s.pages, Time: c.budget.timeFor(pages * linksPerPage / int64(s.rows))}, nil
+	return s.discard()
 }

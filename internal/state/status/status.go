@@ -40,6 +40,10 @@ type Import struct {
 	Pages      int64 `json:"pages"`
 	TotalPages int64 `json:"total_pages"`
 	Arcs       int64 `json:"arcs"`
+	// These are absent unless the source is still listing the pages, and knows them.
+	Listed      int64    `json:"listed,omitempty"`
+	Expected    int64    `json:"expected,omitempty"`
+	SecondsLeft *float64 `json:"seconds_left,omitempty"`
 }
 
 // Sweep is the scan or the audit.
@@ -80,14 +84,23 @@ func Of(w state.Wiki, supervised bool, now time.Time) Wiki {
 		s.LagSeconds = new(seconds(now.Sub(asOf)))
 	}
 	if p.Import.Running {
-		s.Import = &Import{
-			Counting:   !p.Copied,
-			Pages:      p.Import.Pages,
-			TotalPages: p.Import.TotalPages,
-			Arcs:       p.Import.Arcs,
-		}
+		s.Import = importOf(p)
 	}
 	return s
+}
+
+func importOf(p state.Progress) *Import {
+	i := &Import{Counting: !p.Copied, Pages: p.Import.Pages, TotalPages: p.Import.TotalPages, Arcs: p.Import.Arcs}
+	isListing := i.Counting && i.TotalPages == 0
+	if !isListing {
+		return i
+	}
+	i.Listed = p.Import.Listed
+	i.Expected = p.Import.Expected
+	if p.Import.Left > 0 {
+		i.SecondsLeft = new(seconds(p.Import.Left))
+	}
+	return i
 }
 
 func sweepOf(s state.Sweep) Sweep {
