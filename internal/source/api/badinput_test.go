@@ -204,11 +204,11 @@ func TestFindingTheAPI(t *testing.T) {
 	}{
 		"by a page's link":        {map[string]http.Handler{"/wiki/A": link("/de/api.php"), "/de/api.php": api, "/api.php": api}, "/wiki/A#top", "/de/api.php"},
 		"on another host":         {map[string]http.Handler{"/": link(strings.TrimPrefix(elsewhere, "http:") + "/x/api.php")}, "", "/x/api.php"},
-		"after a redirect":        {map[string]http.Handler{"/": http.RedirectHandler(elsewhere+"/x/api.php", 301)}, "/api.php", "/x/api.php"},
+		"after a redirect":        {map[string]http.Handler{"/": http.RedirectHandler(elsewhere+"/x/api.php", http.StatusMovedPermanently)}, "/api.php", "/x/api.php"},
 		"in the usual place":      {map[string]http.Handler{"/w/api.php": api}, "/wiki/A", "/w/api.php"},
 		"beside the page":         {map[string]http.Handler{"/mw/api.php": api}, "/mw/index.php?title=A", "/mw/api.php"},
 		"despite a bad link":      {map[string]http.Handler{"/A": link("file:///api.php"), "/api.php": api}, "/A", "/api.php"},
-		"despite a redirect loop": {map[string]http.Handler{"/A": http.RedirectHandler("/A", 302), "/api.php": api}, "/A", "/api.php"},
+		"despite a redirect loop": {map[string]http.Handler{"/A": http.RedirectHandler("/A", http.StatusFound), "/api.php": api}, "/A", "/api.php"},
 	} {
 		client := clientOf(site(c.routes) + c.path)
 		_, err := client.Siteinfo(t.Context())
@@ -235,7 +235,7 @@ func TestCredentialsGoToNoOtherHost(t *testing.T) {
 		return err
 	}
 	require.ErrorContains(t, logIn(serve(t, text(200, `<link rel="EditURI" href="`+other+`/api.php">`))), "gets no password")
-	require.ErrorContains(t, logIn(brokenWiki(t, http.RedirectHandler(other+"/api.php", 307).ServeHTTP)), "307")
+	require.ErrorContains(t, logIn(brokenWiki(t, http.RedirectHandler(other+"/api.php", http.StatusTemporaryRedirect).ServeHTTP)), "307")
 
 	parse := func(address string) *url.URL {
 		parsed, err := ParseAddress(address)

@@ -23,7 +23,9 @@ type cursor struct {
 }
 
 type cursorRest struct {
-	Version    int           `json:"api"`
+	Version int `json:"api"`
+	// Wiki is the identity of the wiki that has been read so far, if any.
+	Wiki       string        `json:"wiki,omitempty"`
 	Revisions  continuation  `json:"revisions,omitzero"`
 	Categories categoryPlace `json:"categories"`
 }

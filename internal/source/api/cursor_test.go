@@ -62,7 +62,7 @@ func TestStoredCursors(t *testing.T) {
 	change, logEntry := c.encode().Numbers()
 	assert.Equal(t, [2]uint64{7, 3}, [2]uint64{change, logEntry})
 
-	for _, foreign := range []source.Cursor{`[{"last":7,"anchor":9},{"last":3}]`, `[{},{},{"api":2}]`, `"x"`} {
+	for _, foreign := range []source.Cursor{`[{"last":7,"anchor":9},{"last":3}]`, `[{},{},{"api":2}]`, `[{},{},{"api":1,"wiki":"other@there"}]`, `"x"`} {
 		batch, err := clientOf(brokenWiki(t, nil)).Source(Options{}).Feed.Read(t.Context(), foreign, 10)
 		require.NoError(t, err)
 		assert.NotEmpty(t, batch.Lost, foreign)

@@ -52,8 +52,14 @@ func (f *feed) Start(ctx context.Context, since *source.Since) (source.Cursor, e
 	if err != nil {
 		return "", err
 	}
+	s, err := f.caller.session(ctx, sessionAge)
+	if err != nil {
+		return "", err
+	}
+	c := cursorAt(before(now, overlap))
+	c.rest.Wiki = s.identity
 	// A listing from before this cursor would lack changes that are never replayed.
-	return cursorAt(before(now, overlap)).encode(), f.snapshot.discard()
+	return c.encode(), f.snapshot.discard()
 }
 
 // Read implements [source.Feed].
@@ -64,12 +70,17 @@ func (f *feed) Read(ctx context.Context, after source.Cursor, limit int) (source
 	if after == f.quiet.Next && time.Now().Before(f.restEnd) {
 		return f.quiet, nil
 	}
+	s, err := f.caller.session(ctx, sessionAge)
+	if err != nil {
+		return source.Batch{}, err
+	}
 	c, ok := decodeCursor(after)
-	if !ok {
+	if !ok || c.rest.Wiki != "" && c.rest.Wiki != s.identity {
 		next, err := f.Start(ctx, nil)
-		const lost = "the cursor is from another source or a later release"
+		const lost = "the cursor is from another wiki, another source or a later release"
 		return source.Batch{Next: next, More: true, Lost: lost}, err
 	}
+	c.rest.Wiki = s.identity
 	batch, err := f.readChanges(ctx, &c, max(limit, 1))
 	if err != nil {
 		return source.Batch{}, err

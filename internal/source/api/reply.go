@@ -25,6 +25,7 @@ type reply struct {
 	Query struct {
 		Tokens     struct{ LoginToken string }
 		UserInfo   struct{ Rights []string }
+		General    struct{ WikiID, ServerName string }
 		Statistics struct{ Pages int64 }
 		Namespaces map[string]struct {
 			ID   int

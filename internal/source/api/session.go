@@ -27,6 +27,8 @@ type session struct {
 	endpoint *url.URL
 	began    time.Time
 	siteinfo []byte
+	// identity tells the wiki from others.
+	identity string
 	// namespaces has the name of each that can have pages.
 	namespaces map[int]string
 	// pages is their number according to the wiki's statistics.
@@ -101,6 +103,7 @@ func newSession(endpoint *url.URL, r *reply) (*session, error) {
 		endpoint:   endpoint,
 		began:      time.Now(),
 		siteinfo:   r.raw,
+		identity:   r.Query.General.WikiID + "@" + r.Query.General.ServerName,
 		namespaces: map[int]string{},
 		pages:      max(r.Query.Statistics.Pages, 0),
 		ids:        idsAtOnce,
