@@ -121,7 +121,7 @@ func (c *Catalog) Members(ctx context.Context, categories []wiki.Title, limit in
 	listing.SetLimit(maxParallel)
 	for _, category := range categories {
 		listing.Go(func() error {
-			err := c.listMembers(ctx, category, keep)
+			err := c.listMembers(ctx, category, limit, keep)
 			c.update(func() { c.progress.Listed++ })
 			return err
 		})
@@ -142,8 +142,10 @@ func (c *Catalog) update(change func()) {
 	}
 }
 
-// listMembers gives keep the members of a category with their info, for as long as it wants more.
-func (c *Catalog) listMembers(ctx context.Context, category wiki.Title, keep func(wiki.Title, []page) bool) error {
+// listMembers gives keep the members of a category with their info, up to limit at a time, while it wants more.
+func (c *Catalog) listMembers(
+	ctx context.Context, category wiki.Title, limit int, keep func(wiki.Title, []page) bool,
+) error {
 	s, err := c.caller.session(ctx, sessionAge)
 	if err != nil {
 		return err
@@ -155,7 +157,7 @@ func (c *Catalog) listMembers(ctx context.Context, category wiki.Title, keep fun
 	parameters := infoParameters(false)
 	parameters.Set("generator", "categorymembers")
 	parameters.Set("gcmtitle", name)
-	parameters.Set("gcmlimit", "max")
+	parameters.Set("gcmlimit", strconv.Itoa(min(limit, s.rows)))
 	var at continuation
 	wantsMore := keep(category, nil)
 	for wantsMore {

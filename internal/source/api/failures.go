@@ -100,8 +100,8 @@ func explainOther(a answer) error {
 		err = trouble.Errorf(ReasonDenied, "a captcha stands before the API of the wiki; "+
 			"ask its operators to let wikisync through, or use a dump")
 	case a.StatusCode == http.StatusUnauthorized || mentions(`type="password"`, "type='password'", "type=password"):
-		err = trouble.Errorf(ReasonDenied, "a login page stands before the API of the wiki, and takes no bot password; "+
-			"ask its operators for an address without it, or use a dump")
+		err = trouble.Errorf(ReasonDenied, "a login page stands before the API of the wiki; "+
+			"it takes no bot password, so ask the operators for an address without it, or use a dump")
 	case a.StatusCode == http.StatusForbidden:
 		err = trouble.Errorf(ReasonDenied, "the wiki forbids the use of its API; check contact, or ask its operators")
 	case a.StatusCode != http.StatusOK:

@@ -53,6 +53,7 @@ func TestAWikiByItsAddress(t *testing.T) {
 		t.Run("faults and a kill", w.testFaults)
 		t.Run("with a database it only tells names", w.testNamesOnly)
 	})
+	t.Run("a large change that no log has", w.testUnloggedMembers)
 	t.Run("an idle wiki and an edit", w.testDefaultPace)
 	t.Run("private", w.testPrivate)
 }
@@ -182,7 +183,8 @@ func (f *faultInjector) fault(number int, w http.ResponseWriter, _ *http.Request
 
 func (w addressedWiki) testFaults(t *testing.T) {
 	t.Parallel()
-	const perMinute = 270
+	// A ninth of the budget may be used at once, and the rest comes evenly.
+	const perMinute, atOnce = 135, 15
 	proxy, s := newWikiProxy(t, w.origin), newSite(t, embedded)
 	s.set("wiki.w", keys{"url": proxy.url + "/api.php", "requests_per_minute": perMinute})
 	injector := &faultInjector{}
@@ -214,6 +216,12 @@ func (w addressedWiki) testFaults(t *testing.T) {
 		require.False(t, startsOver, "the import was not resumed")
 	}
 
+	// Without faults, only the budget holds a repair back.
+	proxy.inject(nil)
+	repairFrom := len(proxy.seen())
+	s.ok("resync", "w")
+	testenv.Eventually(t, "a burst of requests", func() error { return unless(len(proxy.seen()) > repairFrom+2*atOnce, "too few") })
+
 	// A wait that is too long for a step is left to the actor.
 	proxy.inject(func(_ int, w http.ResponseWriter, _ *http.Request) bool {
 		w.Header().Set("Retry-After", "900")
@@ -230,7 +238,24 @@ func (w addressedWiki) testFaults(t *testing.T) {
 		next := slices.IndexFunc(requests, func(r proxiedRequest) bool { return r.at.After(asked) })
 		assert.GreaterOrEqual(t, requests[next].at.Sub(asked), time.Second, "a Retry-After was not kept")
 	}
+	const inTransit = 3
+	assert.LessOrEqual(t, mostIn(6*time.Second, requests[killed:]), atOnce+(perMinute-atOnce)/10+inTransit)
 	assert.LessOrEqual(t, mostIn(time.Minute, requests), perMinute)
+}
+
+// testUnloggedMembers changes more links than one step looks at. Only their category's touch tells of it.
+func (w addressedWiki) testUnloggedMembers(t *testing.T) {
+	_, err := w.DB.Exec("UPDATE page SET page_touched = '20200101000000'")
+	require.NoError(t, err)
+	s := newSite(t, embedded)
+	s.set("wiki.w", keys{"url": w.origin + "/api.php", "requests_per_minute": noBudget, "scan_period": "1s", "pass_delay": "500ms"}).start()
+	s.awaitPass("w")
+	_, err = w.DB.Exec(`UPDATE categorylinks SET cl_to = 'Optik' WHERE cl_to = 'B' ORDER BY cl_from LIMIT 120;
+		DELETE FROM categorylinks WHERE cl_to = 'A' ORDER BY cl_from DESC LIMIT 1;
+		UPDATE page SET page_touched = DATE_FORMAT(UTC_TIMESTAMP(), '%Y%m%d%H%i%s') WHERE page_title IN ('A', 'Optik')`)
+	require.NoError(t, err)
+	s.awaitArcs("w", w.Arcs(t))
+	require.Nil(t, s.awaitPass("w").Audit.Finished)
 }
 
 // testDefaultPace checks the rests between requests, from which the cost of a minute follows.
