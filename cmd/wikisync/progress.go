@@ -38,8 +38,8 @@ func showProgress(ctx context.Context, out io.Writer, session *daemon.Session, t
 		for {
 			response, _ := session.ExecuteIfOpen(ctx, request)
 			for _, s := range response.Statuses {
-				if s.Import != nil {
-					fmt.Fprint(out, clearLine, progressLine(*s.Import))
+				if line := statusLine(s); line != "" {
+					fmt.Fprint(out, clearLine, line)
 				}
 			}
 			if parallel.Sleep(ctx, progressInterval) != nil {
@@ -77,6 +77,25 @@ func describeListing(progress status.Import) string {
 	}
 	return fmt.Sprintf("%d of %d pages listed, about %s left",
 		progress.Listed, progress.Expected, briefSeconds(*progress.SecondsLeft))
+}
+
+// statusLine returns "" unless there is an import to show.
+func statusLine(s status.Wiki) string {
+	switch {
+	case s.Dump.IsBeingRead():
+		return progressBar(s.Dump.BytesRead, s.Dump.Bytes) + describeReading(*s.Dump)
+	case s.Import != nil:
+		return progressLine(*s.Import)
+	case s.Dump != nil && s.Dump.Replaying:
+		return fmt.Sprintf("applying the changes since the dump: %d so far", s.Changes)
+	default:
+		return ""
+	}
+}
+
+func describeReading(dump status.Dump) string {
+	const megabyte = 1_000_000
+	return fmt.Sprintf("reading the dump: %d of %d MB", dump.BytesRead/megabyte, (dump.Bytes+megabyte-1)/megabyte)
 }
 
 func progressLine(progress status.Import) string {

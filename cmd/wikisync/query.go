@@ -10,10 +10,11 @@ import (
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon"
 	"github.com/wikisync/wikisync/internal/daemon/commands"
+	"github.com/wikisync/wikisync/internal/daemon/farm"
 )
 
 type queryCmd struct {
-	Wiki       string   `arg:"" optional:"" help:"The wiki's name. With --url or --local-settings, it may be left out."`
+	Wiki       string   `arg:"" optional:"" help:"The wiki's name. With --url, --dump or --local-settings, it may be left out."`
 	Categories []string `arg:"" optional:"" name:"category" sep:"none" help:"List the pages that are under all of these. Name|3 gives one a depth of its own."`
 
 	pageFlags
@@ -37,7 +38,7 @@ type queryCmd struct {
 
 // Run prints the answer, and on standard error what it says of itself.
 func (c *queryCmd) Run(ctx context.Context, env *environment) error {
-	if c.URL == "" {
+	if c.URL == "" && c.Dump == "" {
 		if err := env.findConfiguration(); err != nil {
 			return err
 		}
@@ -74,6 +75,9 @@ func (c *queryCmd) print(env *environment, response commands.Response) (err erro
 		_, err = fmt.Fprintln(env.stdout, response.Answer.Total)
 	}
 	printAbout(env.stderr, c.summarize(response.Answer), response.Answer.About)
+	for _, warning := range response.Warnings {
+		fmt.Fprintln(env.stderr, "note:", printable(warning))
+	}
 	return err
 }
 
@@ -82,6 +86,10 @@ func printAbout(out io.Writer, summary string, about search.About) {
 	age := "its age is unknown"
 	if lag := about.Freshness.LagSeconds; lag != nil {
 		age = "as of " + briefSeconds(*lag) + " ago"
+	}
+	// A dump is weeks old, which nobody wants to read in hours.
+	if asOf := about.Freshness.AsOf; asOf != nil && time.Since(*asOf) > 48*time.Hour {
+		age = "as of " + asOf.Format(time.DateOnly)
 	}
 	if about.Freshness.ReplicaLagUnknown {
 		age += " plus the replica's lag, which is unknown"
@@ -106,6 +114,9 @@ func (c *queryCmd) startsWithCategory(ctx context.Context, session *daemon.Sessi
 		return true
 	case c.Why != nil, session.Config.Configured(c.Wiki), session.HasSynced(ctx, c.Wiki):
 		return false
+	case c.Dump != "":
+		name, _ := farm.NameOfDump(ctx, session.Config, c.selecting()) // the command itself reports any failure
+		return c.Wiki != name
 	case c.LocalSettings == "":
 		return c.Wiki != config.NameOfURL(c.URL)
 	}

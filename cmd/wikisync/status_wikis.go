@@ -39,6 +39,9 @@ func printWikiRow(table io.Writer, wiki status.Wiki, now time.Time) {
 		}
 		arcs = wiki.Import.Arcs
 	}
+	if wiki.Dump.IsBeingRead() {
+		state = fmt.Sprintf("%s (%s)", wiki.State, describeReading(*wiki.Dump))
+	}
 	lag := lagCell(wiki.LagSeconds)
 	if wiki.ReplicaLagUnknown {
 		lag += " + unknown"

@@ -11,21 +11,32 @@ import (
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
-var errNoWikiNamed = errors.New("name the wiki, or give its --url or --local-settings; `wikisync status` lists the wikis")
+var errNoWikiNamed = errors.New("name the wiki, or give its --url, --dump or --local-settings; " +
+	"`wikisync status` lists the wikis")
 
 // settingsFlags belong to every command that can do without a wiki's section in the configuration.
 type settingsFlags struct {
 	URL           string `name:"url" placeholder:"ADDRESS" help:"The wiki that has a page at this address, which then needs no name."`
+	Dump          string `placeholder:"PLACE" help:"The wiki of this folder of SQL dumps, file with all tables, or address of a dump run."`
 	Contact       string `placeholder:"ADDRESS" help:"Your e-mail address or user page, for the operators of a wiki that is read by its address."`
 	LocalSettings string `placeholder:"FILE" help:"The wiki of this LocalSettings.php, which then needs no name."`
 	PHP           string `name:"php" placeholder:"PROGRAM" help:"Ask MediaWiki for its settings through this PHP program. That runs the wiki's code."`
 }
 
 // describeWiki reports whether the flags say which wiki is meant, so that it needs no name.
-func (f settingsFlags) describeWiki() bool { return f.LocalSettings != "" || f.URL != "" }
+func (f settingsFlags) describeWiki() bool {
+	return f.LocalSettings != "" || f.URL != "" || f.Dump != ""
+}
 
 func (f settingsFlags) selecting(names ...string) farm.Selection {
-	return farm.Selection{Names: names, LocalSettings: f.LocalSettings, PHP: f.PHP, URL: f.URL, Contact: f.Contact}
+	return farm.Selection{
+		Names:         names,
+		LocalSettings: f.LocalSettings,
+		PHP:           f.PHP,
+		URL:           f.URL,
+		Dump:          f.Dump,
+		Contact:       f.Contact,
+	}
 }
 
 // member returns the settings of one wiki. Without a name, it is the one that the flags describe.

@@ -56,6 +56,7 @@ func wikiKeys(w *Wiki) keys {
 			optional("table_prefix", &w.TablePrefix, parseTablePrefix),
 			path("sqlite", &w.SQLite).required(),
 			urlKey(&w.API.URL),
+			dumpKey(&w.Dump.Place),
 		},
 		mysqlKeys(&w.MySQL),
 		syncKeys(w),

@@ -65,7 +65,8 @@ type Wiki struct {
 	Name   string
 	Source SourceKind
 	// API has a URL if the wiki's address is known, and a login only if that is its source.
-	API api.Site
+	API  api.Site
+	Dump Dump
 	// Database has the suffix already.
 	Database    string
 	TablePrefix string
@@ -114,8 +115,8 @@ type Origin struct {
 	LocalSettings string
 	// PHP is a program named on the command line, which asks MediaWiki for its settings.
 	PHP string
-	// URL and Contact are from the command line too.
-	URL, Contact string
+	// URL, Contact and Dump are from the command line too.
+	URL, Contact, Dump string
 	// NamedByFile says that the wiki's name comes from LocalSettings, so that it cannot choose among a farm's wikis.
 	NamedByFile bool
 }

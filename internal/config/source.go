@@ -18,6 +18,8 @@ type SourceKind string
 const (
 	FromDatabase SourceKind = ""
 	FromAPI      SourceKind = "api"
+	// FromDump is a dump alone. With an address too, the source is the API.
+	FromDump SourceKind = "dump"
 )
 
 // minRequestsPerMinute leaves a wiki enough requests for an edit to arrive at all.
@@ -58,10 +60,18 @@ func (c *Config) chooseSource(w *Wiki, own section, origin Origin) error {
 	if err := w.applyAddress(origin); err != nil {
 		return err
 	}
+	if err := w.applyDump(own, origin); err != nil {
+		return err
+	}
+	hasDump := w.Dump.Place != ""
+	if hasDump && w.API.URL == "" {
+		w.Source = FromDump
+		return nil
+	}
 	hasDatabaseAccount := own.has("user") && !own.has("url")
 	hasDatabase := slices.ContainsFunc(databaseKeys, own.has) || hasDatabaseAccount ||
 		origin.LocalSettings != "" || origin.Host != ""
-	if w.API.URL == "" || hasDatabase {
+	if w.API.URL == "" || hasDatabase && !hasDump {
 		return nil
 	}
 	w.Source = FromAPI
@@ -106,6 +116,9 @@ func (w *Wiki) takeBotPassword(own section) error {
 func (w Wiki) NeedDatabase() error {
 	if w.Source == FromDatabase {
 		return nil
+	}
+	if w.Dump.Place != "" {
+		return fmt.Errorf("this needs the database of %s, which is read from a dump; give it no dump", w.Name)
 	}
 	return fmt.Errorf("this needs the database of %s, which has only a url; set database in [wiki.%[1]s]", w.Name)
 }

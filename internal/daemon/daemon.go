@@ -143,6 +143,7 @@ func (d *Daemon) makeParts() {
 		Databases:   d.databases,
 		APIs:        d.apis,
 		ListingsDir: statedir.Listings(dir),
+		DumpsDir:    statedir.Dumps(dir),
 		Graphs:      d.graphs,
 		Sites:       d.sites,
 		Owner:       host + ":" + dir,

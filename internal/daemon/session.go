@@ -101,7 +101,7 @@ func (s *Session) open(ctx context.Context, request commands.Request) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// A command that only reads must not make a state folder.
-	scratch := request.Command.ReadsOnly() && statedir.IsMissing(statedir.Store(s.Config.StateDir))
+	scratch := request.ReadsOnly() && statedir.IsMissing(statedir.Store(s.Config.StateDir))
 	d, err := open(s.Options, scratch)
 	if err != nil {
 		return err

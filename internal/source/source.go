@@ -23,6 +23,30 @@ type Source struct {
 	Feed     Feed
 	// RestsUntil, if not nil, returns the time before which the scan and the audit should ask nothing.
 	RestsUntil func() time.Time
+	// Stage is nil unless the snapshot is a dump.
+	Stage Stage
+	// IsFrozen says that the wiki is only that dump. The reader then needs the stage too.
+	IsFrozen bool
+}
+
+// Stage reads a dump to its end, so that the snapshot can serve it. That may take an hour.
+type Stage interface {
+	// Identity is the same for the same files, and differs once one of them has changed.
+	Identity(ctx context.Context) (string, error)
+	// Prepare starts the reading if need be, waits a moment, and tells how far it is.
+	// Until it is ready, the snapshot has no date, and its calls are not short.
+	Prepare(ctx context.Context) (Preparation, error)
+	// Close gives up what was read. The next call looks for the files anew.
+	Close()
+}
+
+// Preparation is how far a [Stage] is.
+type Preparation struct {
+	IsReady bool
+	// BytesRead of the files' Bytes have been read.
+	BytesRead, Bytes int64
+	// Notes are what the user should know of a dump that is ready.
+	Notes []string
 }
 
 // Snapshot streams every page and link, for an import. It need not be of one moment,

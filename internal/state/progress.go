@@ -23,6 +23,7 @@ type Progress struct {
 	ArcsChanged int64 `json:"arcs_changed"`
 
 	Import Import     `json:"import,omitzero"`
+	Dump   Dump       `json:"dump,omitzero"`
 	Index  Index      `json:"index,omitzero"`
 	Build  IndexBuild `json:"index_build,omitzero"`
 	// Copied says that the build of an index has all pages, and has gone on to their links.
@@ -56,6 +57,20 @@ type Import struct {
 	Listed   int64         `json:"listed,omitempty"`
 	Expected int64         `json:"expected,omitempty"`
 	Left     time.Duration `json:"left,omitempty"`
+}
+
+// Dump is zero unless the wiki was imported from a dump, or one is being read for it.
+type Dump struct {
+	// Identity stands for the files that were imported, and Notes are what the user should know of them.
+	Identity string   `json:"identity"`
+	Notes    []string `json:"notes,omitempty"`
+	// IsFrozen says that the wiki is only that dump.
+	IsFrozen bool `json:"frozen,omitempty"`
+	// Replaying says that the changes since the dump are still being worked off.
+	Replaying bool `json:"replaying,omitempty"`
+	// BytesRead of Bytes have been read. Both are 0 unless a dump is being read.
+	BytesRead int64 `json:"bytes_read,omitempty"`
+	Bytes     int64 `json:"bytes,omitempty"`
 }
 
 // Sweep is a walk over all pages by ascending id: the scan or the audit.

@@ -33,6 +33,10 @@ func (s *step) beginImport(ctx context.Context) error {
 
 // importSlice is the work of Importing. The graph gets the arcs of the links that the index gets.
 func (s *step) importSlice(ctx context.Context) (fsm.Event, error) {
+	isReady, err := s.snapshotIsReady(ctx)
+	if !isReady {
+		return progressed, err
+	}
 	sink := s.sendArcs
 	if s.DataFile != nil {
 		sink = dropArcs
@@ -104,6 +108,9 @@ func (s *step) finishImport(ctx context.Context) error {
 	p := s.progress
 	p.Freshness.AsOf = cmp.Or(s.Source.Snapshot.Date(), p.Audit.Started)
 	s.message = fmt.Sprintf("imported %d arcs", arcs)
+	for _, note := range p.Dump.Notes {
+		s.message += "; " + note
+	}
 	// A slice that was sent twice may have left more arcs, which the passes and the scan see to.
 	// Fewer are another client's doing, and on the original so may more be.
 	if arcs < p.Import.Arcs || arcs > p.Import.Arcs && !s.ownServer {

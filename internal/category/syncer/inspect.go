@@ -77,19 +77,33 @@ func (s *step) inspect(ctx context.Context) (fsm.Event, error) {
 			return fsm.Event{}, err
 		}
 	}
-	s.progress.TakeOver = false
+	hasOtherDump, err := s.hasOtherDump(ctx)
+	if err != nil {
+		return fsm.Event{}, err
+	}
+	event, err := s.decide(ctx, why, hasOtherDump, found, arcs)
+	// While a dump is being read, nothing has been taken over yet.
+	if !s.isReadingDump {
+		s.progress.TakeOver = false
+	}
+	return event, err
+}
+
+// decide chooses how to go on. Why is what speaks against the graph, or "".
+func (s *step) decide(ctx context.Context, why string, hasOtherDump bool, found *stamp, arcs int64) (fsm.Event, error) {
 	switch {
+	case hasOtherDump:
+		return s.replaceDump(ctx)
 	case why == "" && s.progress.Import.Running:
 		s.message = "resuming the import"
 		return fsm.Event{Kind: fsm.ImportNeeded}, nil
 	case s.Mode == ImportOnly:
-		return fsm.Event{Kind: fsm.ImportNeeded}, s.beginImport(ctx)
+		return s.importWhenReady(ctx, "")
 	case why == "":
 		s.message = "the graph is as we left it"
 		return fsm.Event{Kind: fsm.UpdateNeeded}, nil
 	case arcs == 0 && s.Mode != UpdateOnly:
-		s.message = "the graph is empty"
-		return fsm.Event{Kind: fsm.ImportNeeded}, s.beginImport(ctx)
+		return s.importWhenReady(ctx, "the graph is empty")
 	default:
 		s.message = why + "; repairing it in place"
 		return fsm.Event{Kind: fsm.UpdateNeeded}, s.adopt(ctx, found, arcs)

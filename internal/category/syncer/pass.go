@@ -166,6 +166,7 @@ func (s *step) workOff(ctx context.Context, batch *source.Batch) (more bool, err
 	if _, err := s.refresh(ctx); err != nil {
 		return false, err
 	}
+	s.noteReplay(batch.More)
 	s.progress.Cursor = batch.Next
 	s.progress.Freshness.AsOf = batch.AsOf
 	s.progress.Changes += int64(len(batch.Changes))

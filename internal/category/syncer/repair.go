@@ -24,6 +24,12 @@ func (s *step) owesRepair() bool { return s.progress.Repairs > 0 || s.lacksIndex
 
 // repair does the next slice of what is owed.
 func (s *step) repair(ctx context.Context) error {
+	if s.lacksIndex() || s.Source.IsFrozen {
+		isReady, err := s.snapshotIsReady(ctx)
+		if !isReady {
+			return err
+		}
+	}
 	if s.lacksIndex() {
 		return s.rebuildIndex(ctx)
 	}

@@ -30,6 +30,8 @@ type Syncer struct {
 	carried
 	// sweepAfter keeps a sweep that fails from crowding out the passes.
 	sweepAfter time.Time
+	// hasCheckedDump says that the dump's files were found to be those that were imported.
+	hasCheckedDump bool
 }
 
 // carried is what one step leaves for the next without saving it. It only spares work, and any failure wipes it.
@@ -78,6 +80,8 @@ type step struct {
 	message string
 	// usedSince says that the operator's starting point was applied.
 	usedSince bool
+	// isReadingDump says that the step has waited for the dump, which is not ready yet.
+	isReadingDump bool
 }
 
 // divergedError says why the graph is no longer the one we wrote.
@@ -94,6 +98,10 @@ func (e heldError) Error() string { return string(e) }
 func New(opts Options) *Syncer {
 	if opts.Sizes == (Sizes{}) {
 		opts.Sizes = DefaultSizes
+	}
+	if opts.Source.IsFrozen {
+		opts.ScanPeriod = 0
+		opts.AuditPeriod = 0
 	}
 	if opts.Farm == nil {
 		opts.Farm = &Farm{}
@@ -128,6 +136,7 @@ func (s *Syncer) Do(ctx context.Context, in fsm.State) fsm.Event {
 	defer st.closeIndex()
 	event, err := st.work(ctx, in)
 	if err == nil {
+		st.tidyDump()
 		st.logToIndex()
 		err = st.txn.Err()
 	}
@@ -144,6 +153,9 @@ func (s *step) work(ctx context.Context, in fsm.State) (fsm.Event, error) {
 		return s.inspect(ctx)
 	}
 	if err := s.checkStamp(ctx); err != nil {
+		return fsm.Event{}, err
+	}
+	if err := s.checkDump(ctx); err != nil {
 		return fsm.Event{}, err
 	}
 	if in == fsm.Importing {
@@ -187,6 +199,7 @@ func (s *Syncer) Save(record fsm.Record, notes []fsm.Note) error {
 	s.unsaved = nil
 	if st == nil {
 		st = s.begin()
+		st.endDumpProgress()
 	}
 	if err := st.txn.Commit(record, notes); err != nil {
 		return err

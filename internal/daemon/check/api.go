@@ -15,7 +15,7 @@ func (c *checker) checkAPI(ctx context.Context, m farm.Member) []status.Finding 
 	summary := fmt.Sprintf("%s, %d pages, read %d at a time", found.Endpoint, found.Pages, found.Rows)
 	findings := []status.Finding{status.Outcome(subject, summary, err)}
 	isImported := c.storedOf(m).LagSeconds != nil
-	if warning := found.Warning(); warning != "" && !isImported {
+	if warning := found.Warning(); warning != "" && !isImported && m.Dump.Place == "" {
 		findings = append(findings, status.Note(subject, warning))
 	}
 	return findings

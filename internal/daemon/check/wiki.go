@@ -40,10 +40,18 @@ func (c *checker) checkWiki(ctx context.Context, m farm.Member) []status.Finding
 }
 
 func (c *checker) checkSource(ctx context.Context, m farm.Member) []status.Finding {
-	if m.Source == config.FromAPI {
-		return c.checkAPI(ctx, m)
+	var findings []status.Finding
+	if m.Dump.Place != "" {
+		findings = append(findings, checkDump(ctx, m))
 	}
-	return c.checkDatabase(ctx, m)
+	switch m.Source {
+	case config.FromDump:
+		return findings
+	case config.FromAPI:
+		return append(findings, c.checkAPI(ctx, m)...)
+	default:
+		return c.checkDatabase(ctx, m)
+	}
 }
 
 func (c *checker) checkDatabase(ctx context.Context, m farm.Member) []status.Finding {

@@ -55,11 +55,18 @@ func (t answerText) Close() {
 	}
 }
 
-func (e *Executor) query(ctx context.Context, r Request) (Response, error) {
+func (e *Executor) query(ctx context.Context, r Request) (response Response, err error) {
+	m := e.memberFor(r)
+	if m.Err == nil && m.Dump.Place != "" {
+		// The question's time limit is not meant for this.
+		response.Warnings, err = e.Wikis.ImportForQuery(ctx, m)
+		if err != nil {
+			return Response{}, err
+		}
+	}
 	question := cmp.Or(r.Question, &Question{})
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(question.Timeout, search.DefaultLimits.Time))
 	defer cancel()
-	m := e.memberFor(r)
 	if err := e.prepareQuery(ctx, m); err != nil {
 		return Response{}, err
 	}
@@ -71,7 +78,8 @@ func (e *Executor) query(ctx context.Context, r Request) (Response, error) {
 	if m.Source == config.FromAPI && answer.Freshness.Source == "database" {
 		answer.Freshness.Source = "API"
 	}
-	return Response{Answer: answer}, err
+	response.Answer = answer
+	return response, err
 }
 
 // prepareQuery fails early, and with the plain cause, if there is nothing that could answer.
@@ -80,7 +88,7 @@ func (e *Executor) prepareQuery(ctx context.Context, m farm.Member) error {
 	switch {
 	case m.Err != nil:
 		return m.Err
-	case m.Source == config.FromAPI && isImported:
+	case m.Source == config.FromDump, m.Source == config.FromAPI && isImported:
 		return nil
 	case m.Source == config.FromAPI:
 		_, err := e.Wikis.APIs.Client(m.API).Siteinfo(ctx)

@@ -36,9 +36,6 @@ const (
 // TakesLong reports whether other processes' commands must be served while this one runs.
 func (c Command) TakesLong() bool { return c == Import || c == Update || c == Verify || c == Query }
 
-// ReadsOnly reports whether the command leaves the state as it is.
-func (c Command) ReadsOnly() bool { return c == Status || c == History || c == Query }
-
 // Request is a command and its arguments.
 type Request struct {
 	Version int     `json:"version"`
@@ -67,6 +64,14 @@ type Request struct {
 	Question    *Question     `json:"question"`
 	// Output gets the body of a response that comes from another process.
 	Output io.Writer `json:"-"`
+}
+
+// ReadsOnly reports whether the request leaves the state as it is. A query may have to import a dump.
+func (r Request) ReadsOnly() bool {
+	if r.Command == Query {
+		return r.Settings == nil || r.Settings.Dump.Place == ""
+	}
+	return r.Command == Status || r.Command == History
 }
 
 // Response is a command's result.

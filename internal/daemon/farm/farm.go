@@ -31,8 +31,8 @@ type Selection struct {
 	LocalSettings string
 	// PHP, if set, is the program through which MediaWiki itself is asked for its settings.
 	PHP string
-	// URL is like LocalSettings. Contact, if set, replaces the configured one.
-	URL, Contact string
+	// URL and Dump are like LocalSettings. Contact, if set, replaces the configured one.
+	URL, Dump, Contact string
 	// CreateGraphs overrides the configuration if true, and the delays do if not nil.
 	CreateGraphs         bool
 	PassDelay, WikiDelay *time.Duration
@@ -58,7 +58,8 @@ func (s Selection) NamesNoWiki(cfg *config.Config) bool {
 
 // IsEmpty reports whether the configured wikis are meant.
 func (s Selection) IsEmpty() bool {
-	return len(s.Names) == 0 && s.ListFile == "" && s.From == "" && s.LocalSettings == "" && s.URL == ""
+	describesWiki := s.LocalSettings != "" || s.URL != "" || s.Dump != ""
+	return len(s.Names) == 0 && s.ListFile == "" && s.From == "" && !describesWiki
 }
 
 // Farm can list wikis.
@@ -78,7 +79,7 @@ type candidate struct {
 
 // List returns the selected wikis, each once. It reads files and asks servers anew on each call.
 func (f Farm) List(ctx context.Context, sel Selection) ([]Member, error) {
-	names, origins, err := f.namesIn(sel)
+	names, origins, err := f.namesIn(ctx, sel)
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +90,7 @@ func (f Farm) List(ctx context.Context, sel Selection) ([]Member, error) {
 		names = f.Config.Wikis
 		if len(names) == 0 {
 			return nil, errors.New("no wikis to sync: name some, set [sync] wikis, " +
-				"or use --wiki-list, --wikis-from, --local-settings or --url")
+				"or use --wiki-list, --wikis-from, --local-settings, --url or --dump")
 		}
 	}
 	var candidates []candidate
@@ -136,7 +137,9 @@ func ListNotes(sel Selection, members []Member) (notes []string) {
 	return notes
 }
 
-func (f Farm) namesIn(sel Selection) (names []string, origins map[string]config.Origin, err error) {
+func (f Farm) namesIn(
+	ctx context.Context, sel Selection,
+) (names []string, origins map[string]config.Origin, err error) {
 	names = slices.Clone(sel.Names)
 	origins = map[string]config.Origin{}
 	if sel.LocalSettings != "" {
@@ -152,6 +155,12 @@ func (f Farm) namesIn(sel Selection) (names []string, origins map[string]config.
 			names = []string{local.Name}
 		}
 		origins[names[0]] = config.Origin{LocalSettings: sel.LocalSettings, NamedByFile: len(sel.Names) == 0}
+	}
+	if sel.Dump != "" {
+		names, err = f.addDump(ctx, sel, names, origins)
+		if err != nil {
+			return nil, nil, err
+		}
 	}
 	if sel.URL != "" {
 		names, err = f.addAddress(sel.URL, names, origins)

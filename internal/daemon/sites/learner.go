@@ -56,6 +56,8 @@ type Learner struct {
 type key struct {
 	wiki    string
 	sources sources
+	// isDump says that the names may come through [Learner.Tell].
+	isDump bool
 }
 
 // entry is what is known of one wiki. The learner's lock guards it.
@@ -138,13 +140,13 @@ func (l *Learner) Close() {
 
 // entryOf needs the lock.
 func (l *Learner) entryOf(w *config.Wiki) *entry {
-	k := key{wiki: w.Name, sources: l.sourcesOf(w)}
+	k := key{wiki: w.Name, sources: l.sourcesOf(w), isDump: w.Source == config.FromDump}
 	if e, found := l.entries[k]; found {
 		return e
 	}
 	e := &entry{key: k}
 	l.entries[k] = e
-	if !e.canAsk() || l.closed {
+	if !e.canAsk() && !k.isDump || l.closed {
 		return e
 	}
 	if stored, found := l.load(k); found {

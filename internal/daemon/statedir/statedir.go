@@ -18,6 +18,7 @@ const (
 	graphsFolder   = "graphs"
 	indexFolder    = "index"
 	listingsFolder = "listings"
+	dumpsFolder    = "dumps"
 )
 
 // Store returns the folder of the daemon's records.
@@ -31,6 +32,9 @@ func Indexes(dir string) string { return filepath.Join(dir, indexFolder) }
 
 // Listings returns the folder in which imports through an API keep what they have listed so far.
 func Listings(dir string) string { return filepath.Join(dir, listingsFolder) }
+
+// Dumps returns the folder for downloaded dumps, and for the temporary files of their imports.
+func Dumps(dir string) string { return filepath.Join(dir, dumpsFolder) }
 
 // IsMissing reports whether a folder is known not to exist.
 func IsMissing(folder string) bool {
@@ -60,6 +64,8 @@ func Prepare(dir string) error {
 }
 
 func isForeign(e os.DirEntry) bool {
-	ours := []string{storeFolder, graphsFolder, indexFolder, listingsFolder, control.SocketName, "lost+found"}
+	ours := []string{
+		storeFolder, graphsFolder, indexFolder, listingsFolder, dumpsFolder, control.SocketName, "lost+found",
+	}
 	return !slices.Contains(ours, e.Name())
 }

@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/wikisync/wikisync/actors"
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/category/syncer"
 	"github.com/wikisync/wikisync/internal/daemon/farm"
+	"github.com/wikisync/wikisync/internal/source/dump"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
@@ -40,6 +42,9 @@ func (s *Set) Import(ctx context.Context, m farm.Member, opts ImportOptions) (wa
 		}
 	}
 	err := s.runTask(ctx, m, t, opts.Force)
+	if saved, _ := s.Store.Wiki(m.Key()); err == nil {
+		warnings = slices.Clone(saved.Progress.Dump.Notes)
+	}
 	for _, file := range files {
 		if err := file.Remove(); err != nil {
 			warnings = append(warnings, fmt.Sprintf("cannot remove the data file (%v); remove it by hand", err))
@@ -59,7 +64,10 @@ func (s *Set) Verify(ctx context.Context, m farm.Member, limit int) (syncer.Repo
 	if status := s.Status(m.Key()); status.Supervised && status.Condition == nil {
 		patience = min(m.PassDelay+time.Second, maxPatience)
 	}
-	return s.newWorker(m, task{mode: syncer.Once}).Verify(ctx, limit, patience)
+	// The wiki's actor goes on meanwhile, and closes its own dump as it sees fit.
+	own := dump.New(DumpOptions(m, s.DumpsDir))
+	defer own.Close()
+	return s.newWorker(m, task{mode: syncer.Once, dump: own}).Verify(ctx, limit, patience)
 }
 
 // Repair puts right the differences that Verify has found.
@@ -72,6 +80,7 @@ func (s *Set) borrow(ctx context.Context, m farm.Member, work func() error) erro
 	var failure error
 	err := s.Supervisor.Borrow(ctx, actorName(m.Key()), func() {
 		failure = work()
+		s.dumps.close(m.Key())
 		if !s.isSupervised(m.Key()) {
 			s.release(m)
 		}

@@ -35,19 +35,26 @@ type wikiSource struct {
 }
 
 // sourceOf does no I/O.
-func (s *Set) sourceOf(m farm.Member, mode syncer.Mode) wikiSource {
-	switch m.Source {
-	case config.FromAPI:
-		return s.apiSource(m, mode)
+func (s *Set) sourceOf(m farm.Member, t task) wikiSource {
+	switch {
+	case m.Source == config.FromDump:
+		return wikiSource{parts: s.frozenSource(m, s.dumpOf(m, t))}
+	case m.Source == config.FromAPI && m.Dump.Place != "":
+		live := s.apiSource(m, t.mode)
+		return wikiSource{parts: s.dumpOf(m, t).ContinuedBy(live.parts), sizes: live.sizes}
+	case m.Source == config.FromAPI:
+		return s.apiSource(m, t.mode)
 	default:
 		database := s.Databases.Source(m.Tables())
 		return wikiSource{parts: database.Parts(), host: s.hosts.of(database.Address(), m.MySQL)}
 	}
 }
 
-// catalogOf returns what answers one search where the index cannot. It does no I/O.
+// catalogOf returns what answers one search where the index cannot, or nil. It does no I/O.
 func (s *Set) catalogOf(m farm.Member) source.Catalog {
 	switch m.Source {
+	case config.FromDump:
+		return nil
 	case config.FromAPI:
 		return s.APIs.Client(m.API).Catalog(s.OnWalk)
 	default:

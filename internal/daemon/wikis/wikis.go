@@ -42,6 +42,8 @@ type Options struct {
 	Sites      *sites.Learner
 	// ListingsDir is the folder for the files of imports through an API.
 	ListingsDir string
+	// DumpsDir is the folder for downloaded dumps, and for their temporary files.
+	DumpsDir string
 	// Owner names this daemon in the stamps of its graphs.
 	Owner string
 	Log   *slog.Logger
@@ -55,6 +57,7 @@ type Options struct {
 type Set struct {
 	Options
 	hosts hostShares
+	dumps dumpSet
 	farm  syncer.Farm
 	// started holds the wikis that have had their first pass. Only Follow uses it.
 	started map[string]bool
@@ -87,6 +90,7 @@ func (s *Set) Follow(list []farm.Member, since *syncer.Since) {
 	for _, listed := range list {
 		m := wanted[listed.Name]
 		if old, ran := before[m.Name]; !ran || !sameSettings(old, m) {
+			s.dumps.close(m.Key())
 			s.supervise(m, since)
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/daemon/graphs"
+	"github.com/wikisync/wikisync/internal/source/dump"
 	"github.com/wikisync/wikisync/internal/state"
 )
 
@@ -32,6 +33,8 @@ type task struct {
 	mode     syncer.Mode
 	since    *syncer.Since
 	dataFile func(_ context.Context, trial bool) (path string, _ error)
+	// dump, if not nil, is read in place of the one that the wiki's actor has.
+	dump *dump.Dump
 }
 
 // newTask copies since, because each wiki uses up its own.
@@ -90,7 +93,7 @@ func (s *Set) newWorker(m farm.Member, t task) *worker {
 		Since:       t.since,
 		DataFile:    t.dataFile,
 	}
-	source := s.sourceOf(m, t.mode)
+	source := s.sourceOf(m, t)
 	m = s.Prepare(m)
 	if m.Err == nil {
 		server, _ := s.Graphs.Client(m.GraphServ) // Prepare has made it
@@ -162,4 +165,7 @@ func (s *Set) release(members ...farm.Member) {
 		}
 	}
 	_ = releasing.Wait()
+	for _, m := range members {
+		s.dumps.close(m.Key())
+	}
 }

@@ -25,6 +25,7 @@ type pageTable struct {
 	categories map[string]uint32
 	// newest is the latest time at which a page was touched, as its 14 digits.
 	newest []byte
+	sample idSample
 	lacks  wiki.Facts
 }
 
@@ -32,9 +33,8 @@ type pageTable struct {
 const (
 	namespaceAt = 0
 	sizeAt      = 4
-	linkedAt    = 8
-	redirectAt  = 12
-	titleAt     = 13
+	redirectAt  = 8
+	titleAt     = 9
 )
 
 func newContents(dir string) (*contents, error) {

@@ -156,10 +156,10 @@ func TestADownloadGoesOnAfterARestart(t *testing.T) {
 	}), t.TempDir()
 	d := m.dump(t, "", dir)
 	hanging := len(run("aawiki", "20260301")["aawiki-20260301-page.sql.gz"]) - 100
-	for read, total := int64(0), int64(0); total-read != int64(hanging); read, total = d.Progress() {
-		isReady, err := d.Prepare(t.Context())
+	for read, total := int64(0), int64(0); total-read != int64(hanging); read, total = d.progress() {
+		preparation, err := d.Prepare(t.Context())
 		require.NoError(t, err)
-		require.False(t, isReady)
+		require.False(t, preparation.IsReady)
 	}
 	d.Close()
 	assertSample(t, m.dump(t, "", dir))

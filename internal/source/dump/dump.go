@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/source/dump/files"
 )
 
@@ -36,7 +37,7 @@ type Options struct {
 	Database, TablePrefix string
 }
 
-// Dump is a [source.Snapshot]. It is safe for concurrent use, but must not be read while it is being closed.
+// Dump is a [source.Snapshot] and its [source.Stage]. It is safe for concurrent use.
 type Dump struct {
 	options Options
 
@@ -113,11 +114,18 @@ func (d *Dump) find(ctx context.Context) (*files.Set, error) {
 	return d.set, nil
 }
 
-// Prepare begins to read the dump, and waits a moment for the end of that. Once it has reported that the dump
-// is ready, the other methods are quick. Until then they wait for as long as it takes.
-func (d *Dump) Prepare(ctx context.Context) (isReady bool, _ error) {
+// Identity implements [source.Stage].
+func (d *Dump) Identity(ctx context.Context) (string, error) {
+	description, err := d.Describe(ctx)
+	return description.Identity, err
+}
+
+// Prepare implements [source.Stage].
+func (d *Dump) Prepare(ctx context.Context) (source.Preparation, error) {
 	ready, err := d.await(ctx, time.After(patience))
-	return ready != nil, err
+	preparation := source.Preparation{IsReady: ready != nil, Notes: d.Report().Notes}
+	preparation.BytesRead, preparation.Bytes = d.progress()
+	return preparation, err
 }
 
 // ready waits until the dump has been read.
@@ -149,7 +157,7 @@ func (d *Dump) begin(set *files.Set) *load {
 	if d.load != nil {
 		return d.load
 	}
-	if d.refused != nil && d.refused.set.Identity() == set.Identity() {
+	if d.refused != nil && d.refused.set.Equal(set) {
 		if !set.IsRemote || time.Since(d.refused.ended) < downloadAgainAfter {
 			return d.refused
 		}
@@ -174,13 +182,14 @@ func (d *Dump) forget(failed *load) {
 		d.set = nil
 		d.load = nil
 	}
-	if trouble.Reason(failed.err) != trouble.DumpUnreachable {
+	reason := trouble.Reason(failed.err)
+	if reason == trouble.DumpUnusable || reason == trouble.SchemaUnknown {
 		d.refused = failed
 	}
 }
 
-// Progress returns how many of the files' bytes have been read. Both numbers are 0 before the reading.
-func (d *Dump) Progress() (read, total int64) {
+// progress returns how many of the files' bytes have been read. Both numbers are 0 before the reading.
+func (d *Dump) progress() (read, total int64) {
 	d.mutex.Lock()
 	defer d.mutex.Unlock()
 	if d.load == nil {

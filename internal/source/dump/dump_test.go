@@ -59,7 +59,7 @@ var (
 	redirects  = table("redirect", "rd_from rd_namespace rd_title rd_interwiki", `(1,14,'Stale',''),(3,14,'Top',NULL)`)
 
 	samplePages = []wiki.PageInfo{
-		{Page: wiki.Page{ID: 1, Title: wiki.Category("Top")}, Size: 10, Linked: 1767323045},
+		{Page: wiki.Page{ID: 1, Title: wiki.Category("Top")}, Size: 10},
 		{Page: wiki.Page{ID: 2, Title: wiki.Category("Süb")}, Size: 20, IsHidden: true},
 		{Page: wiki.Page{ID: 3, Title: wiki.Category("Old")}, Size: 30, IsRedirect: true, RedirectsTo: "Top"},
 		{Page: wiki.Page{ID: 9, Title: wiki.Title{Text: "It's"}}, Size: 90},
@@ -176,7 +176,7 @@ func TestADumpTellsOfItself(t *testing.T) {
 	assert.Equal(t, "aawiki", before.Wiki)
 	assert.JSONEq(t, `{"query":{}}`, string(before.SiteInfo))
 	assertSample(t, d)
-	read, total := d.Progress()
+	read, total := d.progress()
 	assert.Equal(t, []int64{before.Size, before.Size}, []int64{read, total})
 	assert.Equal(t, Report{
 		Date: time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), ReplayFrom: time.Date(2026, 2, 28, 0, 0, 0, 0, time.UTC),
@@ -271,7 +271,7 @@ func TestFilesThatArePutRightAreRead(t *testing.T) {
 
 func TestAFrozenWikiAnswersFromItsDump(t *testing.T) {
 	ctx := t.Context()
-	f := Frozen{Dump: open(t, Options{Place: run("aawiki", "20260301").write(t, t.TempDir()), Namespaces: []int{0}})}
+	f := frozen{Dump: open(t, Options{Place: run("aawiki", "20260301").write(t, t.TempDir()), Namespaces: []int{0}})}
 	want := wiki.Parents{Pages: samplePages[:4], Links: []wiki.Membership{
 		{Member: 9, Category: samplePages[1].Page}, {Member: 9, Category: wiki.Page{Title: wiki.Category("Wanted")}},
 	}}
@@ -298,8 +298,8 @@ func TestAFrozenWikiAnswersFromItsDump(t *testing.T) {
 
 	cursor, err := f.Start(ctx, nil)
 	require.NoError(t, err)
-	assert.EqualValues(t, `{"dumped":"2026-03-01T00:00:00Z"}`, cursor)
-	batch, err := Frozen{Dump: New(Options{})}.Read(ctx, cursor, 10)
+	assert.EqualValues(t, `{"dumped":"2026-03-01T00:00:00Z","replay_from":"2026-02-28T00:00:00Z"}`, cursor)
+	batch, err := frozen{Dump: New(Options{})}.Read(ctx, cursor, 10)
 	require.NoError(t, err, "the feed needs no files")
 	assert.Equal(t, f.Date(), batch.AsOf)
 	assert.Empty(t, batch.Lost)

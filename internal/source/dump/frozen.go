@@ -12,37 +12,45 @@ import (
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
-// Frozen is a wiki that is known from a dump alone, and never changes. Its reader reads the dump again
+// frozen is a wiki that is known from a dump alone, and never changes. Its reader reads the dump again
 // if that has been closed, so the syncer's scan and audit should be off.
-type Frozen struct {
+type frozen struct {
 	*Dump
 }
 
-// Source returns the three parts of the wiki.
-func (f Frozen) Source() source.Source { return source.Source{Snapshot: f, Reader: f, Feed: f} }
+// Alone returns the source of a wiki that is known only from the dump.
+func (d *Dump) Alone() source.Source {
+	f := frozen{Dump: d}
+	return source.Source{Snapshot: f, Reader: f, Feed: f, Stage: d, IsFrozen: true}
+}
 
 // Date is that of the dump itself, since there is nothing to replay.
-func (f Frozen) Date() time.Time { return f.Report().Date }
+func (f frozen) Date() time.Time { return f.Report().Date }
 
-// frozenCursor carries the dump's date, so that it is known without reading the dump. It is stored.
+// frozenCursor carries the dump's dates, so that they are known without reading the dump. It is stored.
 type frozenCursor struct {
-	Dumped time.Time `json:"dumped"`
+	Dumped     time.Time `json:"dumped"`
+	ReplayFrom time.Time `json:"replay_from"`
+}
+
+func decodeCursor(text source.Cursor) (cursor frozenCursor, isOurs bool) {
+	err := json.Unmarshal([]byte(text), &cursor)
+	return cursor, err == nil && !cursor.Dumped.IsZero()
 }
 
 // Start implements [source.Feed].
-func (f Frozen) Start(ctx context.Context, _ *source.Since) (source.Cursor, error) {
+func (f frozen) Start(ctx context.Context, _ *source.Since) (source.Cursor, error) {
 	c, err := f.ready(ctx)
 	if err != nil {
 		return "", err
 	}
-	cursor, err := json.Marshal(frozenCursor{Dumped: c.report.Date})
+	cursor, err := json.Marshal(frozenCursor{Dumped: c.report.Date, ReplayFrom: c.report.ReplayFrom})
 	return source.Cursor(cursor), err
 }
 
 // Read implements [source.Feed].
-func (f Frozen) Read(ctx context.Context, after source.Cursor, _ int) (source.Batch, error) {
-	var cursor frozenCursor
-	if json.Unmarshal([]byte(after), &cursor) == nil && !cursor.Dumped.IsZero() {
+func (f frozen) Read(ctx context.Context, after source.Cursor, _ int) (source.Batch, error) {
+	if cursor, isOurs := decodeCursor(after); isOurs {
 		return source.Batch{Next: after, AsOf: cursor.Dumped}, nil
 	}
 	next, err := f.Start(ctx, nil)
@@ -50,16 +58,16 @@ func (f Frozen) Read(ctx context.Context, after source.Cursor, _ int) (source.Ba
 }
 
 // Check proves that the files are there.
-func (f Frozen) Check(ctx context.Context) error {
+func (f frozen) Check(ctx context.Context) error {
 	_, err := f.find(ctx)
 	return err
 }
 
 // Now is our own time, since a dump has no clock.
-func (f Frozen) Now(context.Context) (wiki.Time, error) { return wiki.TimeOf(time.Now()), nil }
+func (f frozen) Now(context.Context) (wiki.Time, error) { return wiki.TimeOf(time.Now()), nil }
 
 // Pages implements [source.Reader]. Titles other than those of categories take a pass over all pages.
-func (f Frozen) Pages(ctx context.Context, ids []uint32, titles []wiki.Title) ([]wiki.Page, error) {
+func (f frozen) Pages(ctx context.Context, ids []uint32, titles []wiki.Title) ([]wiki.Page, error) {
 	c, err := f.ready(ctx)
 	if err != nil {
 		return nil, err
@@ -109,7 +117,7 @@ func (c *contents) pagesWith(ids []uint32) (pages []wiki.PageInfo, _ error) {
 }
 
 // Parents implements [source.Reader].
-func (f Frozen) Parents(ctx context.Context, ids []uint32) (wiki.Parents, error) {
+func (f frozen) Parents(ctx context.Context, ids []uint32) (wiki.Parents, error) {
 	c, err := f.ready(ctx)
 	if err != nil {
 		return wiki.Parents{}, err
@@ -122,7 +130,7 @@ func (f Frozen) Parents(ctx context.Context, ids []uint32) (wiki.Parents, error)
 }
 
 // ParentsFrom implements [source.Reader].
-func (f Frozen) ParentsFrom(ctx context.Context, first uint32, count int) (_ wiki.Parents, last uint32, _ error) {
+func (f frozen) ParentsFrom(ctx context.Context, first uint32, count int) (_ wiki.Parents, last uint32, _ error) {
 	c, err := f.ready(ctx)
 	if err != nil {
 		return wiki.Parents{}, 0, err
@@ -135,7 +143,7 @@ func (f Frozen) ParentsFrom(ctx context.Context, first uint32, count int) (_ wik
 	return parents, scan.Range.Last, err
 }
 
-func (f Frozen) parentsOf(c *contents, pages []wiki.PageInfo) (wiki.Parents, error) {
+func (f frozen) parentsOf(c *contents, pages []wiki.PageInfo) (wiki.Parents, error) {
 	parents := wiki.Parents{Pages: pages, Lacks: c.lacks}
 	rows := c.links.rows.From(0)
 	for _, page := range pages {
@@ -158,7 +166,7 @@ func (f Frozen) parentsOf(c *contents, pages []wiki.PageInfo) (wiki.Parents, err
 }
 
 // Dependents implements [source.Reader]. No title has users, since templatelinks is not read.
-func (f Frozen) Dependents(
+func (f frozen) Dependents(
 	ctx context.Context, relation wiki.Relation, titles []wiki.Title, limit int,
 ) ([]wiki.Dependent, error) {
 	if relation != wiki.Members {
@@ -168,7 +176,7 @@ func (f Frozen) Dependents(
 }
 
 // DependentsAfter implements [source.Reader].
-func (f Frozen) DependentsAfter(
+func (f frozen) DependentsAfter(
 	ctx context.Context, relation wiki.Relation, title wiki.Title, after wiki.Bookmark, limit int,
 ) (wiki.DependentSlice, error) {
 	if relation != wiki.Members {
@@ -184,7 +192,7 @@ func (f Frozen) DependentsAfter(
 }
 
 // members returns the tracked members after an id, by ascending id. It passes over the links.
-func (f Frozen) members(ctx context.Context, titles []wiki.Title, after uint32, limit int) ([]wiki.Dependent, error) {
+func (f frozen) members(ctx context.Context, titles []wiki.Title, after uint32, limit int) ([]wiki.Dependent, error) {
 	c, err := f.ready(ctx)
 	if err != nil {
 		return nil, err

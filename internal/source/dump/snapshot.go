@@ -16,7 +16,7 @@ import (
 // Date implements [source.Snapshot]. It is known once the dump is ready.
 func (d *Dump) Date() time.Time { return d.Report().ReplayFrom }
 
-// Scan implements [source.Scanner].
+// Scan implements [source.Scanner]. It gives no time of linking, as the API gives none to compare it with.
 func (d *Dump) Scan(ctx context.Context, first uint32, limit int) (wiki.Scan, error) {
 	c, err := d.ready(ctx)
 	if err != nil {
@@ -66,7 +66,6 @@ func (c *contents) page(row *spool.Cursor, titles *strings.Builder) wiki.PageInf
 			Title: wiki.Title{Namespace: int(int32(field(namespaceAt))), Text: titles.String()[start:]},
 		},
 		Size:       field(sizeAt),
-		Linked:     wiki.Time(field(linkedAt)),
 		IsRedirect: row.Value[redirectAt] != 0,
 	}
 	if page.Title.IsCategory() {

@@ -74,16 +74,12 @@ func pageRows(r *reading, c columns) (rowFunc, error) {
 	sizeColumn := c.number("page_len")
 	redirectColumn := c.number("page_is_redirect")
 	touchedColumn := c.number("page_touched")
-	linkedColumn := c.number("page_links_updated")
 	titleOf := c.title("page_title")
 	if sizeColumn == absent {
 		pages.lacks |= wiki.Sizes
 	}
 	if redirectColumn == absent {
 		pages.lacks |= wiki.RedirectFlags
-	}
-	if linkedColumn == absent {
-		linkedColumn = touchedColumn
 	}
 
 	var record []byte
@@ -95,10 +91,10 @@ func pageRows(r *reading, c columns) (rowFunc, error) {
 		if touched := text(row, touchedColumn); bytes.Compare(touched, pages.newest) > 0 && parseTime(touched) != 0 {
 			pages.newest = append(pages.newest[:0], touched...)
 		}
+		pages.sample.offer(id)
 		namespace := row.Signed(namespaceColumn)
 		record = binary.LittleEndian.AppendUint32(record[:0], uint32(namespace))
 		record = binary.LittleEndian.AppendUint32(record, number32(row, sizeColumn))
-		record = binary.LittleEndian.AppendUint32(record, uint32(parseTime(text(row, linkedColumn))))
 		record = append(record, byte(min(number32(row, redirectColumn), 1)))
 		title := titleOf(row)
 		record = append(record, title...)

@@ -30,6 +30,7 @@ type Wiki struct {
 	Repairing         bool           `json:"repairing"`
 	Restarts          int            `json:"restarts"`
 	Import            *Import        `json:"import"`
+	Dump              *Dump          `json:"dump,omitempty"`
 	Scan              Sweep          `json:"scan"`
 	Audit             Sweep          `json:"audit"`
 }
@@ -45,6 +46,21 @@ type Import struct {
 	Expected    int64    `json:"expected,omitempty"`
 	SecondsLeft *float64 `json:"seconds_left,omitempty"`
 }
+
+// Dump describes the dump from which a wiki was imported, or which is being read for it.
+type Dump struct {
+	// BytesRead of Bytes have been read. Both are 0 unless it is being read.
+	BytesRead int64 `json:"bytes_read"`
+	Bytes     int64 `json:"bytes"`
+	// FrozenAt is the dump's date, if the wiki is only that dump.
+	FrozenAt *time.Time `json:"frozen_at"`
+	// Replaying says that the changes since the dump are still being worked off.
+	Replaying bool     `json:"replaying"`
+	Notes     []string `json:"notes"`
+}
+
+// IsBeingRead is false for nil.
+func (d *Dump) IsBeingRead() bool { return d != nil && d.Bytes > 0 }
 
 // Sweep is the scan or the audit.
 type Sweep struct {
@@ -75,13 +91,15 @@ func Of(w state.Wiki, supervised bool, now time.Time) Wiki {
 		Fanouts:           p.Fanouts,
 		Changes:           p.Changes,
 		ArcsChanged:       p.ArcsChanged,
-		Repairing:         p.Repairs > 0,
+		Repairing:         p.Repairs > 0 || p.Dump.Replaying,
 		Restarts:          w.Record.Restarts,
+		Dump:              dumpOf(p),
 		Scan:              sweepOf(p.Scan),
 		Audit:             sweepOf(p.Audit),
 	}
 	if asOf := p.Freshness.AsOf; !asOf.IsZero() {
-		s.LagSeconds = new(seconds(now.Sub(asOf)))
+		// Answers work the date out from the lag. If that were rounded up, a dump of midnight would lose a day.
+		s.LagSeconds = new(seconds(now.Sub(asOf).Truncate(time.Millisecond)))
 	}
 	if p.Import.Running {
 		s.Import = importOf(p)
@@ -101,6 +119,22 @@ func importOf(p state.Progress) *Import {
 		i.SecondsLeft = new(seconds(p.Import.Left))
 	}
 	return i
+}
+
+func dumpOf(p state.Progress) *Dump {
+	if p.Dump.Identity == "" && p.Dump.Bytes == 0 {
+		return nil
+	}
+	dump := &Dump{
+		BytesRead: p.Dump.BytesRead,
+		Bytes:     p.Dump.Bytes,
+		Replaying: p.Dump.Replaying,
+		Notes:     append([]string{}, p.Dump.Notes...),
+	}
+	if p.Dump.IsFrozen && !p.Freshness.AsOf.IsZero() {
+		dump.FrozenAt = &p.Freshness.AsOf
+	}
+	return dump
 }
 
 func sweepOf(s state.Sweep) Sweep {

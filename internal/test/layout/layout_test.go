@@ -28,7 +28,7 @@ var mayImport = map[string][]string{
 	"wikibase":  {"wiki/", "source/sqlwiki", "state/status", "web/access", "web/httpserver"},
 	"deps":      {"wiki/", "source/", "web/access"},
 	"web":       {"category/search", "state/status"},
-	"config":    {"wiki/titles", "source/sqlwiki", "source/api", "wikibase/options", "graphserv/protocol"},
+	"config":    {"source/dump/files", "wiki/titles", "source/sqlwiki", "source/api", "wikibase/options", "graphserv/protocol"},
 	"daemon":    {"wiki/", "source/", "graphserv/", "state/", "category/", "wikibase/", "web/", "config"},
 	"demo":      {"wiki/", "graphserv/client", "config", "daemon"},
 }

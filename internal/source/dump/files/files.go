@@ -8,6 +8,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -98,6 +99,12 @@ func (s *Set) Identity() string {
 		fmt.Fprintf(hash, "%q %d %q\n", file.Name, file.Size, file.version)
 	}
 	return hex.EncodeToString(hash.Sum(nil)[:16])
+}
+
+// Equal reports whether two sets have the same files, and expect the same checksums of them.
+func (s *Set) Equal(other *Set) bool {
+	sameSum := func(a, b *File) bool { return a.checksum == b.checksum }
+	return s.Identity() == other.Identity() && slices.EqualFunc(s.Files, other.Files, sameSum)
 }
 
 // readAll returns the unpacked contents of a small file.
