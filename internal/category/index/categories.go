@@ -53,6 +53,10 @@ func (v *View) AppendSubcategories(list []uint32, category uint32) []uint32 {
 	if !v.joined.Has(category) {
 		return list
 	}
+	return v.appendRecentSubcategories(list, category)
+}
+
+func (v *View) appendRecentSubcategories(list []uint32, category uint32) []uint32 {
 	recent, _ := lookUp(v.lookups, v.lookups.subcategories, category)
 	for _, page := range recent {
 		if v.isLive(page.slot) {
@@ -60,6 +64,30 @@ func (v *View) AppendSubcategories(list []uint32, category uint32) []uint32 {
 		}
 	}
 	return list
+}
+
+// AddSubcategories fills an empty set with the categories that are in any of many. It is quickest if those are ascending.
+func (v *View) AddSubcategories(to bitset.Set, categories []uint32) {
+	subcategories := v.base.subcategories
+	for _, category := range categories {
+		if v.isBaseCategory(category) {
+			for _, child := range subcategories.at(category) {
+				to.Add(child)
+			}
+		}
+	}
+	for i, word := range v.replaced {
+		to[i] &^= word
+	}
+	var recent []uint32
+	for _, category := range categories {
+		if v.joined.Has(category) {
+			recent = v.appendRecentSubcategories(recent, category)
+		}
+	}
+	for _, child := range recent {
+		to.Add(child)
+	}
 }
 
 // appendUnless appends those of the numbers that are not in a set.

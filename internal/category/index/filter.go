@@ -8,17 +8,6 @@ import (
 
 // These filters are the inner loops of a search. Each takes ascending slots, and keeps some of them in place.
 
-// AppendLive appends the slots from first up to end that are not dead.
-func (v *View) AppendLive(slots []uint32, first, end uint32) []uint32 {
-	length := len(slots)
-	slots = slices.Grow(slots, int(end-first))[:length+int(end-first)]
-	for slot := first; slot < end; slot++ {
-		slots[length] = slot
-		length += int(1 - v.dead.Bit(slot))
-	}
-	return slots[:length]
-}
-
 // keep applies a filter to the rows of each table. The filter gets the table's first slot.
 func (v *View) keep(slots []uint32, filter func(t *table, first uint32, slots []uint32) (kept int)) []uint32 {
 	firstRecent := uint32(v.OrderedSlots())

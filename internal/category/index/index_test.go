@@ -18,6 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/wikisync/wikisync/fsm"
+	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
@@ -48,7 +49,7 @@ func randomRecord(r *rand.Rand) Record {
 		record.IsHidden = r.IntN(3) == 0
 		record.RedirectsTo = []string{"", name()}[r.IntN(2)]
 	}
-	for range r.IntN(4) {
+	for range r.IntN([]int{4, 4, 4, 70}[r.IntN(4)]) {
 		record.Categories = append(record.Categories, name())
 	}
 	slices.Sort(record.Categories)
@@ -183,6 +184,10 @@ func requireEqual(t testing.TB, want model, v *View) {
 			below = append(below, string(v.CategoryTitle(child)))
 		}
 		require.Equal(t, sortedSet(subcategories[name]), sortedSet(below), name)
+		set := bitset.New(v.Categories())
+		v.AddSubcategories(set, []uint32{category})
+		require.Equal(t, sortedSet(v.AppendSubcategories(nil, category)), slices.Collect(set.All()))
+		requireSieveFinds(t, v, category)
 		page := v.CategoryAsPage(category)
 		require.True(t, slices.Contains(pages, page.ID) || len(pages) == 0 && page.ID == 0)
 		if len(pages) <= 1 {
@@ -193,6 +198,18 @@ func requireEqual(t testing.TB, want model, v *View) {
 		}
 	}
 	require.Equal(t, sortedSet(withPage), v.categoriesFrom("", 100))
+}
+
+func requireSieveFinds(t testing.TB, v *View, category uint32) {
+	sieve := &Sieve{Marks: make([]uint8, v.Categories()), Wanted: 4}
+	sieve.Marks[category] = 4
+	var slots []uint32
+	for _, run := range [][2]int{{0, v.OrderedSlots() / 2}, {v.OrderedSlots() / 2, v.OrderedSlots()}, {v.OrderedSlots(), v.Slots()}} {
+		if run[0] < run[1] {
+			slots = v.AppendPassing(slots, uint32(run[0]), uint32(run[1]), sieve)
+		}
+	}
+	require.True(t, slices.Equal(slices.Collect(v.Members(category)), slots))
 }
 
 func randomRecords(r *rand.Rand, count int) (records []Record) {

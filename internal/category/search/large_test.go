@@ -130,3 +130,56 @@ func FuzzEscapes(f *testing.F) {
 		require.Equal(t, [][]string{{"1", strings.Map(plainRune, title)}}, [][]string{{cells[0][0], strings.TrimPrefix(cells[0][1], "'")}})
 	})
 }
+
+// BenchmarkTwoLargeTrees is the engine's share of BenchmarkSearch in test/e2e, on a wiki of the same shape.
+func BenchmarkTwoLargeTrees(b *testing.B) {
+	const size = 1_000_000
+	r := rand.New(rand.NewPCG(1, 0))
+	var pages []wiki.PageInfo
+	members := map[string][]uint32{}
+	for i := range size {
+		page, categories := wiki.PageInfo{Page: wiki.Page{ID: uint32(i + 1), Title: wiki.Title{Text: fmt.Sprint("Article_", i+1)}}, IsRedirect: i%20 == 19}, size/8
+		if i%8 == 0 {
+			page.Title, categories = wiki.Category(fmt.Sprint("Topic_", i+1)), i/8
+		}
+		pages = append(pages, page)
+		for range min(1+r.IntN(9), categories) {
+			u := r.Float64()
+			parent := fmt.Sprint("Topic_", int(u*u*u*float64(categories))*8+1)
+			members[parent] = append(members[parent], page.ID)
+		}
+	}
+	q := queryOn(b, pages, members)
+	plain := Search{Categories: []string{"Topic_81", "Topic_161"}, Depth: 10, Limit: new(100)}
+	filtered := plain
+	filtered.Filters, filtered.StopAt, filtered.Sort = Filters{Namespaces: []int{0}, Redirects: ExcludeRedirects}, []string{"Topic_801"}, ByTitle
+	for name, s := range map[string]Search{"plain": plain, "filtered": filtered} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				require.Greater(b, q.mustSearch(b, s).Total, size/2)
+			}
+		})
+	}
+}
+
+func TestMoreCategoriesThanASieveTakes(t *testing.T) {
+	var pages []wiki.PageInfo
+	members := map[string][]uint32{}
+	s := Search{Exclude: []string{"Odd"}}
+	for id := range uint32(40) {
+		pages = append(pages, wiki.PageInfo{Page: wiki.Page{ID: id + 1, Title: wiki.Title{Text: fmt.Sprint(id)}}})
+		if id%2 == 1 {
+			members["Odd"] = append(members["Odd"], id+1)
+		}
+	}
+	for i := range 10 {
+		name := fmt.Sprint("All_but_", 2*i)
+		s.Categories = append(s.Categories, name)
+		for _, page := range slices.Delete(slices.Clone(pages), 2*i, 2*i+1) {
+			members[name] = append(members[name], page.ID)
+		}
+	}
+	listing := queryOn(t, pages, members).mustSearch(t, s)
+	assert.Equal(t, 10, listing.Total)
+	assert.Equal(t, "20", listing.Pages[0].Title)
+}

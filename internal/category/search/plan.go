@@ -89,6 +89,25 @@ func (c *conditions) keep(view *index.View, slots []uint32) []uint32 {
 	return slots
 }
 
+// takeSieve moves as many of the conditions as fit into a sieve.
+func (c *conditions) takeSieve(view *index.View) index.Sieve {
+	const mostRequired, excludedMark = 7, 1 << 7
+	sieve := index.Sieve{Marks: make([]uint8, view.Categories())}
+	mark := func(categories bitset.Set, bit uint8) {
+		for category := range categories.All() {
+			sieve.Marks[category] |= bit
+		}
+	}
+	taken := min(len(c.required), mostRequired)
+	for i, r := range c.required[:taken] {
+		mark(r.entered, 1<<i)
+		sieve.Wanted |= 1 << i
+	}
+	mark(c.excluded, excludedMark)
+	*c = conditions{required: c.required[taken:]}
+	return sieve
+}
+
 // plan is a search on one view.
 type plan struct {
 	view      *index.View

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/wikisync/wikisync/internal/base/parallel"
+	"github.com/wikisync/wikisync/internal/category/index"
 )
 
 const (
@@ -23,6 +24,8 @@ type selection struct {
 	list       []uint32
 	testsAll   bool
 	first, end int
+	// sieve has the first conditions on all slots.
+	sieve index.Sieve
 	// isInOrder says that the blocks come in the order of the answer.
 	isInOrder bool
 
@@ -36,12 +39,23 @@ type selection struct {
 func (p *plan) run(ctx context.Context, results *Results) error {
 	list, testsAll := p.candidates()
 	ordered, end := p.view.OrderedSlots(), p.view.Slots()
-	if !testsAll {
+	var sieve index.Sieve
+	if testsAll {
+		sieve = p.own.takeSieve(p.view)
+	} else {
 		ordered, _ = slices.BinarySearch(list, uint32(ordered))
 		end = len(list)
 	}
 	stretch := func(first, end int, isInOrder bool) *selection {
-		return &selection{plan: p, list: list, testsAll: testsAll, first: first, end: end, isInOrder: isInOrder}
+		return &selection{
+			plan:      p,
+			list:      list,
+			testsAll:  testsAll,
+			first:     first,
+			end:       end,
+			sieve:     sieve,
+			isInOrder: isInOrder,
+		}
 	}
 	byID := p.order.isByID()
 	parts := []*selection{stretch(0, ordered/2, byID), stretch(ordered/2, ordered, byID), stretch(ordered, end, false)}
@@ -90,7 +104,7 @@ func (s *selection) run(ctx context.Context) error {
 			first = max(end-blockSize, s.first)
 		}
 		if s.testsAll {
-			block = s.view.AppendLive(block[:0], uint32(first), uint32(end))
+			block = s.view.AppendPassing(block[:0], uint32(first), uint32(end), &s.sieve)
 		} else {
 			block = append(block[:0], s.list[first:end]...)
 		}

@@ -10,8 +10,9 @@ import (
 	"github.com/wikisync/wikisync/internal/category/index"
 )
 
-// walkBatch is how many categories a walk expands before it drops those met before, and looks at its context.
-const walkBatch = 256
+// wideShare is the share of all categories above which a level is wide. The next one is then found in a set,
+// which costs a pass over that, but yields it in the order in which its lists lie.
+const wideShare = 256
 
 // walked is the categories that a branch enters. A page is under the branch if it is in one of them.
 type walked struct {
@@ -56,15 +57,15 @@ func (w walker) walk(ctx context.Context, b branch) (*walked, error) {
 	levelEnds := []int{len(order)}
 	next := 0
 	for depth := uint32(1); depth < b.depth && next < len(order) && (b.enough == 0 || len(order) < b.enough); depth++ {
-		for levelEnd := len(order); next < levelEnd; {
-			if err := ctx.Err(); err != nil {
-				return nil, err
-			}
-			known := len(order)
-			for batchEnd := min(next+walkBatch, levelEnd); next < batchEnd; next++ {
-				order = w.view.AppendSubcategories(order, order[next])
-			}
-			order = order[:known+met.KeepNew(order[known:])]
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		level := order[next:]
+		next = len(order)
+		if len(level) > w.view.Categories()/wideShare {
+			order = w.appendBelowWide(order, level, met)
+		} else {
+			order = w.appendBelow(order, level, met)
 		}
 		levelEnds = append(levelEnds, len(order))
 	}
@@ -75,6 +76,30 @@ func (w walker) walk(ctx context.Context, b branch) (*walked, error) {
 		met.Add(root)
 	}
 	return &walked{order: order, levelEnds: levelEnds, entered: met}, nil
+}
+
+// appendBelow appends the subcategories of a level that have not been met, and notes them as met.
+func (w walker) appendBelow(order, level []uint32, met bitset.Set) []uint32 {
+	for _, category := range level {
+		known := len(order)
+		order = w.view.AppendSubcategories(order, category)
+		order = order[:known+met.KeepNew(order[known:])]
+	}
+	return order
+}
+
+func (w walker) appendBelowWide(order, level []uint32, met bitset.Set) []uint32 {
+	below := make(bitset.Set, len(met))
+	w.view.AddSubcategories(below, level)
+	for i, word := range met {
+		below[i] &^= word
+		met[i] |= below[i]
+	}
+	order = slices.Grow(order, w.view.Categories()-len(order))
+	for category := range below.All() {
+		order = append(order, category)
+	}
+	return order
 }
 
 // levels yields each category with its distance from the roots.
