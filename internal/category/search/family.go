@@ -1,7 +1,9 @@
 package search
 
 import (
+	"cmp"
 	"context"
+	"slices"
 
 	"github.com/wikisync/wikisync/internal/wiki"
 )
@@ -52,6 +54,9 @@ func (q *query) relatives(ctx context.Context, start wiki.Page, asked FamilyQuer
 	}
 	if !asked.Upwards {
 		tree, err := q.tree(ctx, branch{roots: []wiki.Page{start}, depth: asked.Depth, enough: asked.Limit}, barrier{})
+		slices.SortFunc(tree.Categories, func(a, b TreeNode) int {
+			return cmp.Or(cmp.Compare(a.Depth, b.Depth), cmp.Compare(a.ID, b.ID))
+		})
 		return tree.Categories, err
 	}
 	ancestors, err := q.climb(ctx, climb{from: pageOf(start), depth: asked.Depth, enough: asked.Limit})

@@ -160,6 +160,6 @@ func (s *step) settleAudit() {
 	s.finish(&s.progress.Audit)
 	s.progress.Index.Lacks = s.progress.Audit.Lacks
 	if repaired := s.progress.Audit.Repaired; repaired > 0 {
-		s.message = fmt.Sprintf("arcs repaired by the audit: %d", repaired)
+		s.note(fmt.Sprintf("arcs repaired by the audit: %d", repaired))
 	}
 }

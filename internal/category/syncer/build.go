@@ -52,7 +52,7 @@ func (s *step) buildSlice(ctx context.Context, sink arcSink) (file string, _ err
 		return "", nil
 	}
 	if errors.Is(err, index.ErrDamaged) {
-		s.message = err.Error() + "; beginning it again"
+		s.note(err.Error() + "; beginning it again")
 		s.progress.Build = state.IndexBuild{}
 		return "", nil
 	}
@@ -186,7 +186,7 @@ func (s *step) rebuildIndex(ctx context.Context) error {
 	}
 	p := s.progress
 	s.useIndex(file, p.Index.Merged)
-	s.message = "built the index"
+	s.note("built the index")
 	// The scan compares with the new index, so it cannot find the unlogged changes that the graph has missed so far.
 	isOld := !s.Source.Snapshot.Date().IsZero()
 	if isOld || s.AuditPeriod == 0 && s.ScanPeriod > 0 {

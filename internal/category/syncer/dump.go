@@ -45,7 +45,7 @@ func (s *step) importWhenReady(ctx context.Context, why string) (fsm.Event, erro
 		dump.IsFrozen = s.Source.IsFrozen
 		dump.Replaying = !s.Source.IsFrozen
 	}
-	s.message = why
+	s.note(why)
 	err := s.beginImport(ctx)
 	s.progress.Dump = *dump
 	return fsm.Event{Kind: fsm.ImportNeeded}, err

@@ -107,15 +107,15 @@ func (s *step) finishImport(ctx context.Context) error {
 	}
 	p := s.progress
 	p.Freshness.AsOf = cmp.Or(s.Source.Snapshot.Date(), p.Audit.Started)
-	s.message = fmt.Sprintf("imported %d arcs", arcs)
-	for _, note := range p.Dump.Notes {
-		s.message += "; " + note
-	}
+	s.note(fmt.Sprintf("imported %d arcs", arcs))
 	// A slice that was sent twice may have left more arcs, which the passes and the scan see to.
 	// Fewer are another client's doing, and on the original so may more be.
 	if arcs < p.Import.Arcs || arcs > p.Import.Arcs && !s.ownServer {
-		s.message += fmt.Sprintf(" where %d were expected; repairing the graph in place", p.Import.Arcs)
+		s.note(fmt.Sprintf("%d were expected; repairing the graph in place", p.Import.Arcs))
 		s.requestRepair()
+	}
+	for _, note := range p.Dump.Notes {
+		s.note(note)
 	}
 	s.carried = carried{}
 	p.Arcs = arcs

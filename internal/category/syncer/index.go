@@ -24,7 +24,7 @@ func (s *step) openIndex() error {
 	}
 	view, err := s.Index.View()
 	if errors.Is(err, index.ErrDamaged) {
-		s.message = err.Error() + "; building it anew"
+		s.note(err.Error() + "; building it anew")
 		s.dropIndex()
 		return nil
 	}

@@ -95,17 +95,17 @@ func (s *step) decide(ctx context.Context, why string, hasOtherDump bool, found 
 	case hasOtherDump:
 		return s.replaceDump(ctx)
 	case why == "" && s.progress.Import.Running:
-		s.message = "resuming the import"
+		s.note("resuming the import")
 		return fsm.Event{Kind: fsm.ImportNeeded}, nil
 	case s.Mode == ImportOnly:
 		return s.importWhenReady(ctx, "")
 	case why == "":
-		s.message = "the graph is as we left it"
+		s.note("the graph is as we left it")
 		return fsm.Event{Kind: fsm.UpdateNeeded}, nil
 	case arcs == 0 && s.Mode != UpdateOnly:
 		return s.importWhenReady(ctx, "the graph is empty")
 	default:
-		s.message = why + "; repairing it in place"
+		s.note(why + "; repairing it in place")
 		return fsm.Event{Kind: fsm.UpdateNeeded}, s.adopt(ctx, found, arcs)
 	}
 }

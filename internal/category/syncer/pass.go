@@ -51,7 +51,7 @@ func (s *step) beginPass(ctx context.Context) (fsm.Event, error) {
 		return fsm.Event{}, err
 	}
 	if len(batch.Changes) > 0 {
-		s.message = fmt.Sprintf("changes to look at: %d", len(batch.Changes))
+		s.note(fmt.Sprintf("changes to look at: %d", len(batch.Changes)))
 	}
 	hasNews := len(batch.Changes) > 0 || batch.More || batch.Lost != ""
 	hasBacklog := s.progress.Fanouts > 0 || s.owesRepair()
@@ -147,7 +147,7 @@ func (s *step) afterBatch(ctx context.Context, more bool) (fsm.Event, error) {
 // are due, and moves the cursor. It reports whether more is waiting.
 func (s *step) workOff(ctx context.Context, batch *source.Batch) (more bool, err error) {
 	if batch.Lost != "" {
-		s.message = batch.Lost + "; repairing the graph in place"
+		s.note(batch.Lost + "; repairing the graph in place")
 		s.requestRepair()
 	}
 	// A new fan-out starts in the next step, so that answers say that they are partial before they are.

@@ -129,6 +129,14 @@ func (s *Syncer) Load() (fsm.Record, error) {
 	return w.Record, nil
 }
 
+// note adds to what the history will say of this step.
+func (s *step) note(text string) {
+	if s.message != "" && text != "" {
+		s.message += "; "
+	}
+	s.message += text
+}
+
 // Do does one bounded piece of the work that belongs to the state.
 func (s *Syncer) Do(ctx context.Context, in fsm.State) fsm.Event {
 	s.unsaved = nil

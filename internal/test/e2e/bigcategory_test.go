@@ -79,10 +79,11 @@ func TestACategoryWhoseMembersAreOnTheirWayIsNotCalledEmpty(t *testing.T) {
 	s, w := newSite(t, embedded), smallWiki(t)
 	s.follow(w)
 	s.ok("pause", w.name)
+	before := decode[search.Listing](t, s.get("/api/wikis/"+w.name+"/pages?category=Animals"))
 	require.NoError(t, w.Move(t.Context(), samplewiki.Category("Animals"), samplewiki.Category("Beasts"), true))
 	answer := decode[search.Listing](t, s.get("/api/wikis/"+w.name+"/pages?category=Animals"))
-	assert.Zero(t, answer.Total)
-	assert.True(t, answer.Partial)
+	assert.Equal(t, before.Pages, answer.Pages, "the answer is that of before the move")
+	assert.NotEmpty(t, answer.Pages)
 }
 
 // BenchmarkBigCategory reports the longest wait of a fresh edit, with the pass delay, and the time to stop,

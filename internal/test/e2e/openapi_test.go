@@ -37,6 +37,8 @@ func TestTheRoutesAreAsDescribed(t *testing.T) {
 	values := map[string]string{
 		"category": "Life", "match": "any", "exclude": "Plants", "stop_at": "Plants", "depth": "3", "namespace": "14", "limit": "1", "after": "0",
 		"format": "json", "from": "Life", "to": "Cat", "page": "Cat", "prefix": "A", "query": deepcat.Example, "wiki": w.name,
+		"prefixes": "local", "hidden": "skip", "talk_category": "Life", "talk_exclude": "Plants", "redirects": "exclude",
+		"min_size": "0", "max_size": "9000", "title": "a", "sort": "id", "order": "asc", "via": "true",
 	}
 	values["query"] = strings.Replace(values["query"], "Physics", "Life", 1)
 	check := func(route *routers.Route, wiki string, code int) {

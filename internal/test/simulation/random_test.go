@@ -1,9 +1,11 @@
 package simulation
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"hash/fnv"
+	"io/fs"
 	"math"
 	"slices"
 	"sync"
@@ -110,7 +112,10 @@ func (r *run) loseIndex() {
 	disk := r.afterPowerCut(r.disk)
 	for _, file := range []string{progress.Index.File, progress.Build.File} {
 		if file != "" && r.random.IntN(4) > 0 {
-			require.NoError(r.t, disk.Remove(disk.PathJoin("index", file)))
+			// An earlier trouble may have taken the file already.
+			if err := disk.Remove(disk.PathJoin("index", file)); !errors.Is(err, fs.ErrNotExist) {
+				require.NoError(r.t, err)
+			}
 		}
 	}
 	r.restartDaemon(disk)
