@@ -38,10 +38,21 @@ func (b *indexBuild) readAhead(ctx context.Context, after uint32, limit int) (er
 	return err
 }
 
-// arcSink takes the arcs into the ids up to last.
-type arcSink func(_ context.Context, arcs []arc.Arc, last uint32) error
+// arcSlice is the arcs into the ids up to last. The index has the links of so many pages by then.
+type arcSlice struct {
+	arcs  []arc.Arc
+	last  uint32
+	pages int
+}
 
-func dropArcs(context.Context, []arc.Arc, uint32) error { return nil }
+func (b *indexBuild) write(slice linkSlice) (arcSlice, error) {
+	arcs, err := b.builder.AddLinks(slice.links, slice.last, slice.titles)
+	return arcSlice{arcs: arcs, last: slice.last, pages: b.builder.LinkedPages()}, err
+}
+
+type arcSink func(context.Context, arcSlice) error
+
+func dropArcs(context.Context, arcSlice) error { return nil }
 
 // buildSlice does the next slice of a new index, and returns its file once that is whole. The pages are read first:
 // every link is then newer than its page, so the scan finds whatever changes unlogged meanwhile.
@@ -142,7 +153,7 @@ func (s *step) readPages(ctx context.Context) error {
 	return s.build.builder.AddPages(scan.Pages)
 }
 
-// readLinks writes one slice while it reads the next.
+// readLinks writes one slice to the index while it reads the next, and sends the one before.
 func (s *step) readLinks(ctx context.Context, sink arcSink) (err error) {
 	b := s.build
 	if b.read == nil {
@@ -154,19 +165,36 @@ func (s *step) readLinks(ctx context.Context, sink arcSink) (err error) {
 			return err
 		}
 	}
-	slice := b.ahead
-	write := func() error {
-		arcs, err := b.builder.AddLinks(slice.links, slice.last, slice.titles)
-		if err != nil {
+	// send gives the graph the slice that the index has got before.
+	send := func() error { return nil }
+	for left := max(s.Sizes.LoadsInStep, 1); left > 0; left-- {
+		slice := b.ahead
+		isLast := left == 1 || slice.last == arc.MaxID
+		write := func() error {
+			var written arcSlice
+			err := parallel.Both(send, func() (err error) {
+				written, err = b.write(slice)
+				return err
+			})
+			if err != nil {
+				return err
+			}
+			s.progress.Build.Done = slice.last
+			send = func() error { return sink(ctx, written) }
+			if isLast {
+				return send()
+			}
+			return nil
+		}
+		if slice.last == arc.MaxID {
+			return write()
+		}
+		readNext := func() error { return b.readAhead(ctx, slice.last, s.Sizes.Load) }
+		if err := parallel.Both(readNext, write); err != nil {
 			return err
 		}
-		s.progress.Build.Done = slice.last
-		return sink(ctx, arcs, slice.last)
 	}
-	if slice.last == arc.MaxID {
-		return write()
-	}
-	return parallel.Both(func() error { return b.readAhead(ctx, slice.last, s.Sizes.Load) }, write)
+	return nil
 }
 
 // useIndex makes a finished build the wiki's index. The log's entries after merged go on top of it.

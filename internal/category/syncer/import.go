@@ -8,7 +8,6 @@ import (
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
-	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // beginImport takes the cursor before anything is read, so that whatever changes during the
@@ -80,7 +79,7 @@ func (s *step) checkLoad(ctx context.Context) error {
 	return err
 }
 
-func (s *step) sendArcs(ctx context.Context, arcs []arc.Arc, last uint32) error {
+func (s *step) sendArcs(ctx context.Context, slice arcSlice) error {
 	if err := s.checkLoad(ctx); err != nil {
 		return err
 	}
@@ -91,10 +90,10 @@ func (s *step) sendArcs(ctx context.Context, arcs []arc.Arc, last uint32) error 
 		}
 		imported.Cleared = true
 	}
-	imported.Done = last
-	imported.Pages = int64(s.build.builder.LinkedPages())
-	imported.Arcs += int64(len(arcs))
-	return s.Graph.Load(ctx, arcs)
+	imported.Done = slice.last
+	imported.Pages = int64(slice.pages)
+	imported.Arcs += int64(len(slice.arcs))
+	return s.Graph.Load(ctx, slice.arcs)
 }
 
 func (s *step) finishImport(ctx context.Context) error {

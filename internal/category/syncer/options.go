@@ -84,6 +84,8 @@ type Sizes struct {
 	Scan int
 	// Load is the links in a slice of an import, and the pages in a slice of a new index.
 	Load int
+	// LoadsInStep is how many such slices of links one step does, overlapping. 0 counts as 1.
+	LoadsInStep int
 	// Guarded is the size above which a graph is protected from losing half of its arcs.
 	Guarded int64
 }

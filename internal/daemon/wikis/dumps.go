@@ -71,6 +71,13 @@ func (s *Set) dumpOf(m farm.Member, t task) *dump.Dump {
 	return s.dumps.of(m.Key(), DumpOptions(m, s.DumpsDir))
 }
 
+// sizesForDump lets an import take longer steps, since no server has to be waited for or spared.
+func sizesForDump(sizes syncer.Sizes) syncer.Sizes {
+	sizes.Load = 200_000
+	sizes.LoadsInStep = 10
+	return sizes
+}
+
 // frozenSource is that of a wiki which is only its dump.
 func (s *Set) frozenSource(m farm.Member, files *dump.Dump) source.Source {
 	parts := files.Alone()

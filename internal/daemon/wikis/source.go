@@ -38,10 +38,10 @@ type wikiSource struct {
 func (s *Set) sourceOf(m farm.Member, t task) wikiSource {
 	switch {
 	case m.Source == config.FromDump:
-		return wikiSource{parts: s.frozenSource(m, s.dumpOf(m, t))}
+		return wikiSource{parts: s.frozenSource(m, s.dumpOf(m, t)), sizes: sizesForDump(syncer.DefaultSizes)}
 	case m.Source == config.FromAPI && m.Dump.Place != "":
 		live := s.apiSource(m, t.mode)
-		return wikiSource{parts: s.dumpOf(m, t).ContinuedBy(live.parts), sizes: live.sizes}
+		return wikiSource{parts: s.dumpOf(m, t).ContinuedBy(live.parts), sizes: sizesForDump(live.sizes)}
 	case m.Source == config.FromAPI:
 		return s.apiSource(m, t.mode)
 	default:

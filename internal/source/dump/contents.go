@@ -56,6 +56,7 @@ func newContents(dir string) (*contents, error) {
 }
 
 func (c *contents) close() {
+	_ = c.links.storing.Wait()
 	c.pages.rows.Close()
 	c.links.rows.Close()
 }

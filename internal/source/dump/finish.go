@@ -24,10 +24,10 @@ const (
 // finish joins the tables, once all files have been read.
 func (r *reading) finish(ctx context.Context, set *files.Set) error {
 	c := r.contents
-	if err := r.checkTables(set); err != nil {
+	if err := c.links.flush(); err != nil {
 		return err
 	}
-	if err := c.links.flush(); err != nil {
+	if err := r.checkTables(set); err != nil {
 		return err
 	}
 	c.targets.finish()

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"math"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/wikisync/wikisync/internal/source/dump/spool"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
@@ -20,39 +22,78 @@ type linkTable struct {
 	titles wiki.Dictionary
 	hasIDs bool
 
-	// member and pending are the record that is being gathered.
-	member  uint32
-	pending []byte
+	// The parser fills one batch while another goroutine stores the other. Looking titles up
+	// takes as long as parsing them, and categorylinks is the table that an import waits for.
+	filling, stored linkBatch
+	storing         errgroup.Group
 }
 
-func (t *linkTable) addTitle(member uint32, title []byte) error {
-	return t.add(member, uint64(t.titles.Number(title))<<1)
+// linkBatch is some rows of categorylinks. A row's target counts if its title is empty.
+type linkBatch struct {
+	members []uint32
+	targets []uint64
+	titles  wiki.Texts
 }
 
-func (t *linkTable) addID(member uint32, target uint64) error {
-	t.hasIDs = true
-	return t.add(member, target<<1|1)
-}
-
-func (t *linkTable) add(member uint32, link uint64) error {
-	const maxRecord = 4096
-	if member != t.member || len(t.pending) >= maxRecord {
-		if err := t.flush(); err != nil {
-			return err
-		}
+func (t *linkTable) add(member uint32, title []byte, target uint64) error {
+	const batchSize = 16 << 10
+	b := &t.filling
+	b.members = append(b.members, member)
+	b.targets = append(b.targets, target)
+	b.titles.Add(title)
+	if len(b.members) < batchSize {
+		return nil
 	}
-	t.member = member
-	t.pending = binary.AppendUvarint(t.pending, link)
+	return t.handOver()
+}
+
+func (t *linkTable) handOver() error {
+	if err := t.storing.Wait(); err != nil {
+		return err
+	}
+	free := t.stored
+	t.stored = t.filling
+	t.filling = linkBatch{
+		members: free.members[:0],
+		targets: free.targets[:0],
+		titles:  wiki.Texts{Bytes: free.titles.Bytes[:0], Ends: free.titles.Ends[:0]},
+	}
+	batch := t.stored
+	t.storing.Go(func() error { return t.store(batch) })
 	return nil
 }
 
+// flush returns when all rows are stored.
 func (t *linkTable) flush() error {
-	if len(t.pending) == 0 {
-		return nil
+	if err := t.handOver(); err != nil {
+		return err
 	}
-	err := t.rows.Add(t.member, t.pending)
-	t.pending = t.pending[:0]
-	return cannotKeep(err)
+	return t.storing.Wait()
+}
+
+func (t *linkTable) store(b linkBatch) error {
+	// In a loop of their own, the look-ups wait for the memory together.
+	links := b.targets
+	for i, target := range b.targets {
+		if title := b.titles.At(uint32(i)); len(title) > 0 {
+			links[i] = uint64(t.titles.Number(title)) << 1
+		} else {
+			links[i] = target<<1 | 1
+			t.hasIDs = true
+		}
+	}
+	var record []byte
+	for i, member := range b.members {
+		record = binary.AppendUvarint(record, links[i])
+		if i+1 < len(b.members) && b.members[i+1] == member {
+			continue
+		}
+		if err := t.rows.Add(member, record); err != nil {
+			return cannotKeep(err)
+		}
+		record = record[:0]
+	}
+	return nil
 }
 
 // appendLinks appends the links in the record at a cursor. Their categories are numbered as [contents.title]

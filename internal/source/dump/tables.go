@@ -122,14 +122,12 @@ func linkRows(r *reading, c columns) (rowFunc, error) {
 
 	return func(row *sqldump.Row) error {
 		member := number32(row, memberColumn)
-		if title := titleOf(row); len(title) > 0 {
-			return links.addTitle(member, title)
-		}
+		title := titleOf(row)
 		var target uint64
-		if targetColumn != absent {
+		if len(title) == 0 && targetColumn != absent {
 			target = row.Number(targetColumn, math.MaxInt64)
 		}
-		return links.addID(member, target)
+		return links.add(member, title, target)
 	}, nil
 }
 
