@@ -46,6 +46,8 @@ type Import struct {
 	Running bool `json:"running"`
 	// Cleared says that the graph has been made ready for the arcs.
 	Cleared bool `json:"cleared"`
+	// Committed says that the graph has all arcs, and that only the index is still being finished.
+	Committed bool `json:"committed,omitempty"`
 	// Done is the last child whose arcs are loaded.
 	Done uint32 `json:"done"`
 	Arcs int64  `json:"arcs"`

@@ -96,7 +96,18 @@ func (s *step) advanceBuild(ctx context.Context, sink arcSink) (file string, _ e
 		return "", nil
 	}
 	s.build = nil
-	return s.Index.Finish(ctx, p.Build)
+	if !p.Import.Running || s.Source.Stage == nil {
+		return s.Index.Finish(ctx, p.Build)
+	}
+	// A dump is quick to read, so the finishing of the index and of the graph would be a third of its import.
+	finishIndex := func() (err error) {
+		file, err = s.Index.Finish(ctx, p.Build)
+		return err
+	}
+	if err := parallel.Both(finishIndex, func() error { return s.commitLoad(ctx) }); err != nil {
+		return "", err
+	}
+	return file, nil
 }
 
 func (s *step) beginBuild() {

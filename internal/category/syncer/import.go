@@ -44,12 +44,7 @@ func (s *step) importSlice(ctx context.Context) (fsm.Event, error) {
 	if file == "" {
 		return progressed, err
 	}
-	if s.DataFile != nil {
-		err = s.loadFile(ctx)
-	} else {
-		err = s.checkLoad(ctx)
-	}
-	if err != nil {
+	if err := s.commitLoad(ctx); err != nil {
 		return fsm.Event{}, err
 	}
 	s.useIndex(file, s.progress.Index.Logged)
@@ -58,7 +53,7 @@ func (s *step) importSlice(ctx context.Context) (fsm.Event, error) {
 
 // lostLoad says why the arcs loaded so far are no longer there, or "".
 func (s *step) lostLoad(ctx context.Context) (string, error) {
-	if !s.progress.Import.Cleared {
+	if !s.progress.Import.Cleared || s.progress.Import.Committed {
 		return "", nil
 	}
 	loaded, err := s.Graph.Loaded(ctx)
@@ -96,10 +91,24 @@ func (s *step) sendArcs(ctx context.Context, slice arcSlice) error {
 	return s.Graph.Load(ctx, slice.arcs)
 }
 
-func (s *step) finishImport(ctx context.Context) error {
-	if err := s.Graph.FinishLoad(ctx); err != nil {
+// commitLoad puts the new arcs in the place of the old ones, unless that has been done.
+func (s *step) commitLoad(ctx context.Context) (err error) {
+	if s.progress.Import.Committed {
+		return nil
+	}
+	if s.DataFile != nil {
+		err = s.loadFile(ctx)
+	} else {
+		err = s.checkLoad(ctx)
+	}
+	if err != nil {
 		return err
 	}
+	s.progress.Import.Committed = true
+	return s.Graph.FinishLoad(ctx)
+}
+
+func (s *step) finishImport(ctx context.Context) error {
 	_, arcs, err := s.readGraph(ctx)
 	if err != nil {
 		return err
