@@ -23,9 +23,19 @@ func withMembers(text string, others pages) pages {
 // family is a category @C with a parent and members.
 var family = withMembers("[[Category:@C]]", pages{"Category:@C": inA})
 
-func TestEditSituations(t *testing.T) {
+func TestEditSituations(t *testing.T) { playAll(t, editSituations(), logsAlone, quickScan) }
+
+func TestCategoryPageSituations(t *testing.T) {
+	playAll(t, categoryPageSituations(), logsAlone, quickScan)
+}
+
+func TestTemplateSituations(t *testing.T) { playAll(t, templateSituations(), logsAlone, quickScan) }
+
+func TestUnloggedSituations(t *testing.T) { playAll(t, unloggedSituations(), quickScan) }
+
+func editSituations() []situation {
 	member := withMembers(inA, nil)
-	playAll(t, []situation{
+	return []situation{
 		{name: "edit adds a parent", pages: member, play: func(st *stage) {
 			st.changes(st.edit("Category:@M", inA+inB))
 		}},
@@ -64,7 +74,7 @@ func TestEditSituations(t *testing.T) {
 			st.awaitPass()
 			st.changes(finish)
 		}},
-		{name: "edit.php polled mid-run", pages: member, play: func(st *stage) {
+		{name: "edit.php polled mid-run", hiddenFromAPI: true, pages: member, play: func(st *stage) {
 			var finish func()
 			st.announces(func() { finish = st.stopAt("LinksUpdate", st.script("edit", inB, "Category:@M")) })
 			st.changes(finish)
@@ -81,13 +91,13 @@ func TestEditSituations(t *testing.T) {
 		{name: "rebuildrecentchanges.php", pages: member, breaksLog: true, play: func(st *stage) {
 			st.changes(st.unwatched(st.edit("Category:@M", inB), st.script("rebuildrecentchanges", "")))
 		}},
-		{name: "recentchanges pruned past the cursor", pages: member, breaksLog: true, play: func(st *stage) {
+		{name: "recentchanges pruned past the cursor", hiddenFromAPI: true, pages: member, breaksLog: true, play: func(st *stage) {
 			st.changes(st.unwatched(st.edit("Category:@M", inB),
 				st.eval(`$GLOBALS['wgRCMaxAge'] = -60; RecentChangesUpdateJob::newPurgeJob()->run();`)))
 			require.Zero(st.t, st.count("recentchanges"))
 			st.changes(st.edit("Category:@B", inA))
 		}},
-	}, logsAlone, quickScan)
+	}
 }
 
 // deleteLastEdited deletes the page that the cursor's row is about. MediaWiki logs that first, and
@@ -104,10 +114,10 @@ func deleteLastEdited(st *stage, remove func()) {
 	require.Zero(st.t, st.count(edits))
 }
 
-func TestCategoryPageSituations(t *testing.T) {
+func categoryPageSituations() []situation {
 	const suppress = `MediaWiki\MediaWikiServices::getInstance()->getWikiPageFactory()->newFromTitle(Title::newFromText('Category:@C'))->doDeleteArticleReal('', User::newFromName('Admin'), true);
 		DeferredUpdates::doUpdates();`
-	playAll(t, []situation{
+	return []situation{
 		{name: "created after its members", pages: withMembers("[[Category:@C]]", nil), play: func(st *stage) {
 			st.changes(st.edit("Category:@C", "No parent."))
 		}},
@@ -117,7 +127,7 @@ func TestCategoryPageSituations(t *testing.T) {
 		{name: "deleted just after its edit", pages: family, play: func(st *stage) {
 			deleteLastEdited(st, st.call("delete", "title", "Category:@C"))
 		}},
-		{name: "suppressed just after its edit", pages: family, play: func(st *stage) {
+		{name: "suppressed just after its edit", hiddenFromAPI: true, pages: family, play: func(st *stage) {
 			deleteLastEdited(st, st.eval(suppress))
 		}},
 		{name: "undeleted", pages: family, play: func(st *stage) {
@@ -145,19 +155,19 @@ func TestCategoryPageSituations(t *testing.T) {
 		{name: "moved into namespace 14", pages: withMembers("[[Category:@C]]", pages{"@C": inA}), play: func(st *stage) {
 			st.changes(st.call("move", "from", "@C", "to", "Category:@C"))
 		}},
-		{name: "suppressed deletion", pages: family, play: func(st *stage) {
+		{name: "suppressed deletion", hiddenFromAPI: true, pages: family, play: func(st *stage) {
 			st.changes(st.eval(suppress))
 			require.Zero(st.t, st.count("recentchanges WHERE rc_title = '@C'"))
 			require.Equal(st.t, 1, st.count("logging WHERE log_type = 'suppress' AND log_title = '@C'"))
 		}},
-	}, logsAlone, quickScan)
+	}
 }
 
-func TestTemplateSituations(t *testing.T) {
+func templateSituations() []situation {
 	const giveA, giveB = "<includeonly>" + inA + "</includeonly>", "<includeonly>" + inB + "</includeonly>"
 	users := withMembers("{{@T}}", pages{"Template:@T": giveA})
 	module := func(text string) string { return "return { f = function() return '" + text + "' end }" }
-	playAll(t, []situation{
+	return []situation{
 		{name: "template edited", pages: users, play: func(st *stage) {
 			st.changesLate(st.edit("Template:@T", giveB))
 		}},
@@ -185,18 +195,18 @@ func TestTemplateSituations(t *testing.T) {
 			require.Positive(st.t, st.count("recentchanges WHERE rc_source = 'mw.categorize'"))
 			st.changesLate(st.edit("Template:@T", giveB))
 		}},
-	}, logsAlone, quickScan)
+	}
 }
 
-// TestUnloggedSituations has what only the scan can notice.
-func TestUnloggedSituations(t *testing.T) {
+// unloggedSituations has what only the scan can notice.
+func unloggedSituations() []situation {
 	const byClock = "{{#ifeq:{{CURRENTYEAR}}|2222|" + inB + "|" + inA + "}}"
 	dump := func(title, text string) string {
 		return `<mediawiki xmlns="http://www.mediawiki.org/xml/export-0.10/" version="0.10"><page><title>` + title + `</title><revision>
 			<timestamp>2005-01-01T00:00:00Z</timestamp><contributor><username>Old</username></contributor>
 			<model>wikitext</model><format>text/x-wiki</format><text>` + text + `</text></revision></page></mediawiki>`
 	}
-	playAll(t, []situation{
+	return []situation{
 		{name: "ifexist target created", pages: withMembers("{{#ifexist:@X|"+inB+"|"+inA+"}}", nil), play: func(st *stage) {
 			st.announces(func() {
 				st.edit("@X", "Here.")()
@@ -236,5 +246,5 @@ func TestUnloggedSituations(t *testing.T) {
 			st.turnOn("alias")
 			st.changesSilently(st.script("namespaceDupes", "", "--fix"))
 		}},
-	}, quickScan)
+	}
 }

@@ -49,6 +49,8 @@ type situation struct {
 	play  func(*stage)
 	// breaksLog says that recentchanges stops continuing, which calls for a repair.
 	breaksLog bool
+	// hiddenFromAPI says that the logs in the database show the change, but those of the API may not.
+	hiddenFromAPI bool
 }
 
 // watcher is one of the daemons on a stage.
@@ -83,6 +85,21 @@ func playAll(t *testing.T, situations []situation, scanPeriods ...string) {
 // playOn plays situations in turn, on one wiki. For each scan period, one daemon tracks all
 // namespaces and one only categories, on different kinds of server.
 func playOn(t *testing.T, mw *testenv.MediaWiki, situations []situation, scanPeriods []string) {
+	stages := setStages(t, mw, situations)
+	var watchers []watcher
+	for i, period := range scanPeriods {
+		for j, namespaces := range []string{"*", "14"} {
+			s := newSite(t, []serverKind{embedded, double}[(i+j)%2])
+			s.set("wiki."+mw.Database, keys{"local_settings": mw.LocalSettings, "namespaces": namespaces, "scan_period": period}).start()
+			require.Zero(t, s.awaitPass(mw.Database).Pending, "rechecks would find changes by chance")
+			watchers = append(watchers, watcher{s, namespaces == "14"})
+		}
+	}
+	playInTurn(t, situations, stages, watchers, (*stage).play)
+}
+
+// setStages creates the pages of the situations, and returns a stage for each.
+func setStages(t *testing.T, mw *testenv.MediaWiki, situations []situation) []*stage {
 	stages := make([]*stage, len(situations))
 	all := pages{}
 	for i, situation := range situations {
@@ -94,16 +111,10 @@ func playOn(t *testing.T, mw *testenv.MediaWiki, situations []situation, scanPer
 		}
 	}
 	createLongAgo(t, mw, all)
+	return stages
+}
 
-	var watchers []watcher
-	for i, period := range scanPeriods {
-		for j, namespaces := range []string{"*", "14"} {
-			s := newSite(t, []serverKind{embedded, double}[(i+j)%2])
-			s.set("wiki."+mw.Database, keys{"local_settings": mw.LocalSettings, "namespaces": namespaces, "scan_period": period}).start()
-			require.Zero(t, s.awaitPass(mw.Database).Pending, "rechecks would find changes by chance")
-			watchers = append(watchers, watcher{s, namespaces == "14"})
-		}
-	}
+func playInTurn(t *testing.T, situations []situation, stages []*stage, watchers []watcher, play func(*stage, situation)) {
 	for i, situation := range situations {
 		t.Run(situation.name, func(t *testing.T) {
 			st := stages[i]
@@ -112,7 +123,7 @@ func playOn(t *testing.T, mw *testenv.MediaWiki, situations []situation, scanPer
 				defer func(outer testing.TB) { w.t = outer }(w.t)
 				w.t = t
 			}
-			st.play(situation)
+			play(st, situation)
 		})
 	}
 }

@@ -5,7 +5,7 @@ import { authorization, tokenRefused } from './token.js';
 /** @typedef {{reason: string, message: string, since: string, attempts: number, next_try?: string}} Condition */
 /** @typedef {{state: string, condition: Condition | null, lag_seconds: number | null, pending: number, restarts: number}} Vitals */
 /** @typedef {{running: boolean, position: number, finished: string | null, repaired: number, total_repaired: number}} Sweep */
-/** @typedef {{counting: boolean, pages: number, total_pages: number, arcs: number}} Import */
+/** @typedef {{counting: boolean, pages: number, total_pages: number, arcs: number, listed?: number, expected?: number, seconds_left?: number}} Import */
 /** @typedef {Vitals & {wiki: string, graph: string, arcs: number, changes: number, repairing: boolean, import: Import | null, scan: Sweep, audit: Sweep}} Wiki */
 /** @typedef {Vitals & {kind: string, name: string, position: number, set_aside: number}} Actor */
 /** @typedef {{at: string, from: string, to: string, reason?: string, message: string}} Note */

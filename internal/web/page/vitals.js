@@ -21,6 +21,9 @@ export function statePill(actor) {
 }
 
 /** @param {import('./api.js').Import} progress */
-export function importShare({ counting, pages, total_pages: total }) {
+export function importShare({ counting, pages, total_pages: total, listed, expected }) {
+	if (listed && expected) {
+		return Math.min(listed / expected, 1);
+	}
 	return counting ? null : Math.min(pages / Math.max(total, 1), 1);
 }

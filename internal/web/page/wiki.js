@@ -23,6 +23,10 @@ function importMeter({ import: progress, lag_seconds: lag }) {
 	if (!progress) {
 		return lag === null ? meter('Import', 0, 'not begun') : meter('Import', 1, 'done');
 	}
+	if (progress.listed) {
+		const left = progress.seconds_left ? `, about ${count(Math.ceil(progress.seconds_left / 60), 'minute')} left` : '';
+		return meter('Import', importShare(progress), `${count(progress.listed, 'page')} listed${left}`);
+	}
 	return meter('Import', importShare(progress),
 		progress.counting ? 'counting the pages' : `${number(progress.pages)} of ${count(progress.total_pages, 'page')}, ${count(progress.arcs, 'arc')}`);
 }
