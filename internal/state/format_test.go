@@ -23,7 +23,7 @@ var formatOne = Wiki{
 	Progress: Progress{
 		Generation: "GENERATION", Serial: 11, Arcs: 7, Rechecks: 1, Fanouts: 1, Changes: 12, ArcsChanged: 13,
 		Cursor: logfeed.Positions{{Last: 100, AnchorPage: 3, Gaps: []wiki.Gap{{First: 90, Last: 91}}}, {Last: 50}}.Cursor(),
-		Import: Import{true, true, 14, 15, 16, 17, 0, 0, 0}, Copied: true, Repairs: 1, TakeOver: true,
+		Import: Import{Running: true, Cleared: true, Done: 14, Arcs: 15, Pages: 16, TotalPages: 17}, Copied: true, Repairs: 1, TakeOver: true,
 		Scan: Sweep{true, 18, 19, noon, noon, 20, 21, 0}, Audit: Sweep{false, 22, 23, noon, noon, 24, 25, 0},
 		Tally: Tally{26, true, 27, 28}, Guard: Guard{29, noon, 30, true}, Freshness: Freshness{AsOf: noon, ReplicaLag: time.Second},
 	},
