@@ -31,11 +31,11 @@ func (v *verifier) beginIndex() error {
 	}
 	err := v.renewView()
 	if errors.Is(err, index.ErrDamaged) {
-		v.Report.Index = &IndexReport{Damage: err.Error()}
+		v.Index = &IndexReport{Damage: err.Error()}
 		return nil
 	}
 	if v.view != nil {
-		v.Report.Index = &IndexReport{}
+		v.Index = &IndexReport{}
 	}
 	return err
 }
@@ -64,12 +64,12 @@ func (v *verifier) compareIndex(c *comparison) error {
 	if v.view == nil {
 		return nil
 	}
-	v.Report.Index.Pages += int64(len(c.Pages))
+	v.Index.Pages += int64(len(c.Pages))
 	for _, record := range recordsOf(c.Parents, c.indexed) {
 		if isAlike(record, v.view.RecordOf(record.ID)) {
 			continue
 		}
-		v.Report.Index.Stale++
+		v.Index.Stale++
 		if len(v.stale) < max(v.limit, maxKeptStale) {
 			v.stale = append(v.stale, record)
 		}
@@ -78,7 +78,7 @@ func (v *verifier) compareIndex(c *comparison) error {
 }
 
 func (v *verifier) stalePagesAreKept() bool {
-	return len(v.stale) > 0 && v.Report.Index.Stale == int64(len(v.stale))
+	return len(v.stale) > 0 && v.Index.Stale == int64(len(v.stale))
 }
 
 // secondLookAtIndex keeps the stale pages that the index still has otherwise, although the wiki has left them alone.
@@ -105,12 +105,12 @@ func (v *verifier) secondLookAtIndex(ctx context.Context) error {
 			}
 		}
 	}
-	v.Report.Index.Stale = int64(len(v.stale))
+	v.Index.Stale = int64(len(v.stale))
 	return nil
 }
 
 func (v *verifier) listStalePages() {
 	for _, record := range v.stale[:min(len(v.stale), v.limit)] {
-		v.Report.Index.Listed = append(v.Report.Index.Listed, End{ID: record.ID, Title: record.Title.String()})
+		v.Index.Listed = append(v.Report.Index.Listed, End{ID: record.ID, Title: record.Title.String()})
 	}
 }
