@@ -24,7 +24,8 @@ type base struct {
 	names         wiki.Texts
 	categoryPages []categoryPage
 
-	// members are the slots of each category's members, ascending. Subcategories has those that are categories, by number.
+	// members are the slots of each category's members, ascending.
+	// Subcategories has those that are categories, by number.
 	members, subcategories lists
 	// pageOf is the slot of each category's page plus 1, or 0 if it has none.
 	pageOf []uint32

@@ -72,7 +72,8 @@ func (x *Index) Builder(build state.IndexBuild, namespaces []int) (*Builder, err
 	return b, nil
 }
 
-// readSpool returns the slices in the first size bytes of a spool. They are part of the mapping, which the caller holds.
+// readSpool returns the slices in the first size bytes of a spool.
+// They are part of the mapping, which the caller holds.
 func (f folder) readSpool(name string, size int64) (*mapping, []*sections, error) {
 	if size == 0 {
 		return &mapping{}, nil, nil

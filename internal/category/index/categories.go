@@ -66,7 +66,8 @@ func (v *View) appendRecentSubcategories(list []uint32, category uint32) []uint3
 	return list
 }
 
-// AddSubcategories fills an empty set with the categories that are in any of many. It is quickest if those are ascending.
+// AddSubcategories fills an empty set with the categories that are in any of many.
+// It is quickest if those are ascending.
 func (v *View) AddSubcategories(to bitset.Set, categories []uint32) {
 	subcategories := v.base.subcategories
 	for _, category := range categories {

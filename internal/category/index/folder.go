@@ -66,7 +66,8 @@ func (f folder) explainWrite(err error) error {
 	if err == nil || errors.Is(err, ErrDamaged) || errors.Is(err, context.Canceled) {
 		return err
 	}
-	return trouble.Errorf(trouble.IndexError, "cannot write the index in %s: %w; mend that (is the disk full?)", f.dir, err)
+	return trouble.Errorf(trouble.IndexError, "cannot write the index in %s: %w; mend that (is the disk full?)",
+		f.dir, err)
 }
 
 // mapping is the contents of a file. It is freed when all who hold it have released it.

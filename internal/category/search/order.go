@@ -63,7 +63,8 @@ func parsePosition(text string, by Sort) (*position, error) {
 		if by == ByID || by == "" {
 			wanted = fmt.Sprint("a whole number from 0 to ", uint32(arc.MaxID))
 		}
-		return nil, Refuse(Invalid, "after=%.60q is not %s; give the value of next from an answer with the same sorting",
+		return nil, Refuse(Invalid,
+			"after=%.60q is not %s; give the value of next from an answer with the same sorting",
 			text, wanted)
 	}
 	return p, nil

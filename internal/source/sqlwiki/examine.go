@@ -26,7 +26,8 @@ func (s *Source) Examine(ctx context.Context) (Examination, error) {
 	if err != nil {
 		return Examination{}, err
 	}
-	e := Examination{Summary: s.describe(), Notes: append(s.schema.notes(), notesOnLag(lag, s.options.MySQL.Postgres)...)}
+	notes := append(s.schema.notes(), notesOnLag(lag, s.options.MySQL.Postgres)...)
+	e := Examination{Summary: s.describe(), Notes: notes}
 	if !lag.Unknown && !s.core.lag.seesStatus.Load() && s.core.lag.blind.Load() {
 		e.Summary += "; taken for a primary, which cannot be proved unless you " + grantRemedy
 	}

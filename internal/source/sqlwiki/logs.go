@@ -70,7 +70,8 @@ func (s *Source) wantedIDs(id string, from logfeed.Position) []string {
 		return []string{onward + " OR " + inGaps}
 	}
 	// A gap may hold the row Last itself, which must not come twice.
-	return []string{onward, fmt.Sprintf("%s >= %d AND %[1]s < %[3]d AND (%s)", id, from.Gaps[0].First, from.Last, inGaps)}
+	late := fmt.Sprintf("%s >= %d AND %[1]s < %[3]d AND (%s)", id, from.Gaps[0].First, from.Last, inGaps)
+	return []string{onward, late}
 }
 
 // Tail implements [logfeed.Tables].
