@@ -49,6 +49,7 @@ func subscriberKeys(s *options.Subscriber) keys {
 		}),
 		typed("mode", &s.Mode, parseChoice(options.PushFull, options.PushDelta, options.PushPurge)),
 		typed("entities", &s.Entities, parseEntityFilter),
+		typed("max_entities", &s.MaxEntities, parseCount),
 		typed("user", &s.User, parseText),
 		typed("wiki", &s.Wiki, parseOneWikiName),
 		typed("site_id", &s.SiteID, parseSiteID),
@@ -109,7 +110,7 @@ func (c *Config) needRepo(s section) error {
 }
 
 func (c *Config) addSubscriber(s section) error {
-	sub := options.Subscriber{Name: s.name, MaxLag: 5}
+	sub := options.Subscriber{Name: s.name, MaxEntities: 1_000_000, MaxLag: 5}
 	if err := c.deferSecret(subscriberKeys(&sub).apply(s)); err != nil {
 		return err
 	}

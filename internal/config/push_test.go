@@ -45,8 +45,8 @@ max_push_mb = 2
 	want.WebSub, want.PublicURL, want.Hold = true, "https://sync.example", 24*time.Hour
 	want.AllowCallbacks = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
 	want.Subscribers = []options.Subscriber{
-		{Name: "tool", URL: "https://tool.example/push?token=hidden", Mode: options.PushFull, Secrets: options.Secrets{Current: "hidden;#1", Old: "hidden2"}, Entities: []string{"Q42", "P*"}, MaxLag: 5},
-		{Name: "en", URL: "https://en.example/api.php", Mode: options.PushPurge, User: "Bot@purge", Password: "hidden3", SiteID: "enwiki", MaxLag: 5},
+		{Name: "tool", URL: "https://tool.example/push?token=hidden", Mode: options.PushFull, Secrets: options.Secrets{Current: "hidden;#1", Old: "hidden2"}, Entities: []string{"Q42", "P*"}, MaxEntities: 1_000_000, MaxLag: 5},
+		{Name: "en", URL: "https://en.example/api.php", Mode: options.PushPurge, User: "Bot@purge", Password: "hidden3", SiteID: "enwiki", MaxEntities: 1_000_000, MaxLag: 5},
 	}
 	assert.Equal(t, want, c.Push)
 	receive := defaultReceive()

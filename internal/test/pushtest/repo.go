@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -72,7 +73,22 @@ func (r *Repo) Edit(id string, edits ...func(Item)) uint64 {
 	row.Diff = diff
 	row.Revision, row.Parent = r.Store(id, 0, text)
 	r.expected[id] = fmt.Sprint("present ", row.Revision, " ", text)
+	r.storeSiteLinks(id, r.items[id])
 	return r.addChange(row)
+}
+
+// storeSiteLinks keeps the repo's table of sitelinks. The item is nil if it is gone.
+func (r *Repo) storeSiteLinks(id string, item Item) {
+	r.t.Helper()
+	number, isItem := strings.CutPrefix(id, "Q")
+	if !isItem {
+		return
+	}
+	r.Exec("DELETE FROM {wb_items_per_site} WHERE ips_item_id = ?", number)
+	links, _ := item["sitelinks"].(object)
+	for site, link := range links {
+		r.Exec("REPLACE INTO {wb_items_per_site} VALUES (NULL, ?, ?, ?)", number, site, link.(object)["title"])
+	}
 }
 
 // Redirect makes an item a redirect. A later Edit undoes that.
@@ -81,6 +97,7 @@ func (r *Repo) Redirect(id, target string) uint64 {
 	row := wikibasetest.Edit{Entity: id, Action: change.Remove}
 	row.Revision, row.Parent = r.Store(id, 0, fmt.Sprintf(`{"entity":%q,"redirect":%q}`, id, target))
 	r.items[id] = nil
+	r.storeSiteLinks(id, nil)
 	r.expected[id] = "redirect " + target
 	return r.addChange(row)
 }
@@ -91,6 +108,7 @@ func (r *Repo) Delete(id string) uint64 {
 	r.Exec(`CREATE TABLE IF NOT EXISTS {page_archive} LIKE {page};
 		CREATE TABLE IF NOT EXISTS {revision_archive} LIKE {revision}`)
 	r.move(id, "", "_archive")
+	r.storeSiteLinks(id, nil)
 	r.beforeDeletion[id] = r.expected[id]
 	r.expected[id] = "deleted"
 	return r.addChange(wikibasetest.Edit{Entity: id, Action: change.Remove})
@@ -100,6 +118,7 @@ func (r *Repo) Delete(id string) uint64 {
 func (r *Repo) Restore(id string) uint64 {
 	r.t.Helper()
 	r.move(id, "_archive", "")
+	r.storeSiteLinks(id, r.items[id])
 	r.expected[id] = r.beforeDeletion[id]
 	return r.addChange(wikibasetest.Edit{Entity: id, Action: change.Restore})
 }

@@ -53,6 +53,8 @@ type Subscriber struct {
 	Secrets Secrets
 	// Entities are ids, and letters with a star as in P*. None means all.
 	Entities []string
+	// MaxEntities is the most entities that the sender subscribes to for it.
+	MaxEntities int
 
 	// User, if set, says that URL is a wiki's API, where pages are to be purged.
 	User     string
@@ -74,3 +76,6 @@ func (s Secrets) Keys() []string {
 
 // WebSubPrefix begins the names of the hub's subscribers, and of no others.
 const WebSubPrefix = "websub:"
+
+// SubscriptionPrefix and a subscriber's name are its id in the repo's table of subscriptions.
+const SubscriptionPrefix = "wikisync:"

@@ -67,6 +67,8 @@ type Sender struct {
 	callbacks *websub.Client
 	// wikis are the databases of the subscribers that name one.
 	wikis map[string]*client.Wiki
+	// subscriptions are those of the configured subscribers, by name.
+	subscriptions map[string]*subscriptions
 
 	bounds   *boundsCache
 	events   memo[eventKey]
@@ -104,6 +106,10 @@ func New(opts Options) *Sender {
 		bounds:    newBoundsCache(entities.Repo),
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
+	s.subscriptions = map[string]*subscriptions{}
+	for _, sub := range settings.Subscribers {
+		s.subscriptions[sub.Name] = newSubscriptions(s.repo.DB, sub)
+	}
 	s.topic = &topic.Feed{
 		Repo:      s.repo,
 		Name:      opts.Farm.SiteID(opts.Repo),

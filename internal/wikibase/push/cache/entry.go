@@ -13,6 +13,8 @@ const (
 	statusWanted = "wanted"
 	// never, as the time of the last check, has the entity fetched and its pages invalidated.
 	never = "00000000000000"
+	// doubted, as that time, has the entity fetched, and its pages invalidated only if it differs.
+	doubted = "00000000000001"
 )
 
 // entry is a row of the entities' table. With nothing but an id, it is one that does not exist.
@@ -99,4 +101,22 @@ func (e *entry) differs(state entity.State) bool {
 		e.Target != state.Target ||
 		e.Hash != state.Hash ||
 		!bytes.Equal(e.Data, state.Data)
+}
+
+// noteChange sets the time of the check after a push has changed the entry. If a fetch was due, the
+// pages may lack more than that push has changed, so it stays due.
+func (e *entry) noteChange(now string) {
+	if e.checkedAt == never || e.checkedAt == doubted {
+		e.checkedAt = never
+		return
+	}
+	e.checkedAt = now
+}
+
+func idsOf(entries []entry) []string {
+	ids := make([]string, len(entries))
+	for i, e := range entries {
+		ids[i] = e.id
+	}
+	return ids
 }

@@ -103,24 +103,28 @@ func (f *Farm) BeforeApply(ctx context.Context, wiki *client.Wiki, changes []*ch
 	return updater.Store(ctx, events)
 }
 
-// Run refetches the entries that are wanted or have expired, until ctx ends.
+// Run fetches the entities and titles that are wanted or have expired, until ctx ends.
 // It returns at once if no wiki has a table.
 func (f *Farm) Run(ctx context.Context) {
 	var refreshing sync.WaitGroup
 	for _, updater := range f.Updaters {
-		if updater.Table != nil {
-			refreshing.Go(func() { newRefresher(updater, f.opts.TTL).run(ctx) })
+		if updater.Table == nil {
+			continue
 		}
+		refreshing.Go(func() { newRefresher(updater, f.opts.TTL).run(ctx) })
+		lookUp := func() error { return updater.lookUpTitles(ctx, f.opts.TTL) }
+		refreshing.Go(func() { Poll(ctx, f.opts.Log, "cannot look up the items of pages", lookUp) })
 	}
 	refreshing.Wait()
 }
 
-// Once refetches the entries that are wanted or have expired by now.
+// Once fetches the entities and titles that are wanted or have expired by now.
 func (f *Farm) Once(ctx context.Context) error {
 	var failures []error
 	for _, updater := range f.Updaters {
 		if updater.Table != nil {
 			failures = append(failures, newRefresher(updater, f.opts.TTL).refreshDue(ctx))
+			failures = append(failures, updater.lookUpTitles(ctx, f.opts.TTL))
 		}
 	}
 	return errors.Join(failures...)

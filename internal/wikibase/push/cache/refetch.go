@@ -2,11 +2,9 @@ package cache
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
@@ -184,20 +182,19 @@ func (u *Updater) knownAfter(ctx context.Context, after string) ([]string, error
 		return nil, err
 	}
 	var ids []string
-	collect := func(db *sqlwiki.Database, table, column string) error {
-		query := fmt.Sprintf("SELECT %s FROM %s WHERE %[1]s > %[3]s GROUP BY %[1]s ORDER BY %[1]s LIMIT %[4]d",
-			column, db.Table(table), sqltext.Literal(after), wire.MaxFetch)
-		return db.Query(ctx, query, func(row sqlwiki.Row) { ids = append(ids, row.Text(0)) })
-	}
 	if u.Table != nil {
-		if err := collect(u.Table.DB, EntitiesTable, "we_entity"); err != nil {
+		cached, err := distinctAfter(ctx, u.Table.DB, EntitiesTable, "we_entity", after, wire.MaxFetch)
+		if err != nil {
 			return nil, err
 		}
+		ids = cached
 	}
 	for _, wiki := range u.Wikis {
-		if err := collect(wiki.DB, client.UsageTable, "eu_entity_id"); err != nil {
+		used, err := distinctAfter(ctx, wiki.DB, client.UsageTable, "eu_entity_id", after, wire.MaxFetch)
+		if err != nil {
 			return nil, err
 		}
+		ids = append(ids, used...)
 	}
 	return ids, nil
 }

@@ -61,31 +61,63 @@ func (r *refresher) run(ctx context.Context) {
 	Poll(ctx, r.updater.Log, "cannot refresh the entity cache", func() error { return r.refreshDue(ctx) })
 }
 
-// refreshDue goes once through the entries that are due.
+// expiry returns the time before which a check is too old. With no time to live, only the marks that
+// ask for a fetch are.
+func expiry(ttl time.Duration) string {
+	if ttl == 0 {
+		return sqlwiki.Timestamp(time.Unix(0, 0))
+	}
+	return sqlwiki.Timestamp(time.Now().Add(-ttl))
+}
+
+// refreshDue goes once through the entries that are due. Those that a wiki waits for do not queue
+// behind the expired ones, of which there may be millions.
 func (r *refresher) refreshDue(ctx context.Context) error {
 	maps.DeleteFunc(r.skipUntil, func(_ string, until time.Time) bool { return time.Now().After(until) })
-	checkedBefore := time.Unix(0, 0)
-	if r.ttl > 0 {
-		checkedBefore = time.Now().Add(-r.ttl)
-	}
+	before := expiry(r.ttl)
+	askedAt := time.Now()
 	var last entry
 	for {
-		if err := r.updater.Setup(ctx); err != nil {
+		next, err := r.refreshNext(ctx, before, last)
+		if err != nil || next == nil {
 			return err
 		}
-		due, err := r.updater.Table.due(ctx, sqlwiki.Timestamp(checkedBefore), last, wire.MaxFetch)
-		if err != nil {
-			r.updater.noticeMissingTable(err)
-			return err
+		last = *next
+		if last.checkedAt > doubted && time.Since(askedAt) > pollInterval {
+			if err := r.refreshAsked(ctx); err != nil {
+				return err
+			}
+			askedAt = time.Now()
 		}
-		if len(due) == 0 {
-			return nil
-		}
-		if err := r.refresh(ctx, due); err != nil {
-			return err
-		}
-		last = due[len(due)-1]
 	}
+}
+
+// refreshAsked goes once through the entries that are wanted or doubted.
+func (r *refresher) refreshAsked(ctx context.Context) error {
+	var last entry
+	for {
+		next, err := r.refreshNext(ctx, expiry(0), last)
+		if err != nil || next == nil {
+			return err
+		}
+		last = *next
+	}
+}
+
+// refreshNext refreshes a batch of the entries that were checked before a time. It returns the last, or nil at the end.
+func (r *refresher) refreshNext(ctx context.Context, before string, after entry) (*entry, error) {
+	if err := r.updater.Setup(ctx); err != nil {
+		return nil, err
+	}
+	due, err := r.updater.Table.due(ctx, before, after, wire.MaxFetch)
+	if err != nil {
+		r.updater.noticeMissingTable(err)
+		return nil, err
+	}
+	if len(due) == 0 {
+		return nil, nil
+	}
+	return &due[len(due)-1], r.refresh(ctx, due)
 }
 
 func (r *refresher) refresh(ctx context.Context, due []entry) error {
@@ -103,9 +135,13 @@ func (r *refresher) refresh(ctx context.Context, due []entry) error {
 	for _, id := range counts.Unreadable {
 		r.skipUntil[id] = time.Now().Add(unreadableDelay)
 	}
+	r.updater.warnOfUnreadable(counts)
+	return nil
+}
+
+func (u *Updater) warnOfUnreadable(counts Counts) {
 	if len(counts.Unreadable) > 0 {
-		r.updater.Log.Warn("the repo's database does not give these entities; set entity_data_url",
+		u.Log.Warn("the repo's database does not give these entities; set entity_data_url",
 			"entities", counts.Unreadable)
 	}
-	return nil
 }

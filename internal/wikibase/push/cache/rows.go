@@ -66,13 +66,16 @@ func (t Table) get(ctx context.Context, ids []string) (map[string]entry, error) 
 	for _, id := range ids {
 		entries[id] = entry{id: id}
 	}
-	query := fmt.Sprintf("SELECT %s FROM %s WHERE we_entity IN (%s)",
-		entryFields, t.DB.Table(EntitiesTable), sqltext.Literals(ids))
-	err := t.DB.Query(ctx, query, func(row sqlwiki.Row) {
+	err := t.DB.Query(ctx, t.selectEntries(ids), func(row sqlwiki.Row) {
 		e := readEntry(row)
 		entries[e.id] = e
 	})
 	return entries, err
+}
+
+func (t Table) selectEntries(ids []string) string {
+	return fmt.Sprintf("SELECT %s FROM %s WHERE we_entity IN (%s)",
+		entryFields, t.DB.Table(EntitiesTable), sqltext.Literals(ids))
 }
 
 // due returns the next entries that were last checked before a time, without their state.
@@ -105,18 +108,29 @@ func (t Table) put(ctx context.Context, entries []entry) (conflicts []string, _ 
 				conflicts = append(conflicts, e.id)
 			}
 		}
-		return t.replace(ctx, session, writable)
+		return t.writeWithSiteLinks(ctx, session, writable)
 	})
 	return conflicts, err
 }
 
-func (t Table) readSerials(ctx context.Context, session *sqlwiki.Session, entries []entry) (map[string]uint64, error) {
-	ids := make([]string, len(entries))
-	for i, e := range entries {
-		ids[i] = e.id
+// writeWithSiteLinks uses a transaction, so that a reader finds the two tables in agreement.
+func (t Table) writeWithSiteLinks(ctx context.Context, session *sqlwiki.Session, entries []entry) error {
+	if _, err := session.Exec(ctx, "BEGIN"); err != nil {
+		return err
 	}
+	if err := t.replace(ctx, session, entries); err != nil {
+		return err
+	}
+	if _, err := t.writeSiteLinks(ctx, session, entries); err != nil {
+		return err
+	}
+	_, err := session.Exec(ctx, "COMMIT")
+	return err
+}
+
+func (t Table) readSerials(ctx context.Context, session *sqlwiki.Session, entries []entry) (map[string]uint64, error) {
 	query := fmt.Sprintf("SELECT we_entity, we_serial FROM %s WHERE we_entity IN (%s)",
-		t.DB.Table(EntitiesTable), sqltext.Literals(ids))
+		t.DB.Table(EntitiesTable), sqltext.Literals(idsOf(entries)))
 	serials := map[string]uint64{}
 	err := session.Query(ctx, query, func(row sqlwiki.Row) { serials[row.Text(0)] = row.Uint(1) })
 	return serials, err
@@ -156,6 +170,16 @@ func (t Table) markChecked(ctx context.Context, entries []entry, now string) err
 	}
 	statement := fmt.Sprintf("UPDATE %s SET we_checked = '%s', we_change = 0 WHERE %s",
 		t.DB.Table(EntitiesTable), now, strings.Join(conditions, " OR "))
+	return t.withLock(ctx, func(session *sqlwiki.Session) error {
+		_, err := session.Exec(ctx, statement)
+		return err
+	})
+}
+
+// doubt makes the entries that meet a condition due, as a wiki does when a page is purged.
+func (t Table) doubt(ctx context.Context, condition string) error {
+	statement := fmt.Sprintf(`UPDATE %s SET we_checked = '%s', we_serial = we_serial + 1
+		WHERE we_checked > '%[2]s' AND %s`, t.DB.Table(EntitiesTable), doubted, condition)
 	return t.withLock(ctx, func(session *sqlwiki.Session) error {
 		_, err := session.Exec(ctx, statement)
 		return err

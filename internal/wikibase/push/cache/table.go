@@ -15,15 +15,17 @@ import (
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 )
 
-// The tables. docs/push.rst describes the first for those who read it.
+// The tables. docs/push.rst describes the first two for those who read them.
 const (
 	EntitiesTable = "wikisync_entities"
+	// SiteLinksTable leads from a site and a title to an item.
+	SiteLinksTable = "wikisync_sitelinks"
 	// NotesTable has the format's version, and how far each receiver has got.
 	NotesTable = "wikisync_receivers"
 )
 
 // Format is the version of the tables.
-const Format = 1
+const Format = 2
 
 const formatNote = "format"
 
@@ -40,6 +42,14 @@ const entitiesColumns = `
 	we_serial BIGINT UNSIGNED NOT NULL DEFAULT 0,
 	KEY (we_checked, we_entity)`
 
+const siteLinksColumns = `
+	ws_site VARBINARY(32) NOT NULL,
+	ws_title VARBINARY(310) NOT NULL,
+	ws_entity VARBINARY(64),
+	ws_checked BINARY(14) NOT NULL DEFAULT '` + never + `',
+	PRIMARY KEY (ws_site, ws_title),
+	KEY (ws_entity, ws_checked)`
+
 const notesColumns = `
 	wr_name VARBINARY(255) NOT NULL PRIMARY KEY,
 	wr_value BLOB NOT NULL`
@@ -49,13 +59,14 @@ type Table struct {
 	DB *sqlwiki.Database
 }
 
-// Setup creates the notes and, if asked, the entities' table. It must precede any other use.
+// Setup creates the notes and, if asked, creates or migrates the cache. It must precede any other use.
 func (t Table) Setup(ctx context.Context, withEntities bool) error {
 	format, err := t.Note(ctx, formatNote)
 	if err != nil && !sqlwiki.IsMissingTable(err) {
 		return err
 	}
-	if format != "" && format != strconv.Itoa(Format) {
+	isCurrent := format == strconv.Itoa(Format)
+	if format != "" && format != formatWithoutSiteLinks && !isCurrent {
 		return trouble.Errorf(trouble.SchemaUnknown,
 			"%s has format %q, and this release reads format %d; use the release that wrote it, or a later one",
 			t.DB.Table(NotesTable), format, Format)
@@ -63,15 +74,42 @@ func (t Table) Setup(ctx context.Context, withEntities bool) error {
 	if err := t.createIfMissing(ctx, NotesTable, notesColumns); err != nil {
 		return err
 	}
-	if withEntities {
-		if err := t.createIfMissing(ctx, EntitiesTable, entitiesColumns); err != nil {
+	if format == "" {
+		// Only a migration raises the format, since only it knows that the sitelinks are complete.
+		if err := t.SetNote(ctx, formatNote, formatWithoutSiteLinks); err != nil {
 			return err
 		}
 	}
-	if format != "" {
+	if !withEntities {
 		return nil
 	}
-	return t.SetNote(ctx, formatNote, strconv.Itoa(Format))
+	err = t.setUpCache(ctx, isCurrent)
+	if sqlwiki.IsDenied(err) {
+		return fmt.Errorf("%w; the cache needs CREATE, SELECT, INSERT, UPDATE and DELETE on %s and %s",
+			err, t.DB.Table(EntitiesTable), t.DB.Table(SiteLinksTable))
+	}
+	return err
+}
+
+func (t Table) setUpCache(ctx context.Context, isCurrent bool) error {
+	if err := t.createIfMissing(ctx, EntitiesTable, entitiesColumns); err != nil {
+		return err
+	}
+	linkColumns, err := t.DB.Columns(ctx, SiteLinksTable)
+	if err != nil {
+		return err
+	}
+	if isCurrent && linkColumns != nil {
+		return nil
+	}
+	// If the table of sitelinks was dropped, the cache is of the earlier format again.
+	if err := t.SetNote(ctx, formatNote, formatWithoutSiteLinks); err != nil {
+		return err
+	}
+	if err := t.createIfMissing(ctx, SiteLinksTable, siteLinksColumns); err != nil {
+		return err
+	}
+	return t.migrate(ctx)
 }
 
 // createIfMissing looks first, which lets an account without the right to create tables use those made for it.

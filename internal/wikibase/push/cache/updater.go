@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"maps"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -29,6 +30,8 @@ type Updater struct {
 	LanguageLinks bool
 	Log           *slog.Logger
 
+	// setupMu keeps a migration from being done several times at once.
+	setupMu    sync.Mutex
 	tableReady atomic.Bool
 }
 
@@ -37,6 +40,8 @@ func (u *Updater) Setup(ctx context.Context) error {
 	if u.Table == nil || u.tableReady.Load() {
 		return nil
 	}
+	u.setupMu.Lock()
+	defer u.setupMu.Unlock()
 	err := u.Table.Setup(ctx, true)
 	u.tableReady.Store(err == nil)
 	return err
@@ -116,8 +121,8 @@ func (u *Updater) store(
 		e := after[id]
 		old := before[id]
 		changed := e.differs(old.State)
-		if changed && e.checkedAt != never {
-			e.checkedAt = now
+		if changed {
+			e.noteChange(now)
 		}
 		if changed || e.checkedAt != old.checkedAt || e.changeID != old.changeID {
 			writes = append(writes, e)

@@ -23,7 +23,7 @@ const (
 // State is what an entity is at one moment. Its JSON is a public interface.
 type State struct {
 	Status string `json:"status"`
-	// Revision is 0 for a deleted entity, and may be for a redirect.
+	// Revision is 0 for a deleted entity, and for a redirect of which the repo will not tell it.
 	Revision uint64 `json:"revision,omitempty"`
 	Target   string `json:"target,omitempty"`
 	// Hash is that of the canonical JSON.
@@ -34,10 +34,13 @@ type State struct {
 	Patch json.RawMessage `json:"patch,omitempty"`
 }
 
-// Source gives the entities as they are now, with their Data. It leaves out those that it cannot
-// read, and fails only if it can read none for the time being.
+// Source gives a repo's entities as they are now.
 type Source interface {
+	// Latest returns entities with their Data. It leaves out those that it cannot read, and fails
+	// only if it can read none for the time being.
 	Latest(ctx context.Context, ids []string) (map[string]State, error)
+	// LinkedItems returns the ids of the items that link to any of a site's titles.
+	LinkedItems(ctx context.Context, site string, titles []string) ([]string, error)
 }
 
 // ReasonUnreachable is the condition when entities cannot be fetched.
@@ -115,10 +118,19 @@ func (s State) Whole(id string, known State) (State, error) {
 }
 
 // SiteLink returns the title that the entity links to on a site, or "".
-func (s State) SiteLink(site string) string {
+func (s State) SiteLink(site string) string { return s.SiteLinks()[site] }
+
+// SiteLinks returns the titles that the entity links to, by site.
+func (s State) SiteLinks() map[string]string {
 	var parts struct {
 		SiteLinks map[string]struct{ Title string }
 	}
 	_ = json.Unmarshal(s.Data, &parts) // PHP writes [] where there are none
-	return parts.SiteLinks[site].Title
+	titles := map[string]string{}
+	for site, link := range parts.SiteLinks {
+		if link.Title != "" {
+			titles[site] = link.Title
+		}
+	}
+	return titles
 }

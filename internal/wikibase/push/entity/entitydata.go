@@ -8,10 +8,12 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -21,6 +23,8 @@ import (
 
 const (
 	maxAnswer = 64 << 20
+	// maxPageHead is ample for the head of an HTML page.
+	maxPageHead = 1 << 20
 	// parallelFetches keeps wikisync a polite guest of the repo's web servers.
 	parallelFetches = 4
 )
@@ -33,6 +37,16 @@ type EntityData struct {
 	address string
 	// verified is set once the address is known to be right. Until then, a 404 need not mean a deletion.
 	verified atomic.Bool
+	// api is set once the special page itself has been read. It is empty if that names no API.
+	api atomic.Pointer[string]
+	// pause is the last wait that the repo has asked for.
+	pause atomic.Pointer[pause]
+}
+
+// pause is a time in which the repo gets no request, and the failure that asked for it.
+type pause struct {
+	until time.Time
+	err   error
 }
 
 // NewEntityData returns nil for an empty address.
@@ -67,8 +81,7 @@ func (d *EntityData) fetchAll(ctx context.Context, wanted []revisionKey) (map[re
 		fetching.Go(func() error {
 			version, err := d.fetch(ctx, key)
 			if err != nil {
-				return trouble.Errorf(ReasonUnreachable, "cannot get entities from %s: %w; check entity_data_url",
-					outbound.Origin(d.address), err)
+				return d.explain(err)
 			}
 			mu.Lock()
 			defer mu.Unlock()
@@ -82,9 +95,42 @@ func (d *EntityData) fetchAll(ctx context.Context, wanted []revisionKey) (map[re
 	return versions, err
 }
 
+func (d *EntityData) explain(err error) error {
+	remedy := "check entity_data_url"
+	if _, waits := errors.AsType[*outbound.Wait](err); waits {
+		remedy = "it is asked again after the wait that it has named"
+	}
+	return trouble.Errorf(ReasonUnreachable, "cannot get entities from %s: %w; %s",
+		outbound.Origin(d.address), err, remedy)
+}
+
+// request makes every request to the repo. The form may be nil. After a failure with Retry-After,
+// it fails with an [outbound.Wait] and asks nothing until that time has passed.
+func (d *EntityData) request(ctx context.Context, method, address string, form url.Values) (*http.Response, error) {
+	if last := d.pause.Load(); last != nil && time.Now().Before(last.until) {
+		return nil, &outbound.Wait{Err: last.err, For: time.Until(last.until)}
+	}
+	header := http.Header{}
+	if form != nil {
+		header.Set("Content-Type", "application/x-www-form-urlencoded")
+	}
+	response, err := outbound.Do(ctx, outbound.Following, method, address, header, []byte(form.Encode()))
+	if err != nil || outbound.Succeeded(response) {
+		return response, err
+	}
+	failure := errors.New(outbound.Describe(response.StatusCode, ""))
+	wait, waits := errors.AsType[*outbound.Wait](outbound.WithRetryAfter(failure, response))
+	if !waits {
+		return response, nil
+	}
+	_ = response.Body.Close()
+	d.pause.Store(&pause{until: time.Now().Add(wait.For), err: failure})
+	return nil, wait
+}
+
 // fetch returns the zero version for what the repo will not give.
 func (d *EntityData) fetch(ctx context.Context, key revisionKey) (Version, error) {
-	response, err := outbound.Do(ctx, outbound.Following, http.MethodGet, d.addressOf(key), nil, nil)
+	response, err := d.request(ctx, http.MethodGet, d.addressOf(key), nil)
 	if err != nil {
 		return Version{}, err
 	}
@@ -106,7 +152,12 @@ func (d *EntityData) fetch(ctx context.Context, key revisionKey) (Version, error
 	}
 	d.verified.Store(true)
 	trees := slices.Collect(maps.Values(answer.Entities))
-	return fetchedVersion(key, trees[0]), nil
+	title, _ := trees[0]["title"].(string)
+	version := fetchedVersion(key, trees[0])
+	if version.Status == Redirect && isLatest {
+		version.Revision, err = d.redirectRevision(ctx, key.entity, title)
+	}
+	return version, err
 }
 
 func (d *EntityData) addressOf(key revisionKey) string {
@@ -126,16 +177,27 @@ func (d *EntityData) verifyAddress(ctx context.Context) error {
 	if d.verified.Load() {
 		return nil
 	}
-	response, err := outbound.Do(ctx, outbound.Following, http.MethodGet, d.address, nil, nil)
+	_, err := d.readSpecialPage(ctx)
+	return err
+}
+
+// readSpecialPage reads the page once, and returns the address of the API that it names, or "".
+func (d *EntityData) readSpecialPage(ctx context.Context) (api string, _ error) {
+	if known := d.api.Load(); known != nil {
+		return *known, nil
+	}
+	response, err := d.request(ctx, http.MethodGet, d.address, nil)
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return errors.New(outbound.Describe(response.StatusCode, "") + " for the special page itself")
+		return "", errors.New(outbound.Describe(response.StatusCode, "") + " for the special page itself")
 	}
+	api = apiAddress(d.address, outbound.Read(response, maxPageHead))
+	d.api.Store(&api)
 	d.verified.Store(true)
-	return nil
+	return api, nil
 }
 
 // fetchedVersion reads the entity that was given for a key. It returns the zero version if that is of no use.

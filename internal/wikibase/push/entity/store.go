@@ -3,9 +3,11 @@ package entity
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/options"
@@ -61,7 +63,7 @@ func (s Store) Latest(ctx context.Context, ids []string) (map[string]State, erro
 		return nil, err
 	}
 	states := map[string]State{}
-	var redirects []string
+	redirects := map[string]uint64{}
 	for _, id := range ids {
 		if len(pages[id]) == 0 {
 			states[id] = State{Status: Deleted}
@@ -71,7 +73,7 @@ func (s Store) Latest(ctx context.Context, ids []string) (map[string]State, erro
 			if found {
 				states[id] = version.State
 			} else if page.Redirect {
-				redirects = append(redirects, id)
+				redirects[id] = page.Latest
 			}
 		}
 	}
@@ -79,9 +81,28 @@ func (s Store) Latest(ctx context.Context, ids []string) (map[string]State, erro
 		return states, nil
 	}
 	// Special:EntityData shows a redirect only when it is asked for no revision.
-	redirected, err := s.Fallback.Latest(ctx, redirects)
-	maps.Copy(states, redirected)
+	redirected, err := s.Fallback.Latest(ctx, slices.Sorted(maps.Keys(redirects)))
+	for id, state := range redirected {
+		if state.Status == Redirect {
+			state.Revision = cmp.Or(state.Revision, redirects[id])
+		}
+		states[id] = state
+	}
 	return states, err
+}
+
+// LinkedItems implements [Source].
+func (s Store) LinkedItems(ctx context.Context, site string, titles []string) ([]string, error) {
+	query := fmt.Sprintf("SELECT DISTINCT ips_item_id FROM %s WHERE ips_site_id = %s AND ips_site_page IN (%s)",
+		s.Repo.DB.Table(repo.SiteLinksTable), sqltext.Literal(site), sqltext.Literals(titles))
+	var ids []string
+	err := s.Repo.DB.Query(ctx, query, func(row sqlwiki.Row) { ids = append(ids, "Q"+row.Text(0)) })
+	isUnreadable := sqlwiki.IsMissingTable(err) || sqlwiki.IsDenied(err)
+	if isUnreadable && s.Fallback != nil {
+		return s.Fallback.LinkedItems(ctx, site, titles)
+	}
+	slices.Sort(ids)
+	return ids, err
 }
 
 // load leaves out the revisions that cannot be read, or are of another entity.

@@ -49,7 +49,7 @@ func (r *Receiver) warnNotTaken(request *http.Request, err error) {
 
 // servePush answers the request, unless it returns an error.
 func (r *Receiver) servePush(ctx context.Context, w http.ResponseWriter, request *http.Request) error {
-	sequence, body, err := wire.ReadSigned(w, request, r.settings.Secrets.Keys(), r.settings.MaxPushBytes)
+	signature, body, err := wire.ReadSigned(w, request, r.settings.Secrets.Keys(), r.settings.MaxPushBytes)
 	if err != nil {
 		return err
 	}
@@ -57,6 +57,7 @@ func (r *Receiver) servePush(ctx context.Context, w http.ResponseWriter, request
 	if err != nil {
 		return &wire.Refusal{Code: http.StatusBadRequest, Err: err}
 	}
+	sequence := signature.Sequence
 	if sequence == 0 { // the sender only tries the address and the secret
 		wire.Reply(w, http.StatusOK, wire.Answer{})
 		return nil

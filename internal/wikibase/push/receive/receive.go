@@ -105,7 +105,7 @@ func newSource(opts Options) (entity.Source, error) {
 	settings := opts.Settings
 	switch {
 	case settings.SenderURL != "":
-		return senderSource{address: string(settings.SenderURL), keys: settings.Secrets.Keys()}, nil
+		return newSenderSource(settings), nil
 	case settings.EntityDataURL != "":
 		return entity.NewEntityData(settings.EntityDataURL), nil
 	case settings.EntityCache == options.CacheOff:
@@ -169,10 +169,21 @@ func (r *Receiver) Serve(ctx context.Context, listener net.Listener) error {
 	background.Go(func() {
 		cache.Poll(ctx, r.log, "cannot fetch everything anew yet", func() error { return r.sweep(ctx) })
 	})
+	background.Go(func() { r.reportUsage(ctx) })
 	return httpserver.Serve(ctx, listener, r.Handler(ctx), httpserver.Options{
 		Log:            r.log,
 		RequestTimeout: pushTimeout,
 		// Nobody knows who sent a body until all of it is read.
 		RequestMemory: r.settings.MaxPushBytes,
 	})
+}
+
+// reportUsage keeps the sender subscribed to the entities that the wikis use, until ctx ends.
+func (r *Receiver) reportUsage(ctx context.Context) {
+	if r.settings.SenderURL == "" {
+		r.log.Info("without sender_url, the repo is not told which entities are used, and may not log their edits")
+		return
+	}
+	usage := newReporter(newSenderSource(r.settings), r.caches, r.log)
+	cache.Poll(ctx, r.log, "the repo may not log the edits of used entities", func() error { return usage.round(ctx) })
 }

@@ -81,6 +81,10 @@ func (b *bench) Latest(ctx context.Context, ids []string) (map[string]entity.Sta
 	return states, err
 }
 
+func (b *bench) LinkedItems(ctx context.Context, site string, titles []string) ([]string, error) {
+	return b.store.LinkedItems(ctx, site, titles)
+}
+
 func (b *bench) takeFetched() (ids []string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -406,8 +410,8 @@ func TestTablesOfFormat1(t *testing.T) {
 	b.push(wire.Event{ID: 39, Entity: "Q13", State: &entity.State{Status: entity.Deleted}})
 	assert.Equal(t, []string{"Q13 redirect Q14"}, pushtest.Cached(b.en.Wiki))
 
-	b.en.Exec("UPDATE {wikisync_receivers} SET wr_value = '2' WHERE wr_name = 'format'")
-	assert.ErrorContains(t, b.Setup(t.Context()), `has format "2", and this release reads format 1`)
+	b.en.Exec("UPDATE {wikisync_receivers} SET wr_value = '3' WHERE wr_name = 'format'")
+	assert.ErrorContains(t, b.Setup(t.Context()), `has format "3", and this release reads format 2`)
 }
 
 func TestNewSaysWhatIsMissing(t *testing.T) {

@@ -5,10 +5,12 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/outbound"
 	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
@@ -22,23 +24,60 @@ type senderSource struct {
 	keys    []string
 }
 
-// Latest takes at most [wire.MaxFetch] ids.
-func (s senderSource) Latest(ctx context.Context, ids []string) (map[string]entity.State, error) {
-	states, err := s.fetch(ctx, ids)
-	if err != nil {
-		return nil, trouble.Errorf(entity.ReasonUnreachable,
-			"cannot fetch entities from %s: %w; check sender_url in [receive]",
-			outbound.Origin(s.address), err)
-	}
-	return states, nil
+func newSenderSource(settings options.Receive) senderSource {
+	return senderSource{address: string(settings.SenderURL), keys: settings.Secrets.Keys()}
 }
 
-func (s senderSource) fetch(ctx context.Context, ids []string) (map[string]entity.State, error) {
-	body := wire.Marshal(wire.Fetch{IDs: ids})
+// Latest takes at most [wire.MaxFetch] ids.
+func (s senderSource) Latest(ctx context.Context, ids []string) (map[string]entity.State, error) {
+	answer, err := s.ask(ctx, wire.Fetch{IDs: ids})
+	if err != nil {
+		return nil, s.explain("fetch entities from", err)
+	}
+	for id, state := range answer.Entities {
+		verified, err := state.Whole(id, entity.State{})
+		if err != nil {
+			return nil, s.explain("fetch entities from", err)
+		}
+		answer.Entities[id] = verified
+	}
+	return answer.Entities, nil
+}
+
+// LinkedItems takes at most [wire.MaxFetch] titles.
+func (s senderSource) LinkedItems(ctx context.Context, site string, titles []string) ([]string, error) {
+	answer, err := s.ask(ctx, wire.Fetch{Site: site, Titles: titles})
+	if err != nil {
+		return nil, s.explain("look up titles at", err)
+	}
+	return slices.DeleteFunc(answer.Items, func(id string) bool { return !entity.ValidID(id) }), nil
+}
+
+// subscribe has the sender subscribe to the entities that are used.
+func (s senderSource) subscribe(ctx context.Context, usage wire.Usage) (wire.Subscribed, error) {
+	answer, err := s.ask(ctx, wire.Fetch{Usage: &usage})
+	if err == nil && answer.Subscribed == nil {
+		err = errForeignAnswer
+	}
+	if err != nil {
+		return wire.Subscribed{}, s.explain("report the used entities to", err)
+	}
+	return *answer.Subscribed, nil
+}
+
+var errForeignAnswer = errors.New("its answer is cut short, or not wikisync's")
+
+func (s senderSource) explain(task string, err error) error {
+	return trouble.Errorf(entity.ReasonUnreachable, "cannot %s %s: %w; check sender_url in [receive]",
+		task, outbound.Origin(s.address), err)
+}
+
+func (s senderSource) ask(ctx context.Context, request wire.Fetch) (wire.Fetched, error) {
+	body := wire.Marshal(request)
 	header := wire.Sign(s.keys, time.Now(), 0, body)
 	response, err := outbound.Do(ctx, outbound.Direct, http.MethodPost, s.address+wire.FetchPath, header, body)
 	if err != nil {
-		return nil, err
+		return wire.Fetched{}, err
 	}
 	defer response.Body.Close()
 	var answer struct {
@@ -46,18 +85,14 @@ func (s senderSource) fetch(ctx context.Context, ids []string) (map[string]entit
 		wire.Answer
 	}
 	parseErr := json.Unmarshal(outbound.Read(response, maxFetched), &answer)
-	if response.StatusCode != http.StatusOK {
-		return nil, errors.New(outbound.Describe(response.StatusCode, answer.Error))
+	switch {
+	case response.StatusCode == http.StatusBadRequest && len(request.IDs) == 0:
+		return wire.Fetched{}, errors.New("it only gives entities by id; upgrade the sender")
+	case response.StatusCode != http.StatusOK:
+		err := errors.New(outbound.Describe(response.StatusCode, answer.Error))
+		return wire.Fetched{}, outbound.WithRetryAfter(err, response)
+	case parseErr != nil || answer.Entities == nil:
+		return wire.Fetched{}, errForeignAnswer
 	}
-	if parseErr != nil || answer.Entities == nil {
-		return nil, errors.New("its answer is cut short, or not wikisync's")
-	}
-	for id, state := range answer.Entities {
-		verified, err := state.Whole(id, entity.State{})
-		if err != nil {
-			return nil, err
-		}
-		answer.Entities[id] = verified
-	}
-	return answer.Entities, nil
+	return answer.Fetched, nil
 }

@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/outbound"
 	"github.com/wikisync/wikisync/internal/web/access"
 )
 
@@ -39,6 +41,9 @@ func ReplyError(w http.ResponseWriter, r *http.Request, err error) {
 		explanation := access.Explain(r.Context(), err)
 		refusal = &Refusal{Code: http.StatusServiceUnavailable, Err: errors.New(explanation)}
 	}
+	if wait, ok := errors.AsType[*outbound.Wait](err); ok && wait.For > 0 {
+		w.Header().Set("Retry-After", fmt.Sprintf("%.0f", math.Ceil(wait.For.Seconds())))
+	}
 	if refusal.Code == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", SignatureHeader)
 	}
@@ -48,24 +53,24 @@ func ReplyError(w http.ResponseWriter, r *http.Request, err error) {
 // ReadSigned returns the body of a request that is signed with one of the keys and no longer than limit.
 func ReadSigned(
 	w http.ResponseWriter, r *http.Request, keys []string, limit int64,
-) (sequence uint64, body []byte, _ error) {
+) (_ Signature, body []byte, _ error) {
 	tooLarge := Refuse(http.StatusRequestEntityTooLarge, "the body has more than %d bytes; send less at a time", limit)
 	if r.ContentLength > limit {
-		return 0, nil, tooLarge
+		return Signature{}, nil, tooLarge
 	}
 	signature, err := ReadSignature(r.Header, time.Now())
 	if err != nil {
-		return 0, nil, &Refusal{Code: http.StatusUnauthorized, Err: err}
+		return Signature{}, nil, &Refusal{Code: http.StatusUnauthorized, Err: err}
 	}
 	body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
-		return 0, nil, tooLarge
+		return Signature{}, nil, tooLarge
 	}
 	if err != nil {
-		return 0, nil, Refuse(http.StatusBadRequest, "the body was cut short")
+		return Signature{}, nil, Refuse(http.StatusBadRequest, "the body was cut short")
 	}
 	if err := signature.Verify(keys, body); err != nil {
-		return 0, nil, &Refusal{Code: http.StatusUnauthorized, Err: err}
+		return Signature{}, nil, &Refusal{Code: http.StatusUnauthorized, Err: err}
 	}
-	return signature.Sequence, body, nil
+	return signature, body, nil
 }

@@ -95,14 +95,21 @@ var ErrSignature = errors.New("the signature is wrong; give both sides the same 
 
 // Verify succeeds if the request was signed with any of the keys.
 func (s Signature) Verify(keys []string, body []byte) error {
-	bodyHash := entity.Hash(body)
+	if !s.Fits(keys, entity.Hash(body)) {
+		return ErrSignature
+	}
+	return nil
+}
+
+// Fits reports whether a body with that SHA-256 was signed with any of the keys.
+func (s Signature) Fits(keys []string, bodyHash string) bool {
 	for _, key := range keys {
 		expected := []byte(mac(key, s.timestamp, s.Sequence, bodyHash))
 		for _, given := range s.macs {
 			if hmac.Equal([]byte(strings.ToLower(given)), expected) {
-				return nil
+				return true
 			}
 		}
 	}
-	return ErrSignature
+	return false
 }

@@ -7,8 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-
-	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 )
 
 // Version changes when a receiver could misread a body.
@@ -89,20 +87,4 @@ type Answer struct {
 	// Sequence is that of the last push taken, and Hash the SHA-256 of its body.
 	Sequence uint64 `json:"sequence,omitempty"`
 	Hash     string `json:"hash,omitempty"`
-}
-
-// FetchPath is where a receiver asks its sender for entities, at most MaxFetch at a time.
-const (
-	FetchPath = "/entities"
-	MaxFetch  = 50
-)
-
-// Fetch is such a request. It is signed like a push, with the sequence number 0.
-type Fetch struct {
-	IDs []string `json:"ids"`
-}
-
-// Fetched is the answer. It lacks the entities that the sender cannot read.
-type Fetched struct {
-	Entities map[string]entity.State `json:"entities"`
 }
