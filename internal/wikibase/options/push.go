@@ -21,6 +21,8 @@ type Repo struct {
 	Name string
 	// EntityDataURL, if set, is its Special:EntityData, for what its database does not hold.
 	EntityDataURL string
+	// UserAgent names wikisync and its operator to the repo's web servers.
+	UserAgent string
 }
 
 // Push says who gets changes over HTTP.

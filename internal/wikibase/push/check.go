@@ -58,7 +58,7 @@ func (s *Sender) Check(ctx context.Context) []CheckResult {
 func (s *Sender) checkSubscriber(ctx context.Context, sub options.Subscriber) CheckResult {
 	var err error
 	if sub.User != "" {
-		err = purge.New(sub, s.wikis[sub.Name]).Check(ctx)
+		err = purge.New(sub, s.wikis[sub.Name], s.UserAgent).Check(ctx)
 	} else {
 		err = s.checkReceiver(ctx, sub)
 	}

@@ -23,7 +23,9 @@ import (
 const botPassword = "0123456789abcdefghijklmnopqrstuv"
 
 // switchedSettings log who purges what, and let files in a folder switch on lag, a rate limit, and
-// a stand-in for Wikibase's list of usages, which gives one page at a time.
+// a stand-in for Wikibase's list of usages, which gives one row at a time. It answers as Wikibase 1.39
+// does on that MediaWiki, and as 1.43 does on the other. Its prefix and the place of its pages differ,
+// and as a generator the earlier one also writes its own list, which conflicts with the query's.
 const switchedSettings = `
 $wgMainCacheType = CACHE_DB;
 $wgHooks['ArticlePurge'][] = static function ( $page ) use ( $switches ) {
@@ -36,14 +38,26 @@ $wgHooks['ApiMaxLagInfo'][] = static function ( &$info ) use ( $switches ) {
 if ( file_exists( "$switches/limit" ) ) { $wgRateLimits['purge']['user'] = [ version_compare( MW_VERSION, '1.43', '<' ) ? 1 : 0, 3600 ]; }
 if ( file_exists( "$switches/usage" ) ) {
 	$wgAPIListModules['wblistentityusage'] = [ 'class' => 'ApiQueryGeneratorBase', 'factory' => static function ( $query, $name ) {
-		return new class( $query, $name, 'wbleu' ) extends ApiQueryGeneratorBase {
-			public function execute() {}
+		return new class( $query, $name, version_compare( MW_VERSION, '1.41', '<' ) ? 'wbeu' : 'wbleu' ) extends ApiQueryGeneratorBase {
+			public function execute() { $this->executeGenerator( null ); }
 			public function executeGenerator( $pages ) {
 				$p = $this->extractRequestParams();
-				$ids = $this->getDB()->selectFieldValues( 'wbc_entity_usage', 'eu_page_id',
-					[ 'eu_entity_id' => $p['entities'], 'eu_page_id >= ' . (int)$p['continue'] ], __METHOD__, [ 'ORDER BY' => 'eu_page_id' ] );
-				$pages->populateFromPageIDs( array_slice( $ids, 0, 1 ) );
-				if ( count( $ids ) > 1 ) { $this->setContinueEnumParameter( 'continue', $ids[1] ); }
+				$rows = iterator_to_array( $this->getDB()->select( 'wbc_entity_usage', '*',
+					[ 'eu_entity_id' => $p['entities'], 'eu_page_id >= ' . (int)$p['continue'] ], __METHOD__, [ 'ORDER BY' => 'eu_page_id' ] ), false );
+				if ( isset( $rows[1] ) ) { $this->setContinueEnumParameter( 'continue', "{$rows[1]->eu_page_id}|{$rows[1]->eu_entity_id}|{$rows[1]->eu_aspect}" ); }
+				if ( !$rows ) { return; }
+				$id = (int)$rows[0]->eu_page_id;
+				$page = [];
+				self::addTitleInfo( $page, MediaWiki\MediaWikiServices::getInstance()->getTitleFactory()->newFromID( $id ) );
+				$page['pageid'] = $id;
+				$usage = [ $rows[0]->eu_entity_id => [ 'aspects' => [ $rows[0]->eu_aspect ] ] ];
+				if ( $pages ) { $pages->populateFromPageIDs( [ $id ] ); }
+				if ( $this->getModulePrefix() === 'wbeu' ) {
+					$this->getResult()->addValue( [ 'query', 'pages' ], $id, $page );
+					$this->addPageSubItems( $id, $usage );
+				} elseif ( !$pages ) {
+					$this->getResult()->addValue( [ 'query', 'entityusage' ], null, $page + [ 'wblistentityusage' => $usage ] );
+				}
 			}
 			public function getAllowedParams() {
 				return [ 'entities' => [ ApiBase::PARAM_ISMULTI => true, ApiBase::PARAM_REQUIRED => true ], 'limit' => null, 'continue' => null ];
@@ -126,6 +140,7 @@ func testMediaWikiTakesTheLoginAndThePurges(t *testing.T, o testenv.MediaWikiOpt
 	assert.Contains(t, s.awaitCondition("enwiki", trouble.BadConfiguration).Message, "set wiki in [subscriber.enwiki]")
 	turn("usage", true)
 	s.awaitPosition("enwiki", last)
+	assert.NoError(t, s.sender().Check(t.Context())[0].Err)
 	assert.Equal(t, []string{"Admin:Mühle", "Admin:Label", "Admin:Talk:All", "Admin:Statement"}, purged())
 
 	require.NoError(t, s.sender().Steer(t.Context(), "enwiki", fsm.Resync))

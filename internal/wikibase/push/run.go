@@ -34,7 +34,7 @@ func (s *Sender) spec(sub *subscriber) actors.Spec {
 		NewWorker: func() actors.Worker {
 			w := &worker{sender: s, subscriber: sub}
 			if sub.User != "" {
-				w.api = purge.New(sub.Subscriber, s.wikis[sub.Name])
+				w.api = purge.New(sub.Subscriber, s.wikis[sub.Name], s.UserAgent)
 			}
 			return w
 		},

@@ -45,6 +45,8 @@ type Options struct {
 	Repo string
 	// MaxBackoff is the longest wait after a failure, unless the subscriber asks for more.
 	MaxBackoff time.Duration
+	// UserAgent names wikisync and its operator to the web servers of wikis.
+	UserAgent string
 
 	Farm       options.Farm
 	Pool       *sqlwiki.Pool
@@ -95,7 +97,7 @@ type Sender struct {
 // New reads the subscribers' records, and no database. The sender must be closed.
 func New(opts Options) *Sender {
 	settings := opts.Settings
-	repoSettings := options.Repo{Name: opts.Repo, EntityDataURL: settings.EntityDataURL}
+	repoSettings := options.Repo{Name: opts.Repo, EntityDataURL: settings.EntityDataURL, UserAgent: opts.UserAgent}
 	entities, settingsErr := entity.NewStore(repoSettings, opts.Farm, opts.Pool)
 	s := &Sender{
 		Options:   opts,

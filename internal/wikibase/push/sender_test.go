@@ -95,7 +95,7 @@ func TestTextsInAnExternalStore(t *testing.T) {
 	defer special.Close()
 	require.NoError(t, s.configure("[push]\nentity_data_url = "+special.URL, with.section("with")).Once(t.Context()))
 	assert.Equal(t, `{"id":"Q1"}`, string(with.events()[0].State.Data))
-	assert.Equal(t, entity.State{Status: entity.Redirect, Target: "Q1"}, *with.events()[1].State)
+	assert.Equal(t, entity.State{Status: entity.Redirect, Revision: 2, Target: "Q1"}, *with.events()[1].State)
 }
 
 func TestALateCommitIsPushed(t *testing.T) {

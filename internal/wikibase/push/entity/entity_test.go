@@ -129,13 +129,13 @@ func TestEntityData(t *testing.T) {
 		}
 	}))
 	defer server.Close()
-	source := NewEntityData(server.URL + "/wiki/Special:EntityData")
+	source := NewEntityData(server.URL+"/wiki/Special:EntityData", "")
 	states, err := source.Latest(t.Context(), []string{"Q3", "Q1", "Q2"})
 	require.NoError(t, err)
 	assert.Equal(t, map[string]State{"Q1": version(t, 57, `"x":1`).State, "Q2": {Status: Redirect, Target: "Q1"}, "Q3": {Status: Deleted}}, states)
 
 	_, err = source.Latest(t.Context(), []string{"Q5"})
 	assert.Equal(t, ReasonUnreachable, trouble.Reason(err))
-	_, err = NewEntityData(server.URL+"/mistyped").Latest(t.Context(), []string{"Q1"})
+	_, err = NewEntityData(server.URL+"/mistyped", "").Latest(t.Context(), []string{"Q1"})
 	assert.ErrorContains(t, err, "check entity_data_url", "a wrong address must not pass for deletions")
 }

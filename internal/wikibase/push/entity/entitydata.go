@@ -34,7 +34,8 @@ var pageFields = []string{"pageid", "ns", "title", "lastrevid", "modified"}
 
 // EntityData is a [Source] that asks a repo's Special:EntityData. It is safe for concurrent use.
 type EntityData struct {
-	address string
+	address   string
+	userAgent string
 	// verified is set once the address is known to be right. Until then, a 404 need not mean a deletion.
 	verified atomic.Bool
 	// api is set once the special page itself has been read. It is empty if that names no API.
@@ -49,12 +50,12 @@ type pause struct {
 	err   error
 }
 
-// NewEntityData returns nil for an empty address.
-func NewEntityData(address string) *EntityData {
+// NewEntityData returns nil for an empty address. The User-Agent should name the operator.
+func NewEntityData(address, userAgent string) *EntityData {
 	if address == "" {
 		return nil
 	}
-	return &EntityData{address: address}
+	return &EntityData{address: address, userAgent: userAgent}
 }
 
 // Latest implements [Source].
@@ -111,6 +112,9 @@ func (d *EntityData) request(ctx context.Context, method, address string, form u
 		return nil, &outbound.Wait{Err: last.err, For: time.Until(last.until)}
 	}
 	header := http.Header{}
+	if d.userAgent != "" {
+		header.Set("User-Agent", d.userAgent)
+	}
 	if form != nil {
 		header.Set("Content-Type", "application/x-www-form-urlencoded")
 	}

@@ -28,7 +28,7 @@ func NewStore(settings options.Repo, farm options.Farm, pool *sqlwiki.Pool) (Sto
 	tables, err := farm.Tables(settings.Name)
 	store := Store{
 		Repo:     &repo.Repo{DB: pool.Database(tables)},
-		Fallback: NewEntityData(settings.EntityDataURL),
+		Fallback: NewEntityData(settings.EntityDataURL, settings.UserAgent),
 	}
 	return store, err
 }

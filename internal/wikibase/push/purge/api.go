@@ -3,13 +3,17 @@
 package purge
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
+	"maps"
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/outbound"
@@ -37,18 +41,19 @@ const (
 type API struct {
 	settings options.Subscriber
 	// database is nil if the pages must be looked up through the API too.
-	database *client.Wiki
-	http     *http.Client
-	loggedIn bool
+	database  *client.Wiki
+	http      *http.Client
+	userAgent string
+	loggedIn  bool
 	// usagePrefix begins the parameters of the usage list. It differs between releases.
 	usagePrefix string
 }
 
 // New does no I/O. The database may be nil.
-func New(settings options.Subscriber, database *client.Wiki) *API {
+func New(settings options.Subscriber, database *client.Wiki, userAgent string) *API {
 	session := *outbound.Direct
 	session.Jar, _ = cookiejar.New(nil) // it cannot fail
-	return &API{settings: settings, database: database, http: &session}
+	return &API{settings: settings, database: database, http: &session, userAgent: userAgent}
 }
 
 // answer is the parts of the API's answers that matter.
@@ -61,11 +66,32 @@ type answer struct {
 	}
 	ParamInfo struct{ Modules []struct{ Prefix string } }
 	Query     struct {
-		Tokens     struct{ LoginToken string }
-		Pages      []struct{ PageID uint32 }
-		Namespaces map[string]struct{ ID int }
+		Tokens struct{ LoginToken string }
+		// The list of usages fills Pages up to Wikibase 1.40, and EntityUsage from then on.
+		Pages       pageList
+		EntityUsage pageList
+		Namespaces  map[string]struct{ ID int }
 	}
 	Purge []purgeResult
+}
+
+type listedPage struct{ PageID uint32 }
+
+// pageList is an array of pages or, from the list of usages up to 1.40, an object keyed by their ids.
+type pageList []listedPage
+
+func (l *pageList) UnmarshalJSON(text []byte) error {
+	if !bytes.HasPrefix(text, []byte("{")) {
+		return json.Unmarshal(text, (*[]listedPage)(l))
+	}
+	var byID map[uint32]listedPage
+	if err := json.Unmarshal(text, &byID); err != nil {
+		return err
+	}
+	for _, id := range slices.Sorted(maps.Keys(byID)) {
+		*l = append(*l, listedPage{PageID: id})
+	}
+	return nil
 }
 
 type apiError struct{ Code, Info string }
@@ -82,10 +108,28 @@ func (a *API) Check(ctx context.Context) error {
 		return err
 	}
 	if a.database == nil {
-		return a.findUsagePrefix(ctx)
+		return a.checkUsageList(ctx)
 	}
 	_, err := a.database.UsedAspects(ctx, "Q1")
 	return err
+}
+
+func (a *API) checkUsageList(ctx context.Context) error {
+	if err := a.findUsagePrefix(ctx); err != nil {
+		return err
+	}
+	_, err := a.call(ctx, a.usageQuery([]string{"Q1"}))
+	return err
+}
+
+// usageQuery asks for the pages that use entities. As a generator, the module fails up to Wikibase 1.40.
+func (a *API) usageQuery(entities []string) url.Values {
+	return url.Values{
+		"action":                   {"query"},
+		"list":                     {usageModule},
+		a.usagePrefix + "entities": {strings.Join(entities, "|")},
+		a.usagePrefix + "limit":    {"max"},
+	}
 }
 
 // findUsagePrefix asks the wiki for usagePrefix, unless it is known.
@@ -101,7 +145,7 @@ func (a *API) findUsagePrefix(ctx context.Context) error {
 		return trouble.Errorf(trouble.BadConfiguration, "its API has no list %s to say which pages use an entity; "+
 			"set wiki in [subscriber.%s], to look them up in its database", usageModule, a.settings.Name)
 	}
-	a.usagePrefix = "g" + result.ParamInfo.Modules[0].Prefix // as a generator
+	a.usagePrefix = result.ParamInfo.Modules[0].Prefix
 	return nil
 }
 
@@ -157,6 +201,9 @@ func (a *API) post(ctx context.Context, parameters url.Values) (answer, error) {
 	parameters.Set("formatversion", "2")
 	parameters.Set("maxlag", strconv.Itoa(a.settings.MaxLag))
 	header := http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
+	if a.userAgent != "" {
+		header.Set("User-Agent", a.userAgent)
+	}
 	body := []byte(parameters.Encode())
 	response, err := outbound.Do(ctx, a.http, http.MethodPost, string(a.settings.URL), header, body)
 	if err != nil {

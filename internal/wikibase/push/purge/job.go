@@ -31,11 +31,11 @@ type Job struct {
 	// changes are yet to be looked up in the database, the first one from afterPage on.
 	changes   []*change.Change
 	afterPage uint32
-	// generators are queries of the API whose pages need a purge.
-	generators []url.Values
-	// entities are yet to get generators for the pages that use them.
+	// queries are requests to the API that list pages which need a purge.
+	queries []url.Values
+	// entities are yet to get queries for the pages that use them.
 	entities []string
-	// everything says that each namespace is yet to get a generator.
+	// everything says that each namespace is yet to get a query.
 	everything bool
 }
 
@@ -72,14 +72,14 @@ func (j *Job) Step(ctx context.Context) (done bool, err error) {
 		err = j.purge(ctx, "pageids", &j.pageIDs)
 	case len(j.changes) > 0:
 		err = j.askDatabase(ctx)
-	case len(j.generators) > 0:
-		err = j.askGenerator(ctx)
+	case len(j.queries) > 0:
+		err = j.askAPI(ctx)
 	case len(j.entities) > 0:
 		err = j.planUsage(ctx)
 	case j.everything:
 		err = j.planEverything(ctx)
 	}
-	left := len(j.titles) + len(j.pageIDs) + len(j.changes) + len(j.generators) + len(j.entities)
+	left := len(j.titles) + len(j.pageIDs) + len(j.changes) + len(j.queries) + len(j.entities)
 	return left == 0 && !j.everything, err
 }
 
@@ -145,22 +145,21 @@ func (j *Job) askDatabase(ctx context.Context) error {
 	return nil
 }
 
-// askGenerator reads the next pages of the first generator, and notes in it where to continue.
-func (j *Job) askGenerator(ctx context.Context) error {
-	parameters := j.generators[0]
-	parameters.Set("action", "query")
+// askAPI reads the next pages of the first query, and notes in it where to continue.
+func (j *Job) askAPI(ctx context.Context) error {
+	parameters := j.queries[0]
 	result, err := j.api.call(ctx, parameters)
 	if err != nil {
 		return err
 	}
-	for _, page := range result.Query.Pages {
+	for _, page := range slices.Concat(result.Query.Pages, result.Query.EntityUsage) {
 		j.pageIDs = append(j.pageIDs, fmt.Sprint(page.PageID))
 	}
 	for key, value := range result.Continue {
 		parameters.Set(key, fmt.Sprint(value))
 	}
 	if len(result.Continue) == 0 {
-		j.generators = j.generators[1:]
+		j.queries = j.queries[1:]
 	}
 	return nil
 }
@@ -169,13 +168,8 @@ func (j *Job) planUsage(ctx context.Context) error {
 	if err := j.api.findUsagePrefix(ctx); err != nil {
 		return err
 	}
-	prefix := j.api.usagePrefix
 	for chunk := range slices.Chunk(j.entities, queryBatch) {
-		j.generators = append(j.generators, url.Values{
-			"generator":         {usageModule},
-			prefix + "entities": {strings.Join(chunk, "|")},
-			prefix + "limit":    {"max"},
-		})
+		j.queries = append(j.queries, j.api.usageQuery(chunk))
 	}
 	j.entities = nil
 	return nil
@@ -190,7 +184,8 @@ func (j *Job) planEverything(ctx context.Context) error {
 		if namespace.ID < 0 {
 			continue // Special and Media have no pages
 		}
-		j.generators = append(j.generators, url.Values{
+		j.queries = append(j.queries, url.Values{
+			"action":       {"query"},
 			"generator":    {"allpages"},
 			"gapnamespace": {strconv.Itoa(namespace.ID)},
 			"gaplimit":     {"max"},

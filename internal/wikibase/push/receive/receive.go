@@ -107,7 +107,7 @@ func newSource(opts Options) (entity.Source, error) {
 	case settings.SenderURL != "":
 		return newSenderSource(settings), nil
 	case settings.EntityDataURL != "":
-		return entity.NewEntityData(settings.EntityDataURL), nil
+		return entity.NewEntityData(settings.EntityDataURL, opts.Repo.UserAgent), nil
 	case settings.EntityCache == options.CacheOff:
 		return nil, nil
 	case opts.Repo.Name == "":

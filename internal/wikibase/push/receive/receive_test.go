@@ -35,7 +35,7 @@ func TestMain(m *testing.M) { os.Exit(testenv.MainOnEachFlavor(m)) }
 // bench is a receiver for enwiki that fetches from the repo's database, and a test that plays the sender.
 type bench struct {
 	*Receiver
-	t        *testing.T
+	t        testing.TB
 	repo     *pushtest.Repo
 	en, de   wikibasetest.Client
 	store    entity.Store
@@ -46,8 +46,10 @@ type bench struct {
 	meanwhile func() error
 }
 
-func newBench(t *testing.T, keys string) *bench {
-	t.Parallel()
+func newBench(t testing.TB, keys string) *bench {
+	if t, ok := t.(*testing.T); ok {
+		t.Parallel()
+	}
 	server := testenv.Shared(t)
 	b := &bench{t: t, repo: pushtest.NewRepo(t, server), en: pushtest.NewClient(t, server, "enwiki"), de: pushtest.NewClient(t, server, "dewiki")}
 	if !strings.Contains(keys, "wikis") {
