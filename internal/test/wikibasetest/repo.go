@@ -26,7 +26,7 @@ type Repo struct{ Wiki }
 // NewRepo creates the repo "repowiki" in a new database.
 func NewRepo(t testing.TB, server *testenv.SQLServer) Repo {
 	t.Helper()
-	tables := changeTables + pageTables + textTables + jobTable
+	tables := changeTables + pageTables + textTables + jobTable + deletionTables + actorTable
 	return Repo{Wiki: open(t, server, "repowiki", server.NewDatabase(t), "", tables)}
 }
 
@@ -177,7 +177,29 @@ func (r Repo) Store(entity string, id uint64, text string) (revision, parent uin
 func (r Repo) Save(e Edit, text string) uint64 {
 	r.t.Helper()
 	e.Revision, e.Parent = r.Store(e.Entity, 0, text)
+	e.At = cmp.Or(e.At, time.Now())
+	r.Exec("UPDATE {revision} SET rev_timestamp = ?, rev_actor = ? WHERE rev_id = ?",
+		sqlwiki.Timestamp(e.At), r.actor(cmp.Or(e.User, "Ada")), e.Revision)
 	return r.Add(e)
+}
+
+func (r Repo) actor(name string) uint64 {
+	r.t.Helper()
+	return r.Exec(`INSERT INTO {actor} (actor_name) VALUES (?)
+		ON DUPLICATE KEY UPDATE actor_id = LAST_INSERT_ID(actor_id)`, name)
+}
+
+// Hide does what MediaWiki does when an administrator hides parts of a revision.
+func (r Repo) Hide(revision uint64, hidden change.Hidden) {
+	r.t.Helper()
+	log := "delete"
+	if hidden&change.Suppressed != 0 {
+		log = "suppress"
+	}
+	r.Exec("UPDATE {revision} SET rev_deleted = ? WHERE rev_id = ?", hidden, revision)
+	r.Exec(`INSERT INTO {logging} SELECT NULL, ?, 'revision', ?, page_namespace, page_title
+		FROM {page} JOIN {revision} ON rev_page = page_id WHERE rev_id = ?`,
+		log, sqlwiki.Timestamp(time.Now()), revision)
 }
 
 // Seen returns a client's chd_seen, or 0 if there is none yet.

@@ -51,7 +51,9 @@ CREATE TABLE {revision} (
 	rev_actor BIGINT UNSIGNED NOT NULL DEFAULT 0,
 	rev_minor_edit TINYINT NOT NULL DEFAULT 0,
 	rev_timestamp BINARY(14) NOT NULL DEFAULT '20200101000000',
+	rev_deleted TINYINT UNSIGNED NOT NULL DEFAULT 0,
 	rev_len INT UNSIGNED,
+	KEY (rev_timestamp),
 	KEY (rev_page, rev_actor, rev_timestamp)
 );
 CREATE TABLE {slots} (
@@ -103,12 +105,34 @@ CREATE TABLE {wbc_entity_usage} (
 	KEY (eu_page_id, eu_entity_id)
 );`
 
-const logTables = `
+const deletionTables = `
+CREATE TABLE {archive} (
+	ar_rev_id INT UNSIGNED PRIMARY KEY,
+	ar_namespace INT NOT NULL,
+	ar_title VARBINARY(255) NOT NULL,
+	ar_page_id INT UNSIGNED,
+	ar_timestamp BINARY(14) NOT NULL,
+	ar_actor BIGINT UNSIGNED NOT NULL,
+	ar_deleted TINYINT UNSIGNED NOT NULL DEFAULT 0
+);
+CREATE TABLE {logging} (
+	log_id INT UNSIGNED AUTO_INCREMENT PRIMARY KEY,
+	log_type VARBINARY(32) NOT NULL,
+	log_action VARBINARY(32) NOT NULL,
+	log_timestamp BINARY(14) NOT NULL,
+	log_namespace INT NOT NULL,
+	log_title VARBINARY(255) NOT NULL,
+	KEY (log_type, log_timestamp)
+);`
+
+const actorTable = `
 CREATE TABLE {actor} (
 	actor_id BIGINT UNSIGNED AUTO_INCREMENT PRIMARY KEY,
 	actor_user INT UNSIGNED UNIQUE,
 	actor_name VARBINARY(255) NOT NULL UNIQUE
-);
+);`
+
+const logTables = actorTable + `
 CREATE TABLE {comment} (
 	comment_id BIGINT UNSIGNED AUTO_INCREMENT PRIMARY KEY,
 	comment_hash INT NOT NULL,

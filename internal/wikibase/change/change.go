@@ -57,6 +57,8 @@ type Change struct {
 	// edits, Wikibase gives all their rows the values of the last, even across entities.
 	Revision, Parent uint64
 	CentralUserID    uint64
+	// Hidden says what [Change.Without] has taken out.
+	Hidden Hidden
 
 	// Members are the changes of a merged change, in order.
 	Members []*Change

@@ -138,6 +138,9 @@ func merge(run []*Change, diff Diff) *Change {
 	if merged.Parent == 0 {
 		merged.Action = Add
 	}
+	for _, member := range run {
+		merged.Hidden |= member.Hidden
+	}
 	merged.Type = merged.CleanType()
 	merged.Bot = !slices.ContainsFunc(run, func(c *Change) bool { return !c.Bot })
 	merged.Metadata = merged.Metadata.With(php.Pairs("parent_id", int64(merged.Parent), "bot", merged.Bot)...)

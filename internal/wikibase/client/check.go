@@ -26,11 +26,11 @@ func (w *Wiki) Check(ctx context.Context) error {
 // neededStatements returns a statement for each right that the client's settings need.
 func (w *Wiki) neededStatements() (statements []string) {
 	read := func(table string) {
-		statements = append(statements, "SELECT * FROM "+w.DB.Table(table))
+		statements = append(statements, "SELECT * FROM "+w.Table(table))
 	}
 	readAndInsert := func(table, column string) {
 		read(table)
-		statements = append(statements, fmt.Sprintf("INSERT INTO %s (%s) VALUES (0)", w.DB.Table(table), column))
+		statements = append(statements, fmt.Sprintf("INSERT INTO %s (%s) VALUES (0)", w.Table(table), column))
 	}
 	readAndInsert("job", "job_id")
 	if w.Settings.Mode != options.ModeApply {
@@ -48,7 +48,7 @@ func (w *Wiki) neededStatements() (statements []string) {
 	if w.Settings.NullRevisions {
 		readAndInsert("revision", "rev_id")
 		readAndInsert("slots", "slot_origin")
-		statements = append(statements, "UPDATE "+w.DB.Table("page")+" SET page_latest = 0")
+		statements = append(statements, "UPDATE "+w.Table("page")+" SET page_latest = 0")
 	}
 	return statements
 }

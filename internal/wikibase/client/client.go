@@ -39,6 +39,9 @@ func New(pool *sqlwiki.Pool, settings options.Client) *Wiki {
 	return &Wiki{Settings: settings, DB: pool.Database(settings.Wiki)}
 }
 
+// Table returns the quoted name of one of MediaWiki's tables, which the wiki may share with others.
+func (w *Wiki) Table(name string) string { return w.Settings.Shared.Table(w.DB, name) }
+
 // Apply does one bounded step of the client's work on changes, which must have an entity and be
 // coalesced if they are to be. AfterPage is 0, or what the last step returned for the first change.
 func (w *Wiki) Apply(ctx context.Context, changes []*change.Change, afterPage uint32) (Progress, error) {

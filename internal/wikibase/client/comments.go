@@ -14,6 +14,12 @@ import (
 // maxComment is MediaWiki's limit, in characters.
 const maxComment = 500
 
+const (
+	// commentSeparator stands between the comments of a merged change, and ellipsis ends one that was cut.
+	commentSeparator = "; "
+	ellipsis         = "..."
+)
+
 // phpWhitespace is what PHP's trim takes off.
 const phpWhitespace = " \t\n\r\x00\v"
 
@@ -76,13 +82,13 @@ func (f commentFormatter) comment(c *change.Change) string {
 	for _, member := range membersOf(c) {
 		parts = append(parts, f.memberComment(member))
 	}
-	text := strings.Join(parts, "; ")
+	text := strings.Join(parts, commentSeparator)
 	return shortened(strings.Trim(text, phpWhitespace))
 }
 
 func shortened(text string) string {
 	if characters := []rune(text); len(characters) > maxComment {
-		return string(characters[:maxComment-3]) + "..."
+		return string(characters[:maxComment-len(ellipsis)]) + ellipsis
 	}
 	return text
 }
@@ -124,7 +130,7 @@ func (w *Wiki) Interwiki(ctx context.Context, sites []string) (map[string]string
 	}
 	query := fmt.Sprintf(`SELECT site_global_key, MIN(si_key) FROM %s JOIN %s ON si_site = site_id
 		WHERE si_type = 'interwiki' AND site_global_key IN (%s) GROUP BY site_global_key`,
-		w.DB.Table("sites"), w.DB.Table("site_identifiers"), sqltext.Literals(sites))
+		w.Table("sites"), w.Table("site_identifiers"), sqltext.Literals(sites))
 	err := w.DB.Query(ctx, query, func(row sqlwiki.Row) { prefixes[row.Text(0)] = row.Text(1) })
 	if isUnreadable(err) {
 		return prefixes, nil

@@ -22,7 +22,7 @@ func (c comment) hash() int32 {
 func (w *Wiki) commentIDs(
 	ctx context.Context, session *sqlwiki.Session, comments []comment,
 ) (map[comment]uint64, error) {
-	table := w.DB.Table("comment")
+	table := w.Table("comment")
 	find := func(wanted []comment, found func(comment, uint64)) error {
 		hashes := make([]int32, len(wanted))
 		for i, c := range wanted {
@@ -50,7 +50,7 @@ func (w *Wiki) commentIDs(
 
 // actorIDs finds or adds actors who have no account.
 func (w *Wiki) actorIDs(ctx context.Context, session *sqlwiki.Session, names []string) (map[string]uint64, error) {
-	table := w.DB.Table("actor")
+	table := w.Table("actor")
 	inserted := false
 	find := func(wanted []string, found func(string, uint64)) error {
 		query := "SELECT actor_id, actor_name FROM " + table + " WHERE actor_name IN (" + sqltext.Literals(wanted) + ")"

@@ -166,7 +166,7 @@ func (w *Wiki) post(ctx context.Context, via sqlwiki.Runner, jobs []job) error {
 		waiting[j.hash] = true
 		rows = append(rows, j.row(now))
 	}
-	return insert(ctx, via, "INSERT INTO "+w.DB.Table("job")+" ("+jobColumns+")", rows, len(rows))
+	return insert(ctx, via, "INSERT INTO "+w.Table("job")+" ("+jobColumns+")", rows, len(rows))
 }
 
 // waitingHashes returns the hashes of those jobs to deduplicate that have an unclaimed equal in the queue.
@@ -180,7 +180,7 @@ func (w *Wiki) waitingHashes(ctx context.Context, via sqlwiki.Runner, jobs []job
 	waiting := map[string]bool{}
 	for batch := range slices.Chunk(hashes, hashesPerQuery) {
 		query := fmt.Sprintf("SELECT job_sha1 FROM %s WHERE job_sha1 IN ('%s') AND job_token = ''",
-			w.DB.Table("job"), strings.Join(batch, "','"))
+			w.Table("job"), strings.Join(batch, "','"))
 		if err := via.Query(ctx, query, func(row sqlwiki.Row) { waiting[row.Text(0)] = true }); err != nil {
 			return nil, err
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/sqltext"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/wikibase/change"
 )
 
 // revisionsPerStatement is how many pages get their null revisions together.
@@ -16,6 +17,7 @@ const revisionsPerStatement = 500
 // revisionStamp is what the null revisions of one edit have in common.
 type revisionStamp struct {
 	actorID, commentID uint64
+	hidden             change.Hidden
 }
 
 // addNullRevisions gives each page a revision with the content of its last, unless it has one for
@@ -33,7 +35,7 @@ func (w editWriter) addNullRevisions(
 	if err != nil {
 		return nil, err
 	}
-	stamp := revisionStamp{actorID: actorID, commentID: commentIDs[marked]}
+	stamp := revisionStamp{actorID: actorID, commentID: commentIDs[marked], hidden: c.Hidden}
 	ids := make([]uint32, len(e.Pages))
 	for i, page := range e.Pages {
 		ids[i] = page.ID
@@ -43,7 +45,7 @@ func (w editWriter) addNullRevisions(
 			return nil, err
 		}
 		query := fmt.Sprintf("SELECT %s FROM %s WHERE page_id IN (%s) ORDER BY page_id",
-			pageColumns, w.DB.Table("page"), sqltext.Numbers(batch))
+			pageColumns, w.Table("page"), sqltext.Numbers(batch))
 		if err := session.Query(ctx, query, func(row sqlwiki.Row) { pages = append(pages, pageOf(row)) }); err != nil {
 			return nil, err
 		}
@@ -55,7 +57,7 @@ func (w editWriter) addNullRevisions(
 func (w editWriter) revise(ctx context.Context, session *sqlwiki.Session, pages []uint32, stamp revisionStamp) error {
 	// As in an edit, the lock on the page keeps its latest revision the latest.
 	lockPages := fmt.Sprintf("SELECT page_id FROM %s WHERE page_id IN (%s) FOR UPDATE",
-		w.DB.Table("page"), sqltext.Numbers(pages))
+		w.Table("page"), sqltext.Numbers(pages))
 	if err := session.Query(ctx, lockPages, nil); err != nil {
 		return err
 	}
@@ -91,12 +93,7 @@ func (w editWriter) revise(ctx context.Context, session *sqlwiki.Session, pages 
 func (w editWriter) pagesWithout(
 	ctx context.Context, session *sqlwiki.Session, pages []uint32, stamp revisionStamp,
 ) ([]uint32, error) {
-	revisions := w.DB.Table("revision")
-	commentColumn := "rev_comment_id"
-	if w.tables.hasCommentTemp {
-		revisions += " JOIN " + w.DB.Table("revision_comment_temp") + " ON revcomment_rev = rev_id"
-		commentColumn = "revcomment_comment_id"
-	}
+	revisions, commentColumn := w.revisionsWithComments(w.tables)
 	done := map[uint32]bool{}
 	query := fmt.Sprintf("SELECT rev_page FROM %s WHERE rev_page IN (%s) AND rev_actor = %d AND %s = %d",
 		revisions, sqltext.Numbers(pages), stamp.actorID, commentColumn, stamp.commentID)
@@ -106,20 +103,29 @@ func (w editWriter) pagesWithout(
 	return slices.DeleteFunc(slices.Clone(pages), func(id uint32) bool { return done[id] }), nil
 }
 
+// revisionsWithComments returns the tables of revisions as SQL, and their column with the comment's id.
+func (w *Wiki) revisionsWithComments(tables schema) (from, commentColumn string) {
+	if !tables.hasCommentTemp {
+		return w.Table("revision"), "rev_comment_id"
+	}
+	from = w.Table("revision") + " JOIN " + w.Table("revision_comment_temp") + " ON revcomment_rev = rev_id"
+	return from, "revcomment_comment_id"
+}
+
 // copyRevisionsStatement returns the SQL that adds a child to each page's latest revision.
 func (w editWriter) copyRevisionsStatement(pages []uint32, stamp revisionStamp, now string) string {
 	copied := "rev_len"
 	if w.tables.hasRevSHA1 {
 		copied += ", rev_sha1"
 	}
-	revisions := w.DB.Table("revision")
+	revisions := w.Table("revision")
 	return fmt.Sprintf(`INSERT INTO %s
-		(rev_page, rev_parent_id, rev_timestamp, rev_actor, rev_comment_id, rev_minor_edit, %s)
-		SELECT page_id, page_latest, GREATEST(rev_timestamp, '%s'), %d, %d, 1, %s
+		(rev_page, rev_parent_id, rev_timestamp, rev_actor, rev_comment_id, rev_deleted, rev_minor_edit, %s)
+		SELECT page_id, page_latest, GREATEST(rev_timestamp, '%s'), %d, %d, %d, 1, %s
 		FROM %s JOIN %s ON rev_id = page_latest WHERE page_id IN (%s) ORDER BY page_id`,
 		revisions, copied,
-		now, stamp.actorID, stamp.commentID, copied,
-		w.DB.Table("page"), revisions, sqltext.Numbers(pages))
+		now, stamp.actorID, stamp.commentID, stamp.hidden, copied,
+		w.Table("page"), revisions, sqltext.Numbers(pages))
 }
 
 // attachRevisionsStatements return the SQL that gives the new revisions, from firstID on, their
@@ -128,7 +134,7 @@ func (w editWriter) attachRevisionsStatements(
 	pages []uint32, stamp revisionStamp, now string, firstID uint64,
 ) (statements []string) {
 	add := func(format string, args ...any) { statements = append(statements, fmt.Sprintf(format, args...)) }
-	table := w.DB.Table
+	table := w.Table
 	newRevisions := fmt.Sprintf("%s JOIN %s ON rev_page = page_id AND rev_parent_id = page_latest AND rev_id >= %d",
 		table("page"), table("revision"), firstID)
 	ofPages := "page_id IN (" + sqltext.Numbers(pages) + ")"

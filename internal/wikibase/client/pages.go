@@ -169,7 +169,7 @@ func (w *Wiki) usagesWhere(ctx context.Context, condition string, limit int) (ma
 	usages := map[string][]usage{}
 	count := 0
 	query := fmt.Sprintf(`SELECT STRAIGHT_JOIN %s, eu_entity_id, eu_aspect FROM %s JOIN %s ON page_id = eu_page_id
-		WHERE %s LIMIT %d`, pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"), condition, limit)
+		WHERE %s LIMIT %d`, pageColumns, w.Table(UsageTable), w.Table("page"), condition, limit)
 	err := w.DB.Query(ctx, query, func(row sqlwiki.Row) {
 		entity := row.Text(5)
 		usages[entity] = append(usages[entity], usage{aspect: row.Text(6), page: pageOf(row)})
@@ -201,7 +201,7 @@ func (w *Wiki) affectedSlice(ctx context.Context, c *change.Change, after uint32
 		query := fmt.Sprintf(`SELECT STRAIGHT_JOIN %s FROM %s JOIN %s ON page_id = eu_page_id
 			WHERE eu_entity_id = %s AND eu_aspect = %s AND eu_page_id > %d AND eu_page_id <= %d
 			ORDER BY eu_page_id LIMIT %d`,
-			pageColumns, w.DB.Table(UsageTable), w.DB.Table("page"),
+			pageColumns, w.Table(UsageTable), w.Table("page"),
 			sqltext.Literal(c.Entity), sqltext.Literal(aspect), after, upTo, size)
 		if err := w.DB.Query(ctx, query, func(row sqlwiki.Row) { pages = append(pages, pageOf(row)) }); err != nil {
 			return nil, Progress{}, err
@@ -233,7 +233,7 @@ func (w *Wiki) UsedAspects(ctx context.Context, entity string) (aspects []string
 	aspect := ""
 	for {
 		query := fmt.Sprintf("SELECT MIN(eu_aspect) FROM %s WHERE eu_entity_id = %s AND eu_aspect > %s",
-			w.DB.Table(UsageTable), sqltext.Literal(entity), sqltext.Literal(aspect))
+			w.Table(UsageTable), sqltext.Literal(entity), sqltext.Literal(aspect))
 		if err := w.DB.Query(ctx, query, func(row sqlwiki.Row) { aspect = row.Text(0) }); err != nil {
 			return nil, err
 		}
@@ -290,7 +290,7 @@ func (w *Wiki) PagesByTitle(ctx context.Context, titles []string) (map[string]Pa
 	}
 	pages := map[string]Page{}
 	query := fmt.Sprintf("SELECT %s FROM %s WHERE %s",
-		pageColumns, w.DB.Table("page"), strings.Join(conditions, " OR "))
+		pageColumns, w.Table("page"), strings.Join(conditions, " OR "))
 	err = w.DB.Query(ctx, query, func(row sqlwiki.Row) {
 		page := pageOf(row)
 		for _, text := range spellings[page.Title] {

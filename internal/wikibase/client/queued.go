@@ -38,7 +38,7 @@ func (w *Wiki) eachJob(ctx context.Context, command string, visit func(params st
 	for {
 		found := false
 		query := fmt.Sprintf("SELECT job_id, job_params FROM %s WHERE job_cmd = '%s' AND job_id > %d "+
-			"ORDER BY job_id LIMIT 1000", w.DB.Table("job"), command, after)
+			"ORDER BY job_id LIMIT 1000", w.Table("job"), command, after)
 		err := w.DB.Query(ctx, query, func(row sqlwiki.Row) {
 			found = true
 			after = row.Uint(0)

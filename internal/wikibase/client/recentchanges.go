@@ -17,7 +17,7 @@ const maxParams = 1<<16 - 1
 
 // recentChangeColumns are those that differ from page to page, then those of the edit, then the constant ones.
 const recentChangeColumns = "rc_namespace, rc_title, rc_cur_id, rc_this_oldid, rc_last_oldid, " +
-	"rc_old_len, rc_new_len, rc_timestamp, rc_actor, rc_comment_id, rc_bot, rc_params, " +
+	"rc_old_len, rc_new_len, rc_timestamp, rc_actor, rc_comment_id, rc_bot, rc_deleted, rc_params, " +
 	"rc_source, rc_minor, rc_patrolled, rc_ip, rc_log_action"
 
 func (w *Wiki) writesRecentChanges() bool { return w.Settings.RecentChanges != "none" }
@@ -54,8 +54,8 @@ func (w editWriter) addRecentChanges(
 	for _, e := range w.edits {
 		params := recentChangeParams(e.Change)
 		revisions := revisionsIn(params)
-		editValues := fmt.Sprintf("'%s',%d,%d,%t,%s,%s", e.Change.Time, actorIDs[e.actor],
-			commentIDs[comment{text: e.comment}], e.Change.Bot, sqltext.Literal(params), constants)
+		editValues := fmt.Sprintf("'%s',%d,%d,%t,%d,%s,%s", e.Change.Time, actorIDs[e.actor],
+			commentIDs[comment{text: e.comment}], e.Change.Bot, e.Change.Hidden, sqltext.Literal(params), constants)
 		for _, page := range w.listedPages(e.Hit) {
 			key := rowKey{title: page.Title, time: e.Change.Time, revisions: revisions}
 			if present[key] {
@@ -66,7 +66,7 @@ func (w editWriter) addRecentChanges(
 				page.Namespace, sqltext.Literal(page.Text), page.ID, page.Latest, page.Length, editValues))
 		}
 	}
-	head := "INSERT INTO " + w.DB.Table("recentchanges") + " (" + columns + ")"
+	head := "INSERT INTO " + w.Table("recentchanges") + " (" + columns + ")"
 	return insert(ctx, session, head, rows, w.Settings.RecentChangesBatchSize)
 }
 
@@ -109,7 +109,7 @@ func (w editWriter) presentRows(ctx context.Context, session *sqlwiki.Session) (
 			key.namespace, key.time, sqltext.Literals(texts)))
 	}
 	query := fmt.Sprintf("SELECT rc_namespace, rc_title, rc_timestamp, rc_params FROM %s "+
-		"WHERE rc_source = 'wb' AND (%s)", w.DB.Table("recentchanges"), strings.Join(conditions, " OR "))
+		"WHERE rc_source = 'wb' AND (%s)", w.Table("recentchanges"), strings.Join(conditions, " OR "))
 	err := session.Query(ctx, query, func(row sqlwiki.Row) {
 		title := wiki.Title{Namespace: int(row.Int(0)), Text: row.Text(1)}
 		present[rowKey{title: title, time: row.Text(2), revisions: revisionsIn(row.Text(3))}] = true

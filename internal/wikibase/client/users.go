@@ -14,7 +14,7 @@ import (
 // maxActorName is MediaWiki's limit, in bytes.
 const maxActorName = 255
 
-func userOf(c *change.Change) string { return cmp.Or(c.User, "Unknown user") }
+func userOf(c *change.Change) string { return cmp.Or(c.User, change.UnknownUser) }
 
 // foreignName is how MediaWiki writes a user of another wiki.
 func foreignName(prefix string, c *change.Change) string {
@@ -44,7 +44,7 @@ func (w *Wiki) localAccounts(ctx context.Context, edits []visibleEdit) (map[stri
 		return accounts, nil
 	}
 	query := fmt.Sprintf("SELECT actor_name FROM %s WHERE actor_user > 0 AND actor_name IN (%s)",
-		w.DB.Table("actor"), sqltext.Literals(names))
+		w.Table("actor"), sqltext.Literals(names))
 	err := w.DB.Query(ctx, query, func(row sqlwiki.Row) { accounts[row.Text(0)] = true })
 	return accounts, err
 }

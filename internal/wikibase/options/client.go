@@ -17,6 +17,7 @@ const (
 // Client is all that is needed to carry changes to one client wiki.
 type Client struct {
 	Wiki   sqlwiki.Options
+	Shared SharedTables
 	SiteID string
 	// RepoSiteID is empty if no repo is configured. IsRepo says that the client is the repo itself.
 	RepoSiteID string

@@ -13,6 +13,7 @@ const (
 	formatRecord   = "format"
 	holdRecord     = "hold"
 	setAsideRecord = "set aside"
+	hidingRecord   = "hidings"
 	prunedRecord   = "pruned"
 )
 

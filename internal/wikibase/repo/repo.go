@@ -10,6 +10,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
 // Wikibase's tables.
@@ -23,6 +24,8 @@ const (
 // Repo is a repo's database. It is a [feed.Log], and safe for concurrent use.
 type Repo struct {
 	DB *sqlwiki.Database
+	// Shared matters only to [Repo.Hidings], which looks users up.
+	Shared options.SharedTables
 }
 
 // Now reads the database's clock.
