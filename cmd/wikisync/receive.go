@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon/services"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/wikibase/extension"
 	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/receive"
@@ -21,10 +23,15 @@ type receiveCmd struct {
 	Listen     string   `placeholder:"ADDR" xor:"task" help:"Take pushes here, in place of the configured address."`
 	Refetch    []string `placeholder:"ENTITY" xor:"task" help:"Fetch these entities anew, invalidate their pages, and exit."`
 	RefetchAll bool     `xor:"task" help:"Fetch every cached or used entity anew, and exit."`
+
+	InstallExtension string `placeholder:"DIR" xor:"task" help:"Write the MediaWiki extension into DIR, and exit."`
 }
 
-// Run takes pushes, or refetches. A refetch works beside a running receiver.
+// Run takes pushes, refetches, or installs the extension. A refetch works beside a running receiver.
 func (c *receiveCmd) Run(ctx context.Context, env *environment) error {
+	if c.InstallExtension != "" {
+		return installExtension(env, c.InstallExtension)
+	}
 	ids, err := parseEntityIDs(c.Refetch)
 	if err != nil {
 		return err
@@ -47,6 +54,20 @@ func (c *receiveCmd) Run(ctx context.Context, env *environment) error {
 		return c.refetch(ctx, env, receiver, ids)
 	}
 	return takePushes(ctx, env, receiver, cmp.Or(c.Listen, cfg.Receive.Listen))
+}
+
+func installExtension(env *environment, dir string) error {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return err
+	}
+	if err := extension.Install(dir); err != nil {
+		return err
+	}
+	manifest := strings.NewReplacer(`\`, `\\`, `'`, `\'`).Replace(filepath.Join(dir, extension.Manifest))
+	fmt.Fprintln(env.stdout, "Add this line to LocalSettings.php, and then run maintenance/update.php:")
+	fmt.Fprintf(env.stdout, "    wfLoadExtension( '%s', '%s' );\n", extension.Name, manifest)
+	return nil
 }
 
 // parseEntityIDs returns the ids in upper case, sorted, and each once.

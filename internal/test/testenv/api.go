@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 
@@ -115,4 +116,21 @@ func (w *MediaWiki) APIURL(t testing.TB) string {
 	t.Helper()
 	w.API(t, url.Values{"action": {"query"}})
 	return w.web.url
+}
+
+// View returns the HTML that a reader without an account gets for a page, once the deferred updates have run.
+func (w *MediaWiki) View(t testing.TB, title string) string {
+	t.Helper()
+	address := strings.TrimSuffix(w.APIURL(t), "api.php") + "index.php?title=" + url.QueryEscape(title)
+	reader := http.Client{Timeout: waitTimeout, Transport: w.web.client.Transport}
+	response, err := reader.Get(address)
+	require.NoError(t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	require.NoError(t, err)
+	require.Equal(t, http.StatusOK, response.StatusCode, "%s", body)
+	w.web.Lock()
+	defer w.web.Unlock()
+	w.web.post(t, url.Values{"action": {"query"}})
+	return string(body)
 }
