@@ -58,7 +58,7 @@ func newPlainWiki(t *testing.T, release testenv.Release) *plainWiki {
 
 	w.sender = newPushSender(t, w.repo).set("subscriber.enwiki", keys{"url": w.receiver.url, "secret": "key", "mode": "delta"})
 	account := pushKeysOf(w.tables)
-	account["prefix"], account["password"] = "en_", "pw"
+	account["table_prefix"], account["password"] = "en_", "pw"
 	account["user"] = server.NewUser(t, "pw", "SELECT, INSERT, UPDATE, DELETE, CREATE ON "+w.Database+".*")
 	w.receiver.set("wiki.enwiki", account).set("receive", keys{
 		"listen": address, "wikis": "enwiki", "secret": "key", "sender_url": fmt.Sprint("http://", w.sender.sections["http"]["listen"]),
