@@ -61,11 +61,10 @@ func (u *Updater) connectedPage(ctx context.Context, wiki *client.Wiki, id strin
 	if u.Table == nil {
 		return connectedPageByProperty(ctx, wiki, id)
 	}
-	entries, err := u.Table.get(ctx, []string{id})
+	title, err := u.Table.linkedTitle(ctx, id, wiki.Settings.SiteID)
 	if err != nil {
 		return 0, err
 	}
-	title := entries[id].SiteLink(wiki.Settings.SiteID)
 	if title == "" {
 		return 0, nil
 	}

@@ -36,6 +36,14 @@ func (e *entry) siteLinks() (links []siteLink) {
 	return links
 }
 
+// linkedTitle returns the title that an item links to on a site, or "".
+func (t Table) linkedTitle(ctx context.Context, id, site string) (title string, _ error) {
+	query := fmt.Sprintf("SELECT ws_title FROM %s WHERE ws_entity = %s AND ws_site = %s",
+		t.DB.Table(SiteLinksTable), sqltext.Literal(id), sqltext.Literal(site))
+	err := t.DB.Query(ctx, query, func(row sqlwiki.Row) { title = row.Text(0) })
+	return title, err
+}
+
 // writeSiteLinks makes the table's sitelinks of the entries those of their JSON, and returns the
 // ones that it has added. The session must have the lock.
 func (t Table) writeSiteLinks(ctx context.Context, session *sqlwiki.Session, entries []entry) ([]siteLink, error) {

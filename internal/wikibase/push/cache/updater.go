@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/client"
@@ -104,15 +105,7 @@ func (u *Updater) store(
 	}
 	now := sqlwiki.Timestamp(time.Now())
 	after := maps.Clone(before)
-	var unknown []string
-	for _, id := range ids {
-		e := after[id]
-		known := e.applyAll(events[id], now)
-		after[id] = e
-		if !known {
-			unknown = append(unknown, id)
-		}
-	}
+	unknown := applyEvents(after, ids, events, now)
 	if err := u.fetchInto(ctx, after, unknown, events, now); err != nil {
 		return nil, err
 	}
@@ -129,6 +122,32 @@ func (u *Updater) store(
 		}
 	}
 	return u.Table.put(ctx, writes)
+}
+
+// applyEvents changes the entries of the ids, and returns the ids of those that must be fetched.
+// Checking the JSON is most of a receiver's work, so two halves are done side by side.
+func applyEvents(entries map[string]entry, ids []string, events map[string][]wire.Event, now string) []string {
+	applied := make([]entry, len(ids))
+	known := make([]bool, len(ids))
+	applyRange := func(first, end int) func() error {
+		return func() error {
+			for i := first; i < end; i++ {
+				applied[i] = entries[ids[i]]
+				known[i] = applied[i].applyAll(events[ids[i]], now)
+			}
+			return nil
+		}
+	}
+	half := len(ids) / 2
+	_ = parallel.Both(applyRange(0, half), applyRange(half, len(ids))) // neither fails
+	var unknown []string
+	for i, id := range ids {
+		entries[id] = applied[i]
+		if !known[i] {
+			unknown = append(unknown, id)
+		}
+	}
+	return unknown
 }
 
 // fetchInto fills the entries of the ids from the source. The source may lag behind the events or
