@@ -89,6 +89,10 @@ func (s *pushService) Steer(ctx context.Context, name string, kind fsm.Kind) err
 
 func (s *pushService) Check(ctx context.Context) (findings []status.Finding) {
 	for _, result := range s.sender().Check(ctx) {
+		if result.Warning {
+			findings = append(findings, status.Note(result.Subject, result.Err.Error()))
+			continue
+		}
 		findings = append(findings, status.Outcome(result.Subject, result.Success, result.Err))
 	}
 	return findings

@@ -1,9 +1,11 @@
 package e2e
 
 import (
+	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -11,6 +13,8 @@ import (
 
 	"github.com/wikisync/wikisync/internal/test/pushtest"
 	"github.com/wikisync/wikisync/internal/test/testenv"
+	"github.com/wikisync/wikisync/internal/test/wikibasetest"
+	"github.com/wikisync/wikisync/internal/wikibase/change"
 )
 
 // newPushTool is a subscriber that takes every push, and keeps their bodies.
@@ -69,4 +73,44 @@ func TestPushTakesNoRestartForAReset(t *testing.T) {
 	sender.ok("run", "--once")
 	require.Len(t, bodies, 1)
 	assert.NotContains(t, <-bodies, "reset")
+}
+
+func TestPushHidesWhatTheRepoHides(t *testing.T) {
+	t.Parallel()
+	repo := pushtest.NewRepo(t, testenv.SharedMariaDB(t))
+	sender := newPushSender(t, repo)
+	r := newPushReceiver(t, sender, "enwiki")
+	tool, bodies := newPushTool(t)
+	sender.set("subscriber.en", keys{"url": r.url, "secret": "key-enwiki"}).set("subscriber.tool", keys{"url": tool, "secret": "key"})
+	for _, id := range []string{"Q1", "Q2", "Q3"} {
+		r.wiki.Use(r.wiki.AddPage(0, "Page_"+id), id, "X")
+		edit := wikibasetest.Edit{Entity: id, User: "User of " + id, Comment: "comment on " + id, Diff: change.Diff{Labels: []string{"en"}}}
+		repo.Save(edit, pushtest.NewItem(id, 1).Text())
+	}
+	awaitBits := func(want ...string) {
+		t.Helper()
+		testenv.Eventually(t, "the recent changes", func() error {
+			bits := r.wiki.Lines("SELECT rc_deleted FROM {recentchanges} ORDER BY rc_title")
+			return unless(slices.Equal(bits, want), "rc_deleted is %q", bits)
+		})
+	}
+
+	repo.Hide(1, change.HiddenComment|change.HiddenUser|change.Suppressed)
+	r.receive()
+	sender.start()
+	for _, path := range []string{"/changes", "/changes?after=0", "/changes?format=atom"} {
+		assert.NotRegexp(t, "(of|on) Q1", sender.get(path))
+		assert.Contains(t, sender.get(path), "comment on Q2")
+	}
+	awaitBits("14", "0", "0")
+	assert.NotRegexp(t, "(of|on) Q1", fmt.Sprint(r.wiki.RecentChanges(), r.wiki.Lines("SELECT rc_params FROM {recentchanges}")))
+
+	repo.Hide(2, change.HiddenComment)
+	assert.NotContains(t, sender.get("/changes"), "comment on Q2")
+	assert.Contains(t, sender.get("/changes"), "User of Q2")
+	awaitBits("14", "2", "0")
+	testenv.Eventually(t, "the tool's pushes", func() error { return unless(len(bodies) >= 3, "it has had %d", len(bodies)) })
+	for range len(bodies) {
+		assert.NotRegexp(t, "(of|on) Q1", <-bodies)
+	}
 }

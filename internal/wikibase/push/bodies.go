@@ -20,8 +20,9 @@ const unreadableRemedy = "grant SELECT on page, revision, slots, content and tex
 
 // eventKey says all that the JSON of a change depends on.
 type eventKey struct {
-	mode string
-	id   uint64
+	mode   string
+	id     uint64
+	hidden change.Hidden
 }
 
 // bodyKey says all that a body depends on.
@@ -37,11 +38,12 @@ type bodyKey struct {
 	ids   string
 }
 
-// packIDs returns the changes' ids in a form that can be part of a key.
+// packIDs returns the changes' ids, and what is hidden of each, in a form that can be part of a key.
 func packIDs(changes []*change.Change) string {
 	var packed []byte
 	for _, c := range changes {
 		packed = binary.AppendUvarint(packed, c.ID)
+		packed = append(packed, byte(c.Hidden))
 	}
 	return string(packed)
 }
@@ -97,7 +99,7 @@ func (s *Sender) eventsWithin(
 func (s *Sender) sharedEvents(ctx context.Context, mode string, changes []*change.Change) ([][]byte, error) {
 	keys := make([]eventKey, len(changes))
 	for i, c := range changes {
-		keys[i] = eventKey{mode: mode, id: c.ID}
+		keys[i] = eventKey{mode: mode, id: c.ID, hidden: c.Hidden}
 	}
 	return s.events.get(ctx, keys, func(missing []int) ([][]byte, error) {
 		unencoded := make([]*change.Change, len(missing))

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/outbound"
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/purge"
 )
@@ -24,6 +25,8 @@ type CheckResult struct {
 	// Success says what holds if Err is nil.
 	Success string
 	Err     error
+	// Warning says that push works in spite of Err.
+	Warning bool
 }
 
 // Check tries each configured subscriber, and the reading of entities if any needs them. It changes nothing.
@@ -50,6 +53,9 @@ func (s *Sender) Check(ctx context.Context) []CheckResult {
 			Success: "can read the entity of the newest change",
 			Err:     s.checkEntities(ctx),
 		})
+	}
+	if err := s.repo.CheckHiding(ctx); sqlwiki.IsDenied(err) || sqlwiki.IsMissingTable(err) {
+		results = append(results, CheckResult{Subject: "push", Err: err, Warning: true})
 	}
 	checking.Wait()
 	return append(results, ofSubscribers...)

@@ -85,6 +85,11 @@ func (w *worker) deliverToReceiver(ctx context.Context) (taken bool, _ error) {
 			push.renumbered = true
 			return false, nil
 		}
+	case http.StatusForbidden:
+		if push.hidings > 0 {
+			w.postponeHidings(err)
+			return false, nil
+		}
 	case http.StatusRequestEntityTooLarge:
 		size := min(len(push.body), w.budget)
 		if size > minBudget {

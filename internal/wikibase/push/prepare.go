@@ -19,6 +19,11 @@ const idleBoundsAge = 3 * time.Second
 // preparedPush is a push that is ready to go: a body, or a job for a wiki's API.
 type preparedPush struct {
 	changes int
+	// carried are those changes, from which the body is made anew before another attempt.
+	carried   []*change.Change
+	attempted bool
+	// hidings counts those of a push that has no changes.
+	hidings int
 	body    []byte
 	hash    string
 	job     *purge.Job
@@ -30,6 +35,10 @@ type preparedPush struct {
 
 // choose prepares the next push, or moves on over changes that the subscriber does not want.
 func (w *worker) choose(ctx context.Context) (busy bool, _ error) {
+	chosen, err := w.chooseHidings(ctx)
+	if err != nil || chosen {
+		return chosen, err
+	}
 	limit := w.sender.Settings.BatchSize
 	if w.subscriber.isWebSub() {
 		limit = min(limit, topic.Window)
@@ -56,24 +65,50 @@ func (w *worker) choose(ctx context.Context) (busy bool, _ error) {
 	wanted := w.subscriber.filter(batch.Changes)
 	if len(wanted) == 0 && !w.Reset {
 		w.Position = next
-		return batch.More, nil
+		return batch.More || w.hidings.isDue(), nil
 	}
 	push, err := w.prepare(ctx, wanted, next.Seen)
 	if err != nil {
 		return false, err
 	}
-	push.more = batch.More
+	push.more = batch.More || w.hidings.isDue()
 	if push.changes < len(wanted) {
 		firstLeft := slices.Index(batch.Changes, wanted[push.changes])
 		next = batch.After(firstLeft)
 		push.more = true
 	}
+	w.begin(push, next)
+	return true, nil
+}
+
+// begin makes a push the one under way. Next is the position after it.
+func (w *worker) begin(push *preparedPush, next feed.Position) {
 	w.pending = push
 	w.Next = &next
 	if w.Waiting.IsZero() {
 		w.Waiting = time.Now().UTC()
 	}
-	return true, nil
+}
+
+// renewPending makes the body anew after a failed attempt, since the repo may have hidden
+// something of its changes meanwhile. If they no longer fit, it leaves pending nil.
+func (w *worker) renewPending(ctx context.Context) error {
+	old := w.pending
+	if !old.attempted || len(old.carried) == 0 {
+		return nil
+	}
+	push, err := w.prepare(ctx, old.carried, w.Next.Seen)
+	if err != nil {
+		return err
+	}
+	if push.changes < old.changes {
+		w.pending = nil
+		return nil
+	}
+	push.more = old.more
+	push.renumbered = old.renumbered
+	w.pending = push
+	return nil
 }
 
 func hasGapAfter(position feed.Position, id uint64) bool {
@@ -160,15 +195,24 @@ func (w *worker) noticeLoss(ctx context.Context, asOf time.Time) (rewound bool, 
 
 // prepare takes as many of the changes as fit. Seen is the highest id of their batch.
 func (w *worker) prepare(ctx context.Context, changes []*change.Change, seen uint64) (*preparedPush, error) {
-	if subscription := w.subscriber.record().Subscription; subscription != nil {
-		body, err := w.sender.topicBody(ctx, subscription.Topic, changes, seen, w.Reset)
-		if err != nil {
-			return nil, err
-		}
-		return &preparedPush{changes: len(changes), body: body}, nil
-	}
 	if w.api != nil {
 		return &preparedPush{changes: len(changes), job: w.api.Job(changes, w.Reset)}, nil
 	}
-	return w.sender.buildPush(ctx, w.subscriber.Mode, changes, w.Reset, w.budget)
+	public, err := w.sender.repo.WithoutHidden(ctx, changes)
+	if err != nil {
+		return nil, err
+	}
+	if subscription := w.subscriber.record().Subscription; subscription != nil {
+		body, err := w.sender.topicBody(ctx, subscription.Topic, public, seen, w.Reset)
+		if err != nil {
+			return nil, err
+		}
+		return &preparedPush{changes: len(changes), carried: changes, body: body}, nil
+	}
+	push, err := w.sender.buildPush(ctx, w.subscriber.Mode, public, w.Reset, w.budget)
+	if err != nil {
+		return nil, err
+	}
+	push.carried = changes[:push.changes]
+	return push, nil
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/wikibase/feed"
 	"github.com/wikisync/wikisync/internal/wikibase/push/websub"
+	"github.com/wikisync/wikisync/internal/wikibase/repo"
 )
 
 // Format is the version of the records that this release writes.
@@ -42,7 +43,9 @@ type progress struct {
 	Waiting time.Time `json:"waiting,omitzero"`
 	// NotBefore is when the subscriber wants to be tried again.
 	NotBefore time.Time `json:"not_before,omitzero"`
-	Sent      Totals    `json:"sent"`
+	// LogPosition is how far the subscriber has been told what the repo has hidden.
+	LogPosition repo.LogPosition `json:"log_position,omitzero"`
+	Sent        Totals           `json:"sent"`
 }
 
 // advance notes that the push under way was taken, with so many changes and bytes.

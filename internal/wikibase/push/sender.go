@@ -99,6 +99,10 @@ func New(opts Options) *Sender {
 	settings := opts.Settings
 	repoSettings := options.Repo{Name: opts.Repo, EntityDataURL: settings.EntityDataURL, UserAgent: opts.UserAgent}
 	entities, settingsErr := entity.NewStore(repoSettings, opts.Farm, opts.Pool)
+	// A repo need not have the settings of a client, and then it is not known to share tables.
+	if asClient, err := opts.Farm.Client(opts.Repo); err == nil {
+		entities.Repo.Shared = asClient.Shared
+	}
 	s := &Sender{
 		Options:   opts,
 		repo:      entities.Repo,

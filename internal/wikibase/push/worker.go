@@ -24,7 +24,8 @@ type worker struct {
 	// pending is the push under way. After a restart it is made anew from Next.
 	pending *preparedPush
 	// budget is about the most bytes in a push.
-	budget int
+	budget  int
+	hidings hidingQueue
 	// api is nil unless the subscriber is a wiki's API.
 	api *purge.API
 	// note goes into the history with the next success.
@@ -109,6 +110,11 @@ func (w *worker) step(ctx context.Context, state fsm.State) (busy bool, _ error)
 	if w.subscriber.record().ended() {
 		return false, nil
 	}
+	if w.pending != nil {
+		if err := w.renewPending(ctx); err != nil {
+			return false, err
+		}
+	}
 	if w.pending == nil {
 		if err := w.restorePending(ctx); err != nil {
 			return false, err
@@ -117,6 +123,7 @@ func (w *worker) step(ctx context.Context, state fsm.State) (busy bool, _ error)
 			return true, nil // the changes must be chosen anew
 		}
 	}
+	w.pending.attempted = true
 	taken, err := w.deliver(ctx)
 	if err != nil {
 		return false, err
@@ -127,6 +134,7 @@ func (w *worker) step(ctx context.Context, state fsm.State) (busy bool, _ error)
 	sent := w.pending
 	w.pending = nil
 	w.advance(sent.changes, len(sent.body))
+	w.noteHidingsTaken(sent.hidings)
 	if !sent.more {
 		return false, nil
 	}

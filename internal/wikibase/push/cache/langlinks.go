@@ -77,7 +77,7 @@ func connectedPageByProperty(ctx context.Context, wiki *client.Wiki, id string) 
 	query := fmt.Sprintf(`SELECT STRAIGHT_JOIN pp_page FROM %s
 		JOIN %s ON pp_page = eu_page_id AND pp_propname = 'wikibase_item'
 		WHERE eu_entity_id = %s AND eu_aspect = '%s' AND pp_value = eu_entity_id LIMIT 1`,
-		wiki.DB.Table(client.UsageTable), wiki.DB.Table("page_props"), sqltext.Literal(id), change.AspectSiteLinks)
+		wiki.Table(client.UsageTable), wiki.Table("page_props"), sqltext.Literal(id), change.AspectSiteLinks)
 	var page uint32
 	err := wiki.DB.Query(ctx, query, func(row sqlwiki.Row) { page = uint32(row.Uint(0)) })
 	return page, err
@@ -104,7 +104,7 @@ func writeLanguageLinks(ctx context.Context, wiki *client.Wiki, page uint32, c *
 	if err != nil {
 		return false, err
 	}
-	statements, ok := linkStatements(wiki.DB.Table("langlinks"), page, present, changed)
+	statements, ok := linkStatements(wiki.Table("langlinks"), page, present, changed)
 	if !ok {
 		return false, nil
 	}
@@ -120,7 +120,7 @@ func writeLanguageLinks(ctx context.Context, wiki *client.Wiki, page uint32, c *
 func needsParse(ctx context.Context, wiki *client.Wiki, page uint32, id string) (bool, error) {
 	query := fmt.Sprintf(`SELECT 1 FROM %s WHERE eu_entity_id = %s AND eu_aspect = '%s' AND eu_page_id = %d
 		UNION SELECT 1 FROM %s WHERE pp_page = %[4]d AND pp_propname = 'noexternallanglinks'`,
-		wiki.DB.Table(client.UsageTable), sqltext.Literal(id), change.AspectAll, page, wiki.DB.Table("page_props"))
+		wiki.Table(client.UsageTable), sqltext.Literal(id), change.AspectAll, page, wiki.Table("page_props"))
 	found := false
 	err := wiki.DB.Query(ctx, query, func(sqlwiki.Row) { found = true })
 	return found, err
@@ -128,7 +128,7 @@ func needsParse(ctx context.Context, wiki *client.Wiki, page uint32, id string) 
 
 // readLanguageLinks returns the titles that a page links to, by language.
 func readLanguageLinks(ctx context.Context, wiki *client.Wiki, page uint32) (map[string]string, error) {
-	query := fmt.Sprintf("SELECT ll_lang, ll_title FROM %s WHERE ll_from = %d", wiki.DB.Table("langlinks"), page)
+	query := fmt.Sprintf("SELECT ll_lang, ll_title FROM %s WHERE ll_from = %d", wiki.Table("langlinks"), page)
 	titles := map[string]string{}
 	err := wiki.DB.Query(ctx, query, func(row sqlwiki.Row) { titles[row.Text(0)] = row.Text(1) })
 	return titles, err
@@ -170,7 +170,7 @@ func readSites(ctx context.Context, wiki *client.Wiki, links map[string]change.S
 	ids := slices.Collect(maps.Keys(links))
 	ids = append(ids, wiki.Settings.SiteID)
 	query := fmt.Sprintf("SELECT site_global_key, site_group, site_language FROM %s WHERE site_global_key IN (%s)",
-		wiki.DB.Table("sites"), sqltext.Literals(ids))
+		wiki.Table("sites"), sqltext.Literals(ids))
 	sites := map[string]site{}
 	err := wiki.DB.Query(ctx, query, func(row sqlwiki.Row) {
 		sites[row.Text(0)] = site{group: row.Text(1), language: row.Text(2)}

@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+	"github.com/wikisync/wikisync/internal/wikibase/change"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 	"github.com/wikisync/wikisync/internal/wikibase/push/wire"
 )
@@ -98,12 +100,31 @@ func (r *Receiver) apply(ctx context.Context, push wire.Push, sequence uint64, l
 			return err
 		}
 	}
+	if err := r.hide(ctx, push.Hidden); err != nil {
+		return err
+	}
 	if !push.Reset && sequence == last.Sequence+1 {
 		return nil
 	}
 	r.log.Warn("changes were missed, so everything is fetched anew",
 		"last", last.Sequence, "sequence", sequence, "reset", push.Reset)
 	return r.requestSweep(ctx, last.Time)
+}
+
+// hide hides comments and user names in what earlier pushes have written. A wiki that refuses does not stop the others.
+func (r *Receiver) hide(ctx context.Context, hidings []change.Hiding) error {
+	var refusal error
+	for _, wiki := range r.caches.Wikis() {
+		err := wiki.Hide(ctx, hidings)
+		if sqlwiki.IsDenied(err) {
+			refusal = wire.Refuse(http.StatusForbidden, "the receiver may not hide comments and user names in %s; "+
+				"grant its account UPDATE on recentchanges, and on revision if it adds null revisions",
+				wiki.Settings.Wiki.Name)
+		} else if err != nil {
+			return err
+		}
+	}
+	return refusal
 }
 
 // newestTime returns the latest of a time and those of the events. It ignores times in the future.

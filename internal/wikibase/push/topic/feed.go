@@ -49,13 +49,20 @@ func (f *Feed) Update(ctx context.Context, t Topic, changes []*change.Change, se
 		slices.SortStableFunc(changes, func(a, b *change.Change) int { return cmp.Compare(a.ID, b.ID) })
 		changes = slices.CompactFunc(changes, func(a, b *change.Change) bool { return a.ID == b.ID })
 	}
-	listing := f.listingOf(changes)
+	listing, err := f.publicListing(ctx, changes)
+	if err != nil {
+		return nil, err
+	}
 	listing.Reset = reset
 	return f.render(t, listing), nil
 }
 
-// listingOf leaves out the changes that name no entity.
-func (f *Feed) listingOf(changes []*change.Change) Listing {
+// publicListing leaves out what the repo hides, and the changes that name no entity.
+func (f *Feed) publicListing(ctx context.Context, changes []*change.Change) (Listing, error) {
+	changes, err := f.Repo.WithoutHidden(ctx, changes)
+	if err != nil {
+		return Listing{}, err
+	}
 	listing := Listing{Push: wire.Push{Version: wire.Version, Repo: f.Name, Changes: []wire.Event{}}}
 	for _, c := range changes {
 		listing.Next = max(listing.Next, c.ID)
@@ -63,7 +70,7 @@ func (f *Feed) listingOf(changes []*change.Change) Listing {
 			listing.Changes = append(listing.Changes, wire.EventOf(c))
 		}
 	}
-	return listing
+	return listing, nil
 }
 
 // render writes a listing in the topic's form.
@@ -80,7 +87,7 @@ func (f *Feed) listNewest(ctx context.Context, limit int) (Listing, error) {
 		return Listing{}, err
 	}
 	if len(newest) == 0 {
-		return f.listingOf(nil), nil
+		return f.publicListing(ctx, nil)
 	}
 	return f.listCommitted(ctx, newest[0].ID-1, newest)
 }
@@ -121,7 +128,10 @@ func (f *Feed) listCommitted(ctx context.Context, after uint64, changes []*chang
 			changes = changes[:countsBefore[firstOpen]]
 		}
 	}
-	listing := f.listingOf(changes)
+	listing, err := f.publicListing(ctx, changes)
+	if err != nil {
+		return Listing{}, err
+	}
 	listing.Next = max(listing.Next, after)
 	return listing, nil
 }

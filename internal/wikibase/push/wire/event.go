@@ -25,7 +25,9 @@ type Event struct {
 	CentralUserID uint64    `json:"central_user_id,omitempty"`
 	Bot           bool      `json:"bot,omitempty"`
 	Comment       string    `json:"comment"`
-	Changed       Changed   `json:"changed"`
+	// Hidden says which of the user and the comment the repo hides. Those are empty.
+	Hidden  change.Hidden `json:"hidden,omitempty"`
+	Changed Changed       `json:"changed"`
 	// State is nil in a purge, and where the sender could not read the entity.
 	State *entity.State `json:"state,omitempty"`
 }
@@ -70,6 +72,7 @@ func EventOf(c *change.Change) Event {
 		CentralUserID: c.CentralUserID,
 		Bot:           c.Bot,
 		Comment:       c.Comment,
+		Hidden:        c.Hidden,
 		Changed:       changedOf(c.Diff),
 	}
 }
@@ -127,7 +130,7 @@ func (e Event) Change() *change.Change {
 		Diff: e.Changed.diff(),
 	}
 	c.Type = c.CleanType()
-	return c
+	return c.Without(e.Hidden)
 }
 
 func (c Changed) diff() change.Diff {

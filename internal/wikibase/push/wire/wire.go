@@ -7,6 +7,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+
+	"github.com/wikisync/wikisync/internal/wikibase/change"
+	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
 )
 
 // Version changes when a receiver could misread a body.
@@ -23,8 +26,10 @@ type Push struct {
 	Version int    `json:"version"`
 	Repo    string `json:"repo"`
 	// Reset says that changes were lost, so that everything must be fetched anew.
-	Reset   bool    `json:"reset,omitempty"`
-	Changes []Event `json:"changes"`
+	Reset bool `json:"reset,omitempty"`
+	// Hidden are the revisions whose comment or user the repo has hidden since they may have been pushed.
+	Hidden  []change.Hiding `json:"hidden,omitempty"`
+	Changes []Event         `json:"changes"`
 }
 
 // Marshal writes one of this package's values. Unlike [json.Marshal], it keeps entities canonical.
@@ -76,6 +81,11 @@ func ParsePush(body []byte) (Push, error) {
 	for _, event := range push.Changes {
 		if !event.isValid() {
 			return push, fmt.Errorf("the change %d needs an id, and an entity such as Q42", event.ID)
+		}
+	}
+	for _, hiding := range push.Hidden {
+		if !entity.ValidID(hiding.Entity) || hiding.Revision == 0 {
+			return push, errors.New("what is hidden needs a revision, and an entity such as Q42")
 		}
 	}
 	return push, nil
