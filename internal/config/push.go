@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/base/secret"
+	"github.com/wikisync/wikisync/internal/source/api"
 	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
 
@@ -100,6 +101,13 @@ func (c *Config) applyPushSection(s section) error {
 		return s.errorf("websub needs the HTTP interface; set [http] listen")
 	}
 	return nil
+}
+
+// UserAgent names wikisync and the contact of [sync], for requests that are about no single wiki.
+func (c *Config) UserAgent() string {
+	var everyWiki Wiki
+	_ = syncKeys(&everyWiki).apply(c.sync) // loading has checked these keys
+	return api.UserAgent(everyWiki.API.Contact)
 }
 
 func (c *Config) needRepo(s section) error {

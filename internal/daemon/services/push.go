@@ -35,6 +35,7 @@ func newPushService(shared Options, cfg *config.Config) Service {
 			Settings:   cfg.Push,
 			Repo:       cfg.Wikibase.Repo,
 			MaxBackoff: cfg.Wikibase.MaxBackoff,
+			UserAgent:  cfg.UserAgent(),
 			Farm:       cfg,
 			Pool:       shared.Databases,
 			Store:      shared.Store,
@@ -105,7 +106,7 @@ func (s *pushService) Close() {
 }
 
 func repoOptions(cfg *config.Config) options.Repo {
-	return options.Repo{Name: cfg.Wikibase.Repo, EntityDataURL: cfg.Push.EntityDataURL}
+	return options.Repo{Name: cfg.Wikibase.Repo, EntityDataURL: cfg.Push.EntityDataURL, UserAgent: cfg.UserAgent()}
 }
 
 // applyModeCaches returns the entity caches of the dispatcher's clients. There are none if the

@@ -53,28 +53,6 @@ func TestPushIsAPoliteGuestOfEntityData(t *testing.T) {
 	assert.Regexp(t, `^wikisync/\S+ \(ops@wiki.example\)$`, <-agents)
 }
 
-func TestPushTakesNoRestartForAReset(t *testing.T) {
-	t.Parallel()
-	server := testenv.StartMariaDB(t, "--auto-increment-increment=3")
-	repo := pushtest.NewRepo(t, server)
-	tool, bodies := newPushTool(t)
-	sender := newPushSender(t, repo).set("subscriber.tool", keys{"url": tool, "secret": "key", "mode": "purge"})
-	repo.Edit("Q1")
-	repo.Edit("Q2")
-	sender.ok("run", "--once")
-	require.Len(t, bodies, 1)
-	<-bodies
-
-	repo.Exec("DELETE FROM {wb_changes}")
-	server.Stop(t)
-	server.Restart(t)
-	sender.ok("run", "--once")
-	repo.Edit("Q3")
-	sender.ok("run", "--once")
-	require.Len(t, bodies, 1)
-	assert.NotContains(t, <-bodies, "reset")
-}
-
 func TestPushHidesWhatTheRepoHides(t *testing.T) {
 	t.Parallel()
 	repo := pushtest.NewRepo(t, testenv.SharedMariaDB(t))

@@ -69,7 +69,8 @@ func (w *worker) readHidings(ctx context.Context) error {
 		return err
 	}
 	queue := &w.hidings
-	queue.waiting = slices.DeleteFunc(batch.Hidings, func(h change.Hiding) bool { return !w.subscriber.wants(h.Entity) })
+	unwanted := func(h change.Hiding) bool { return !w.subscriber.wants(h.Entity) }
+	queue.waiting = slices.DeleteFunc(batch.Hidings, unwanted)
 	queue.next = batch.Next
 	queue.more = batch.More
 	if len(queue.waiting) > 0 {

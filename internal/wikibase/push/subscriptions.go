@@ -38,7 +38,9 @@ func newSubscriptions(db *sqlwiki.Database, sub options.Subscriber) *subscriptio
 }
 
 // subscribe follows a report from the subscribers that have its secret.
-func (s *Sender) subscribe(ctx context.Context, signers []options.Subscriber, usage wire.Usage) (wire.Subscribed, error) {
+func (s *Sender) subscribe(
+	ctx context.Context, signers []options.Subscriber, usage wire.Usage,
+) (wire.Subscribed, error) {
 	if len(signers) > 1 {
 		usage.Complete = nil // it is not known whose rows these are, so none may go
 	}
