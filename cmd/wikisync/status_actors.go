@@ -59,6 +59,9 @@ func printDispatch(out io.Writer, d status.Dispatch) {
 		fmt.Fprintf(out, "; maxlag %.2f", *d.MaxLag)
 	}
 	fmt.Fprintln(out)
+	for _, warning := range d.Warnings {
+		printRemark(out, "Warning for "+warning.Wiki+": "+warning.Message)
+	}
 	if d.SetAsideCount == 0 {
 		return
 	}

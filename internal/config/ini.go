@@ -139,7 +139,7 @@ func (s section) endsInEmptyPassword() bool {
 
 func isPasswordKey(key string) bool {
 	switch key {
-	case "password", "graphserv_password", "redis_password", "secret", "old_secret", "token":
+	case "password", "graphserv_password", "redis_password", "job_redis_password", "secret", "old_secret", "token":
 		return true
 	}
 	return false

@@ -20,7 +20,7 @@ const (
 	settingsScript    = "maintenance/getConfiguration.php"
 	// askedVariables is a pattern, since a release refuses a list with a name that it lacks.
 	askedVariables = `^wg(DB(name|prefix|type|servers?|user|password|ssl|port|mwschema)|LBFactoryConf|SQLiteDataDir|` +
-		`GroupPermissions|RevokePermissions|VirtualDomainsMapping)$`
+		`GroupPermissions|RevokePermissions|VirtualDomainsMapping|Shared(DB|Prefix|Tables)|JobTypeConf)$`
 
 	phpTimeout = 20 * time.Second
 	// A result is kept for phpResultLife unless LocalSettings.php itself changes, since the daemon reads

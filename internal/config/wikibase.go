@@ -14,7 +14,7 @@ func defaultWikibase() options.Dispatch {
 		Interval:    500 * time.Millisecond,
 		MaxBackoff:  15 * time.Second,
 		Locks:       options.LocksMySQL,
-		Redis:       options.Redis{Host: "127.0.0.1", Port: 6379},
+		Redis:       options.Redis{Host: "127.0.0.1", Port: defaultRedisPort},
 		Keep:        24 * time.Hour,
 		Grace:       time.Hour,
 		PrunePeriod: 10 * time.Minute,
@@ -49,7 +49,8 @@ func wikibaseKeys(w *options.Dispatch) keys {
 		keep("keep_minutes", time.Minute),
 		typed("grace_minutes", &w.Grace, parseUnits(time.Minute)),
 		typed("prune_period", &w.PrunePeriod, parseDuration),
-	}, secretKeys("redis_password", &w.Redis.Password), inheritedClientKeys(new(options.Client)))
+	}, secretKeys("redis_password", &w.Redis.Password), inheritedClientKeys(new(options.Client)),
+		new(clientStorage).keys())
 }
 
 // inheritedClientKeys are the keys of [wikibase] that a client's own section may override.
@@ -63,13 +64,15 @@ func inheritedClientKeys(c *options.Client) keys {
 		typed("recent_changes_batch_size", &c.RecentChangesBatchSize, parseBatchSize),
 		typed("recent_changes", &c.RecentChanges, parseChoice("first", "all", "none")),
 		typed("null_revisions", &c.NullRevisions, parseBool),
+		typed("rollback_window", &c.RollbackWindow, parseDuration),
 		typed("shared_accounts", &c.SharedAccounts, parseBool),
 		typed("entity_cache", &c.EntityCache, parseEntityCache),
 	}
 }
 
 func clientKeys(c *options.Client) keys {
-	return append(inheritedClientKeys(c), typed("site_id", &c.SiteID, parseSiteID))
+	siteID := keys{typed("site_id", &c.SiteID, parseSiteID)}
+	return slices.Concat(inheritedClientKeys(c), siteID, new(clientStorage).keys())
 }
 
 // applyWikibase applies [wikibase], and reads its file of clients.
@@ -124,6 +127,9 @@ func (c *Config) Client(name string) (options.Client, error) {
 	if err := inheritedClientKeys(&settings).apply(c.wikibase); err != nil {
 		return settings, err
 	}
-	err = clientKeys(&settings).apply(c.wikiSections[name])
+	if err := clientKeys(&settings).apply(c.wikiSections[name]); err != nil {
+		return settings, err
+	}
+	err = c.applyStorage(&settings, c.wikiSections[name])
 	return settings, err
 }

@@ -20,6 +20,14 @@ type Dispatch struct {
 	// SetAside has the first of the SetAsideCount changes that wait for an operator.
 	SetAside      []SetAside `json:"set_aside"`
 	SetAsideCount int        `json:"set_aside_count"`
+	Warnings      []Warning  `json:"warnings,omitempty"`
+}
+
+// Warning is a sign that changes get lost, although nothing keeps the clients from advancing.
+type Warning struct {
+	Wiki    string `json:"wiki"`
+	Reason  string `json:"reason"`
+	Message string `json:"message"`
 }
 
 // Lag is the number of changes that wait, and the age of the first.

@@ -35,6 +35,10 @@ func (a Actor) Public() Actor {
 
 // Public returns the report as anyone may read it.
 func (d Dispatch) Public() Dispatch {
+	d.Warnings = slices.Clone(d.Warnings)
+	for i, warning := range d.Warnings {
+		d.Warnings[i].Message = trouble.Public(warning.Reason, warning.Message)
+	}
 	d.Clients = slices.Clone(d.Clients)
 	for i, client := range d.Clients {
 		d.Clients[i].Condition = publicCondition(client.Condition)

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/wikisync/wikisync/internal/wikibase/options"
 )
@@ -14,10 +15,17 @@ func (w *Wiki) Check(ctx context.Context) error {
 			return w.explain(err)
 		}
 	}
+	if err := w.checkQueues(ctx); err != nil {
+		return err
+	}
 	if w.Settings.Mode != options.ModeApply {
 		return nil
 	}
-	if _, err := w.loadSchema(ctx); err != nil {
+	tables, err := w.loadSchema(ctx)
+	if err != nil {
+		return err
+	}
+	if err := w.checkActors(tables); err != nil {
 		return err
 	}
 	return w.CheckAPI(ctx)
@@ -32,7 +40,9 @@ func (w *Wiki) neededStatements() (statements []string) {
 		read(table)
 		statements = append(statements, fmt.Sprintf("INSERT INTO %s (%s) VALUES (0)", w.Table(table), column))
 	}
-	readAndInsert("job", "job_id")
+	if slices.ContainsFunc(w.jobTypes(), w.inDatabase) {
+		readAndInsert("job", "job_id")
+	}
 	if w.Settings.Mode != options.ModeApply {
 		return statements
 	}

@@ -32,6 +32,8 @@ type Wiki struct {
 	schema       cached[schema]
 	localization cached[localization]
 	jobKind      cached[string]
+
+	unknownNamespaces nameSet
 }
 
 // New returns a client. It does no I/O.
@@ -67,6 +69,7 @@ func (w *Wiki) ApplyAll(ctx context.Context, changes []*change.Change) error {
 }
 
 // Write posts the hits' jobs and adds their recent changes and null revisions, in one transaction.
+// Jobs for Redis follow it.
 func (w *Wiki) Write(ctx context.Context, hits []Hit) error {
 	if len(hits) == 0 {
 		return nil
@@ -75,14 +78,20 @@ func (w *Wiki) Write(ctx context.Context, hits []Hit) error {
 	if err != nil {
 		return w.explain(err)
 	}
+	if err := awaitNextSecond(ctx, hits); err != nil {
+		return err
+	}
 	jobs := w.pageJobs(hits, time.Now())
 	err = w.inExclusiveTransaction(ctx, func(session *sqlwiki.Session) error {
-		if err := w.post(ctx, session, jobs); err != nil {
+		if err := w.postToDatabase(ctx, session, jobs); err != nil {
 			return err
 		}
 		return edits.write(ctx, session)
 	})
-	return w.explain(err)
+	if err != nil {
+		return w.explain(err)
+	}
+	return w.postElsewhere(ctx, jobs)
 }
 
 // inExclusiveTransaction runs a transaction that no other of its kind overlaps. Without that, an instance

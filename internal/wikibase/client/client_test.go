@@ -216,3 +216,22 @@ func FuzzChangesIn(f *testing.F) {
 		assert.Contains(t, found, uint64(id))
 	})
 }
+
+func TestAWaitingPurgeMakesNoLaterOneNeedless(t *testing.T) {
+	c := newClient(t)
+	c.Use(c.AddPage(0, "A"), "Q1", "X")
+	w := open(t, c)
+	apply(t, w, edit{}, edit{})
+	apply(t, w, edit{})
+	assert.Equal(t, 2, c.Number("SELECT COUNT(*) FROM {job} WHERE job_cmd = 'htmlCacheUpdate'"), "the first passes over a page that was saved since")
+}
+
+func FuzzStoredTexts(f *testing.F) {
+	f.Add(`/* wbsetlabel-add:1|en */ a; /* undo:0||5|Ada */`)
+	f.Add(`O:8:"stdClass":2:{s:4:"blob";s:3:"abc";`)
+	f.Fuzz(func(t *testing.T, text string) {
+		assert.LessOrEqual(t, len([]rune(inWords(text))), maxComment)
+		assert.LessOrEqual(t, len(inflated(text)), max(len(text), maxInflated))
+		assert.Zero(t, hiddenInParams(text, nil))
+	})
+}

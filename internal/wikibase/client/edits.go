@@ -51,7 +51,10 @@ func (w *Wiki) prepareEdits(ctx context.Context, hits []Hit) (editWriter, error)
 		}
 	}
 	tables, err := w.schema.get(ctx, w.loadSchema)
-	return editWriter{Wiki: w, tables: tables, edits: edits}, err
+	if err != nil {
+		return editWriter{}, err
+	}
+	return editWriter{Wiki: w, tables: tables, edits: edits}, w.checkActors(tables)
 }
 
 func (w editWriter) write(ctx context.Context, session *sqlwiki.Session) error {

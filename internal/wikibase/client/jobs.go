@@ -11,6 +11,7 @@ import (
 	"time"
 	"unicode/utf16"
 
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wikibase/php"
@@ -55,6 +56,10 @@ func newJob(command string, title wiki.Title, params php.Map, deduplicate bool) 
 	}
 }
 
+// yieldsToWaiting reports whether an equal job in the queue makes this one needless. A purge that
+// waits does not, since it passes over the pages that were saved after it was posted.
+func (j job) yieldsToWaiting() bool { return j.deduplicate && j.command != purgeJob }
+
 // jobHash returns the hash by which MediaWiki knows duplicates.
 func jobHash(command string, params php.Map) string {
 	hashed := slices.DeleteFunc(slices.Clone(params), func(e php.Entry) bool {
@@ -75,10 +80,30 @@ type jobCause struct {
 	signature, timestamp, request string
 }
 
+// rootTimestamp is a second ahead, because MediaWiki purges only the pages that were last touched strictly before it.
+func rootTimestamp(now time.Time) string { return sqlwiki.Timestamp(now.Add(time.Second)) }
+
+// awaitNextSecond waits if a page was saved in this very second, along with its change. MediaWiki's
+// times have whole seconds, so a purge that ran at once would leave the page's rendering valid.
+func awaitNextSecond(ctx context.Context, hits []Hit) error {
+	second := time.Now().Truncate(time.Second)
+	stamp := sqlwiki.Timestamp(second)
+	for _, hit := range hits {
+		// An older change never waits, so that a backlog is not slowed.
+		if hit.Change.At.Before(second.Add(-time.Second)) {
+			continue
+		}
+		if slices.ContainsFunc(hit.Pages, func(p Page) bool { return p.Touched == stamp }) {
+			return parallel.Sleep(ctx, time.Until(second.Add(time.Second)))
+		}
+	}
+	return nil
+}
+
 // pageJobs returns the jobs that purge the hits' pages and parse them again.
 func (w *Wiki) pageJobs(hits []Hit, now time.Time) (jobs []job) {
 	cause := jobCause{
-		timestamp: sqlwiki.Timestamp(now),
+		timestamp: rootTimestamp(now),
 		request:   fmt.Sprintf("%016x%08x", rand.Uint64(), rand.Uint32()),
 	}
 	for _, hit := range hits {
@@ -151,8 +176,11 @@ func signature(pages []Page) string {
 	return fmt.Sprintf("title-batch:%x", sha1.Sum(text))
 }
 
-// post inserts jobs, in order, but for the needless ones.
-func (w *Wiki) post(ctx context.Context, via sqlwiki.Runner, jobs []job) error {
+// postToDatabase inserts those of the jobs whose queue is the job table, in order, but for the needless ones.
+func (w *Wiki) postToDatabase(ctx context.Context, via sqlwiki.Runner, jobs []job) error {
+	if w.Settings.Queues != nil {
+		jobs = slices.DeleteFunc(slices.Clone(jobs), func(j job) bool { return !w.inDatabase(j.command) })
+	}
 	waiting, err := w.waitingHashes(ctx, via, jobs)
 	if err != nil {
 		return err
@@ -173,7 +201,7 @@ func (w *Wiki) post(ctx context.Context, via sqlwiki.Runner, jobs []job) error {
 func (w *Wiki) waitingHashes(ctx context.Context, via sqlwiki.Runner, jobs []job) (map[string]bool, error) {
 	var hashes []string
 	for _, j := range jobs {
-		if j.deduplicate {
+		if j.yieldsToWaiting() {
 			hashes = append(hashes, j.hash)
 		}
 	}

@@ -55,7 +55,7 @@ func (w *Wiki) Notify(
 		if err != nil {
 			return Progress{}, w.explain(err)
 		}
-		return Progress{Done: len(changes)}, w.explain(w.post(ctx, w.DB, jobs))
+		return Progress{Done: len(changes)}, w.explain(w.post(ctx, jobs))
 	}
 	// The other job reads the rows itself and would fail on a broken one, so that one is our work.
 	broken := slices.IndexFunc(changes, func(c *change.Change) bool { return c.Fault != "" })
@@ -65,17 +65,21 @@ func (w *Wiki) Notify(
 	if broken > 0 {
 		changes = changes[:broken]
 	}
-	jobs := jobsWithIDs(changes, repeated)
-	return Progress{Done: len(changes)}, w.explain(w.post(ctx, w.DB, jobs))
+	jobs := w.jobsWithIDs(changes, repeated)
+	return Progress{Done: len(changes)}, w.explain(w.post(ctx, jobs))
 }
 
-func jobsWithIDs(changes []*change.Change, repeated bool) (jobs []job) {
+func (w *Wiki) jobsWithIDs(changes []*change.Change, repeated bool) (jobs []job) {
 	for batch := range slices.Chunk(changes, idsPerJob) {
 		var ids php.List
 		for _, c := range batch {
 			ids = append(ids, int64(c.ID))
 		}
-		params := php.Pairs("changeIds", ids, "rootJobTimestamp", sqlwiki.Timestamp(time.Now()))
+		params := php.Pairs(
+			"repo", w.Settings.RepoWikiID, // Up to 1.36, Wikibase refuses a job without it.
+			"changeIds", ids,
+			"rootJobTimestamp", rootTimestamp(time.Now()),
+		)
 		jobs = append(jobs, newJob(options.JobByID, noTitle, params, repeated))
 	}
 	return jobs

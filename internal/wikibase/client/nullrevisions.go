@@ -28,14 +28,16 @@ func (w editWriter) addNullRevisions(
 	// The comment's data, which readers do not see, ties the revision to its change.
 	c := e.Change
 	marked := comment{
-		text: e.comment,
+		text: inWords(e.comment),
 		data: fmt.Sprintf(`{"wikisync":"%s %d %d"}`, c.Entity, slices.Max(c.IDs()), c.RevisionID),
 	}
 	commentIDs, err := w.commentIDs(ctx, session, []comment{marked})
 	if err != nil {
 		return nil, err
 	}
-	stamp := revisionStamp{actorID: actorID, commentID: commentIDs[marked], hidden: c.Hidden}
+	// The author is a stand-in already, and MediaWiki rolls nothing back to a revision whose author is hidden.
+	hidden := (c.Hidden &^ change.HiddenUser).Known()
+	stamp := revisionStamp{actorID: actorID, commentID: commentIDs[marked], hidden: hidden}
 	ids := make([]uint32, len(e.Pages))
 	for i, page := range e.Pages {
 		ids[i] = page.ID
@@ -62,6 +64,10 @@ func (w editWriter) revise(ctx context.Context, session *sqlwiki.Session, pages 
 		return err
 	}
 	pages, err := w.pagesWithout(ctx, session, pages, stamp)
+	if err != nil {
+		return err
+	}
+	pages, err = w.pagesAtRest(ctx, session, pages)
 	if err != nil {
 		return err
 	}
@@ -101,6 +107,24 @@ func (w editWriter) pagesWithout(
 		return nil, err
 	}
 	return slices.DeleteFunc(slices.Clone(pages), func(id uint32) bool { return done[id] }), nil
+}
+
+// pagesAtRest leaves out the pages with an edit that may yet be rolled back, which works only while it is the latest.
+func (w editWriter) pagesAtRest(ctx context.Context, session *sqlwiki.Session, pages []uint32) ([]uint32, error) {
+	if w.Settings.RollbackWindow == 0 || len(pages) == 0 {
+		return pages, nil
+	}
+	revisions, commentColumn := w.revisionsWithComments(w.tables)
+	query := fmt.Sprintf(`SELECT page_id FROM %s JOIN %s ON rev_id = page_latest JOIN %s ON comment_id = %s
+		WHERE page_id IN (%s) AND rev_timestamp > '%s' AND COALESCE(comment_data, '') NOT LIKE '{"wikisync":%%'
+		LOCK IN SHARE MODE`,
+		revisions, w.Table("page"), w.Table("comment"), commentColumn,
+		sqltext.Numbers(pages), sqlwiki.Timestamp(time.Now().Add(-w.Settings.RollbackWindow)))
+	edited := map[uint32]bool{}
+	if err := session.Query(ctx, query, func(row sqlwiki.Row) { edited[uint32(row.Uint(0))] = true }); err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(pages, func(id uint32) bool { return edited[id] }), nil
 }
 
 // revisionsWithComments returns the tables of revisions as SQL, and their column with the comment's id.

@@ -23,6 +23,8 @@ type Page struct {
 	ID uint32
 	wiki.Title
 	Latest, Length uint64
+	// Touched is when the page was last saved or purged, in MediaWiki's 14 digits.
+	Touched string
 	// PurgeOnly, which only a caller of [Wiki.Write] sets, spares the page the job that parses it again.
 	PurgeOnly bool
 }
@@ -41,15 +43,16 @@ type Progress struct {
 	AfterPage uint32
 }
 
-const pageColumns = "page_id, page_namespace, page_title, page_latest, page_len"
+const pageColumns = "page_id, page_namespace, page_title, page_latest, page_len, page_touched"
 
 // pageOf reads a row that starts with pageColumns.
 func pageOf(row sqlwiki.Row) Page {
 	return Page{
-		ID:     uint32(row.Uint(0)),
-		Title:  wiki.Title{Namespace: int(row.Int(1)), Text: row.Text(2)},
-		Latest: row.Uint(3),
-		Length: row.Uint(4),
+		ID:      uint32(row.Uint(0)),
+		Title:   wiki.Title{Namespace: int(row.Int(1)), Text: row.Text(2)},
+		Latest:  row.Uint(3),
+		Length:  row.Uint(4),
+		Touched: row.Text(5),
 	}
 }
 
@@ -171,8 +174,8 @@ func (w *Wiki) usagesWhere(ctx context.Context, condition string, limit int) (ma
 	query := fmt.Sprintf(`SELECT STRAIGHT_JOIN %s, eu_entity_id, eu_aspect FROM %s JOIN %s ON page_id = eu_page_id
 		WHERE %s LIMIT %d`, pageColumns, w.Table(UsageTable), w.Table("page"), condition, limit)
 	err := w.DB.Query(ctx, query, func(row sqlwiki.Row) {
-		entity := row.Text(5)
-		usages[entity] = append(usages[entity], usage{aspect: row.Text(6), page: pageOf(row)})
+		entity := row.Text(6)
+		usages[entity] = append(usages[entity], usage{aspect: row.Text(7), page: pageOf(row)})
 		count++
 	})
 	return usages, count, err
@@ -297,5 +300,8 @@ func (w *Wiki) PagesByTitle(ctx context.Context, titles []string) (map[string]Pa
 			pages[text] = page
 		}
 	})
-	return pages, err
+	if err != nil {
+		return nil, err
+	}
+	return pages, w.noteUnknownNamespaces(ctx, local, titles, pages)
 }

@@ -34,6 +34,9 @@ func (w *Wiki) QueuedChanges(ctx context.Context, visit func(id uint64)) error {
 
 // eachJob passes the parameters of all queued jobs of a kind.
 func (w *Wiki) eachJob(ctx context.Context, command string, visit func(params string)) error {
+	if w.Settings.Queues.Of(command).Class == options.QueueRedis {
+		return w.eachRedisJob(ctx, command, visit)
+	}
 	var after uint64
 	for {
 		found := false

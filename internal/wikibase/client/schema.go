@@ -14,6 +14,8 @@ type schema struct {
 	hasRevSHA1 bool
 	// Up to 1.39 a revision's comment is in a table of its own, and up to 1.38 its actor is.
 	hasCommentTemp, hasActorTemp bool
+	// hasStrangeActors says that the wiki uses another actor table than the one that we know.
+	hasStrangeActors bool
 }
 
 func (w *Wiki) loadSchema(ctx context.Context) (schema, error) {
@@ -37,10 +39,19 @@ func (w *Wiki) loadSchema(ctx context.Context) (schema, error) {
 			"%s has no recentchanges table of MediaWiki 1.35 or later; "+
 				"check its database, or set recent_changes = none", w.Settings.Wiki.Name)
 	}
+	strange := false
+	if tables != nil {
+		var err error
+		strange, err = w.hasStrangeActors(ctx)
+		if err != nil {
+			return schema{}, err
+		}
+	}
 	return schema{
-		hasRCType:      slices.Contains(columns["recentchanges"], "rc_type"),
-		hasRevSHA1:     slices.Contains(columns["revision"], "rev_sha1"),
-		hasCommentTemp: columns["revision_comment_temp"] != nil,
-		hasActorTemp:   columns["revision_actor_temp"] != nil,
+		hasStrangeActors: strange,
+		hasRCType:        slices.Contains(columns["recentchanges"], "rc_type"),
+		hasRevSHA1:       slices.Contains(columns["revision"], "rev_sha1"),
+		hasCommentTemp:   columns["revision_comment_temp"] != nil,
+		hasActorTemp:     columns["revision_actor_temp"] != nil,
 	}, nil
 }

@@ -15,7 +15,7 @@ const (
 	minScan    = 1000
 )
 
-// routedLog is the repo's log, with whom each change concerns.
+// routedLog is the repo's log, with whom each change concerns, and less what is hidden.
 type routedLog struct{ *repo.Repo }
 
 func (r routedLog) Changes(ctx context.Context, spans []feed.Span, limit int) ([]*change.Change, error) {
@@ -23,11 +23,18 @@ func (r routedLog) Changes(ctx context.Context, spans []feed.Span, limit int) ([
 	if err != nil {
 		return nil, err
 	}
-	return changes, r.Route(ctx, changes)
+	if err := r.Route(ctx, changes); err != nil {
+		return nil, err
+	}
+	return r.WithoutHidden(ctx, changes)
 }
 
 func (r routedLog) byID(ctx context.Context, ids []uint64) (map[uint64]*change.Change, error) {
 	changes, err := r.ChangesByID(ctx, ids)
+	if err != nil {
+		return nil, err
+	}
+	changes, err = r.WithoutHidden(ctx, changes)
 	if err != nil {
 		return nil, err
 	}

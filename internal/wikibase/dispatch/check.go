@@ -113,7 +113,7 @@ func (d *Dispatcher) checkRepo(ctx context.Context) (findings []Finding, _ error
 		})
 	}
 	var failures []error
-	for _, check := range []checkFunc{d.checkBuiltIn, d.checkUnknownSites, d.checkRights} {
+	for _, check := range []checkFunc{d.checkBuiltIn, d.checkLosses, d.checkUnknownSites, d.checkRights} {
 		found, err := check(ctx)
 		findings = append(findings, found...)
 		failures = append(failures, err)
@@ -159,10 +159,10 @@ func (d *Dispatcher) rowsVanish(ctx context.Context) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	if extent.Issued <= pruned {
+	if extent.SurelyIssued <= pruned {
 		return false, nil
 	}
-	if extent.Issued > extent.Head {
+	if extent.SurelyIssued > extent.Head {
 		// The newest id may belong to a transaction that is still open.
 		taken, err := d.repo.Taken(ctx, []feed.Span{{First: extent.Head + 1, Last: math.MaxInt64}})
 		if err != nil {

@@ -56,6 +56,8 @@ type Dispatcher struct {
 	byName  map[string]*clientWiki
 
 	marks     *markCache
+	hidings   *hidingCache
+	warnings  warningCache
 	locks     *lockManager
 	scheduler scheduler
 	history   *historyWriter
@@ -103,12 +105,17 @@ func New(opts Options) (*Dispatcher, error) {
 		byName:   map[string]*clientWiki{},
 		began:    time.Now(),
 	}
+	// Only the look-up of a hidden user needs these, so their absence stops nothing.
+	if asClient, err := opts.Farm.Client(settings.Repo); err == nil {
+		d.repo.Shared = asClient.Shared
+	}
 	if err := d.addClients(); err != nil {
 		return nil, err
 	}
 	freshness := min(feed.PollInterval, settings.Interval/2)
 	d.feed = feed.NewShared(routedLog{d.repo}, freshness)
 	d.marks = newMarkCache(d.repo, d.clients, freshness)
+	d.hidings = newHidingCache(d.repo, settings.Interval)
 	d.history = newHistoryWriter(d.repo)
 	d.locks = newLockManager(d.repo, repoWiki, settings)
 	d.ctx, d.cancel = context.WithCancel(context.Background())
@@ -132,6 +139,7 @@ func (d *Dispatcher) addClients() error {
 		settings, err := d.opts.Farm.Client(name)
 		c := &clientWiki{name: name, site: site, broken: err}
 		if err == nil {
+			settings.RepoWikiID = d.repo.DB.WikiID()
 			c.wiki = client.New(d.opts.Pool, settings)
 		}
 		// A position is never unknown: a missing one is 0.

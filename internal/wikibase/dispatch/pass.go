@@ -31,6 +31,18 @@ func (w *worker) pass(ctx context.Context) (more bool, _ error) {
 		return false, err
 	case mark.Disabled || mark.Paused:
 		return false, errInactive
+	}
+	moreToHide, err := w.hide(ctx)
+	if err != nil {
+		return false, err
+	}
+	more, err = w.advance(ctx, mark)
+	return more || moreToHide, err
+}
+
+// advance delivers the next changes, if there are any.
+func (w *worker) advance(ctx context.Context, mark repo.Mark) (more bool, _ error) {
+	switch {
 	case w.cursorAt.IsZero() || mark != w.cursor.Mark:
 		return w.serveOrQueue(ctx)
 	case w.cursor.Pending != nil:
@@ -158,6 +170,9 @@ func (w *worker) inApplyMode() bool { return w.wiki.Settings.Mode == options.Mod
 func (w *worker) deliver(held *lease, repeated bool) error {
 	pending := w.cursor.Pending
 	progress, err := w.writeToClient(held.ctx, pending.AfterPage, repeated)
+	if err == nil {
+		err = w.saveUnknownNamespaces(held.ctx)
+	}
 	if err != nil {
 		w.remaining = nil
 		return err
@@ -183,7 +198,12 @@ func (w *worker) writeToClient(ctx context.Context, afterPage uint32, repeated b
 			return client.Progress{}, err
 		}
 	}
-	return w.wiki.Apply(ctx, w.remaining, afterPage)
+	// The feed may have read the changes before a hiding that this client has had already.
+	public, err := w.repo.WithoutHidden(ctx, w.remaining)
+	if err != nil {
+		return client.Progress{}, err
+	}
+	return w.wiki.Apply(ctx, public, afterPage)
 }
 
 // saveCursor notes what remains of a batch or, if nothing does, moves the position to next.

@@ -143,11 +143,17 @@ func (rows table) without(column string, values ...any) table {
 	return slices.DeleteFunc(slices.Clone(rows), func(row map[string]any) bool { return slices.Contains(values, row[column]) })
 }
 
+var repoParam = regexp.MustCompile(`^a:3:\{s:4:"repo";s:\d+:"[^"]*";`)
+
 var notifiedChange = regexp.MustCompile(`a:7:\{s:2:"id";.*?s:4:"type";s:\d+:"[^"]*";\}`)
 
 func (r recordedClient) compareNotifications(t *testing.T, c wikibasetest.Client) {
 	// A deletion's own job does not come from the feed.
 	want, got := r.Output.Notifications.without("job_cmd", "ChangeDeletionNotification"), c.Rows("SELECT * FROM {job}")
+	for _, job := range got {
+		// The recorded releases need no repo, and earlier ones do.
+		job["job_params"] = repoParam.ReplaceAllString(job["job_params"], "a:2:{")
+	}
 	for i, job := range want {
 		if job["job_sha1"] == "" && i < len(got) { // it was inserted with plain SQL
 			got[i]["job_sha1"] = ""

@@ -65,6 +65,9 @@ func (d *Dispatcher) Report(ctx context.Context) (status.Dispatch, error) {
 		err = trouble.Errorf(trouble.DatabaseUnreachable,
 			"the database of the repo %s did not answer within %v", d.settings.Repo, ReportTimeout)
 	}
+	if err == nil {
+		report.Warnings = d.recentWarnings(limited)
+	}
 	return report, err
 }
 

@@ -39,6 +39,12 @@ type worker struct {
 	// remaining is what is left of the cursor's pending batch, if this worker has it in memory.
 	remaining []*change.Change
 
+	// logPosition is nil until it has been loaded. hideRefusedAt is when the client last denied a hiding.
+	logPosition   *repo.LogPosition
+	hideRefusedAt time.Time
+	// savedNamespaces is how many of the client's unknown namespaces the repo has been told.
+	savedNamespaces int
+
 	// waitingSince is zero unless the last passes found the client locked, paused or disabled.
 	waitingSince time.Time
 	// backingOff is the trouble for which the actor backs off, or nil.

@@ -2,7 +2,11 @@
 // The configuration fills them in, and each part takes those that it needs.
 package options
 
-import "github.com/wikisync/wikisync/internal/source/sqlwiki"
+import (
+	"time"
+
+	"github.com/wikisync/wikisync/internal/source/sqlwiki"
+)
 
 // The values of [Client.Mode] and [Client.NotificationJob].
 const (
@@ -18,10 +22,13 @@ const (
 type Client struct {
 	Wiki   sqlwiki.Options
 	Shared SharedTables
+	Queues Queues
 	SiteID string
 	// RepoSiteID is empty if no repo is configured. IsRepo says that the client is the repo itself.
 	RepoSiteID string
 	IsRepo     bool
+	// RepoWikiID is what MediaWiki calls the repo. Only notifications need it.
+	RepoWikiID string
 
 	Mode            string
 	NotificationJob string
@@ -36,6 +43,8 @@ type Client struct {
 	RecentChanges  string
 	NullRevisions  bool
 	SharedAccounts bool
+	// RollbackWindow is how long after an edit its page gets no null revision.
+	RollbackWindow time.Duration
 	// EntityCache says where the wiki's cache of entities is. It counts in apply mode alone.
 	EntityCache string
 }

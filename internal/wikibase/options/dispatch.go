@@ -32,7 +32,7 @@ type Dispatch struct {
 	Keep, Grace, PrunePeriod time.Duration
 }
 
-// Redis says how to reach the server of the locks.
+// Redis says how to reach a server.
 type Redis struct {
 	Host           string
 	Port           int

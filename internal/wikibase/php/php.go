@@ -21,6 +21,9 @@ type Entry struct{ Key, Value any }
 // List is a PHP array whose keys count from 0.
 type List []any
 
+// Serialized is a value that has been through [Serialize] already.
+type Serialized string
+
 // Get returns the value under a key, or nil.
 func (m Map) Get(key string) any {
 	if i := m.index(key); i >= 0 {
@@ -84,6 +87,8 @@ func appendValue(out []byte, value any) []byte {
 		out = appendNumber(out, "s:", int64(len(value)), `:"`)
 		out = append(out, value...)
 		return append(out, `";`...)
+	case Serialized:
+		return append(out, value...)
 	case List:
 		out = appendNumber(out, "a:", int64(len(value)), ":{")
 		for i, element := range value {

@@ -105,8 +105,10 @@ func (r *Repo) Head(ctx context.Context) (head uint64, _ error) {
 
 // Extent is what the changes table holds.
 type Extent struct {
-	// Issued is the highest id ever given out, and Step the distance between two.
-	Issued, Step uint64
+	// No id above Issued has been given out, and some id from SurelyIssued on has. They differ where
+	// the Step between two ids is above 1: the counter is then a step past the last id, but only 1
+	// past it once the database has restarted.
+	Issued, SurelyIssued, Step uint64
 	// Head is the highest id there is.
 	Head uint64
 }
@@ -127,7 +129,7 @@ func (r *Repo) Extent(ctx context.Context) (extent Extent, _ error) {
 		extent.Head = row.Uint(0)
 		extent.Step = max(row.Uint(1), 1)
 	})
-	lastID := nextID - min(nextID, extent.Step)
-	extent.Issued = max(lastID, extent.Head)
+	extent.Issued = max(nextID-min(nextID, 1), extent.Head)
+	extent.SurelyIssued = max(nextID-min(nextID, extent.Step), extent.Head)
 	return extent, err
 }

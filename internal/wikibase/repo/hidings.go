@@ -201,16 +201,14 @@ func (r *Repo) hidingsOf(ctx context.Context, page wiki.Title) (hidings []change
 	return hidings, nil
 }
 
-// LogPositions returns how far each client has had the hidings, by site id.
-func (r *Repo) LogPositions(ctx context.Context) (map[string]LogPosition, error) {
-	records, err := r.records(ctx, hidingRecord)
-	positions := map[string]LogPosition{}
-	for site, text := range records {
-		var position LogPosition
-		_ = json.Unmarshal([]byte(text), &position) // A damaged position starts over, which does no harm.
-		positions[site] = position
-	}
-	return positions, err
+// LogPosition returns how far a client has had the hidings.
+func (r *Repo) LogPosition(ctx context.Context, site string) (position LogPosition, _ error) {
+	query := fmt.Sprintf("SELECT wr_value FROM %s WHERE wr_kind = '%s' AND wr_name = %s",
+		r.DB.Table(RecordsTable), hidingRecord, sqltext.Literal(site))
+	err := r.DB.Query(ctx, query, func(row sqlwiki.Row) {
+		_ = json.Unmarshal([]byte(row.Text(0)), &position) // A damaged position starts over, which does no harm.
+	})
+	return position, err
 }
 
 // SaveLogPosition notes how far a client has had the hidings.

@@ -10,11 +10,13 @@ import (
 
 // The kinds of rows in [RecordsTable].
 const (
-	formatRecord   = "format"
-	holdRecord     = "hold"
-	setAsideRecord = "set aside"
-	hidingRecord   = "hidings"
-	prunedRecord   = "pruned"
+	formatRecord      = "format"
+	holdRecord        = "hold"
+	setAsideRecord    = "set aside"
+	hidingRecord      = "hidings"
+	hideRefusalRecord = "hide refused"
+	namespaceRecord   = "namespace"
+	prunedRecord      = "pruned"
 )
 
 // records returns the values of a kind, by name. There are none before Setup.

@@ -79,7 +79,7 @@ func (r *Repo) Backlogs(ctx context.Context, positions []uint64, head uint64) (m
 // stretchQuery selects seen, the number of changes from there up to end, and the time of the first.
 func (r *Repo) stretchQuery(seen, end uint64, exact bool) string {
 	table := r.DB.Table(ChangesTable)
-	count := fmt.Sprintf("GREATEST(%d - CAST(change_id AS SIGNED) + 1, 0)", end)
+	count := fmt.Sprintf("GREATEST(FLOOR((%d - CAST(change_id AS SIGNED)) / @@auto_increment_increment) + 1, 0)", end)
 	if exact {
 		count = fmt.Sprintf("(SELECT COUNT(*) FROM %s WHERE change_id > %d AND change_id <= %d)", table, seen, end)
 	}
