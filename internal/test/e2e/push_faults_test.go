@@ -92,3 +92,50 @@ func TestPushHidesWhatTheRepoHides(t *testing.T) {
 		assert.NotRegexp(t, "(of|on) Q1", <-bodies)
 	}
 }
+
+func TestPushTakesNoRestartForAReset(t *testing.T) {
+	t.Parallel()
+	server := testenv.StartMariaDB(t, "--auto-increment-increment=3")
+	repo := pushtest.NewRepo(t, server)
+	tool, bodies := newPushTool(t)
+	sender := newPushSender(t, repo).set("subscriber.tool", keys{"url": tool, "secret": "key", "mode": "purge"})
+	repo.Edit("Q1")
+	repo.Edit("Q2")
+	sender.ok("run", "--once")
+	require.Len(t, bodies, 1)
+	<-bodies
+
+	repo.Exec("DELETE FROM {wb_changes}")
+	server.Stop(t)
+	server.Restart(t)
+	sender.ok("run", "--once")
+	repo.Edit("Q3")
+	sender.ok("run", "--once")
+	require.Len(t, bodies, 1)
+	assert.NotContains(t, <-bodies, "reset")
+}
+
+func TestTheReceiverWritesToASharedActorTable(t *testing.T) {
+	t.Parallel()
+	server := testenv.SharedMariaDB(t)
+	repo, shared := pushtest.NewRepo(t, server), wikibasetest.NewClient(t, server, "shared")
+	sender := newPushSender(t, repo)
+	r := newPushReceiver(t, sender, "enwiki")
+	sender.set("subscriber.en", keys{"url": r.url, "secret": "key-enwiki"})
+	shared.Exec("INSERT INTO {actor} VALUES (1, 1, 'Bystander')")
+	r.wiki.Use(r.wiki.AddPage(0, "Mill"), "Q1", "X")
+	r.wiki.Exec("UPDATE {revision} SET rev_actor = 1")
+	repo.Edit("Q1")
+
+	r.receive()
+	assert.Contains(t, sender.run("run", "--once").stderr, "could not push")
+	require.Empty(t, r.wiki.RecentChanges(), "the local table is not the one in use")
+	r.process.awaitOutput("shared_database")
+	r.process.stop()
+
+	r.set("wiki.enwiki", keys{"user": "root", "password": "", "shared_database": shared.Database})
+	r.receive()
+	sender.ok("run", "--once")
+	assert.Equal(t, []string{"wikibase>Ada"}, r.wiki.Lines("SELECT actor_name FROM {recentchanges} JOIN "+shared.Database+".actor ON actor_id = rc_actor"))
+	assert.Zero(t, r.wiki.Number("SELECT COUNT(*) FROM {actor}"))
+}

@@ -17,7 +17,6 @@ import (
 
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
 	"github.com/wikisync/wikisync/internal/web/httpserver"
-	"github.com/wikisync/wikisync/internal/wikibase/client"
 	"github.com/wikisync/wikisync/internal/wikibase/options"
 	"github.com/wikisync/wikisync/internal/wikibase/push/cache"
 	"github.com/wikisync/wikisync/internal/wikibase/push/entity"
@@ -93,6 +92,8 @@ func newCaches(opts Options) (*cache.Farm, error) {
 		if err != nil {
 			return nil, err
 		}
+		// A receiver writes what apply mode writes, whatever the wiki's own mode is.
+		wiki.Mode = options.ModeApply
 		if err := caches.Add(wiki, opts.Settings.EntityCache); err != nil {
 			return nil, err
 		}
@@ -142,10 +143,7 @@ func (r *Receiver) Setup(ctx context.Context) error {
 func (r *Receiver) Check(ctx context.Context) error {
 	for _, updater := range r.caches.Updaters {
 		for _, wiki := range updater.Wikis {
-			// A receiver writes what apply mode writes, whatever the wiki's own mode is.
-			applying := &client.Wiki{Settings: wiki.Settings, DB: wiki.DB}
-			applying.Settings.Mode = options.ModeApply
-			if err := applying.Check(ctx); err != nil {
+			if err := wiki.Check(ctx); err != nil {
 				return err
 			}
 		}
@@ -170,6 +168,7 @@ func (r *Receiver) Serve(ctx context.Context, listener net.Listener) error {
 		cache.Poll(ctx, r.log, "cannot fetch everything anew yet", func() error { return r.sweep(ctx) })
 	})
 	background.Go(func() { r.reportUsage(ctx) })
+	background.Go(func() { r.logWarnings(ctx) })
 	return httpserver.Serve(ctx, listener, r.Handler(ctx), httpserver.Options{
 		Log:            r.log,
 		RequestTimeout: pushTimeout,

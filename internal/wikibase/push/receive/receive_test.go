@@ -46,7 +46,10 @@ type bench struct {
 	meanwhile func() error
 }
 
-func newBench(t testing.TB, keys string) *bench {
+func newBench(t testing.TB, keys string) *bench { return newBenchWith(t, "", keys) }
+
+// newBenchWith takes keys for the section of enwiki too.
+func newBenchWith(t testing.TB, wikiKeys, keys string) *bench {
 	if t, ok := t.(*testing.T); ok {
 		t.Parallel()
 	}
@@ -55,7 +58,7 @@ func newBench(t testing.TB, keys string) *bench {
 	if !strings.Contains(keys, "wikis") {
 		keys += "\nwikis = enwiki"
 	}
-	c := wikibasetest.Config(t, b.repo.Section()+b.en.Section()+b.de.Section()+"[wikibase]\nrepo = repowiki\ninterwiki = d\n[receive]\nsecret = key\n"+keys)
+	c := wikibasetest.Config(t, b.repo.Section()+b.en.Section()+wikiKeys+b.de.Section()+"[wikibase]\nrepo = repowiki\ninterwiki = d\n[receive]\nsecret = key\n"+keys)
 	pool := new(sqlwiki.Pool)
 	t.Cleanup(pool.Close)
 	repo := options.Repo{Name: c.Wikibase.Repo}
