@@ -63,6 +63,12 @@ func newPlainWiki(t *testing.T, release testenv.Release) *plainWiki {
 	w.receiver.set("wiki.enwiki", account).set("receive", keys{
 		"listen": address, "wikis": "enwiki", "secret": "key", "sender_url": fmt.Sprint("http://", w.sender.sections["http"]["listen"]),
 	})
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Log(w.tables.Rows("SELECT we_entity, we_status, we_changed, we_checked FROM {wikisync_entities}"), w.usages())
+			t.Log(w.tables.Rows("SELECT page_title, page_touched, page_links_updated FROM {page}"))
+		}
+	})
 	return w
 }
 
@@ -140,7 +146,11 @@ func (w *plainWiki) fetchesWhatIsMissing() {
 
 	w.sender.start()
 	w.awaitText("Mill", "label=Old mill; river=Avon; lua=Old mill;")
-	w.RunJobs(t)
+	// A view can show the last entity just before the job for it is posted.
+	testenv.Eventually(t, "the last links update", func() error {
+		w.RunJobs(t)
+		return unless(len(w.tables.Rows("SELECT 1 FROM {wbc_entity_usage} WHERE eu_aspect = 'X'")) == 0, "%q", w.usages())
+	})
 	assert.NotContains(t, w.View(t, "Mill"), "Pages waiting for entities")
 	assert.ElementsMatch(t, []string{"de Eigene Mühle", "fr Moulin"}, w.tables.Lines("SELECT CONCAT(ll_lang, ' ', ll_title) FROM {langlinks}"))
 	assert.ElementsMatch(t, []string{"Q1#S", "Q1#L.en", "Q1#C.P7", "Q2#L.en", "Q2#L.mul", "Q3#L.en", "Q3#L.mul"}, w.usages())
@@ -152,7 +162,7 @@ func (w *plainWiki) fetchesWhatIsMissing() {
 func (w *plainWiki) showsAPushedEdit() {
 	t := w.t
 	w.repo.Edit("Q1", pushtest.Label("en", "New mill"), pushtest.SiteLink("frwiki", "Moulin neuf"))
-	// The receiver adds the recent change after the jobs.
+	// The recent change is committed together with the jobs.
 	w.awaitRow("SELECT 1 FROM {recentchanges} WHERE rc_source = 'wb'")
 	w.RunJobs(t)
 	assert.Equal(t, []string{"New_mill"}, w.tables.Lines("SELECT cl_to FROM {categorylinks}"))
@@ -275,6 +285,18 @@ func (w *plainWiki) rendersWithoutTheSender() {
 	w.save("Mill", "now {{#wikisync:label}}, and ({{#wikisync:label|from=Q9}})")
 	assert.Contains(t, w.View(t, "Mill"), "now Purged mill, and ()")
 	assert.ElementsMatch(t, []string{"Q1#S", "Q1#L.en", "Q9#L.en", "Q9#L.mul", "Q9#X"}, w.usages())
+
+	w.Eval(t, `$sites = [];
+		foreach ( [ 'enwiki' => 'ours', 'dewiki' => 'ours', 'frwiki' => 'theirs' ] as $id => $group ) {
+			$site = new Site();
+			$site->setGlobalId( $id );
+			$site->setGroup( $group );
+			$site->setLanguageCode( 'en' );
+			$sites[] = $site;
+		}
+		MediaWiki\MediaWikiServices::getInstance()->getSiteStore()->saveSites( $sites );`)
+	w.save("Mill", "The table of sites now says which sitelinks are language links.")
+	assert.Equal(t, []string{"de Mühle"}, w.tables.Lines("SELECT CONCAT(ll_lang, ' ', ll_title) FROM {langlinks}"))
 
 	w.API(t, url.Values{"action": {"delete"}, "title": {"Mill"}})
 	assert.Empty(t, w.usages())

@@ -63,13 +63,15 @@ class Hooks {
 
 	/**
 	 * MediaWiki keeps a rendering from the very second in which its page was invalidated, though it may have come
-	 * first. Only the entities' versions can tell.
+	 * first. Only the entities' versions can tell. A rendering that waits for entities is checked too, which shows
+	 * them sooner than the jobs would.
 	 */
 	public function onRejectParserCacheValue( ParserOutput $output, WikiPage $page ): bool {
-		if ( $output->getCacheTime() > $page->getTouched() ) {
+		$reads = Reads::of( $output );
+		if ( $output->getCacheTime() > $page->getTouched() && !$reads->wantedEntities() ) {
 			return true;
 		}
-		return !Reads::of( $output )->isOutdated( $this->tables, DB_REPLICA );
+		return !$reads->isOutdated( $this->tables, DB_REPLICA );
 	}
 
 	public function onParserCacheSaveComplete( ParserCache $cache, ParserOutput $output, Title $title ): void {

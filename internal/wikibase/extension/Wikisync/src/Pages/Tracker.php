@@ -40,19 +40,20 @@ class Tracker {
 	/** Takes the rendering from which the page's link tables were made. It replaces all earlier usages. */
 	public function linksUpdated( Title $title, ParserOutput $output ): void {
 		$this->defer( function () use ( $title, $output ): void {
-			$this->track( $title, $output );
 			$this->removeAllBut( $title->getArticleID(), $this->usagesOf( $output ) );
-			$this->refreshIfOutdated( $title, $output );
+			$this->track( $title, $output );
 		} );
 	}
 
 	/** Takes a rendering for a reader, which may use more, for example labels in the reader's language. */
 	public function rendered( Title $title, ParserOutput $output ): void {
 		$this->defer( function () use ( $title, $output ): void {
-			$hadNews = $this->track( $title, $output );
-			if ( $hadNews ) {
-				$this->refreshIfOutdated( $title, $output );
+			$reads = Reads::of( $output );
+			$isComplete = !$reads->wantedEntities() && !$reads->wantedTitles();
+			if ( $isComplete && $this->usageTable->hasAll( $title->getArticleID(), $this->usagesOf( $output ) ) ) {
+				return;
 			}
+			$this->track( $title, $output );
 		} );
 	}
 
@@ -71,18 +72,21 @@ class Tracker {
 		} );
 	}
 
-	/** Records the usages, and only then asks for what is missing. Reports whether it did either. */
-	private function track( Title $title, ParserOutput $output ): bool {
+	/** Records the usages, and only then asks for what is missing. */
+	private function track( Title $title, ParserOutput $output ): void {
 		if ( !$title->exists() ) {
-			return false;
+			return;
 		}
 		$reads = Reads::of( $output );
-		$added = $this->usageTable->add( $title->getArticleID(), $this->usagesOf( $output ) );
+		$this->usageTable->add( $title->getArticleID(), $this->usagesOf( $output ) );
 		$this->tables->requestEntities( $reads->wantedEntities() );
 		foreach ( $reads->wantedTitles() as [ $site, $text ] ) {
 			$this->tables->requestItemOf( $site, $text );
 		}
-		return $added || $reads->wantedEntities() || $reads->wantedTitles();
+		// The receiver could not refresh the page for a change that came before its usages were recorded.
+		if ( $reads->isOutdated( $this->tables, DB_PRIMARY ) ) {
+			$this->refresh( $title );
+		}
 	}
 
 	/** An absent entity counts as used in every aspect. Wikibase itself records nothing for an absent property. */
@@ -97,11 +101,7 @@ class Tracker {
 		}
 	}
 
-	/** The receiver could not refresh the page for a change that came before the page's usages were recorded. */
-	private function refreshIfOutdated( Title $title, ParserOutput $output ): void {
-		if ( !Reads::of( $output )->isOutdated( $this->tables, DB_PRIMARY ) ) {
-			return;
-		}
+	private function refresh( Title $title ): void {
 		$pages = [ $title->getArticleID() => [ $title->getNamespace(), $title->getDBkey() ] ];
 		$this->jobs->push( [
 			new HTMLCacheUpdateJob( $title, [ 'pages' => $pages ] ),

@@ -27,14 +27,15 @@ class UsageTable {
 		return array_values( array_unique( array_map( $entityOf, $this->usagesOf( $page, DB_REPLICA ) ) ) );
 	}
 
-	/** Reports whether any of the usages was new. */
-	public function add( int $page, array $usages ): bool {
-		if ( !$usages ) {
-			return false;
-		}
-		$new = array_diff( $usages, $this->usagesOf( $page, DB_PRIMARY ) );
+	/** Asks a replica, which spares the primary most of the pages that readers have rendered. */
+	public function hasAll( int $page, array $usages ): bool {
+		return !$usages || !array_diff( $usages, $this->usagesOf( $page, DB_REPLICA ) );
+	}
+
+	public function add( int $page, array $usages ): void {
+		$new = $usages ? array_diff( $usages, $this->usagesOf( $page, DB_PRIMARY ) ) : [];
 		if ( !$new ) {
-			return false;
+			return;
 		}
 		sort( $new );
 		$rows = [];
@@ -43,7 +44,6 @@ class UsageTable {
 			$rows[] = [ 'eu_entity_id' => $entity, 'eu_aspect' => $aspect, 'eu_page_id' => $page ];
 		}
 		$this->connection( DB_PRIMARY )->insert( self::NAME, $rows, __METHOD__, [ 'IGNORE' ] );
-		return true;
 	}
 
 	public function removeAllBut( int $page, array $usages ): void {
