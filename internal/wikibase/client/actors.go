@@ -20,7 +20,8 @@ func (w *Wiki) hasStrangeActors(ctx context.Context) (strange bool, _ error) {
 	queries := []string{
 		fmt.Sprintf(`SELECT 1 FROM (SELECT rc_actor, rc_source FROM %s ORDER BY rc_id DESC LIMIT %d) AS latest
 			LEFT JOIN %s ON actor_id = rc_actor
-			WHERE rc_source IN ('mw.edit', 'mw.new') AND rc_actor > 0 AND (actor_id IS NULL OR actor_name LIKE '%%>%%')`,
+			WHERE rc_source IN ('mw.edit', 'mw.new') AND rc_actor > 0
+			AND (actor_id IS NULL OR actor_name LIKE '%%>%%')`,
 			w.Table("recentchanges"), sampledEdits, w.Table("actor")),
 		// Our own revisions, which are minor, prove nothing.
 		fmt.Sprintf(`SELECT 1 FROM (SELECT rev_actor, rev_minor_edit FROM %s ORDER BY rev_id DESC LIMIT %d) AS latest

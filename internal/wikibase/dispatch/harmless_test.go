@@ -27,7 +27,9 @@ func (f *farm) user(name string, lines ...string) wikibasetest.Client {
 }
 
 // saveLabel edits Q1, and returns the revision.
-func (f *farm) saveLabel(user, comment string) uint64 { return f.saveLabelAt(time.Now(), user, comment) }
+func (f *farm) saveLabel(user, comment string) uint64 {
+	return f.saveLabelAt(time.Now(), user, comment)
+}
 
 func (f *farm) saveLabelAt(at time.Time, user, comment string) uint64 {
 	e := label("Q1")
@@ -139,6 +141,20 @@ func TestAHidingThatIsDeniedDrawsAWarningAndStopsNothing(t *testing.T) {
 	f.once()
 	assert.Equal(t, []string{"2", "0"}, c.Lines("SELECT rc_deleted FROM {recentchanges} ORDER BY rc_id"))
 	assert.NotContains(t, f.reportText(), "warnings")
+}
+
+// MediaWiki purges a page only if it was touched before the job's root time, and then stamps it with the present.
+func TestThePurgeIsLaterThanAPageSavedInTheSameSecond(t *testing.T) {
+	f := newFarm(t, "mode=apply")
+	c := f.user("c")
+	f.once()
+	f.repo.Add(label("Q1"))
+	saved := sqlwiki.Timestamp(time.Now())
+	c.Exec("UPDATE {page} SET page_touched = ?", saved)
+	f.once()
+	assert.Greater(t, sqlwiki.Timestamp(time.Now()), saved, "a runner may take the job at once")
+	_, root, _ := strings.Cut(c.Lines("SELECT job_params FROM {job} WHERE job_cmd = 'htmlCacheUpdate'")[0], `"rootJobTimestamp";s:14:"`)
+	assert.Greater(t, root[:14], saved)
 }
 
 func TestTheOldNotificationNamesTheRepo(t *testing.T) {
