@@ -7,6 +7,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -200,7 +201,8 @@ func (d *Dispatcher) checkUnknownSites(ctx context.Context) (findings []Finding,
 	}
 	unserved := slices.DeleteFunc(subscribers, func(site string) bool {
 		_, registered := rows[site]
-		return registered || configured[site]
+		isPushedTo := strings.HasPrefix(site, options.SubscriptionPrefix)
+		return registered || configured[site] || isPushedTo
 	})
 	if len(unserved) > 0 {
 		findings = append(findings, Finding{

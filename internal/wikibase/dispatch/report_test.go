@@ -95,6 +95,7 @@ func TestCheckTriesClientsRightsAndLocks(t *testing.T) {
 	at := strings.LastIndex(f.sections, "user = root")
 	f.sections = f.sections[:at] + strings.Replace(f.sections[at:], "root", reader, 1)
 	f.repo.Subscribe("forgotten", "Q1")
+	f.repo.Subscribe("wikisync:receiver", "Q1")
 	findings := f.check()
 	for _, want := range []string{
 		"repowiki: .*CREATE command denied.*wb_changes_dispatch", "repowiki: .*DELETE command denied", "repowiki: .*no clients: forgotten.*warning: true",
@@ -102,4 +103,5 @@ func TestCheckTriesClientsRightsAndLocks(t *testing.T) {
 	} {
 		assert.Regexp(t, want, findings)
 	}
+	assert.NotContains(t, findings, "wikisync:receiver", "push serves it")
 }
