@@ -111,6 +111,6 @@ func (v *verifier) secondLookAtIndex(ctx context.Context) error {
 
 func (v *verifier) listStalePages() {
 	for _, record := range v.stale[:min(len(v.stale), v.limit)] {
-		v.Index.Listed = append(v.Report.Index.Listed, End{ID: record.ID, Title: record.Title.String()})
+		v.Index.Listed = append(v.Index.Listed, End{ID: record.ID, Title: record.Title.String()})
 	}
 }
