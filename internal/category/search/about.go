@@ -86,6 +86,8 @@ func (a *About) describeCopy(sync status.Wiki, isLoading bool) {
 	switch {
 	case isLoading:
 		a.markPartial("the graph is being imported anew; this answer is from the old one")
+	case sync.Dump != nil && sync.Dump.Replaying:
+		a.markPartial("the changes since the dump are still being applied")
 	case sync.Repairing:
 		a.markPartial("the graph is being repaired, so it may differ from the wiki")
 	}

@@ -227,6 +227,9 @@ func (f *fixture) testDependents() {
 	f.checkDependents(wiki.Members, wiki.Category("Äpfel"), f.membersOf("Äpfel"))
 	f.checkDependents(wiki.Members, wiki.Category("Wanted"), f.membersOf("Wanted"))
 	f.checkDependents(wiki.Members, wiki.Category("Apfel"), nil)
+	if f.IsFrozen {
+		return // no template of it is ever edited
+	}
 	f.checkDependents(wiki.Users, box, f.idsWhere(func(title wiki.Title) bool { return title.Namespace == 0 }))
 }
 
@@ -285,7 +288,11 @@ func (f *fixture) readToEnd(cursor source.Cursor, limit int) (map[wiki.Title]wik
 func (f *fixture) testFeed() {
 	start, err := f.Feed.Start(f.t.Context(), nil)
 	require.NoError(f.t, err)
-	_, start = f.readToEnd(start, 1000)
+	changed, start := f.readToEnd(start, 1000)
+	if f.IsFrozen {
+		assert.Empty(f.t, changed)
+		return
+	}
 	f.save(box)
 	f.save(wiki.Category("Wanted"))
 	f.delete(wiki.Category("Apfel"))
