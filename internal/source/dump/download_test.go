@@ -5,12 +5,12 @@ import (
 	"crypto/sha1"
 	"encoding/json"
 	"fmt"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"path"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -24,9 +24,8 @@ type mirror struct {
 	// meddle, if not nil, may answer a request for a table's file.
 	meddle func(w http.ResponseWriter, r *http.Request, text string) bool
 
-	mutex      sync.Mutex
-	requests   []string
-	open, peak int
+	mutex    sync.Mutex
+	requests []string
 }
 
 func status(f folder, state string) string {
@@ -59,7 +58,7 @@ func newMirror(t *testing.T, meddle func(http.ResponseWriter, *http.Request, str
 		served["/aawiki/20260301/"+name] = text
 	}
 	m := &mirror{meddle: meddle}
-	m.Server = httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	m.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		assert.Equal(t, "tester", r.UserAgent())
 		text, exists := served[r.URL.Path]
 		isTable := strings.HasSuffix(r.URL.Path, ".sql.gz")
@@ -76,13 +75,6 @@ func newMirror(t *testing.T, meddle func(http.ResponseWriter, *http.Request, str
 			http.ServeContent(w, r, "", time.Time{}, strings.NewReader(text))
 		}
 	}))
-	m.Config.ConnState = func(_ net.Conn, state http.ConnState) {
-		m.mutex.Lock()
-		defer m.mutex.Unlock()
-		m.open += map[http.ConnState]int{http.StateNew: 1, http.StateClosed: -1}[state]
-		m.peak = max(m.peak, m.open)
-	}
-	m.Start()
 	t.Cleanup(m.Close)
 	return m
 }
@@ -114,7 +106,18 @@ func TestOneFinishedRunIsPinnedAndDownloadedOnce(t *testing.T) {
 		assert.NotNil(t, description.SiteInfo)
 	}
 	assert.Len(t, m.seen(), 5)
-	assert.LessOrEqual(t, m.peak, 2)
+}
+
+func TestAtMostTwoFilesAreDownloadedAtOnce(t *testing.T) {
+	var waiting atomic.Int32
+	m := newMirror(t, func(http.ResponseWriter, *http.Request, string) (answered bool) {
+		assert.LessOrEqual(t, waiting.Add(1), int32(2))
+		time.Sleep(100 * time.Millisecond) // a slow server, so that the downloads would overlap
+		waiting.Add(-1)
+		return false
+	})
+	assertSample(t, m.dump(t, "", t.TempDir()))
+	assert.Len(t, m.seen(), 5)
 }
 
 func TestABrokenDownloadGoesOnWhereItBroke(t *testing.T) {
