@@ -186,7 +186,7 @@ func TestCommandsTakeTheWikiFromLocalSettings(t *testing.T) {
 	s.ok("verify", settings)
 	assert.Contains(t, s.ok("query", "Plants", settings), "Oak")
 	assert.Contains(t, s.ok("query", w.name, "Plants", settings), "Oak", "a name is still taken")
-	assert.Contains(t, s.fails("verify"), "name the wiki, or give its --local-settings")
+	assert.Contains(t, s.fails("verify"), "name the wiki, or give its --url, --dump or --local-settings")
 }
 
 func TestABareStatusSaysHowToReachTheDaemon(t *testing.T) {

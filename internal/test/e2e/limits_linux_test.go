@@ -132,8 +132,8 @@ func (p *process) peakMemory() int {
 	return kibibytes >> 10
 }
 
+// This test is not parallel: its requests wait for each other, and on a shared core the last would run out of time.
 func TestHugeUpdatesAreRefusedInLittleMemory(t *testing.T) {
-	t.Parallel()
 	d := cappedSite(t).serveDeps()
 	update := func(dependency string, n int) string {
 		return `{"url":"a","timestamp":"2026-01-01T00:00:00Z","dependencies":[` + strings.Repeat(`"`+dependency+`",`, n) + `"b"]}`
