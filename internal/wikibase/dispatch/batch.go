@@ -15,8 +15,13 @@ const (
 	minScan    = 1000
 )
 
-// routedLog is the repo's log, with whom each change concerns, and less what is hidden.
-type routedLog struct{ *repo.Repo }
+// routedLog is the repo's log, with whom each change concerns.
+type routedLog struct {
+	*repo.Repo
+	// notified are the sites in notify mode. Their changes come without what is hidden, looked up once for them all.
+	// Apply mode looks that up just before it writes.
+	notified []string
+}
 
 func (r routedLog) Changes(ctx context.Context, spans []feed.Span, limit int) ([]*change.Change, error) {
 	changes, err := r.Repo.Changes(ctx, spans, limit)
@@ -26,7 +31,19 @@ func (r routedLog) Changes(ctx context.Context, spans []feed.Span, limit int) ([
 	if err := r.Route(ctx, changes); err != nil {
 		return nil, err
 	}
-	return r.WithoutHidden(ctx, changes)
+	var places []int
+	var concerning []*change.Change
+	for i, c := range changes {
+		if slices.ContainsFunc(r.notified, c.Concerns) {
+			places = append(places, i)
+			concerning = append(concerning, c)
+		}
+	}
+	public, err := r.WithoutHidden(ctx, concerning)
+	for i, c := range public {
+		changes[places[i]] = c
+	}
+	return changes, err
 }
 
 func (r routedLog) byID(ctx context.Context, ids []uint64) (map[uint64]*change.Change, error) {
@@ -96,7 +113,7 @@ func (w *worker) setAsideBroken(ctx context.Context, changes []*change.Change) (
 	if ids == nil {
 		return changes, nil
 	}
-	current, err := routedLog{w.repo}.byID(ctx, ids)
+	current, err := routedLog{Repo: w.repo}.byID(ctx, ids)
 	if err != nil {
 		return nil, err
 	}
@@ -119,7 +136,7 @@ func (w *worker) setAsideBroken(ctx context.Context, changes []*change.Change) (
 // loadPending rebuilds what remains of a batch that another worker has begun.
 func (w *worker) loadPending(ctx context.Context) error {
 	pending := *w.cursor.Pending
-	current, err := routedLog{w.repo}.byID(ctx, slices.Concat(pending.Runs...))
+	current, err := routedLog{Repo: w.repo}.byID(ctx, slices.Concat(pending.Runs...))
 	if err != nil {
 		return err
 	}

@@ -113,7 +113,7 @@ func New(opts Options) (*Dispatcher, error) {
 		return nil, err
 	}
 	freshness := min(feed.PollInterval, settings.Interval/2)
-	d.feed = feed.NewShared(routedLog{d.repo}, freshness)
+	d.feed = feed.NewShared(routedLog{Repo: d.repo, notified: d.notifiedSites()}, freshness)
 	d.marks = newMarkCache(d.repo, d.clients, freshness)
 	d.hidings = newHidingCache(d.repo, settings.Interval)
 	d.history = newHistoryWriter(d.repo)
@@ -260,4 +260,13 @@ func signal(wake chan struct{}) {
 	case wake <- struct{}{}:
 	default:
 	}
+}
+
+func (d *Dispatcher) notifiedSites() (sites []string) {
+	for _, c := range d.clients {
+		if c.wiki != nil && c.wiki.Settings.Mode != options.ModeApply {
+			sites = append(sites, c.site)
+		}
+	}
+	return sites
 }

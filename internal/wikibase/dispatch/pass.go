@@ -198,12 +198,28 @@ func (w *worker) writeToClient(ctx context.Context, afterPage uint32, repeated b
 			return client.Progress{}, err
 		}
 	}
-	// The feed may have read the changes before a hiding that this client has had already.
-	public, err := w.repo.WithoutHidden(ctx, w.remaining)
+	hits, progress, err := w.wiki.Affected(ctx, w.remaining, afterPage)
 	if err != nil {
-		return client.Progress{}, err
+		return progress, err
 	}
-	return w.wiki.Apply(ctx, public, afterPage)
+	if err := w.leaveOutHidden(ctx, hits); err != nil {
+		return progress, err
+	}
+	return progress, w.wiki.Write(ctx, hits)
+}
+
+// leaveOutHidden must come under the client's lock, since the feed may have read the changes
+// before a hiding that this client has had already.
+func (w *worker) leaveOutHidden(ctx context.Context, hits []client.Hit) error {
+	changes := make([]*change.Change, len(hits))
+	for i, hit := range hits {
+		changes[i] = hit.Change
+	}
+	public, err := w.repo.WithoutHidden(ctx, changes)
+	for i, c := range public {
+		hits[i].Change = c
+	}
+	return err
 }
 
 // saveCursor notes what remains of a batch or, if nothing does, moves the position to next.
