@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"slices"
 	"unsafe"
 )
 
@@ -107,7 +108,10 @@ func newContainerWriter(out io.Writer) *containerWriter {
 func (w *containerWriter) write(data []byte) {
 	w.checksum = crc32.Update(w.checksum, castagnoli, data)
 	w.written += int64(len(data))
-	_, _ = w.out.Write(data)
+	// A vfs.File may change what it is given. It gets only the buffer as long as no piece is larger than that.
+	for piece := range slices.Chunk(data, w.out.Size()) {
+		_, _ = w.out.Write(piece)
+	}
 }
 
 // add appends to a section, and ends all before it.
