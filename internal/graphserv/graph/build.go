@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/bits"
+	"slices"
 
 	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
@@ -70,26 +71,87 @@ func reverseArcs(chunk []arc.Arc) {
 
 // Rebuild returns the graph with the change made and an empty overlay.
 func (g *Graph) Rebuild(ctx context.Context, change Change) (*Graph, error) {
-	return g.rebuild(ctx, ListOf(change.Add...), change.Remove)
+	var room [2]int
+	for dir, base := range g.base {
+		room[dir] = len(base.lists) + len(base.lists)/32
+	}
+	count := g.arcs + len(change.Add) - len(change.Remove)
+	return buildFrom(ctx, count, changed(g.stream(ctx), change), room)
 }
 
 // Union returns the graph with the listed arcs added and an empty overlay.
 // For a list that rivals the graph in size, it is faster than planning a change.
 func (g *Graph) Union(ctx context.Context, list *List) (*Graph, error) {
-	return g.rebuild(ctx, list, nil)
-}
-
-// rebuild builds a graph of the list and of g's arcs, less those in remove, which must be present and in order.
-func (g *Graph) rebuild(ctx context.Context, list *List, remove []arc.Arc) (*Graph, error) {
-	for a := range g.Arcs(arc.Range{Last: arc.MaxID}) {
-		if len(remove) > 0 && a == remove[0] {
-			remove = remove[1:]
-			continue
+	err := g.stream(ctx)(func(chunk []arc.Arc) {
+		for _, a := range chunk {
+			list.Add(a)
 		}
-		if err := checkSometimes(ctx, list.Len()); err != nil {
-			return nil, err
-		}
-		list.Add(a)
+	})
+	if err != nil {
+		return nil, err
 	}
 	return Build(ctx, list)
+}
+
+// stream gives the graph's arcs in order.
+func (g *Graph) stream(ctx context.Context) Stream {
+	base := g.base[Predecessors]
+	// A list with ids for its targets spares each arc a look-up.
+	byID := *base
+	byID.targets = slices.Clone(base.targets)
+	g.toIDs(byID.targets)
+
+	return func(visit func([]arc.Arc)) error {
+		var chunk []arc.Arc
+		var parents []uint32
+		for child, node := range g.nodesIn(arc.Range{Last: arc.MaxID}) {
+			if g.patch(Predecessors, node) == nil {
+				parents = byID.appendList(parents[:0], node, unlimited)
+			} else {
+				parents = g.appendNeighbours(parents[:0], Predecessors, node, unlimited)
+				g.toIDs(parents)
+			}
+			for _, parent := range parents {
+				chunk = append(chunk, arc.Arc{Parent: parent, Child: child})
+			}
+			if len(chunk) < bucketLen {
+				continue
+			}
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			visit(chunk)
+			chunk = chunk[:0]
+		}
+		visit(chunk)
+		return ctx.Err()
+	}
+}
+
+// changed makes a change in a stream that is in order.
+func changed(stream Stream, change Change) Stream {
+	if change.Len() == 0 {
+		return stream
+	}
+	return func(visit func([]arc.Arc)) error {
+		add, remove := change.Add, change.Remove
+		var merged []arc.Arc
+		err := stream(func(chunk []arc.Arc) {
+			merged = merged[:0]
+			for _, a := range chunk {
+				for len(add) > 0 && arc.Compare(add[0], a) < 0 {
+					merged = append(merged, add[0])
+					add = add[1:]
+				}
+				if len(remove) > 0 && a == remove[0] {
+					remove = remove[1:]
+				} else {
+					merged = append(merged, a)
+				}
+			}
+			visit(merged)
+		})
+		visit(append(merged[:0], add...))
+		return err
+	}
 }

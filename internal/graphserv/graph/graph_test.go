@@ -295,3 +295,29 @@ func FuzzReadSnapshot(f *testing.F) {
 		}
 	})
 }
+
+func TestAStreamInAnyOrderMakesTheSameGraph(t *testing.T) {
+	for name, shape := range shapes {
+		r := rand.New(rand.NewPCG(3, 4))
+		unordered := draw(r, shape, 3*bucketLen)
+		ordered := arc.Normalize(slices.Clone(unordered))
+		want, half, few := snapshotOf(t, build(t, ordered...)), len(ordered)/2, len(ordered)/50
+		for order, arcs := range map[string][]arc.Arc{
+			"none":           unordered,
+			"ascending":      ordered,
+			"a slice twice":  slices.Concat(ordered[:half+few], ordered[half:]),
+			"a slice late":   slices.Concat(ordered[:half], ordered[half+few:], ordered[half:half+few]),
+			"the last first": slices.Concat(ordered[len(ordered)-1:], ordered),
+		} {
+			g, err := BuildFrom(t.Context(), len(arcs), func(visit func([]arc.Arc)) error {
+				for chunk := range slices.Chunk(slices.Clone(arcs), 1001) {
+					visit(chunk)
+				}
+				return nil
+			})
+			require.NoError(t, err)
+			require.Equal(t, len(ordered), g.ArcCount(), "%s, %s", name, order)
+			require.True(t, bytes.Equal(want, snapshotOf(t, g)), "%s, %s", name, order)
+		}
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/base/hugepage"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -47,7 +48,7 @@ func (l *List) grow() {
 	size := min(max(l.fullArcs, 16), chunkLen)
 	if len(l.slab) < size {
 		chunks := min(1+l.fullArcs/(4*chunkLen), slabChunks)
-		l.slab = populated(make([]arc.Arc, size*chunks))
+		l.slab = hugepage.Populated(make([]arc.Arc, size*chunks))
 	}
 	l.last = l.slab[:0:size]
 	l.slab = l.slab[size:]

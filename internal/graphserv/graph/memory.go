@@ -1,12 +1,14 @@
 package graph
 
+import "github.com/wikisync/wikisync/internal/base/hugepage"
+
 // reserve makes room for so many more values. It doubles, where append would copy a long queue many times over.
 func reserve(values []uint32, more int) []uint32 {
 	if cap(values)-len(values) >= more {
 		return values
 	}
 	size := max(2*cap(values), len(values)+more)
-	larger := populated(make([]uint32, 0, size))
+	larger := hugepage.Populated(make([]uint32, 0, size))
 	return append(larger, values...)
 }
 
@@ -15,6 +17,6 @@ func trimmed[T any](values []T) []T {
 	if cap(values)-len(values) <= len(values)/16 {
 		return values
 	}
-	exact := populated(make([]T, 0, len(values)))
+	exact := hugepage.Populated(make([]T, 0, len(values)))
 	return append(exact, values...)
 }

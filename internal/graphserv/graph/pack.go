@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/wikisync/wikisync/internal/base/bitset"
+	"github.com/wikisync/wikisync/internal/base/hugepage"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -26,7 +27,7 @@ func packByChild(ctx context.Context, list *List, childLimit int, prepare func([
 	if err != nil {
 		return nil, 0, err
 	}
-	p := packer{sources: bitset.New(childLimit), starts: newSequenceBuilder(childLimit), arcsLeft: list.Len()}
+	p := newPacker(childLimit, list.Len(), 0)
 
 	// One core sorts the next bucket while another packs this one. Two tables go round between them.
 	free := make(chan *table, 2)
@@ -192,6 +193,16 @@ type packer struct {
 	distinct           int
 }
 
+// newPacker takes arcs whose sources are below a limit, and begins with room for so many bytes.
+func newPacker(sourceLimit, arcs, room int) *packer {
+	return &packer{
+		sources:  bitset.New(sourceLimit),
+		starts:   newSequenceBuilder(sourceLimit),
+		lists:    hugepage.Populated(make([]byte, 0, room)),
+		arcsLeft: arcs,
+	}
+}
+
 // pack appends a table's rows as gap lists.
 func (p *packer) pack(t *table) {
 	p.arcsDone += t.listed
@@ -218,7 +229,7 @@ func (p *packer) growTo(size int) {
 		bytesPerArc := min(float64(size)/float64(max(p.arcsDone, 1)), 4)
 		expected := int(1.02 * bytesPerArc * float64(p.arcsLeft))
 		leastGrowth := min(size/20, 4*p.arcsLeft)
-		larger := populated(make([]byte, 0, size+max(expected, leastGrowth)+groupOverrun))
+		larger := hugepage.Populated(make([]byte, 0, size+max(expected, leastGrowth)+groupOverrun))
 		p.lists = append(larger, p.lists...)
 	}
 	p.lists = p.lists[:size]

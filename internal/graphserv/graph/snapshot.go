@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/wikisync/wikisync/internal/base/bitset"
+	"github.com/wikisync/wikisync/internal/base/hugepage"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -128,7 +129,7 @@ func readSections(r *io.LimitedReader) (sections [sectionCount][]byte, err error
 		if size > uint64(min(r.N, maxGapSize*MaxArcs)) {
 			return sections, fmt.Errorf("%w: a section is too long", ErrMalformed)
 		}
-		sections[i] = populated(make([]byte, size, size+groupOverrun))
+		sections[i] = hugepage.Populated(make([]byte, size, size+groupOverrun))
 		if _, err := io.ReadFull(r, sections[i]); err != nil {
 			return sections, err
 		}
@@ -191,7 +192,7 @@ type series struct {
 }
 
 func newSeries(values int) *series {
-	return &series{bytes: populated(make([]byte, 0, values+values/4))}
+	return &series{bytes: hugepage.Populated(make([]byte, 0, values+values/4))}
 }
 
 func (s *series) add(value uint64) {

@@ -18,6 +18,8 @@ const MaxMetas = 10_000
 const (
 	// minOverlay is the number of changed arcs that even the smallest graph takes in its overlay.
 	minOverlay = 2048
+	// maxOverlay bounds the memory of a huge graph's overlay, and the time to replay it at a start.
+	maxOverlay = 1_000_000
 	// minLog is the number of bytes that even the smallest graph's log may reach.
 	minLog = 256 << 10
 	// largeGraph is the number of arcs from which a rebuild leaves memory worth returning at once.
@@ -52,6 +54,7 @@ type Graph struct {
 	stale        bool // the file does not hold the state, so the next write must replace it
 	failed       bool // the last write failed, and may have left a record behind
 	staging      journal
+	compaction   *compaction // the last one started, or nil
 }
 
 // Name returns the graph's name.
@@ -167,6 +170,7 @@ func (g *Graph) write(ctx context.Context, do func(next *State) error) error {
 
 	wasRebuilt := g.snapshots > snapshotsBefore
 	if wasRebuilt && max(arcsBefore, next.Arcs.ArcCount()) >= largeGraph {
+		expectArcs(g.store.arcCount())
 		// A rebuild needs several times the graph's memory, and an idle process would keep that for minutes.
 		debug.FreeOSMemory()
 	}
@@ -182,7 +186,7 @@ func (g *Graph) diskIsCurrent() bool { return !g.stale && !g.failed }
 func overlayLimit(arcs *graph.Graph, writeLen int) int {
 	usual := arcs.ArcCount() / 64
 	forBulkWrites := 16 * min(writeLen, usual)
-	return max(minOverlay, usual, forBulkWrites)
+	return max(minOverlay, min(usual, maxOverlay), forBulkWrites)
 }
 
 // applyChange puts a change into the overlay and the log, or rebuilds the graph if the overlay is full.
@@ -193,10 +197,20 @@ func (g *Graph) applyChange(ctx context.Context, next *State, change graph.Chang
 	if next.Arcs.ArcCount()+len(change.Add)-len(change.Remove) > graph.MaxArcs {
 		return graph.ErrTooLarge
 	}
-	if next.Arcs.Pending()+change.Len() <= overlayLimit(next.Arcs, change.Len()) {
-		next.Arcs = next.Arcs.Apply(change)
-		return g.appendToLog(ctx, next, changeRecord(change))
+	limit := overlayLimit(next.Arcs, change.Len())
+	if next.Arcs.ArcCount() >= g.store.compactAsideFrom {
+		// A write waits only if the writes outrun the compaction.
+		limit = max(2*limit, next.Arcs.ArcCount()/32)
 	}
+	if next.Arcs.Pending()+change.Len() <= limit {
+		next.Arcs = next.Arcs.Apply(change)
+		if err := g.appendToLog(ctx, next, changeRecord(change)); err != nil {
+			return err
+		}
+		g.noteChange(change)
+		return nil
+	}
+	g.stopCompaction()
 	arcs, err := next.Arcs.Rebuild(ctx, change)
 	if err != nil {
 		return err
@@ -245,6 +259,7 @@ func (g *Graph) restore(ctx context.Context) {
 
 // writeSnapshot replaces the graph's file by one that holds the state and an empty log, and publishes the state.
 func (g *Graph) writeSnapshot(ctx context.Context, state *State) error {
+	g.stopCompaction()
 	next := *state
 	if next.Arcs.Pending() > 0 {
 		arcs, err := next.Arcs.Rebuild(ctx, graph.Change{})
@@ -259,11 +274,16 @@ func (g *Graph) writeSnapshot(ctx context.Context, state *State) error {
 	if err != nil {
 		return err
 	}
+	g.useFile(file, file.end, &next)
+	return nil
+}
+
+// useFile publishes the state that a new file holds.
+func (g *Graph) useFile(file journal, snapshotSize int64, state *State) {
 	g.file = file
-	g.snapshotSize = file.end
+	g.snapshotSize = snapshotSize
 	g.snapshots++
 	g.stale = false
 	g.failed = false
-	g.state.Store(&next)
-	return nil
+	g.state.Store(state)
 }

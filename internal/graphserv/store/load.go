@@ -73,6 +73,7 @@ func (s *Store) load() error {
 	if err := s.removeObsoleteFiles(files, graphs); err != nil {
 		return err
 	}
+	expectArcs(s.arcCount())
 	if arcs >= largeGraph {
 		debug.FreeOSMemory()
 	}

@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 
 	"github.com/wikisync/wikisync/internal/base/varint"
 	"github.com/wikisync/wikisync/internal/graphserv/graph"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // An import's file holds the import's number and then a record for each batch of arcs.
@@ -71,15 +73,14 @@ func (g *Graph) CommitImport(ctx context.Context) error {
 		if !next.Importing {
 			return ErrNoImport
 		}
-		list, err := g.readStaged(ctx, next.Staged)
+		g.stopCompaction()
+		expectArcs(g.store.arcCount())
+		staged := func(visit func([]arc.Arc)) error { return g.readStaged(ctx, next.Staged, visit) }
+		arcs, err := graph.BuildFrom(ctx, int(next.Staged), staged)
 		if errors.Is(err, errDamaged) || errors.Is(err, fs.ErrNotExist) {
 			g.discardImport(next)
 			return fmt.Errorf("the import must be begun again: %w", err)
 		}
-		if err != nil {
-			return err
-		}
-		arcs, err := graph.Build(ctx, list)
 		if err != nil {
 			return err
 		}
@@ -130,39 +131,38 @@ func (g *Graph) discardImport(next *State) {
 	g.state.Store(next)
 }
 
-// readStaged returns the first rows of the staging area; a failed write may have left more.
-func (g *Graph) readStaged(ctx context.Context, rows int64) (*graph.List, error) {
-	list := &graph.List{}
-	buffer := make([]byte, min(rows*arcSize+arcSize, writeSize))
+// readStaged visits the first rows of the staging area; a failed write may have left more.
+func (g *Graph) readStaged(ctx context.Context, rows int64, visit func([]arc.Arc)) error {
+	var batch []byte
+	var chunk []arc.Arc
 	readBatch := func(body io.Reader, size int64) error {
-		for size > 0 {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			piece := buffer[:min(size, int64(len(buffer)))]
-			if _, err := io.ReadFull(body, piece); err != nil {
-				return err
-			}
-			size -= int64(len(piece))
-			for ; len(piece) >= arcSize; piece = piece[arcSize:] {
-				list.Add(decodeArc(piece))
-			}
-		}
-		return nil
+		batch = slices.Grow(batch[:0], int(size))[:size]
+		_, err := io.ReadFull(body, batch)
+		return err
 	}
-	err := readRecords(g.store.fs, g.path+importSuffix, func(r *recordReader) error {
+	return readRecords(g.store.fs, g.path+importSuffix, func(r *recordReader) error {
 		// The first record is the import's number.
 		if _, err := r.next(); err != nil {
 			return err
 		}
-		for int64(list.Len()) < rows {
+		for rows > 0 {
+			// A batch is visited only once it has passed its checksum.
 			if err := r.stream(readBatch); err != nil {
 				return err
+			}
+			rows -= int64(len(batch) / arcSize)
+			for piece := range slices.Chunk(batch, writeSize) {
+				if err := ctx.Err(); err != nil {
+					return err
+				}
+				for chunk = chunk[:0]; len(piece) >= arcSize; piece = piece[arcSize:] {
+					chunk = append(chunk, decodeArc(piece))
+				}
+				visit(chunk)
 			}
 		}
 		return nil
 	})
-	return list, err
 }
 
 // loadImport takes up the staging area that the import's file holds, unless it has been committed.

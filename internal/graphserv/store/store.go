@@ -47,6 +47,8 @@ type Store struct {
 	lock io.Closer
 
 	openLogs atomic.Int32
+	// compactAsideFrom is the constant of that name, but in tests.
+	compactAsideFrom int
 
 	// creating guards the next two fields. It is a semaphore so that a caller can stop waiting.
 	creating *semaphore.Weighted
@@ -73,6 +75,8 @@ func Open(files vfs.FS, dir string, log *slog.Logger) (*Store, error) {
 		lock:     lock,
 		creating: semaphore.NewWeighted(1),
 		graphs:   map[string]*Graph{},
+
+		compactAsideFrom: compactAsideFrom,
 	}
 	if err := s.load(); err != nil {
 		return nil, errors.Join(err, lock.Close())
@@ -83,6 +87,7 @@ func Open(files vfs.FS, dir string, log *slog.Logger) (*Store, error) {
 // Close unlocks the folder.
 func (s *Store) Close() error {
 	for _, g := range s.Graphs() {
+		g.stopCompaction()
 		g.file.close()
 	}
 	return s.lock.Close()
@@ -167,6 +172,7 @@ func (s *Store) newGraph(serial uint64, stem, name string) *Graph {
 func (g *Graph) Drop(ctx context.Context) error {
 	return g.write(ctx, func(*State) error {
 		s := g.store
+		g.stopCompaction()
 		g.file.close()
 		if err := s.remove(g.path + graphSuffix); err != nil {
 			g.restore(ctx)

@@ -1,6 +1,7 @@
-package graph
+package hugepage
 
 import (
+	"slices"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -10,12 +11,14 @@ const (
 	// populateFrom is the size in bytes from which one system call is cheaper than the page faults.
 	populateFrom = 128 << 10
 	hugePage     = 2 << 20
+	// populateAtOnce bounds the time for which other threads cannot map memory.
+	populateAtOnce = 16 << 20
 )
 
-// populated has the kernel map a new slice, which is about to be filled, all at once and in huge
+// Populated has the kernel map a new slice, which is about to be filled, all at once and in huge
 // pages where they fit. Faulting page by page is half the cost of a load on a virtual machine.
 // All this is advice, which older kernels refuse.
-func populated[T any](s []T) []T {
+func Populated[T any](s []T) []T {
 	var element T
 	size := cap(s) * int(unsafe.Sizeof(element))
 	if size < populateFrom {
@@ -27,6 +30,8 @@ func populated[T any](s []T) []T {
 		// The pages stay huge, but what the runtime later puts in their place must not swell.
 		defer func() { _ = unix.Madvise(memory, unix.MADV_NOHUGEPAGE) }()
 	}
-	_ = unix.Madvise(memory, unix.MADV_POPULATE_WRITE)
+	for part := range slices.Chunk(memory, populateAtOnce) {
+		_ = unix.Madvise(part, unix.MADV_POPULATE_WRITE)
+	}
 	return s
 }
