@@ -3,9 +3,9 @@ package index
 import (
 	"bytes"
 	"iter"
-	"math/bits"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/base/trouble"
 
 	"github.com/wikisync/wikisync/internal/base/bitset"
@@ -32,8 +32,8 @@ type base struct {
 	hidden bitset.Set
 	// byName has the categories in the order of their titles.
 	byName []uint32
-	// byTitle is a hash table of slots plus 1, with linear probing. It is never full.
-	byTitle []uint32
+	// These find a category by its title, and a slot by its namespace and title.
+	byNameHash, byTitle hashTable
 }
 
 func baseOf(s *sections) *base {
@@ -58,6 +58,7 @@ func baseOf(s *sections) *base {
 		pageOf:        numbers(pageOfSection),
 		hidden:        arrayOf[uint64](s[hiddenSection]),
 		byName:        numbers(byNameSection),
+		byNameHash:    numbers(byNameHashSection),
 		byTitle:       numbers(byTitleSection),
 	}
 }
@@ -78,13 +79,22 @@ func (f folder) openBase(name string, isTrusted bool) (*base, error) {
 }
 
 func parseBase(data []byte, isTrusted bool) (*base, error) {
-	parts, err := parseContainer(data, isTrusted)
+	parts, err := parseContainer(data, true)
 	if err != nil {
 		return nil, err
 	}
 	b := baseOf(parts)
-	if !isTrusted && !b.isSound() {
-		return nil, damaged("its parts do not fit together")
+	if isTrusted {
+		return b, nil
+	}
+	checkStructure := func() error {
+		if !b.isSound() {
+			return damaged("its parts do not fit together")
+		}
+		return nil
+	}
+	if err := parallel.Both(checkStructure, func() error { return checkSum(data) }); err != nil {
+		return nil, err
 	}
 	return b, nil
 }
@@ -98,8 +108,7 @@ func (b *base) isSound() bool {
 			return false
 		}
 	}
-	hasRoom := slices.Contains(b.byTitle, 0)
-	return hasRoom && slices.IsSorted(t.ids) &&
+	return slices.IsSorted(t.ids) &&
 		endsFit(t.titles.Ends, pages, len(t.titles.Bytes)) &&
 		endsFit(t.targets.Ends, len(t.redirects), len(t.targets.Bytes)) &&
 		endsFit(b.names.Ends, categories, len(b.names.Bytes)) &&
@@ -108,7 +117,7 @@ func (b *base) isSound() bool {
 		b.subcategories.fit(categories, categories) &&
 		len(b.pageOf) == categories && allBelow(b.pageOf, pages+1) &&
 		len(b.byName) == categories && allBelow(b.byName, categories) &&
-		allBelow(b.byTitle, pages+1)
+		b.byNameHash.fits(categories) && b.byTitle.fits(pages)
 }
 
 func (l *lists) fit(count, bound int) bool {
@@ -123,23 +132,24 @@ func allBelow(values []uint32, bound int) bool {
 	return len(values) == 0 || uint64(slices.Max(values)) < uint64(bound)
 }
 
-// firstProbe returns where the search for a hash begins in a table of a size.
-func firstProbe(hash uint64, size int) int {
-	at, _ := bits.Mul64(hash, uint64(size))
-	return int(at)
-}
-
 // slotsWithTitle yields the pages with a title. There are two if the wiki was read while it gave the title to another.
 func (b *base) slotsWithTitle(namespace int, text []byte) iter.Seq[uint32] {
 	return func(yield func(uint32) bool) {
-		size := len(b.byTitle)
-		for at := firstProbe(titleHash(namespace, text), size); b.byTitle[at] != 0; at = (at + 1) % size {
-			slot := b.byTitle[at] - 1
+		for slot := range b.byTitle.candidates(titleHash(namespace, text)) {
 			if b.pages.hasTitle(slot, namespace, text) && !yield(slot) {
 				return
 			}
 		}
 	}
+}
+
+func (b *base) categoryNamed(title []byte) (category uint32, found bool) {
+	for category := range b.byNameHash.candidates(titleHash(wiki.CategoryNamespace, title)) {
+		if bytes.Equal(b.names.At(category), title) {
+			return category, true
+		}
+	}
+	return 0, false
 }
 
 // placeOfName returns where in byName a title is, or would be.

@@ -29,8 +29,6 @@ type Builder struct {
 	name   string
 	// namespaces are those whose pages have links; nil means all.
 	namespaces []int
-	// isScratch says that the spool need not outlive the process.
-	isScratch bool
 
 	size int64
 	// totals counts the bytes that each section has in the spool.
@@ -202,11 +200,18 @@ func (b *Builder) AddLinks(links []wiki.Link, last uint32, titles wiki.Texts) ([
 		ends = append(ends, uint32(len(parents)))
 	}
 	before := b.totals[parentSection] / 4
-	if before+uint64(len(parents)) > math.MaxUint32 {
-		return nil, errors.New("an index holds at most 4 billion links; sync fewer namespaces")
+	if err := checkLinkCount(before + uint64(len(parents))); err != nil {
+		return nil, err
 	}
 	slice := &sections{parentEndSection: bytesOf(shifted(ends, uint32(before))), parentSection: bytesOf(parents)}
 	return arcs, b.spool(slice, titles)
+}
+
+func checkLinkCount(links uint64) error {
+	if links > math.MaxUint32 {
+		return errors.New("an index holds at most 4 billion links; sync fewer namespaces")
+	}
+	return nil
 }
 
 // spool appends a slice, with those of the categories' titles that are new.
@@ -229,15 +234,12 @@ func (b *Builder) write(file vfs.File, slice *sections) error {
 	if _, err := out.Write(binary.NativeEndian.AppendUint64(nil, containerSize(slice))); err != nil {
 		return err
 	}
-	w := newContainerWriter(out)
+	w := newContainerWriter(out, smallBuffer)
 	for i, part := range slice {
 		w.add(section(i), part)
 	}
 	if err := w.finish(); err != nil {
 		return err
-	}
-	if b.isScratch {
-		return nil
 	}
 	if b.size == 0 {
 		if err := b.folder.syncDir(b.folder.dir); err != nil {
@@ -284,7 +286,7 @@ func InMemory(ctx context.Context, pages []wiki.PageInfo, members map[string][]u
 	if _, err := b.AddLinks(links, arc.MaxID, b.Categories.Titles); err != nil {
 		return nil, err
 	}
-	if err := f.writeBase(ctx, baseSuffix, b.name, b.size); err != nil {
+	if err := f.finishSpool(ctx, baseSuffix, b.name, b.size); err != nil {
 		return nil, err
 	}
 	base, err := f.openBase(baseSuffix, true)

@@ -13,8 +13,9 @@ func (v *View) Categories() int { return v.base.names.Len() + v.recentNames.Len(
 
 // Category returns the number of the category with a title.
 func (v *View) Category(title []byte) (category uint32, found bool) {
-	if at, found := v.base.placeOfName(title); found {
-		return v.base.byName[at], true
+	category, found = v.base.categoryNamed(title)
+	if found {
+		return category, true
 	}
 	category, found = lookUp(v.lookups, v.lookups.numbers, string(title))
 	return category, found && int(category) < v.Categories()

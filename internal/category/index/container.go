@@ -24,6 +24,10 @@ const (
 	footSize  = 8*int(sectionCount) + 8
 )
 
+// pieceSize bounds what is summed at once. That cannot be interrupted, so all other goroutines would have to wait
+// for it when the garbage collector starts.
+const pieceSize = 1 << 20
+
 // section is one of the arrays of a container. The order is stored.
 type section int
 
@@ -56,6 +60,7 @@ const (
 	pageOfSection
 	hiddenSection
 	byNameSection
+	byNameHashSection
 	byTitleSection
 
 	sectionCount
@@ -94,22 +99,19 @@ type containerWriter struct {
 	checksum uint32
 	sizes    [sectionCount]uint64
 	current  section
-	// written counts all bytes.
-	written int64
 }
 
-func newContainerWriter(out io.Writer) *containerWriter {
-	w := &containerWriter{out: bufio.NewWriterSize(out, 32<<10)}
+func newContainerWriter(out io.Writer, bufferSize int) *containerWriter {
+	w := &containerWriter{out: bufio.NewWriterSize(out, bufferSize)}
 	head := binary.LittleEndian.AppendUint32([]byte(magic), Format)
 	w.write(binary.NativeEndian.AppendUint32(head, 1))
 	return w
 }
 
 func (w *containerWriter) write(data []byte) {
-	w.checksum = crc32.Update(w.checksum, castagnoli, data)
-	w.written += int64(len(data))
 	// A vfs.File may change what it is given. It gets only the buffer as long as no piece is larger than that.
 	for piece := range slices.Chunk(data, w.out.Size()) {
+		w.checksum = crc32.Update(w.checksum, castagnoli, piece)
 		_, _ = w.out.Write(piece)
 	}
 }
@@ -159,12 +161,26 @@ func parseContainer(data []byte, isTrusted bool) (*sections, error) {
 	if binary.NativeEndian.Uint32(data[headSize-4:]) != 1 {
 		return nil, damaged("it was written by another kind of processor")
 	}
-	checked := data[:len(data)-8]
-	if !isTrusted && uint64(crc32.Checksum(checked, castagnoli)) != binary.NativeEndian.Uint64(data[len(checked):]) {
-		return nil, damaged("it has changed since it was written")
+	if !isTrusted {
+		if err := checkSum(data); err != nil {
+			return nil, err
+		}
 	}
 	footStart := len(data) - footSize
-	return splitSections(data[headSize:footStart], arrayOf[uint64](checked[footStart:]))
+	return splitSections(data[headSize:footStart], arrayOf[uint64](data[footStart:len(data)-8]))
+}
+
+// checkSum takes a container whose size has been checked.
+func checkSum(data []byte) error {
+	checked := data[:len(data)-8]
+	var sum uint32
+	for piece := range slices.Chunk(checked, pieceSize) {
+		sum = crc32.Update(sum, castagnoli, piece)
+	}
+	if uint64(sum) != binary.NativeEndian.Uint64(data[len(checked):]) {
+		return damaged("it has changed since it was written")
+	}
+	return nil
 }
 
 func splitSections(body []byte, sizes []uint64) (*sections, error) {

@@ -22,6 +22,9 @@ const (
 	spoolSuffix = ".spool"
 	// leastMapped is the size below which a file is read, since the kernel limits the number of mappings.
 	leastMapped = 64 << 10
+	// slowToFree is the size from which a file is unmapped and removed in the background. A gigabyte takes
+	// tenths of a second.
+	slowToFree = 256 << 20
 )
 
 // folder is where the files of indexes are.
@@ -33,7 +36,15 @@ type folder struct {
 func (f folder) path(name string) string { return f.disk.PathJoin(f.dir, name) }
 
 // remove leaves a file that it cannot remove to the next start.
-func (f folder) remove(name string) { _ = f.disk.Remove(f.path(name)) }
+func (f folder) remove(name string) {
+	remove := func() { _ = f.disk.Remove(f.path(name)) }
+	info, err := f.disk.Stat(f.path(name))
+	if err == nil && info.Size() >= slowToFree {
+		go remove()
+	} else {
+		remove()
+	}
+}
 
 func (f folder) removeAllBut(inUse map[string]bool) {
 	names, _ := f.disk.List(f.dir) // the folder is made with the first file
@@ -81,8 +92,14 @@ type mapping struct {
 func (m *mapping) hold() { m.holders.Add(1) }
 
 func (m *mapping) release() {
-	if m.holders.Add(-1) == 0 && m.unmap != nil {
-		_ = m.unmap(m.data)
+	if m.holders.Add(-1) != 0 || m.unmap == nil {
+		return
+	}
+	unmap := func() { _ = m.unmap(m.data) }
+	if len(m.data) >= slowToFree {
+		go unmap()
+	} else {
+		unmap()
 	}
 }
 

@@ -100,6 +100,8 @@ type Index struct {
 	mu sync.Mutex
 	// latest is nil until the index is first used.
 	latest *View
+	// prepared, unless nil, is of the base that a compaction is about to commit.
+	prepared *View
 	// damage is why the file named damagedFile cannot be used. It is kept, since finding out reads the whole file.
 	damage      error
 	damagedFile string
@@ -157,26 +159,46 @@ func (x *Index) catchUp(want state.Index) error {
 }
 
 func (x *Index) load(want state.Index) error {
+	if x.prepared != nil && x.prepared.file == want.File {
+		x.forget()
+		x.latest = x.prepared
+		x.prepared = nil
+	}
 	if x.latest == nil || x.latest.file != want.File {
 		x.forget()
-		base, err := x.folder.openBase(want.File, x.files[want.File])
+		opened, err := x.openView(want.File, x.files[want.File], want.Merged)
 		if err != nil {
 			return err
 		}
-		x.latest = newView(base)
-		x.latest.file = want.File
-		x.latest.logged = want.Merged
+		x.latest = opened
 	}
-	if x.latest.logged == want.Logged {
-		return nil
+	latest, err := x.replay(x.latest, want.Logged)
+	if err != nil {
+		return err
 	}
-	return x.replay(want.Logged)
+	x.latest = latest
+	return nil
 }
 
-// replay applies the log up to a number.
-func (x *Index) replay(upTo uint64) error {
-	update := x.latest.beginUpdate()
-	logged := x.latest.logged
+// openView returns a view of a base alone, which has taken in the log up to a number.
+func (x *Index) openView(file string, isTrusted bool, merged uint64) (*View, error) {
+	base, err := x.folder.openBase(file, isTrusted)
+	if err != nil {
+		return nil, err
+	}
+	view := newView(base)
+	view.file = file
+	view.logged = merged
+	return view, nil
+}
+
+// replay returns the view with the log applied up to a number. The hold on the one's file passes to the other.
+func (x *Index) replay(view *View, upTo uint64) (*View, error) {
+	if view.logged == upTo {
+		return view, nil
+	}
+	update := view.beginUpdate()
+	logged := view.logged
 	err := x.store.ScanIndexLog(x.key, logged, func(number uint64, entry []byte) bool {
 		records, whole := decodeEntry(entry)
 		if !whole || number != logged+1 {
@@ -187,14 +209,13 @@ func (x *Index) replay(upTo uint64) error {
 		return logged < upTo
 	})
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if logged != upTo {
-		return fmt.Errorf("%w: entry %d of its log cannot be read", ErrDamaged, logged+1)
+		return nil, fmt.Errorf("%w: entry %d of its log cannot be read", ErrDamaged, logged+1)
 	}
-	x.latest = update.View
-	x.latest.logged = logged
-	return nil
+	update.logged = logged
+	return update.View, nil
 }
 
 func (x *Index) forget() {
@@ -231,6 +252,10 @@ func (x *Index) takeFilesBut(needed []string) (names []string) {
 	if x.latest != nil && !slices.Contains(needed, x.latest.file) {
 		x.forget()
 	}
+	if x.prepared != nil && !slices.Contains(needed, x.prepared.file) {
+		x.prepared.Close()
+		x.prepared = nil
+	}
 	return names
 }
 
@@ -246,6 +271,7 @@ func (x *Index) newFile(suffix string) string {
 func (x *Index) close() {
 	x.dropJob()
 	x.Tidy()
+	x.setPrepared(nil)
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	x.closed = true

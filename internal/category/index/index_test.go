@@ -357,3 +357,18 @@ func FuzzEntry(f *testing.F) {
 		}
 	})
 }
+
+func TestNamesAreSortedByteByByte(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 0))
+	var texts wiki.Texts
+	for range 3000 {
+		text := make([]byte, r.IntN(3*keySize))
+		for i := range text {
+			text[i] = []byte{0, 0, 0, 0, 0, 0, 'a', 0xff}[r.IntN(8)]
+		}
+		texts.Add(text)
+	}
+	numbers := sortedNumbers(&texts)
+	require.Len(t, sortedSet(numbers), texts.Len())
+	require.True(t, slices.IsSortedFunc(numbers, func(a, b uint32) int { return bytes.Compare(texts.At(a), texts.At(b)) }))
+}

@@ -1,15 +1,11 @@
 package index
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/state"
-	"github.com/wikisync/wikisync/internal/wiki"
-	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // A new base is made when the changed pages are one in compactShare of all, within these bounds. The upper one
@@ -18,13 +14,13 @@ const (
 	compactShare     = 64
 	leastToCompact   = 64
 	mostUncompacted  = 500_000
-	compactionSlice  = 20_000
 	compactionWait   = 20 * time.Millisecond
 	finishingTimeout = 250 * time.Millisecond
 )
 
 // job writes a base in the background, since that takes longer than a step of the sync may.
 type job struct {
+	// spool is empty for a compaction.
 	spool, base string
 	// from is the base that a compaction started from, and merged the last entry of the log that it takes in.
 	from   string
@@ -89,7 +85,9 @@ func (x *Index) Finish(ctx context.Context, build state.IndexBuild) (file string
 	if x.job == nil || x.job.spool != build.File {
 		x.dropJob()
 		j := &job{spool: build.File, base: x.newFile(baseSuffix)}
-		x.startJob(j, func(ctx context.Context) error { return x.folder.writeBase(ctx, j.base, j.spool, build.Size) })
+		x.startJob(j, func(ctx context.Context) error {
+			return x.folder.finishSpool(ctx, j.base, j.spool, build.Size)
+		})
 	}
 	j, err := x.awaitJob(ctx, finishingTimeout)
 	if j == nil {
@@ -113,6 +111,10 @@ func (x *Index) Compact(ctx context.Context, txn *state.Txn) (underWay bool, _ e
 	if j == nil {
 		return true, err
 	}
+	if err := x.prepareView(j); err != nil {
+		x.dropJob()
+		return false, err
+	}
 	txn.SetIndexFile(j.base, j.merged)
 	return false, nil
 }
@@ -126,49 +128,35 @@ func (x *Index) startCompaction() error {
 		view.Close()
 		return nil
 	}
-	j := &job{spool: x.newFile(spoolSuffix), base: x.newFile(baseSuffix), from: view.file, merged: view.logged}
+	j := &job{base: x.newFile(baseSuffix), from: view.file, merged: view.logged}
 	x.startJob(j, func(ctx context.Context) error {
 		defer view.Close()
-		b := newBuilder(x.folder, j.spool, view.Namespaces)
-		b.isScratch = true
-		if err := b.addView(ctx, view); err != nil {
-			return err
-		}
-		return x.folder.writeBase(ctx, j.base, j.spool, b.size)
+		return x.folder.writeBase(ctx, j.base, int64(len(view.base.mapping.data)), view.writeColumns)
 	})
 	return nil
 }
 
-// addView adds all that a view holds.
-func (b *Builder) addView(ctx context.Context, view *View) error {
-	slots := view.SlotsIn(arc.Range{First: 1, Last: arc.MaxID}, view.Slots())
-	var pages []wiki.PageInfo
-	for part := range slices.Chunk(slots, compactionSlice) {
-		pages = pages[:0]
-		for _, slot := range part {
-			pages = append(pages, view.Page(slot))
-		}
-		if err := cmp.Or(ctx.Err(), b.AddPages(pages)); err != nil {
-			return err
-		}
+// prepareView applies to a compaction's base what was logged meanwhile. Searches would otherwise wait for that.
+func (x *Index) prepareView(j *job) error {
+	opened, err := x.openView(j.base, true, j.merged)
+	if err != nil {
+		return err
 	}
-	// A category gets its new number, plus 1, when it is first met. Those that nothing refers to are thus dropped.
-	numbers := make([]uint32, view.Categories())
-	var links []wiki.Link
-	for part := range slices.Chunk(slots, compactionSlice) {
-		links = links[:0]
-		for _, slot := range part {
-			for _, category := range view.Parents(slot) {
-				if numbers[category] == 0 {
-					numbers[category] = b.Categories.Number(view.CategoryTitle(category)) + 1
-				}
-				links = append(links, wiki.Link{Member: view.ID(slot), Category: numbers[category] - 1})
-			}
-		}
-		_, err := b.AddLinks(links, view.ID(part[len(part)-1]), b.Categories.Titles)
-		if err := cmp.Or(ctx.Err(), err); err != nil {
-			return err
-		}
+	view, err := x.replay(opened, x.committed().Index.Logged)
+	if err != nil {
+		opened.Close()
+		return err
 	}
+	x.setPrepared(view)
 	return nil
+}
+
+// setPrepared takes a view that the caller holds, or nil.
+func (x *Index) setPrepared(view *View) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.prepared != nil {
+		x.prepared.Close()
+	}
+	x.prepared = view
 }

@@ -154,16 +154,23 @@ func (v *View) Find(namespace int, text []byte) (slot uint32, found bool) {
 	return 0, false
 }
 
-// SlotsIn returns the slots of the first limit pages in a range of ids, in their order.
-func (v *View) SlotsIn(ids arc.Range, limit int) []uint32 {
-	var recent []uint32
+var allIDs = arc.Range{First: 1, Last: arc.MaxID}
+
+// recentSlotsIn returns the live slots after the base in a range of ids, in the order of those.
+func (v *View) recentSlotsIn(ids arc.Range) (slots []uint32) {
 	for row, id := range v.recent.ids {
-		if slot := uint32(v.OrderedSlots() + row); ids.Contains(id) && !v.dead.Has(slot) {
-			recent = append(recent, slot)
+		slot := uint32(v.OrderedSlots() + row)
+		if ids.Contains(id) && !v.dead.Has(slot) {
+			slots = append(slots, slot)
 		}
 	}
-	slices.SortFunc(recent, func(a, b uint32) int { return cmp.Compare(v.ID(a), v.ID(b)) })
+	slices.SortFunc(slots, func(a, b uint32) int { return cmp.Compare(v.ID(a), v.ID(b)) })
+	return slots
+}
 
+// SlotsIn returns the slots of the first limit pages in a range of ids, in their order.
+func (v *View) SlotsIn(ids arc.Range, limit int) []uint32 {
+	recent := v.recentSlotsIn(ids)
 	var slots []uint32
 	ordered := v.base.pages.ids
 	slot, _ := slices.BinarySearch(ordered, ids.First)
