@@ -10,42 +10,76 @@ import (
 // cycleGraph is a graph cut down to the arcs that lie on cycles. A node is an index into ids.
 type cycleGraph struct {
 	ids      []uint32
-	children [][]int32
+	children nodeLists
 }
 
-// newCycleGraph takes ascending ids. It ignores the arcs that touch any other.
-func newCycleGraph(ids []uint32, arcs []arc.Arc) cycleGraph {
-	children := make([][]int32, len(ids))
-	parents := make([][]int32, len(ids))
+// nodeLists has a list for each node, end to end. Starts also says where the last one ends.
+type nodeLists struct {
+	starts, nodes []int32
+}
+
+func (n nodeLists) len() int { return len(n.starts) - 1 }
+
+func (n nodeLists) of(node int32) []int32 { return n.nodes[n.starts[node]:n.starts[node+1]] }
+
+// childrenIn lists each node's children in the order of the arcs, which are between nodes.
+func childrenIn(arcs []arc.Arc, nodes int) nodeLists {
+	n := nodeLists{starts: make([]int32, nodes+1), nodes: make([]int32, len(arcs))}
+	for _, a := range arcs {
+		n.starts[a.Parent]++
+	}
+	for node := range nodes {
+		n.starts[node+1] += n.starts[node]
+	}
+	// Each list is filled from its end.
+	for _, a := range slices.Backward(arcs) {
+		n.starts[a.Parent]--
+		n.nodes[n.starts[a.Parent]] = int32(a.Child)
+	}
+	return n
+}
+
+func reverseArcs(arcs []arc.Arc) {
+	for i, a := range arcs {
+		arcs[i] = arc.Arc{Parent: a.Child, Child: a.Parent}
+	}
+}
+
+// betweenNodes replaces the ids in arcs by their places among ascending ids. It drops the arcs that touch any other.
+func betweenNodes(arcs []arc.Arc, ids []uint32) []arc.Arc {
+	known := arcs[:0]
 	for _, a := range arcs {
 		parent, parentKnown := slices.BinarySearch(ids, a.Parent)
 		child, childKnown := slices.BinarySearch(ids, a.Child)
 		if parentKnown && childKnown {
-			children[parent] = append(children[parent], int32(child))
-			parents[child] = append(parents[child], int32(parent))
+			known = append(known, arc.Arc{Parent: uint32(parent), Child: uint32(child)})
 		}
 	}
-	component := components(children, parents)
-	for node := range children {
-		children[node] = slices.DeleteFunc(children[node], func(child int32) bool {
-			return component[child] != component[node]
-		})
-	}
-	return cycleGraph{ids: ids, children: children}
+	return known
+}
+
+// newCycleGraph takes ascending ids, and uses up the arcs between their nodes.
+func newCycleGraph(ids []uint32, arcs []arc.Arc) cycleGraph {
+	order := finishingOrder(childrenIn(arcs, len(ids)))
+	reverseArcs(arcs)
+	component := components(order, childrenIn(arcs, len(ids)))
+	arcs = slices.DeleteFunc(arcs, func(a arc.Arc) bool { return component[a.Parent] != component[a.Child] })
+	reverseArcs(arcs)
+	return cycleGraph{ids: ids, children: childrenIn(arcs, len(ids))}
 }
 
 // components numbers the strongly connected components from 1, by Kosaraju's algorithm.
-func components(children, parents [][]int32) []int32 {
-	component := make([]int32, len(children))
+func components(finished []int32, parents nodeLists) []int32 {
+	component := make([]int32, parents.len())
 	var count int32
-	for _, root := range slices.Backward(finishingOrder(children)) {
+	for _, root := range slices.Backward(finished) {
 		if component[root] != 0 {
 			continue
 		}
 		count++
 		component[root] = count
 		for queue := []int32{root}; len(queue) > 0; queue = queue[1:] {
-			for _, parent := range parents[queue[0]] {
+			for _, parent := range parents.of(queue[0]) {
 				if component[parent] == 0 {
 					component[parent] = count
 					queue = append(queue, parent)
@@ -57,10 +91,11 @@ func components(children, parents [][]int32) []int32 {
 }
 
 // finishingOrder lists the nodes in the order in which a depth-first search leaves them.
-func finishingOrder(children [][]int32) (order []int32) {
-	met := make([]bool, len(children))
+func finishingOrder(children nodeLists) []int32 {
+	order := make([]int32, 0, children.len())
+	met := make([]bool, children.len())
 	// followed counts the children of each node that the search has gone to.
-	followed := make([]int32, len(children))
+	followed := make([]int32, children.len())
 	var stack []int32
 	enter := func(node int32) {
 		if !met[node] {
@@ -68,16 +103,16 @@ func finishingOrder(children [][]int32) (order []int32) {
 			stack = append(stack, node)
 		}
 	}
-	for root := range children {
+	for root := range children.len() {
 		enter(int32(root))
 		for len(stack) > 0 {
 			node := stack[len(stack)-1]
-			if int(followed[node]) == len(children[node]) {
+			if int(followed[node]) == len(children.of(node)) {
 				order = append(order, node)
 				stack = stack[:len(stack)-1]
 				continue
 			}
-			enter(children[node][followed[node]])
+			enter(children.of(node)[followed[node]])
 			followed[node]++
 		}
 	}
@@ -86,8 +121,8 @@ func finishingOrder(children [][]int32) (order []int32) {
 
 // size counts the nodes that lie on a cycle.
 func (g cycleGraph) size() (n int) {
-	for _, children := range g.children {
-		n += min(len(children), 1)
+	for node := range int32(len(g.ids)) {
+		n += min(len(g.children.of(node)), 1)
 	}
 	return n
 }
@@ -98,15 +133,15 @@ func (g cycleGraph) cycles() iter.Seq[[]uint32] {
 	return func(yield func([]uint32) bool) {
 		shown := make([]bool, len(g.ids))
 		from := slices.Repeat([]int32{-1}, len(g.ids))
-		for node, children := range g.children {
-			if slices.Contains(children, int32(node)) && !yield([]uint32{g.ids[node]}) {
+		for node := range int32(len(g.ids)) {
+			if slices.Contains(g.children.of(node), node) && !yield([]uint32{g.ids[node]}) {
 				return
 			}
 			if shown[node] {
 				continue
 			}
 			var ids []uint32
-			for _, member := range g.shortestCycle(int32(node), from) {
+			for _, member := range g.shortestCycle(node, from) {
 				shown[member] = true
 				ids = append(ids, g.ids[member])
 			}
@@ -126,7 +161,7 @@ func (g cycleGraph) shortestCycle(start int32, from []int32) (cycle []int32) {
 		}
 	}()
 	for i := 0; i < len(queue); i++ {
-		for _, child := range g.children[queue[i]] {
+		for _, child := range g.children.of(queue[i]) {
 			if child == start && i > 0 {
 				for node := queue[i]; node >= 0; node = from[node] {
 					cycle = append(cycle, node)

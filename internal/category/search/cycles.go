@@ -28,7 +28,7 @@ func (w *Wiki) Cycles(ctx context.Context, limit int) (answer Cycles, err error)
 		if err != nil {
 			return err
 		}
-		arcs, err := q.arcsInto(ctx, ids)
+		arcs, err := q.arcsAmong(ctx, ids)
 		if err != nil {
 			return err
 		}
@@ -52,11 +52,17 @@ func (w *Wiki) Cycles(ctx context.Context, limit int) (answer Cycles, err error)
 	return answer, err
 }
 
-// arcsInto reads the wiki only if neither the index nor the graph can tell all: the original server lists no loops.
-func (q *query) arcsInto(ctx context.Context, categories []uint32) (arcs []arc.Arc, _ error) {
+// arcsAmong returns the arcs between all categories, by their places among the ids.
+func (q *query) arcsAmong(ctx context.Context, ids []uint32) ([]arc.Arc, error) {
 	if q.view != nil {
-		return indexedArcs(q.view, categories), nil
+		return indexedArcs(q.view, ids), nil
 	}
+	arcs, err := q.arcsInto(ctx, ids)
+	return betweenNodes(arcs, ids), err
+}
+
+// arcsInto reads the wiki only if the graph cannot tell all: the original server lists no loops.
+func (q *query) arcsInto(ctx context.Context, categories []uint32) (arcs []arc.Arc, _ error) {
 	unwarned := q.about
 	graph, err := q.openGraph(ctx, onlyCategories)
 	if err != nil {
@@ -80,16 +86,29 @@ func (q *query) arcsInto(ctx context.Context, categories []uint32) (arcs []arc.A
 	return arc.Normalize(arcs), nil
 }
 
-func indexedArcs(view *index.View, children []uint32) (arcs []arc.Arc) {
-	for _, child := range children {
-		slot, _ := view.SlotOf(child)
+func indexedArcs(view *index.View, ids []uint32) []arc.Arc {
+	// nodes has each category's place among the ids plus 1, or 0 if it has no page.
+	nodes := make([]uint32, view.Categories())
+	slots := make([]uint32, len(ids))
+	links := 0
+	for category := range uint32(len(nodes)) {
+		slot, hasPage := view.CategoryPage(category)
+		if hasPage {
+			node, _ := slices.BinarySearch(ids, view.ID(slot))
+			nodes[category] = uint32(node) + 1
+			slots[node] = slot
+			links += len(view.Parents(slot))
+		}
+	}
+	arcs := make([]arc.Arc, 0, links)
+	for child, slot := range slots {
 		for _, category := range view.Parents(slot) {
-			if parent, hasPage := view.CategoryPage(category); hasPage {
-				arcs = append(arcs, arc.Arc{Parent: view.ID(parent), Child: child})
+			if nodes[category] != 0 {
+				arcs = append(arcs, arc.Arc{Parent: nodes[category] - 1, Child: uint32(child)})
 			}
 		}
 	}
-	return arc.Normalize(arcs)
+	return arcs
 }
 
 // nameCycles leaves out the cycles that a deletion has just broken.

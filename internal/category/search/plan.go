@@ -3,6 +3,7 @@ package search
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/base/parallel"
@@ -15,29 +16,14 @@ import (
 // requirement is a set of categories that a page, or its talk page, must be in one of.
 type requirement struct {
 	entered bitset.Set
-	// trees are those that make up the set.
-	trees []*walked
-}
-
-func (r *requirement) add(tree *walked) {
-	r.trees = append(r.trees, tree)
-	if r.entered == nil {
-		r.entered = tree.entered
-		return
-	}
-	for i, word := range tree.entered {
-		r.entered[i] |= word
-	}
 }
 
 // mostMembers counts links until it passes a bound.
 func (r *requirement) mostMembers(view *index.View, bound int) (links int) {
-	for _, tree := range r.trees {
-		for _, category := range tree.order {
-			links += view.MostMembers(category)
-			if links > bound {
-				return links
-			}
+	for category := range r.entered.All() {
+		links += view.MostMembers(category)
+		if links > bound {
+			break
 		}
 	}
 	return links
@@ -46,10 +32,8 @@ func (r *requirement) mostMembers(view *index.View, bound int) (links int) {
 // members returns the slots that a requirement lets pass, ascending. Links is about their number.
 func (r *requirement) members(view *index.View, links int) []uint32 {
 	slots := make([]uint32, 0, links)
-	for _, tree := range r.trees {
-		for _, category := range tree.order {
-			slots = slices.AppendSeq(slots, view.Members(category))
-		}
+	for category := range r.entered.All() {
+		slots = slices.AppendSeq(slots, view.Members(category))
 	}
 	return distinctSlots(view, slots)
 }
@@ -120,54 +104,77 @@ type plan struct {
 }
 
 func (p *plan) walk(ctx context.Context, w walker, named *namedBranches, matchesAny bool) (err error) {
-	p.own, err = w.conditionsOf(ctx, named.wanted, named.excluded, matchesAny)
+	p.own, err = w.conditionsOf(ctx, named.wanted, named.excluded, matchesAny, p.order.depths)
 	if err != nil {
 		return err
 	}
-	if p.order.depths != nil {
-		for _, r := range p.own.required {
-			for _, tree := range r.trees {
-				p.order.depths.add(tree)
-			}
-		}
-	}
-	p.talk, err = w.conditionsOf(ctx, named.talkWanted, named.talkExcluded, matchesAny)
+	p.talk, err = w.conditionsOf(ctx, named.talkWanted, named.talkExcluded, matchesAny, nil)
 	return err
 }
 
-func (w walker) conditionsOf(ctx context.Context, wanted, excluded []branch, matchesAny bool) (conditions, error) {
-	var c conditions
-	trees, err := w.walkAll(ctx, slices.Concat(wanted, excluded))
-	if err != nil {
-		return c, err
-	}
-	for _, tree := range trees[:len(wanted)] {
-		if !matchesAny || c.required == nil {
-			c.required = append(c.required, &requirement{})
+// conditionsOf adds the wanted trees to the depths, unless those are nil.
+func (w walker) conditionsOf(
+	ctx context.Context, wanted, excluded []branch, matchesAny bool, depths *depths,
+) (conditions, error) {
+	// Only the set of each tree is kept, since its order takes 32 times the memory.
+	sets := make([]bitset.Set, len(wanted)+len(excluded))
+	err := w.walkAll(ctx, slices.Concat(wanted, excluded), func(i int, tree *walked) {
+		sets[i] = tree.entered
+		if depths != nil && i < len(wanted) {
+			depths.add(tree)
 		}
-		c.required[len(c.required)-1].add(tree)
+	})
+	if err != nil {
+		return conditions{}, err
 	}
-	var unwanted requirement
-	for _, tree := range trees[len(wanted):] {
-		unwanted.add(tree)
+	c := conditions{excluded: union(sets[len(wanted):])}
+	required := sets[:len(wanted)]
+	if matchesAny && len(required) > 0 {
+		required = []bitset.Set{union(required)}
 	}
-	c.excluded = unwanted.entered
+	for _, set := range required {
+		c.required = append(c.required, &requirement{entered: set})
+	}
 	return c, nil
 }
 
-// walkAll walks two branches at a time.
-func (w walker) walkAll(ctx context.Context, branches []branch) ([]*walked, error) {
-	trees := make([]*walked, len(branches))
-	everyOther := func(first int) (err error) {
-		for i := first; i < len(branches) && err == nil; i += 2 {
-			trees[i], err = w.walk(ctx, branches[i])
+// union makes it in the first of the sets. It is nil if there are none.
+func union(sets []bitset.Set) bitset.Set {
+	if len(sets) == 0 {
+		return nil
+	}
+	for _, set := range sets[1:] {
+		for i, word := range set {
+			sets[0][i] |= word
 		}
-		return err
+	}
+	return sets[0]
+}
+
+// walkAll walks two branches at a time, and gives use one tree at a time. Use must not keep the tree's order.
+func (w walker) walkAll(ctx context.Context, branches []branch, use func(i int, tree *walked)) error {
+	var using sync.Mutex
+	useAlone := func(i int, tree *walked) {
+		using.Lock()
+		defer using.Unlock()
+		use(i, tree)
+	}
+	everyOther := func(first int) error {
+		var room []uint32
+		for i := first; i < len(branches); i += 2 {
+			tree, err := w.walk(ctx, branches[i], room)
+			if err != nil {
+				return err
+			}
+			useAlone(i, tree)
+			room = tree.order
+		}
+		return nil
 	}
 	if len(branches) < 2 {
-		return trees, everyOther(0)
+		return everyOther(0)
 	}
-	return trees, parallel.Both(func() error { return everyOther(1) }, func() error { return everyOther(0) })
+	return parallel.Both(func() error { return everyOther(1) }, func() error { return everyOther(0) })
 }
 
 // candidates returns ascending slots among which all pages of the answer are, unless all slots must be tested.
@@ -175,6 +182,8 @@ func (p *plan) candidates() (slots []uint32, testsAll bool) {
 	// Beyond this, turning links into a list costs more than testing the pages that are not on it.
 	bound := p.view.Slots() / 2
 	if smallest, links := smallestOf(p.view, p.own.required, bound); smallest != nil {
+		// All its members meet it, and their links lie far apart.
+		p.own.required = slices.DeleteFunc(p.own.required, func(r *requirement) bool { return r == smallest })
 		return smallest.members(p.view, links), false
 	}
 	if smallest, links := smallestOf(p.view, p.talk.required, bound); smallest != nil {

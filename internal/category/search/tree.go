@@ -78,7 +78,7 @@ func (q *query) tree(ctx context.Context, b branch, limits barrier) (Tree, error
 		return Tree{}, err
 	}
 	defer view.Close()
-	walked, err := newWalker(view, limits).walk(ctx, b)
+	walked, err := newWalker(view, limits).walk(ctx, b, nil)
 	if err != nil {
 		return Tree{}, err
 	}

@@ -43,8 +43,8 @@ func newWalker(view *index.View, b barrier) walker {
 	return walker{view: view, barred: barred}
 }
 
-// walk goes down breadth first.
-func (w walker) walk(ctx context.Context, b branch) (*walked, error) {
+// walk goes down breadth first. It may use the memory of room for the order.
+func (w walker) walk(ctx context.Context, b branch, room []uint32) (*walked, error) {
 	met := slices.Clone(w.barred)
 	var roots []uint32
 	for _, root := range b.roots {
@@ -53,7 +53,7 @@ func (w walker) walk(ctx context.Context, b branch) (*walked, error) {
 			roots = append(roots, category)
 		}
 	}
-	order := slices.Clone(roots)
+	order := append(room[:0], roots...)
 	levelEnds := []int{len(order)}
 	next := 0
 	for depth := uint32(1); depth < b.depth && next < len(order) && (b.enough == 0 || len(order) < b.enough); depth++ {
