@@ -99,6 +99,7 @@ func (s *step) advanceBuild(ctx context.Context, sink arcSink) (file string, _ e
 	if !p.Import.Running || s.Source.Stage == nil {
 		return s.Index.Finish(ctx, p.Build)
 	}
+	s.spendDump()
 	// A dump is quick to read, so the finishing of the index and of the graph would be a third of its import.
 	finishIndex := func() (err error) {
 		file, err = s.Index.Finish(ctx, p.Build)

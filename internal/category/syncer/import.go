@@ -4,16 +4,19 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/state"
+	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
 // beginImport takes the cursor before anything is read, so that whatever changes during the
 // import is replayed after it. The graph keeps its arcs until the first new ones are at hand.
 func (s *step) beginImport(ctx context.Context) error {
 	s.carried = carried{}
+	s.spentDump = spentDump{}
 	s.txn.Reset()
 	var since *source.Since
 	if date := s.Source.Snapshot.Date(); !date.IsZero() {
@@ -32,9 +35,11 @@ func (s *step) beginImport(ctx context.Context) error {
 
 // importSlice is the work of Importing. The graph gets the arcs of the links that the index gets.
 func (s *step) importSlice(ctx context.Context) (fsm.Event, error) {
-	isReady, err := s.snapshotIsReady(ctx)
-	if !isReady {
-		return progressed, err
+	if !s.hasSpentDump() {
+		isReady, err := s.snapshotIsReady(ctx)
+		if !isReady {
+			return progressed, err
+		}
 	}
 	sink := s.sendArcs
 	if s.DataFile != nil {
@@ -49,6 +54,26 @@ func (s *step) importSlice(ctx context.Context) (fsm.Event, error) {
 	}
 	s.useIndex(file, s.progress.Index.Logged)
 	return fsm.Event{Kind: fsm.Imported}, s.finishImport(ctx)
+}
+
+// spentDump is what an import keeps of a dump that it has read to the end.
+type spentDump struct {
+	// build is the file of the index's build that has all of it.
+	build string
+	date  time.Time
+}
+
+func (s *step) hasSpentDump() bool {
+	build := s.progress.Build
+	return build.Done == arc.MaxID && build.File == s.spentDump.build
+}
+
+// spendDump gives up the dump's memory and temporary files, before the graph and the index need the most of both.
+func (s *step) spendDump() {
+	if !s.hasSpentDump() {
+		s.spentDump = spentDump{build: s.progress.Build.File, date: s.Source.Snapshot.Date()}
+		s.Source.Stage.Close()
+	}
 }
 
 // lostLoad says why the arcs loaded so far are no longer there, or "".
@@ -114,7 +139,8 @@ func (s *step) finishImport(ctx context.Context) error {
 		return err
 	}
 	p := s.progress
-	p.Freshness.AsOf = cmp.Or(s.Source.Snapshot.Date(), p.Audit.Started)
+	p.Freshness.AsOf = cmp.Or(s.spentDump.date, s.Source.Snapshot.Date(), p.Audit.Started)
+	s.spentDump = spentDump{}
 	s.note(fmt.Sprintf("imported %d arcs", arcs))
 	// A slice that was sent twice may have left more arcs, which the passes and the scan see to.
 	// Fewer are another client's doing, and on the original so may more be.

@@ -32,6 +32,7 @@ type Syncer struct {
 	sweepAfter time.Time
 	// hasCheckedDump says that the dump's files were found to be those that were imported.
 	hasCheckedDump bool
+	spentDump      spentDump
 }
 
 // carried is what one step leaves for the next without saving it. It only spares work, and any failure wipes it.

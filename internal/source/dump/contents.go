@@ -1,6 +1,9 @@
 package dump
 
 import (
+	"encoding/binary"
+	"sync"
+
 	"github.com/wikisync/wikisync/internal/source/dump/spool"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
@@ -21,8 +24,8 @@ type contents struct {
 type pageTable struct {
 	// rows has a record for each page: the fields below, and then the title.
 	rows *spool.Spool
-	// categories has the id of each category's page by its title.
-	categories map[string]uint32
+	// categoryIDs returns the id of each category's page by its title. An import does without, so it is made late.
+	categoryIDs func() (map[string]uint32, error)
 	// newest is the latest time at which a page was touched, as its 14 digits.
 	newest []byte
 	sample idSample
@@ -47,12 +50,25 @@ func newContents(dir string) (*contents, error) {
 		pages.Close()
 		return nil, err
 	}
-	return &contents{
-		pages:     pageTable{rows: pages, categories: map[string]uint32{}},
+	c := &contents{
+		pages:     pageTable{rows: pages},
 		links:     linkTable{rows: links},
 		hidden:    map[uint32]bool{},
 		redirects: map[uint32]string{},
-	}, nil
+	}
+	c.pages.categoryIDs = sync.OnceValues(c.readCategoryIDs)
+	return c, nil
+}
+
+func (c *contents) readCategoryIDs() (map[string]uint32, error) {
+	ids := map[string]uint32{}
+	rows := c.pages.rows.From(0)
+	for ; rows.Valid; rows.Next() {
+		if binary.LittleEndian.Uint32(rows.Value[namespaceAt:]) == wiki.CategoryNamespace {
+			ids[string(rows.Value[titleAt:])] = rows.ID
+		}
+	}
+	return ids, cannotKeep(rows.Err)
 }
 
 func (c *contents) close() {

@@ -72,11 +72,15 @@ func (f frozen) Pages(ctx context.Context, ids []uint32, titles []wiki.Title) ([
 	if err != nil {
 		return nil, err
 	}
+	categoryIDs, err := c.pages.categoryIDs()
+	if err != nil {
+		return nil, err
+	}
 	ids = slices.Clone(ids)
 	others := map[wiki.Title]bool{}
 	for _, title := range titles {
 		if title.IsCategory() {
-			ids = append(ids, c.pages.categories[title.Text])
+			ids = append(ids, categoryIDs[title.Text])
 		} else {
 			others[title] = true
 		}
@@ -144,6 +148,10 @@ func (f frozen) ParentsFrom(ctx context.Context, first uint32, count int) (_ wik
 }
 
 func (f frozen) parentsOf(c *contents, pages []wiki.PageInfo) (wiki.Parents, error) {
+	categoryIDs, err := c.pages.categoryIDs()
+	if err != nil {
+		return wiki.Parents{}, err
+	}
 	parents := wiki.Parents{Pages: pages, Lacks: c.lacks}
 	rows := c.links.rows.From(0)
 	for _, page := range pages {
@@ -156,7 +164,7 @@ func (f frozen) parentsOf(c *contents, pages []wiki.PageInfo) (wiki.Parents, err
 					continue
 				}
 				title := string(c.title(link.Category))
-				category := wiki.Page{ID: c.pages.categories[title], Title: wiki.Category(title)}
+				category := wiki.Page{ID: categoryIDs[title], Title: wiki.Category(title)}
 				parents.Links = append(parents.Links, wiki.Membership{Member: page.ID, Category: category})
 			}
 		}

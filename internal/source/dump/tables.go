@@ -96,11 +96,7 @@ func pageRows(r *reading, c columns) (rowFunc, error) {
 		record = binary.LittleEndian.AppendUint32(record[:0], uint32(namespace))
 		record = binary.LittleEndian.AppendUint32(record, number32(row, sizeColumn))
 		record = append(record, byte(min(number32(row, redirectColumn), 1)))
-		title := titleOf(row)
-		record = append(record, title...)
-		if namespace == wiki.CategoryNamespace {
-			pages.categories[string(title)] = id
-		}
+		record = append(record, titleOf(row)...)
 		return cannotKeep(pages.rows.Add(id, record))
 	}, nil
 }
