@@ -194,10 +194,14 @@ func (b *Builder) AddLinks(links []wiki.Link, last uint32, titles wiki.Texts) ([
 		parents = parents[:first+len(slices.Compact(parents[first:]))]
 		for _, category := range parents[first:] {
 			if int(category) < len(b.pageIDs) {
-				arcs = append(arcs, arc.Arc{Parent: b.pageIDs[category], Child: id})
+				arcs = append(arcs, arc.Arc{Parent: category, Child: id})
 			}
 		}
 		ends = append(ends, uint32(len(parents)))
+	}
+	// In a loop of their own, the look-ups wait for the memory together.
+	for i, a := range arcs {
+		arcs[i].Parent = b.pageIDs[a.Parent]
 	}
 	before := b.totals[parentSection] / 4
 	if err := checkLinkCount(before + uint64(len(parents))); err != nil {

@@ -19,7 +19,7 @@ type linkTable struct {
 	// rows has records of a member's id and some links. Each is a varint: twice the number of a title,
 	// or twice an id plus 1.
 	rows   *spool.Spool
-	titles wiki.Dictionary
+	titles titleTable
 	hasIDs bool
 
 	// The parser fills one batch while another goroutine stores the other. Looking titles up
@@ -72,16 +72,18 @@ func (t *linkTable) flush() error {
 }
 
 func (t *linkTable) store(b linkBatch) error {
-	// In a loop of their own, the look-ups wait for the memory together.
 	links := b.targets
 	for i, target := range b.targets {
-		if title := b.titles.At(uint32(i)); len(title) > 0 {
-			links[i] = uint64(t.titles.Number(title)) << 1
-		} else {
-			links[i] = target<<1 | 1
-			t.hasIDs = true
-		}
+		links[i] = target<<1 | 1
 	}
+	byTitle := 0
+	if len(b.titles.Bytes) > 0 {
+		t.titles.numberAll(&b.titles, func(i int, number uint32) {
+			links[i] = uint64(number) << 1
+			byTitle++
+		})
+	}
+	t.hasIDs = t.hasIDs || byTitle < len(links)
 	var record []byte
 	for i, member := range b.members {
 		record = binary.AppendUvarint(record, links[i])
@@ -117,7 +119,7 @@ func (c *contents) title(category uint32) []byte {
 	if category < targets {
 		return c.targets.titles.At(category)
 	}
-	return c.links.titles.Titles.At(category - targets)
+	return c.links.titles.title(category - targets)
 }
 
-func (c *contents) titleCount() int { return c.targets.titles.Len() + c.links.titles.Titles.Len() }
+func (c *contents) titleCount() int { return c.targets.titles.Len() + c.links.titles.len() }
