@@ -147,7 +147,7 @@ func searchAtTheLimit(s *site, g *generated) {
 		under("sort", "title"),
 		under("sort", "depth", "via", "true"),
 		under("limit", "1000000"),
-		question(bigwiki.Name, "pages", topics...),
+		question(bigwiki.Name, "pages", append(topics, "match", "any")...),
 		question(bigwiki.Name, "cycles"),
 	}
 	answered := make([]atomic.Int64, len(routes))
