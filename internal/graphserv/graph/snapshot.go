@@ -71,18 +71,24 @@ func ReadSnapshot(r io.Reader, size int64) (*Graph, error) {
 	if err != nil {
 		return nil, err
 	}
-	builder := newSequenceBuilder(len(sections[0]))
-	if !eachInSeries(sections[0], arc.MaxID, builder.add) {
-		return nil, fmt.Errorf("%w: ids", ErrMalformed)
-	}
-	ids := builder.finish()
-
-	successors, err := parseAdjacency(sections[1:], ids.len)
-	if err != nil {
-		return nil, err
-	}
-	predecessors, err := parseAdjacency(sections[1+sectionsPerDirection:], ids.len)
-	if err != nil {
+	nodes := seriesLen(sections[0])
+	var ids *sequence
+	var successors, predecessors *adjacency
+	var both errgroup.Group
+	both.Go(func() (err error) {
+		builder := newSequenceBuilder(nodes)
+		if !eachInSeries(sections[0], arc.MaxID, builder.add) {
+			return fmt.Errorf("%w: ids", ErrMalformed)
+		}
+		ids = builder.finish()
+		successors, err = parseAdjacency(sections[1:], nodes)
+		return err
+	})
+	both.Go(func() (err error) {
+		predecessors, err = parseAdjacency(sections[1+sectionsPerDirection:], nodes)
+		return err
+	})
+	if err := both.Wait(); err != nil {
 		return nil, err
 	}
 	arcs, err := checkLists(successors, predecessors, ids.len)
@@ -93,20 +99,15 @@ func ReadSnapshot(r io.Reader, size int64) (*Graph, error) {
 	return fromBase(ids, successors, predecessors, arcs), nil
 }
 
-// checkLists checks both directions side by side, and returns the number of arcs.
+// checkLists checks both directions, and returns the number of arcs.
 func checkLists(successors, predecessors *adjacency, nodes int) (int, error) {
-	var arcsDown, arcsUp int
-	var both errgroup.Group
-	both.Go(func() (err error) {
-		arcsDown, err = successors.check(nodes)
-		return err
-	})
-	both.Go(func() (err error) {
-		// These lists hold ranks among the parents, not nodes.
-		arcsUp, err = predecessors.check(successors.sources.len)
-		return err
-	})
-	if err := both.Wait(); err != nil {
+	arcsDown, err := successors.check(nodes)
+	if err != nil {
+		return 0, err
+	}
+	// These lists hold ranks among the parents, not nodes.
+	arcsUp, err := predecessors.check(successors.sources.len)
+	if err != nil {
 		return 0, err
 	}
 	if arcsDown != arcsUp {
@@ -163,10 +164,28 @@ func parseAdjacency(sections [][]byte, nodes int) (*adjacency, error) {
 }
 
 // check counts the values in all lists, each of which must ascend and stay below bound.
+// It does two halves side by side.
 func (a *adjacency) check(bound int) (int, error) {
+	count := uint32(a.sources.len)
+	var inFirst, inSecond int
+	var both errgroup.Group
+	both.Go(func() (err error) {
+		inFirst, err = a.checkRanks(0, count/2, bound)
+		return err
+	})
+	both.Go(func() (err error) {
+		inSecond, err = a.checkRanks(count/2, count, bound)
+		return err
+	})
+	err := both.Wait()
+	return inFirst + inSecond, err
+}
+
+func (a *adjacency) checkRanks(first, limit uint32, bound int) (int, error) {
 	var list []uint32
-	var total, start int
-	for rank := range uint32(a.sources.len) {
+	total := 0
+	start := int(a.starts.at(first))
+	for rank := first; rank < limit; rank++ {
 		end := int(a.starts.at(rank + 1))
 		list = appendGaps(list[:0], a.lists, start, end, unlimited)
 		previous := int64(-1)
@@ -198,6 +217,14 @@ func newSeries(values int) *series {
 func (s *series) add(value uint64) {
 	s.bytes = binary.AppendUvarint(s.bytes, value-s.last)
 	s.last = value
+}
+
+// seriesLen counts the numbers of a series by their last bytes.
+func seriesLen(data []byte) (count int) {
+	for _, c := range data {
+		count += int(^c >> 7)
+	}
+	return count
 }
 
 // eachInSeries visits the numbers of a series, and reports whether all lie from 1 to greatest.
