@@ -1,6 +1,7 @@
 package index
 
 import (
+	"bytes"
 	"iter"
 	"slices"
 
@@ -17,8 +18,13 @@ func (v *View) Category(title []byte) (category uint32, found bool) {
 	if found {
 		return category, true
 	}
-	category, found = lookUp(v.lookups, v.lookups.numbers, string(title))
-	return category, found && int(category) < v.Categories()
+	hash := titleHash(wiki.CategoryNamespace, title)
+	for category := range lookUp(v.lookups, &v.lookups.numbers, hash).newestFirst {
+		if int(category) < v.Categories() && bytes.Equal(v.CategoryTitle(category), title) {
+			return category, true
+		}
+	}
+	return 0, false
 }
 
 func (v *View) isBaseCategory(category uint32) bool { return int(category) < v.base.names.Len() }
@@ -58,8 +64,7 @@ func (v *View) AppendSubcategories(list []uint32, category uint32) []uint32 {
 }
 
 func (v *View) appendRecentSubcategories(list []uint32, category uint32) []uint32 {
-	recent, _ := lookUp(v.lookups, v.lookups.subcategories, category)
-	for _, page := range recent {
+	for page := range lookUp(v.lookups, &v.lookups.subcategories, category).newestFirst {
 		if v.isLive(page.slot) {
 			list = append(list, page.category)
 		}
@@ -111,7 +116,7 @@ func (v *View) Members(category uint32) iter.Seq[uint32] {
 				return
 			}
 		}
-		for _, slot := range v.recentMembers(category) {
+		for _, slot := range v.recentMembers(category).oldestFirst() {
 			if v.isLive(slot) && !yield(slot) {
 				return
 			}
@@ -121,7 +126,7 @@ func (v *View) Members(category uint32) iter.Seq[uint32] {
 
 // MostMembers returns a number that a category's members do not exceed, without counting them.
 func (v *View) MostMembers(category uint32) int {
-	return len(v.baseMembers(category)) + len(v.recentMembers(category))
+	return len(v.baseMembers(category)) + int(v.recentMembers(category).length)
 }
 
 func (v *View) baseMembers(category uint32) []uint32 {
@@ -131,12 +136,11 @@ func (v *View) baseMembers(category uint32) []uint32 {
 	return v.base.members.at(category)
 }
 
-func (v *View) recentMembers(category uint32) []uint32 {
+func (v *View) recentMembers(category uint32) chainView[uint32] {
 	if !v.joined.Has(category) {
-		return nil
+		return chainView[uint32]{}
 	}
-	slots, _ := lookUp(v.lookups, v.lookups.members, category)
-	return slots
+	return lookUp(v.lookups, &v.lookups.members, category)
 }
 
 // categoriesFrom returns the first limit titles of category pages from a text on.

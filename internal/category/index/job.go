@@ -13,7 +13,7 @@ import (
 const (
 	compactShare     = 64
 	leastToCompact   = 64
-	mostUncompacted  = 500_000
+	mostUncompacted  = 250_000
 	compactionWait   = 20 * time.Millisecond
 	finishingTimeout = 250 * time.Millisecond
 )

@@ -1,38 +1,9 @@
 package index
 
 import (
-	"sync"
-
 	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
-
-// lookups find the pages and categories that came after a base. All views of that base share them,
-// so each view passes over what is newer than itself. Their lists are ascending, and only ever appended to.
-type lookups struct {
-	mu sync.RWMutex
-	// These have slots, by id, by the hash of the title, and by the number of a category that the page is in.
-	byID    map[uint32][]uint32
-	byTitle map[uint64][]uint32
-	members map[uint32][]uint32
-
-	subcategories map[uint32][]categoryPage
-	numbers       map[string]uint32
-}
-
-// lookUp reads one of the maps.
-func lookUp[K comparable, V any](l *lookups, m map[K]V, key K) (value V, found bool) {
-	l.mu.RLock()
-	defer l.mu.RUnlock()
-	value, found = m[key]
-	return value, found
-}
-
-func appendTo[K comparable, V any](l *lookups, m map[K][]V, key K, value V) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	m[key] = append(m[key], value)
-}
 
 // update makes the next view of the latest one. It leaves all earlier views as they are.
 type update struct{ *View }
@@ -44,13 +15,7 @@ func (v *View) beginUpdate() update {
 	next.replaced = v.replaced.Grown(v.Categories())
 	next.joined = v.joined.Grown(v.Categories())
 	if v.changes == 0 {
-		next.lookups = &lookups{
-			byID:          map[uint32][]uint32{},
-			byTitle:       map[uint64][]uint32{},
-			members:       map[uint32][]uint32{},
-			subcategories: map[uint32][]categoryPage{},
-			numbers:       map[string]uint32{},
-		}
+		next.lookups = &lookups{}
 	}
 	return update{View: &next}
 }
@@ -93,17 +58,17 @@ func (u update) add(r *Record) {
 	u.dead = withRoom(u.dead, slot)
 	title := u.Title(slot)
 	l := u.lookups
-	appendTo(l, l.byID, r.ID, slot)
-	appendTo(l, l.byTitle, titleHash(r.Title.Namespace, title), slot)
+	appendTo(l, &l.byID, r.ID, slot)
+	appendTo(l, &l.byTitle, titleHash(r.Title.Namespace, title), slot)
 
 	parents := &u.recent.parents
 	for _, name := range r.Categories {
 		parent := u.number([]byte(name))
 		parents.values = append(parents.values, parent)
 		u.joined.Add(parent)
-		appendTo(l, l.members, parent, slot)
+		appendTo(l, &l.members, parent, slot)
 		if r.Title.IsCategory() {
-			appendTo(l, l.subcategories, parent, categoryPage{slot: slot, category: u.number(title)})
+			appendTo(l, &l.subcategories, parent, categoryPage{slot: slot, category: u.number(title)})
 		}
 	}
 	parents.ends = append(parents.ends, uint32(len(parents.values)))
@@ -122,9 +87,7 @@ func (u update) number(title []byte) uint32 {
 	u.hidden = withRoom(u.hidden, category)
 	u.replaced = withRoom(u.replaced, category)
 	u.joined = withRoom(u.joined, category)
-	u.lookups.mu.Lock()
-	defer u.lookups.mu.Unlock()
-	u.lookups.numbers[string(title)] = category
+	appendTo(u.lookups, &u.lookups.numbers, titleHash(wiki.CategoryNamespace, title), category)
 	return category
 }
 

@@ -129,8 +129,7 @@ func (v *View) SlotOf(id uint32) (slot uint32, found bool) {
 	if at, found := slices.BinarySearch(v.base.pages.ids, id); found && !v.dead.Has(uint32(at)) {
 		return uint32(at), true
 	}
-	recent, _ := lookUp(v.lookups, v.lookups.byID, id)
-	for _, slot := range slices.Backward(recent) {
+	for slot := range lookUp(v.lookups, &v.lookups.byID, id).newestFirst {
 		if v.isLive(slot) {
 			return slot, true
 		}
@@ -140,8 +139,7 @@ func (v *View) SlotOf(id uint32) (slot uint32, found bool) {
 
 // Find finds a page by its title. If two have it, which lasts until the older is looked at, it takes the newer.
 func (v *View) Find(namespace int, text []byte) (slot uint32, found bool) {
-	recent, _ := lookUp(v.lookups, v.lookups.byTitle, titleHash(namespace, text))
-	for _, slot := range slices.Backward(recent) {
+	for slot := range lookUp(v.lookups, &v.lookups.byTitle, titleHash(namespace, text)).newestFirst {
 		if t, row := v.locate(slot); v.isLive(slot) && t.hasTitle(row, namespace, text) {
 			return slot, true
 		}
