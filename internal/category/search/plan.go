@@ -38,22 +38,6 @@ func (r *requirement) members(view *index.View, links int) []uint32 {
 	return distinctSlots(view, slots)
 }
 
-// sortedShare is the share of all slots below which sorting some is quicker than passing over a bit for each.
-const sortedShare = 1000
-
-// distinctSlots sorts slots and drops repeats, in place.
-func distinctSlots(view *index.View, slots []uint32) []uint32 {
-	if len(slots) < view.Slots()/sortedShare {
-		slices.Sort(slots)
-		return slices.Compact(slots)
-	}
-	set := bitset.New(view.Slots())
-	for _, slot := range slots {
-		set.Add(slot)
-	}
-	return slices.AppendSeq(slots[:0], set.All())
-}
-
 // conditions are what the categories ask of a page, or of its talk page.
 type conditions struct {
 	required []*requirement

@@ -25,7 +25,7 @@ type walked struct {
 // walker walks the categories of one view, and never touches a page.
 type walker struct {
 	view *index.View
-	// barred are the categories that are not entered.
+	// barred are the categories that are not entered. It is nil if there are none, and may be the view's own.
 	barred bitset.Set
 }
 
@@ -34,7 +34,9 @@ func newWalker(view *index.View, b barrier) walker {
 	if b.skipHidden {
 		barred = view.Hidden()
 	}
-	barred = barred.Grown(view.Categories())
+	if len(b.stops) > 0 {
+		barred = barred.Grown(view.Categories())
+	}
 	for title := range b.stops {
 		if category, found := view.Category([]byte(title)); found {
 			barred.Add(category)
@@ -45,7 +47,7 @@ func newWalker(view *index.View, b barrier) walker {
 
 // walk goes down breadth first. It may use the memory of room for the order.
 func (w walker) walk(ctx context.Context, b branch, room []uint32) (*walked, error) {
-	met := slices.Clone(w.barred)
+	met := w.barred.Grown(w.view.Categories())
 	var roots []uint32
 	for _, root := range b.roots {
 		if category, found := w.view.Category([]byte(root.Title.Text)); found {
