@@ -59,7 +59,9 @@ func BenchmarkFullSize(b *testing.B) {
 			b.ReportMetric(0, "ns/op")
 		})
 	}
-	printFigures(small, large)
+	if !b.Failed() {
+		printFigures(small, large)
+	}
 }
 
 func measureGenerated(b *testing.B, g *generated) figures {
