@@ -32,6 +32,10 @@ func Populated[T any](s []T) []T {
 	}
 	for part := range slices.Chunk(memory, populateAtOnce) {
 		_ = unix.Madvise(part, unix.MADV_POPULATE_WRITE)
+		if size >= hugePage {
+			// Memory that the runtime has used before is in small pages already.
+			_ = unix.Madvise(part, unix.MADV_COLLAPSE)
+		}
 	}
 	return s
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/wikisync/wikisync/internal/base/hugepage"
 	"github.com/wikisync/wikisync/internal/state"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
@@ -178,6 +179,10 @@ func shifted[T uint32 | uint64](values []T, by T) []T {
 //
 // Titles is a copy of the dictionary's, taken after the links were read. The dictionary may thus be in use meanwhile.
 func (b *Builder) AddLinks(links []wiki.Link, last uint32, titles wiki.Texts) ([]arc.Arc, error) {
+	if b.LinkedPages() == 0 {
+		// The ids are complete now, and each link reads one at a random place.
+		b.pageIDs = append(hugepage.Populated(make([]uint32, 0, len(b.pageIDs))), b.pageIDs...)
+	}
 	parents := make([]uint32, 0, len(links))
 	arcs := make([]arc.Arc, 0, len(links))
 	var ends []uint32

@@ -9,6 +9,7 @@ import (
 
 	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/base/hugepage"
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/base/transpose"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
@@ -117,12 +118,12 @@ func toStarts(counts []uint32) (sum uint32) {
 }
 
 // checkInterval is how many pages a long loop takes between two looks at its context.
-const checkInterval = 1 << 16
+const checkInterval = 1 << 14
 
 // writeMembers turns the links around.
 func (b *base) writeMembers(ctx context.Context, w *containerWriter) error {
 	parents := b.pages.parents
-	sizes := make([]uint32, b.names.Len())
+	sizes := hugepage.Populated(make([]uint32, b.names.Len()))
 	for _, category := range parents.values {
 		sizes[category]++
 	}
@@ -133,7 +134,7 @@ func (b *base) writeMembers(ctx context.Context, w *containerWriter) error {
 	readPages := func(window *transpose.Window) error {
 		start := uint32(0)
 		for slot, end := range parents.ends {
-			if slot%checkInterval == 0 && ctx.Err() != nil {
+			if slot%checkInterval == 0 && parallel.Yield(ctx) != nil {
 				return ctx.Err()
 			}
 			window.Add(uint32(slot), parents.values[start:end])

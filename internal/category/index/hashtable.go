@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/wikisync/wikisync/internal/base/hugepage"
+	"github.com/wikisync/wikisync/internal/base/parallel"
 )
 
 // hashTable holds numbers plus 1, with linear probing. It is never full. It is stored.
@@ -19,7 +20,7 @@ func newHashTable(ctx context.Context, count int, hashOf func(uint32) uint64) (h
 	t := hashTable(hugepage.Populated(make([]uint32, count+count/2+1)))
 	var places []int
 	for first := 0; first < count; first += batchSize {
-		if err := ctx.Err(); err != nil {
+		if err := parallel.Yield(ctx); err != nil {
 			return nil, err
 		}
 		places = places[:0]

@@ -5,6 +5,8 @@ import (
 	"context"
 	"slices"
 
+	"github.com/wikisync/wikisync/internal/base/hugepage"
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/wiki"
 )
 
@@ -80,7 +82,7 @@ func continuedEnds[End uint32 | uint64](endsOf func(run) []End) func(run) []byte
 
 // writeColumns writes all sections but the derived ones.
 func (v *View) writeColumns(ctx context.Context, w *containerWriter) error {
-	m := &merger{view: v, runs: v.liveRuns(), numbers: make([]uint32, v.Categories())}
+	m := &merger{view: v, runs: v.liveRuns(), numbers: hugepage.Populated(make([]uint32, v.Categories()))}
 	redirects, targets, err := m.survey(ctx)
 	if err != nil {
 		return err
@@ -105,7 +107,7 @@ func (v *View) writeColumns(ctx context.Context, w *containerWriter) error {
 	}
 	for to, bytesOfRun := range columns {
 		for _, r := range m.runs {
-			if err := ctx.Err(); err != nil {
+			if err := parallel.Yield(ctx); err != nil {
 				return err
 			}
 			w.add(section(to), bytesOfRun(r))

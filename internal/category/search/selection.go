@@ -3,6 +3,7 @@ package search
 import (
 	"cmp"
 	"context"
+	"runtime"
 	"slices"
 
 	"github.com/wikisync/wikisync/internal/base/parallel"
@@ -12,6 +13,8 @@ import (
 const (
 	// blockSize is how many pages go through the tests together. They stay in the processor's cache meanwhile.
 	blockSize = 2048
+	// blocksPerTurn take about a millisecond. A large search then lets the small ones run.
+	blocksPerTurn = 64
 	// leastToSplit is the fewest pages that are worth a second core.
 	leastToSplit = 50_000
 )
@@ -109,6 +112,9 @@ func (s *selection) run(ctx context.Context) error {
 			block = append(block[:0], s.list[first:end]...)
 		}
 		s.take(s.keep(ctx, block))
+		if done/blockSize%blocksPerTurn == blocksPerTurn-1 {
+			runtime.Gosched()
+		}
 		if err := ctx.Err(); err != nil {
 			return err
 		}

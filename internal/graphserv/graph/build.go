@@ -4,9 +4,10 @@ import (
 	"context"
 	"fmt"
 	"math/bits"
-	"slices"
 
 	"github.com/wikisync/wikisync/internal/base/bitset"
+	"github.com/wikisync/wikisync/internal/base/hugepage"
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -98,7 +99,7 @@ func (g *Graph) stream(ctx context.Context) Stream {
 	base := g.base[Predecessors]
 	// A list with ids for its targets spares each arc a look-up.
 	byID := *base
-	byID.targets = slices.Clone(base.targets)
+	byID.targets = append(hugepage.Populated(make([]uint32, 0, len(base.targets))), base.targets...)
 	g.toIDs(byID.targets)
 
 	return func(visit func([]arc.Arc)) error {
@@ -117,7 +118,7 @@ func (g *Graph) stream(ctx context.Context) Stream {
 			if len(chunk) < bucketLen {
 				continue
 			}
-			if err := ctx.Err(); err != nil {
+			if err := parallel.Yield(ctx); err != nil {
 				return err
 			}
 			visit(chunk)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/wikisync/wikisync/internal/base/hugepage"
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -104,5 +105,5 @@ func checkSometimes(ctx context.Context, step int) error {
 	if step%4096 != 0 {
 		return nil
 	}
-	return ctx.Err()
+	return parallel.Yield(ctx)
 }

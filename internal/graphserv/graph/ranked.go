@@ -4,6 +4,7 @@ import (
 	"math/bits"
 
 	"github.com/wikisync/wikisync/internal/base/bitset"
+	"github.com/wikisync/wikisync/internal/base/hugepage"
 )
 
 // rankedSet is a finished bitset that can count the members below a number in constant time.
@@ -14,7 +15,7 @@ type rankedSet struct {
 }
 
 func ranked(b bitset.Set) rankedSet {
-	set := rankedSet{Set: b, before: make([]uint32, len(b))}
+	set := rankedSet{Set: b, before: hugepage.Populated(make([]uint32, len(b)))}
 	for i, word := range b {
 		set.before[i] = uint32(set.len)
 		set.len += bits.OnesCount64(word)

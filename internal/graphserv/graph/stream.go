@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/wikisync/wikisync/internal/base/bitset"
+	"github.com/wikisync/wikisync/internal/base/hugepage"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -100,15 +101,23 @@ func (s *survey) add(chunk []arc.Arc) {
 			s.strays.Add(a)
 		}
 	}
-	for len(s.children) <= int(greatest/64) {
-		s.children = append(s.children, 0)
-		s.parents = append(s.parents, 0)
+	if words := int(greatest/64) + 1; words > len(s.children) {
+		s.children = lengthened(s.children, words)
+		s.parents = lengthened(s.parents, words)
 	}
 	for _, a := range passed {
 		s.children.Add(a.Child)
 		s.parents.Add(a.Parent)
 	}
 	s.arcs += len(passed)
+}
+
+// lengthened returns the set with so many words.
+func lengthened(set bitset.Set, words int) bitset.Set {
+	if words > cap(set) {
+		set = append(hugepage.Populated(make([]uint64, 0, words+words/2)), set...)
+	}
+	return set[:words]
 }
 
 // build returns the graph of the arcs that have passed. The check must be as the survey's was at first.
@@ -129,7 +138,7 @@ func (s *survey) build(ctx context.Context, stream Stream, order orderCheck, roo
 	}
 
 	rows := rowPacker{packer: newPacker(nodes.len, s.arcs, room[Predecessors])}
-	sizes := make([]uint32, parents.len)
+	sizes := hugepage.Populated(make([]uint32, parents.len))
 	err := stream(func(chunk []arc.Arc) {
 		passed := chunk[:0]
 		for _, a := range chunk {

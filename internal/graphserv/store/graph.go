@@ -154,12 +154,23 @@ func (g *Graph) RemoveMeta(ctx context.Context, name string) error {
 
 // write waits for earlier writes and hands a copy of the state to do, which publishes what it has saved.
 func (g *Graph) write(ctx context.Context, do func(next *State) error) error {
+	hasRebuiltLarge, err := g.writeAlone(ctx, do)
+	if hasRebuiltLarge {
+		expectArcs(g.store.arcCount())
+		// A rebuild needs more than twice the graph's memory, and an idle process would keep that for minutes.
+		// Giving it back can take seconds, so the next write does not wait for it.
+		debug.FreeOSMemory()
+	}
+	return err
+}
+
+func (g *Graph) writeAlone(ctx context.Context, do func(next *State) error) (hasRebuiltLarge bool, _ error) {
 	if err := g.writing.Acquire(ctx, 1); err != nil {
-		return err
+		return false, err
 	}
 	defer g.writing.Release(1)
 	if g.Dropped() {
-		return ErrDropped
+		return false, ErrDropped
 	}
 	next := *g.State()
 	arcsBefore := next.Arcs.ArcCount()
@@ -169,12 +180,7 @@ func (g *Graph) write(ctx context.Context, do func(next *State) error) error {
 	g.store.reportFullDisk(err)
 
 	wasRebuilt := g.snapshots > snapshotsBefore
-	if wasRebuilt && max(arcsBefore, next.Arcs.ArcCount()) >= largeGraph {
-		expectArcs(g.store.arcCount())
-		// A rebuild needs several times the graph's memory, and an idle process would keep that for minutes.
-		debug.FreeOSMemory()
-	}
-	return err
+	return wasRebuilt && max(arcsBefore, next.Arcs.ArcCount()) >= largeGraph, err
 }
 
 // diskIsCurrent reports whether the disk is known to hold the state, so that a write which

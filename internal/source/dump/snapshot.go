@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/hugepage"
 	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/source/dump/spool"
 	"github.com/wikisync/wikisync/internal/wiki"
@@ -84,26 +85,29 @@ func (d *Dump) Links(ctx context.Context, categories *wiki.Dictionary) (source.L
 	if err != nil {
 		return nil, err
 	}
-	// numbers has the caller's number for each of ours, from when a link has needed it.
-	numbers := slices.Repeat([]uint32{noCategory}, c.titleCount())
+	// numbers has the caller's number plus 1 for each of ours, from when a link has needed it.
+	numbers := hugepage.Populated(make([]uint32, c.titleCount()))
+	var known []uint32
 
 	return func(ctx context.Context, first uint32, limit int) ([]wiki.Link, uint32, error) {
 		if err := ctx.Err(); err != nil {
 			return nil, 0, err
 		}
 		links, last, err := c.linksFrom(first, limit)
-		kept := links[:0]
-		for _, link := range links {
-			if link.Category == noCategory {
-				continue
-			}
-			if numbers[link.Category] == noCategory {
-				numbers[link.Category] = categories.Number(c.title(link.Category))
-			}
-			link.Category = numbers[link.Category]
-			kept = append(kept, link)
+		links = slices.DeleteFunc(links, func(link wiki.Link) bool { return link.Category == noCategory })
+		// In a loop of their own, the look-ups wait for the memory together.
+		known = slices.Grow(known[:0], len(links))[:len(links)]
+		for i, link := range links {
+			known[i] = numbers[link.Category]
 		}
-		return kept, last, err
+		for i, link := range links {
+			if known[i] == 0 {
+				known[i] = categories.Number(c.title(link.Category)) + 1
+				numbers[link.Category] = known[i]
+			}
+			links[i].Category = known[i] - 1
+		}
+		return links, last, err
 	}, nil
 }
 

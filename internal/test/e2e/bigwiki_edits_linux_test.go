@@ -84,10 +84,15 @@ func measureEdits(s *site, g *generated) (f editFigures) {
 	require.Equal(s.t, 2, oldOnesLeft(), "the calm stretch has had a compaction")
 
 	var lastSeen time.Time
+	left := 2
 	f.peakMemory = peakMemory(os.Getpid(), func() {
 		f.compacting = editAndSearch(s, g, w, func() bool {
 			f.peakDisk = max(f.peakDisk, folderSize(s.path("state")))
-			if oldOnesLeft() > 0 {
+			if now := oldOnesLeft(); now != left {
+				left = now
+				s.t.Logf("%s: %d old files are left", time.Now().Format(time.StampMilli), left)
+			}
+			if left > 0 {
 				lastSeen = time.Now()
 			}
 			return time.Since(lastSeen) > 5*time.Second
@@ -182,6 +187,7 @@ func editAndSearch(s *site, g *generated, w *editedWiki, isOver func() bool) str
 		}
 		time.Sleep(20 * time.Millisecond)
 	}
+	s.t.Logf("%s: the slowest edit was made", w.markedTimes()[earlier+slices.Index(delays, slices.Max(delays))].Format(time.StampMilli))
 	s.t.Logf("%d edits, the slowest after %.2f s; 99%% of %d searches within %.1f ms",
 		len(delays), percentile(delays, 100), len(searches), percentile(searches, 99)*1e3)
 	return stretchFigures{
