@@ -36,6 +36,7 @@ func syncKeys(w *Wiki) keys {
 	return append(visitorKeys(&w.API),
 		typed("namespaces", &w.Namespaces, parseNamespaces),
 		typed("create_graphs", &w.CreateGraph, parseBool),
+		typed("force_import", &w.ForceImport, parseBool),
 		typed("wiki_delay", &w.WikiDelay, parseDuration),
 		typed("pass_delay", &w.PassDelay, parseDuration),
 		typed("idle_delay", &w.IdleDelay, parseDuration),

@@ -78,6 +78,8 @@ type Wiki struct {
 	// Namespaces of the children, ascending; nil means all.
 	Namespaces  []int
 	CreateGraph bool
+	// ForceImport lets an import begin that is not expected to fit the machine.
+	ForceImport bool
 	PassDelay   time.Duration
 	// IdleDelay is the longest that the pass delay of an idle wiki in a big farm grows to.
 	IdleDelay time.Duration

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/wikisync/wikisync/internal/daemon/sites"
+	"github.com/wikisync/wikisync/internal/daemon/sizing"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -146,6 +147,7 @@ func (d *Daemon) makeParts() {
 		DumpsDir:    statedir.Dumps(dir),
 		Graphs:      d.graphs,
 		Sites:       d.sites,
+		Room:        sizing.NewRoom(dir),
 		Owner:       host + ":" + dir,
 		Log:         d.Log,
 		WrapSource:  d.WrapSource,

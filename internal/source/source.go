@@ -23,10 +23,19 @@ type Source struct {
 	Feed     Feed
 	// RestsUntil, if not nil, returns the time before which the scan and the audit should ask nothing.
 	RestsUntil func() time.Time
+	// Estimate, if not nil, guesses the size of an import. A stage must be ready for that.
+	Estimate func(context.Context) (Size, error)
 	// Stage is nil unless the snapshot is a dump.
 	Stage Stage
 	// IsFrozen says that the wiki is only that dump. The reader then needs the stage too.
 	IsFrozen bool
+}
+
+// Size is about how much an import reads: the pages that the index keeps, and the links of the tracked ones.
+type Size struct {
+	Pages, Links int64
+	// IsHeld says that the snapshot has all of it in memory until the import ends.
+	IsHeld bool
 }
 
 // Stage reads a dump to its end, so that the snapshot can serve it. That may take an hour.

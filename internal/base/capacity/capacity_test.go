@@ -38,3 +38,19 @@ func TestAServerGetsAQuarterOfTheMemory(t *testing.T) {
 	assert.Equal(t, 64, Connections(4096))
 	assert.Equal(t, 3, Connections(3))
 }
+
+func TestTheMachinesAvailableMemoryIsRead(t *testing.T) {
+	for text, want := range map[string]int64{
+		"MemTotal:  8000 kB\nMemFree: 10 kB\nMemAvailable:    3000 kB\n": 3000 << 10,
+		"MemTotal:  8000 kB\n": unlimited,
+		"MemAvailable: many\n": unlimited,
+	} {
+		assert.Equal(t, want, availableMemory(func(string) ([]byte, error) { return []byte(text), nil }), text)
+	}
+}
+
+func TestAFolderThatIsNotThereYetHasTheDiskOfItsParent(t *testing.T) {
+	free := FreeDisk(t.TempDir() + "/not/yet")
+	assert.Positive(t, free)
+	assert.Less(t, free, int64(unlimited))
+}

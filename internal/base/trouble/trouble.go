@@ -22,6 +22,7 @@ const (
 	GraphInUse          = "graph in use"
 	GraphError          = "graph error"
 	IndexError          = "index error"
+	TooLarge            = "too large"
 	BadConfiguration    = "bad configuration"
 	Other               = "error"
 )

@@ -15,6 +15,11 @@ import (
 // beginImport takes the cursor before anything is read, so that whatever changes during the
 // import is replayed after it. The graph keeps its arcs until the first new ones are at hand.
 func (s *step) beginImport(ctx context.Context) error {
+	if s.Admit != nil {
+		if err := s.Admit(ctx); err != nil {
+			return err
+		}
+	}
 	s.carried = carried{}
 	s.spentDump = spentDump{}
 	s.txn.Reset()

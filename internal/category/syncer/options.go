@@ -40,6 +40,8 @@ type Options struct {
 	// DataFile, if not nil, has an import load all arcs from the file that it writes.
 	// For a trial, it writes one without arcs. The caller removes the files.
 	DataFile func(_ context.Context, trial bool) (path string, _ error)
+	// Admit, if not nil, is asked before an import changes anything, and may refuse it.
+	Admit func(context.Context) error
 	// Sizes is zero for [DefaultSizes].
 	Sizes Sizes
 }

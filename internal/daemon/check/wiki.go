@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/wikisync/wikisync/fsm"
 	"github.com/wikisync/wikisync/internal/base/trouble"
@@ -21,6 +22,10 @@ func (c *checker) checkWiki(ctx context.Context, m farm.Member) []status.Finding
 		return []status.Finding{status.Fail(m.Name+", settings", m.Err.Error())}
 	}
 	findings := c.checkSource(ctx, m)
+	hasFailed := func(f status.Finding) bool { return f.Verdict == status.Failed }
+	if !slices.ContainsFunc(findings, hasFailed) {
+		findings = append(findings, c.checkRoom(ctx, m)...)
+	}
 	var summary string
 	err := c.unlessSilent(graphs.Address(m.GraphServ), func() (err error) {
 		summary, err = c.checkGraph(ctx, m)

@@ -14,8 +14,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/wikisync/wikisync/internal/daemon/sites"
-
 	"golang.org/x/sync/semaphore"
 
 	"github.com/wikisync/wikisync/actors"
@@ -24,6 +22,8 @@ import (
 	"github.com/wikisync/wikisync/internal/config"
 	"github.com/wikisync/wikisync/internal/daemon/farm"
 	"github.com/wikisync/wikisync/internal/daemon/graphs"
+	"github.com/wikisync/wikisync/internal/daemon/sites"
+	"github.com/wikisync/wikisync/internal/daemon/sizing"
 	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/source/api"
 	"github.com/wikisync/wikisync/internal/source/sqlwiki"
@@ -40,6 +40,7 @@ type Options struct {
 	APIs       *api.Pool
 	Graphs     *graphs.Servers
 	Sites      *sites.Learner
+	Room       *sizing.Room
 	// ListingsDir is the folder for the files of imports through an API.
 	ListingsDir string
 	// DumpsDir is the folder for downloaded dumps, and for their temporary files.

@@ -53,6 +53,10 @@ type worker struct {
 	source wikiSource
 	// importLogged is when the log last spoke of the import under way.
 	importLogged time.Time
+	// stillRefused is nil unless an import did not fit. It says why that is still so.
+	stillRefused func() error
+	// diskBeforeDump is the free space from before the reading of a dump, or 0.
+	diskBeforeDump int64
 	// hung says that the last step failed, and took its time over it.
 	hung bool
 }
@@ -104,13 +108,18 @@ func (s *Set) newWorker(m farm.Member, t task) *worker {
 			opts.Source = s.WrapSource(m.Name, opts.Source)
 		}
 	}
-	return &worker{Syncer: syncer.New(opts), set: s, member: m, source: source}
+	w := &worker{Syncer: syncer.New(opts), set: s, member: m, source: source}
+	w.Admit = w.admit
+	return w
 }
 
 // Do does a piece of the wiki's work.
 func (w *worker) Do(ctx context.Context, in fsm.State) fsm.Event {
 	if w.member.Err != nil {
 		return failure(w.member.Err)
+	}
+	if err := w.checkRoom(in); err != nil {
+		return failure(err)
 	}
 	host := w.source.host
 	if host != nil {
@@ -134,6 +143,7 @@ func (w *worker) Do(ctx context.Context, in fsm.State) fsm.Event {
 	w.logImport(ctx, in)
 	began := time.Now()
 	event := w.Syncer.Do(ctx, in)
+	w.leaveRoom(in, event)
 	blamesDatabase := event.Reason == trouble.DatabaseError || event.Reason == trouble.DatabaseUnreachable
 	w.hung = host != nil && event.Kind == fsm.Failed && blamesDatabase && time.Since(began) > slowFailure
 	return event
@@ -167,5 +177,6 @@ func (s *Set) release(members ...farm.Member) {
 	_ = releasing.Wait()
 	for _, m := range members {
 		s.dumps.close(m.Key())
+		s.Room.Release(actorName(m.Key()))
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
 
@@ -38,16 +39,29 @@ func (c *Client) Examine(ctx context.Context, namespaces []int) (Examination, er
 	if err != nil {
 		return Examination{}, err
 	}
-	listed := min(s.pages, arc.MaxID)
-	if tracking(namespaces).onlyCategories() {
-		listed /= pagesPerCategory
-	}
 	return Examination{
 		Endpoint:   s.endpoint.String(),
 		Pages:      s.pages,
 		Rows:       s.rows,
-		ImportTime: c.budget.timeFor(listed * linksPerPage / int64(s.rows)),
+		ImportTime: c.budget.timeFor(s.size(namespaces).Links / int64(s.rows)),
 	}, nil
+}
+
+// size guesses from the wiki's statistics, which count only the pages of all namespaces together.
+func (s *session) size(tracked tracking) source.Size {
+	pages := min(s.pages, arc.MaxID)
+	if tracked.onlyCategories() {
+		pages /= pagesPerCategory
+	}
+	return source.Size{Pages: pages, Links: pages * linksPerPage, IsHeld: true}
+}
+
+func (s *snapshot) estimate(ctx context.Context) (source.Size, error) {
+	found, err := s.caller.session(ctx, sessionAge)
+	if err != nil {
+		return source.Size{}, err
+	}
+	return found.size(s.tracked), nil
 }
 
 // Warning is empty unless an import would take long.

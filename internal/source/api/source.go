@@ -62,6 +62,7 @@ func (c *Client) Source(o Options) source.Source {
 		Snapshot:   listing,
 		Reader:     r,
 		Feed:       &feed{caller: fresh, snapshot: listing, watch: watch, paced: o.Continuous},
+		Estimate:   listing.estimate,
 		RestsUntil: func() time.Time { return r.pace.next },
 	}
 }

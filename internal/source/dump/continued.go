@@ -15,6 +15,7 @@ const sampleSize = 50
 // ContinuedBy returns the source of a wiki that is imported from the dump, and then followed live.
 func (d *Dump) ContinuedBy(live source.Source) source.Source {
 	live.Snapshot = d
+	live.Estimate = d.Estimate
 	live.Stage = &matchingStage{Dump: d, live: live.Reader}
 	live.Feed = thawingFeed{Feed: live.Feed}
 	return live

@@ -16,6 +16,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/wikisync/wikisync/internal/base/trouble"
+	"github.com/wikisync/wikisync/internal/source"
 	"github.com/wikisync/wikisync/internal/wiki"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -306,4 +307,16 @@ func TestAFrozenWikiAnswersFromItsDump(t *testing.T) {
 	batch, err = f.Read(ctx, `[{"last":5}]`, 10)
 	require.NoError(t, err)
 	assert.NotEmpty(t, batch.Lost)
+}
+
+func TestTheEstimateCountsOnlyWhatIsTracked(t *testing.T) {
+	place := run("aawiki", "20260301").write(t, t.TempDir())
+	for _, c := range []struct {
+		namespaces   []int
+		pages, links int64
+	}{{nil, 5, 6}, {[]int{14}, 3, 3}, {[]int{0}, 4, 1}} {
+		size, err := open(t, Options{Place: place, Namespaces: c.namespaces}).Estimate(t.Context())
+		require.NoError(t, err)
+		assert.Equal(t, source.Size{Pages: c.pages, Links: c.links}, size, "%v", c.namespaces)
+	}
 }

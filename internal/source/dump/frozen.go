@@ -21,7 +21,7 @@ type frozen struct {
 // Alone returns the source of a wiki that is known only from the dump.
 func (d *Dump) Alone() source.Source {
 	f := frozen{Dump: d}
-	return source.Source{Snapshot: f, Reader: f, Feed: f, Stage: d, IsFrozen: true}
+	return source.Source{Snapshot: f, Reader: f, Feed: f, Estimate: d.Estimate, Stage: d, IsFrozen: true}
 }
 
 // Date is that of the dump itself, since there is nothing to replay.

@@ -32,7 +32,7 @@ func (p *Pool) Source(o Options) *Source { return &Source{pool: p, options: o, d
 
 // Parts returns the wiki as the syncer takes it.
 func (s *Source) Parts() source.Source {
-	return source.Source{Snapshot: s, Reader: s, Feed: logfeed.Feed{Tables: s}}
+	return source.Source{Snapshot: s, Reader: s, Feed: logfeed.Feed{Tables: s}, Estimate: s.Estimate}
 }
 
 // Date is zero, since an import reads the live tables.

@@ -56,22 +56,31 @@ func BenchmarkSync(b *testing.B) {
 	b.Run("idle", func(b *testing.B) { benchmarkIdle(b, w) })
 }
 
-// benchmarkImport compares the whole command with the least that any import must do, in turns.
+// benchmarkImport compares the whole command with a plain scan of the columns that it needs, in five pairs.
 func benchmarkImport(b *testing.B, w *wiki) {
 	s := newSite(b, embedded).withDefaults().add(w)
-	var scans, imports []time.Duration
+	scan := func(query string) time.Duration {
+		command := exec.Command("mariadb", "--no-defaults", "--quick", "--batch", "-uroot", "-h"+w.server.Host, fmt.Sprint("-P", w.server.Port), "-e", query, w.name)
+		return timed(func() { require.NoError(b, command.Run()) })
+	}
+	var linkScans, scans, imports []time.Duration
+	var ratios []float64
 	for range 5 {
-		scan := exec.Command("mariadb", "--no-defaults", "--quick", "--batch", "-uroot", "-h"+w.server.Host, fmt.Sprint("-P", w.server.Port),
-			"-e", "SELECT cl_from, cl_to FROM categorylinks", w.name)
-		scans = append(scans, timed(func() { require.NoError(b, scan.Run()) }))
+		links := scan("SELECT cl_from, cl_to FROM categorylinks")
+		both := links + scan("SELECT page_id, page_namespace, page_title, page_links_updated, page_len, page_is_redirect FROM page")
 		require.NoError(b, os.RemoveAll(s.path("state")))
-		imports = append(imports, timed(func() { s.ok("import", w.name) }))
+		took := timed(func() { s.ok("import", w.name) })
+		linkScans, scans, imports = append(linkScans, links), append(scans, both), append(imports, took)
+		ratios = append(ratios, took.Seconds()/both.Seconds())
 	}
 	require.Equal(b, column[int64](b, w.db, "SELECT COUNT(*) FROM categorylinks")[0], s.status(w.name).Arcs)
+	slices.Sort(ratios)
 	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(percentile(linkScans, 50), "links-scan-s")
 	b.ReportMetric(percentile(scans, 50), "scan-s")
 	b.ReportMetric(percentile(imports, 50), "import-s")
-	b.ReportMetric(percentile(imports, 50)/percentile(scans, 50), "import/scan")
+	b.ReportMetric(ratios[2], "import/scan")
+	b.ReportMetric(ratios[4], "worst-import/scan")
 }
 
 // arrivals watches a graph for edits, and notes how long each took to appear.
