@@ -12,17 +12,18 @@ type Need struct {
 	Memory, Disk int64
 }
 
-// cost is the bytes for each page and for each link. docs/sizing.rst has the same figures.
+// cost is the bytes for each page and for each link.
 type cost struct {
 	perPage, perLink int64
 }
 
-// These are the costs at the peak of an import.
+// These are the costs at the peak of an import. Those of the index and the graph add up to what BenchmarkFullSize
+// measures, and docs/sizing.rst has their sums. Those of a listing are worked out from its records.
 var (
-	indexMemory   = cost{perPage: 10, perLink: 2}
-	indexDisk     = cost{perPage: 90, perLink: 14}
-	graphMemory   = cost{perPage: 4, perLink: 10}
-	graphDisk     = cost{perPage: 4, perLink: 6}
+	indexMemory   = cost{perPage: 6, perLink: 2}
+	indexDisk     = cost{perPage: 120, perLink: 15}
+	graphMemory   = cost{perPage: 4, perLink: 6}
+	graphDisk     = cost{perLink: 8}
 	listingMemory = cost{perPage: 130, perLink: 4}
 	listingDisk   = cost{perPage: 60, perLink: 35}
 )
