@@ -155,6 +155,9 @@ func (it item) decode() (deps.Update, error) {
 	if err := it.checkSize(); err != nil {
 		return deps.Update{URL: it.url()}, err
 	}
+	if update, ok := it.decodeQuickly(); ok {
+		return update, nil
+	}
 	var update deps.Update
 	err := Decode(it.json, &update)
 	return update, err
