@@ -49,6 +49,15 @@ func TestEmbeddedFormat(t *testing.T) {
 	require.ErrorContains(t, err, `it has format "2"`)
 }
 
+// The sample is the folder of a process that was killed, with all its data still in the journal.
+func TestEmbeddedJournalFormat(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/format-1-journal")))
+	s, err := embedded.Open(dir, embedded.Options{})
+	require.NoError(t, err)
+	checkFixture(t, s)
+}
+
 func TestSQLFormat(t *testing.T) { testenv.OnEachFlavor(t, testSQLFormat) }
 
 func testSQLFormat(t *testing.T, flavor testenv.Flavor) {

@@ -14,6 +14,10 @@ import (
 // rowsAtOnce bounds a statement, and the time for which rows stay locked.
 const rowsAtOnce = 2048
 
+// unsplitReads is how many rows a store of one shard is asked for in one call, which spares copying them.
+// It covers the dependencies of a usual batch.
+const unsplitReads = 4 * rowsAtOnce
+
 // What [operation.change] loads of a row.
 const (
 	headsOnly    = false
@@ -116,7 +120,7 @@ func (op *operation) splitByShard(ids []store.ID, do func(shard int, part []stor
 
 // readEach returns a value for each id. It is zero where the shard has failed.
 func readEach[T any](op *operation, ids []store.ID, read func(context.Context, int, []store.ID) ([]T, error)) []T {
-	needsNoSplit := op.shardCount() == 1 && len(ids) > 0 && len(ids) <= rowsAtOnce
+	needsNoSplit := op.shardCount() == 1 && len(ids) > 0 && len(ids) <= unsplitReads
 	if needsNoSplit && op.failures[0] == nil {
 		values, err := read(op.ctx, 0, ids)
 		if err != nil {

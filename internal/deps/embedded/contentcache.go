@@ -2,6 +2,7 @@ package embedded
 
 import (
 	"encoding/binary"
+	"slices"
 	"sync"
 
 	"github.com/wikisync/wikisync/internal/deps/store"
@@ -13,30 +14,42 @@ const (
 	recordHeader = idSize + 4
 )
 
-// contentCache holds the encoded contents that were written last, in a ring of segments. Every
+// contentCache holds the encoded contents that were written last, in a queue of segments. Every
 // update reads one, which in Pebble costs a third of the whole. Like the head cache it has
 // next to no pointers, but it may be read outside a transaction.
 type contentCache struct {
 	mu sync.RWMutex
 	// index finds a record by the start of its id.
-	index    map[uint64]recordPosition
+	index map[uint64]recordPosition
+	// segments has the oldest first. The last is being filled.
 	segments [][]byte
-	// current is the segment that is being filled.
-	current                  int
+	// dropped counts the segments that have gone, and so is the number of the first.
+	dropped                  uint32
 	segmentSize, maxSegments int
 }
 
 type recordPosition struct{ segment, offset uint32 }
 
+// newContentCache takes the least size that [contentCache.resize] will be given.
 func newContentCache(bytes int64) *contentCache {
-	// The last quarter is for the index.
-	forSegments := min(bytes, maxCacheBytes) / 4 * 3
-	segmentSize := min(max(forSegments/8, 1), maxSegmentSize)
-	return &contentCache{
+	c := &contentCache{
 		index:       map[uint64]recordPosition{},
 		segments:    [][]byte{nil},
-		segmentSize: int(segmentSize),
-		maxSegments: int(max(forSegments/segmentSize, 1)),
+		segmentSize: int(min(max(bytes/8, 1), maxSegmentSize)),
+	}
+	c.resize(bytes)
+	return c
+}
+
+// resize sets the most bytes that the cache may take.
+func (c *contentCache) resize(bytes int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	// The last quarter is for the index.
+	forSegments := min(bytes, maxCacheBytes) / 4 * 3
+	c.maxSegments = int(max(forSegments/int64(c.segmentSize), 1))
+	for len(c.segments) > c.maxSegments {
+		c.dropOldest()
 	}
 }
 
@@ -62,7 +75,7 @@ func (c *contentCache) get(id store.ID) (store.Content, bool) {
 	if !found {
 		return store.Content{}, false
 	}
-	records := c.segments[position.segment][position.offset:]
+	records := c.segments[position.segment-c.dropped][position.offset:]
 	if store.ID(records) != id {
 		// Another id has the same start.
 		return store.Content{}, false
@@ -80,35 +93,41 @@ func (c *contentCache) put(id store.ID, value []byte) {
 		delete(c.index, indexKey(id[:]))
 		return
 	}
-	if len(c.segments[c.current])+size > c.segmentSize {
-		c.nextSegment()
+	if len(c.segments[len(c.segments)-1])+size > c.segmentSize {
+		c.addSegment()
 	}
-	segment := c.segments[c.current]
-	c.index[indexKey(id[:])] = recordPosition{segment: uint32(c.current), offset: uint32(len(segment))}
-	c.segments[c.current] = appendRecord(segment, id, value)
+	last := len(c.segments) - 1
+	segment := c.segments[last]
+	c.index[indexKey(id[:])] = recordPosition{segment: c.dropped + uint32(last), offset: uint32(len(segment))}
+	c.segments[last] = appendRecord(segment, id, value)
 }
 
-// full reports whether the next segment would be one in use.
+// full reports whether a further segment would push out the oldest.
 func (c *contentCache) full() bool { return len(c.segments) == c.maxSegments }
 
-// nextSegment goes on to a new segment, or empties the oldest.
-func (c *contentCache) nextSegment() {
-	if !c.full() {
-		segment := make([]byte, c.segmentSize)
+func (c *contentCache) addSegment() {
+	var segment []byte
+	if c.full() {
+		segment = c.dropOldest()
+	} else {
+		segment = make([]byte, c.segmentSize)
 		preferHugePages(segment)
-		c.current = len(c.segments)
-		c.segments = append(c.segments, segment[:0])
-		return
 	}
-	c.current = (c.current + 1) % len(c.segments)
-	records := c.segments[c.current]
-	for len(records) > 0 {
+	c.segments = append(c.segments, segment[:0])
+}
+
+// dropOldest forgets the records of the first segment, and returns its memory.
+func (c *contentCache) dropOldest() []byte {
+	oldest := c.segments[0]
+	for records := oldest; len(records) > 0; {
 		// The id may have a newer record in another segment.
 		key := indexKey(records)
-		if c.index[key].segment == uint32(c.current) {
+		if c.index[key].segment == c.dropped {
 			delete(c.index, key)
 		}
 		records = records[recordHeader+len(firstValue(records)):]
 	}
-	c.segments[c.current] = c.segments[c.current][:0]
+	c.segments = slices.Delete(c.segments, 0, 1)
+	c.dropped++
+	return oldest
 }

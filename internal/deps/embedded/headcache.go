@@ -11,14 +11,16 @@ import (
 const (
 	// bucketSlots is how many heads a bucket holds.
 	bucketSlots = 8
+	// nearBuckets is how many buckets may hold an id: its own, and those that follow.
+	nearBuckets = 3
 	bucketBytes = int(unsafe.Sizeof(bucket{}))
 	// prefetchAtOnce is how many buckets are prefetched before they are searched.
 	prefetchAtOnce = 128
 )
 
 // headCache holds heads that have neither claim nor task, which is nearly all. An update reads some
-// twenty heads, and Pebble takes thirty times as long for one. The cache grows up to its limit; then
-// a new head pushes out a random one of its bucket. It has no pointers, so it costs the collector nothing.
+// twenty heads, and Pebble takes thirty times as long for one. The cache grows up to its limit; then a
+// new head that finds no room nearby pushes out a random one. It has no pointers, so it costs the collector nothing.
 type headCache struct {
 	buckets    []bucket
 	maxBuckets int
@@ -37,16 +39,6 @@ type bucket struct {
 type cachedFlags struct{ known, dirty, hasDependents bool }
 
 type cachedTimes struct{ timestamp, asOf, changed, rank int64 }
-
-// find returns the id's slot, or -1.
-func (b *bucket) find(id store.ID) int {
-	for slot := range b.ids {
-		if b.ids[slot] == id {
-			return slot
-		}
-	}
-	return -1
-}
 
 func (b *bucket) read(slot int, into *store.Head) {
 	flags, times := b.flags[slot], &b.times[slot]
@@ -75,19 +67,34 @@ func newHeadCache(bytes int64) headCache {
 }
 
 func (c *headCache) capacity() int { return c.maxBuckets * bucketSlots }
+func (c *headCache) size() int64   { return int64(len(c.buckets) * bucketBytes) }
 
-// bucketOf keeps the order of the ids, so that loading and growing run through memory in sequence.
+// bucketsOf returns those that may hold an id.
+// It keeps the order of the ids, so that loading and growing run through memory in sequence.
 // It reads the start of the id as a fraction between 0 and 1.
-func (c *headCache) bucketOf(id store.ID) *bucket {
+func (c *headCache) bucketsOf(id store.ID) []bucket {
 	fraction := uint64(binary.BigEndian.Uint32(id[:]))
-	return &c.buckets[fraction*uint64(len(c.buckets))>>32]
+	own := int(fraction * uint64(len(c.buckets)) >> 32)
+	return c.buckets[own:min(own+nearBuckets, len(c.buckets))]
+}
+
+// findIn returns the bucket and the slot that hold an id, or nil.
+func findIn(buckets []bucket, id store.ID) (*bucket, int) {
+	for i := range buckets {
+		for slot := range bucketSlots {
+			if buckets[i].ids[slot] == id {
+				return &buckets[i], slot
+			}
+		}
+	}
+	return nil, 0
 }
 
 // prefetch reads a byte of several cache lines in each id's bucket.
 // In so short a loop the processor waits for many at once.
 func (c *headCache) prefetch(ids []store.ID) {
 	for i := range ids {
-		b := c.bucketOf(ids[i])
+		b := &c.bucketsOf(ids[i])[0]
 		ofIDs := b.ids[0][0] + b.ids[bucketSlots/2][0] + b.ids[bucketSlots-1][15]
 		ofTimes := byte(b.times[0].rank + b.times[2].rank)
 		c.sink += ofIDs + ofTimes
@@ -96,9 +103,8 @@ func (c *headCache) prefetch(ids []store.ID) {
 
 // get reports whether it has found the head.
 func (c *headCache) get(id store.ID, into *store.Head) bool {
-	b := c.bucketOf(id)
-	slot := b.find(id)
-	if slot < 0 {
+	b, slot := findIn(c.bucketsOf(id), id)
+	if b == nil {
 		return false
 	}
 	b.read(slot, into)
@@ -111,30 +117,30 @@ func isCacheable(head *store.Head) bool {
 
 // put must be told of every change, for it also drops the heads that it cannot hold.
 func (c *headCache) put(id store.ID, head *store.Head) {
-	b := c.bucketOf(id)
-	slot := b.find(id)
+	near := c.bucketsOf(id)
+	b, slot := findIn(near, id)
 	if !isCacheable(head) {
-		if slot >= 0 {
+		if b != nil {
 			b.ids[slot] = store.ID{}
 			c.used--
 		}
 		return
 	}
-	if slot < 0 {
-		slot = c.takeSlot(b)
+	if b == nil {
+		b, slot = c.takeSlot(near)
 	}
 	b.write(slot, id, head)
 	c.reserve(c.used)
 }
 
-// takeSlot returns a free slot of the bucket, or else a random one.
-func (c *headCache) takeSlot(b *bucket) int {
-	slot := b.find(store.ID{})
-	if slot < 0 {
-		return rand.IntN(bucketSlots)
+// takeSlot returns a free slot of the buckets, or else a random one of the first.
+func (c *headCache) takeSlot(near []bucket) (*bucket, int) {
+	b, slot := findIn(near, store.ID{})
+	if b == nil {
+		return &near[0], rand.IntN(bucketSlots)
 	}
 	c.used++
-	return slot
+	return b, slot
 }
 
 // reserve grows the cache if so many heads would fill more than half of it. They then fill a third.

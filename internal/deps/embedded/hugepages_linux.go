@@ -2,12 +2,17 @@ package embedded
 
 import (
 	"os"
+	"runtime"
 	"syscall"
 	"unsafe"
 )
 
-// leastForHugePages is the size up to which huge pages are not worth asking for.
-const leastForHugePages = 4 << 20
+const (
+	// leastForHugePages is the size up to which huge pages are not worth asking for.
+	leastForHugePages = 4 << 20
+	// mostAhead bounds what is prepared for later allocations.
+	mostAhead = 1 << 30
+)
 
 // preferHugePages spares most misses in the page tables, of which random reads have many.
 func preferHugePages(memory []byte) {
@@ -19,4 +24,15 @@ func preferHugePages(memory []byte) {
 	pageSize := uintptr(os.Getpagesize())
 	toNextPage := (pageSize - address%pageSize) % pageSize
 	_ = syscall.Madvise(memory[toNextPage:], syscall.MADV_HUGEPAGE) // It is only advice.
+}
+
+// preferHugePagesAhead does the same for the next bytes that the process allocates, Pebble's among them.
+// The advice stays with the addresses when the collector frees them for other uses.
+func preferHugePagesAhead(bytes int64) {
+	if bytes <= leastForHugePages {
+		return
+	}
+	// The slice is never touched, so it takes addresses but no memory.
+	preferHugePages(make([]byte, min(bytes, mostAhead)))
+	runtime.GC()
 }

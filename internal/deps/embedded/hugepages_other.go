@@ -3,3 +3,5 @@
 package embedded
 
 func preferHugePages([]byte) {}
+
+func preferHugePagesAhead(int64) {}

@@ -1,6 +1,7 @@
 package embedded
 
 import (
+	"cmp"
 	"encoding/binary"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -14,6 +15,8 @@ const (
 	edgePrefix    = 'e' // dependency, dependent
 	headPrefix    = 'h' // id
 	queuePrefix   = 'q' // queue, position, id
+	// The journal lies beyond all other keys. Dropping a part of it cancels the compactions that span that part.
+	journalPrefix = 'w' // number of the record
 )
 
 var (
@@ -22,7 +25,10 @@ var (
 )
 
 const (
-	idSize = len(store.ID{})
+	idSize       = len(store.ID{})
+	idKeySize    = 1 + idSize
+	edgeKeySize  = 1 + 2*idSize
+	entryKeySize = 1 + 1 + 8 + idSize
 	// signBit is flipped in a position, so that the bytes of negative ones come first.
 	signBit = 1 << 63
 )
@@ -40,6 +46,16 @@ func edgeKey(buffer []byte, edge store.Edge) []byte {
 	return append(key, edge.Dependent[:]...)
 }
 
+func edgeOfKey(key []byte) store.Edge {
+	return store.Edge{Dependency: idOfKey(key), Dependent: store.ID(key[idKeySize:])}
+}
+
+func journalKey(record uint64) []byte {
+	return binary.BigEndian.AppendUint64([]byte{journalPrefix}, record)
+}
+
+func numberOfKey(key []byte) uint64 { return binary.BigEndian.Uint64(key[1:]) }
+
 func entryKey(buffer []byte, entry store.Entry) []byte {
 	key := append(buffer[:0], queuePrefix, byte(entry.Queue))
 	key = binary.BigEndian.AppendUint64(key, uint64(entry.Position)^signBit)
@@ -52,6 +68,14 @@ func entryOfKey(key []byte) store.Entry {
 		Position: int64(binary.BigEndian.Uint64(key[2:]) ^ signBit),
 		ID:       store.ID(key[10:]),
 	}
+}
+
+// compareAcrossQueues orders entries as their keys are ordered.
+func compareAcrossQueues(a, b store.Entry) int {
+	if a.Queue != b.Queue {
+		return cmp.Compare(a.Queue, b.Queue)
+	}
+	return store.CompareEntries(a, b)
 }
 
 // justAfter returns the least key above one.

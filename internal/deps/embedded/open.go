@@ -7,7 +7,6 @@ import (
 	"strconv"
 
 	"github.com/cockroachdb/pebble/v2"
-	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"golang.org/x/sync/errgroup"
 
@@ -22,6 +21,12 @@ const (
 	maxCacheBytes = 1 << 40
 )
 
+// The values of formatKey. A release that knows no journal would miss its writes, so it must refuse the second.
+var (
+	closedFormat = strconv.Itoa(store.Format)
+	openFormat   = closedFormat + " with a journal"
+)
+
 var kind = pebbledb.Kind{
 	Name: "dependency store",
 	IfLost: "An empty one has lost every resource and lease. " +
@@ -34,14 +39,15 @@ type Options struct {
 	FS vfs.FS
 	// Fatal is called when the store can no longer write, or when a read meets damage. It must not return.
 	Fatal func(error)
-	// Cache is the most bytes to spend on caches: half on heads, and most of the rest on contents.
+	// Cache is the most bytes to spend on caches and buffers.
 	Cache int64
 }
 
 // Open opens the store in dir, or creates it.
 func Open(dir string, opts Options) (*Store, error) {
-	cache := cmp.Or(opts.Cache, DefaultCache)
-	db, err := pebbledb.Open(dir, kind, pebbleOptions(opts.FS, cache), opts.Fatal)
+	shares := divide(cmp.Or(opts.Cache, DefaultCache))
+	options := pebbleOptions(opts.FS, shares)
+	db, err := pebbledb.Open(dir, kind, options.Clone(), opts.Fatal)
 	if errors.Is(err, pebbledb.ErrLocked) {
 		return nil, fmt.Errorf("%w %s; give another --dir, or share an SQL store with --dsn", err, dir)
 	}
@@ -50,8 +56,18 @@ func Open(dir string, opts Options) (*Store, error) {
 	}
 	s := &Store{
 		db:           db,
-		headCache:    newHeadCache(cache / 2),
-		contentCache: newContentCache(cache/2 - blockCacheSize(cache)),
+		dir:          dir,
+		options:      options,
+		fatal:        opts.Fatal,
+		budget:       shares,
+		contentCache: newContentCache(shares.contents(shares.maxHeads)),
+		current:      newBuffer(),
+		previous:     newBuffer(),
+		headCache:    newHeadCache(shares.maxHeads),
+	}
+	s.options.EnsureDefaults()
+	if s.fatal == nil {
+		s.fatal = func(error) {}
 	}
 	if err := s.load(); err != nil {
 		_ = db.Close()
@@ -60,30 +76,7 @@ func Open(dir string, opts Options) (*Store, error) {
 	return s, nil
 }
 
-// blockCacheSize is Pebble's share, mostly for its indexes, filters and memtables. The system caches the files too.
-func blockCacheSize(cache int64) int64 { return max(min(cache/3, 256<<20), cache/16) }
-
-func pebbleOptions(fs vfs.FS, cache int64) *pebble.Options {
-	opts := &pebble.Options{
-		FS:                          fs,
-		CacheSize:                   blockCacheSize(cache),
-		MemTableSize:                uint64(min(max(cache/12, 1<<20), 64<<20)),
-		MemTableStopWritesThreshold: 3,
-		// Keys are hashes, so each compaction rewrites all of the level below. Much should gather first.
-		L0CompactionThreshold: 6,
-		L0StopWritesThreshold: 40,
-		LBaseMaxBytes:         512 << 20,
-	}
-	opts.TargetFileSizes[0] = 16 << 20
-	opts.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
-	// Ids do not compress, and URLs are shortened already.
-	opts.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
-	// Reads start no compactions.
-	opts.Experimental.ReadSamplingMultiplier = -1
-	return opts
-}
-
-// load checks the format, and reads the counts and as much as the caches hold.
+// load checks the format, applies the journal, and reads the counts and as much as the caches hold.
 func (s *Store) load() error {
 	format, err := pebbledb.Get(s.db, formatKey)
 	if err != nil {
@@ -92,7 +85,7 @@ func (s *Store) load() error {
 	if format == nil {
 		return s.create()
 	}
-	if string(format) != strconv.Itoa(store.Format) {
+	if string(format) != closedFormat && string(format) != openFormat {
 		return fmt.Errorf("it has format %q, and this release reads format %d; "+
 			"use the release that wrote it, or a later one", format, store.Format)
 	}
@@ -104,14 +97,39 @@ func (s *Store) load() error {
 	if err != nil {
 		return err
 	}
+	s.removeCheckpointFiles()
+	if err := s.replayJournal(); err != nil {
+		return err
+	}
+	if err := s.fillCaches(); err != nil {
+		return err
+	}
+	s.setFormat(openFormat)
+	return nil
+}
+
+// setFormat waits for the disk, and so for all that was written before.
+func (s *Store) setFormat(format string) {
+	batch := s.db.NewBatch()
+	_ = batch.Set(formatKey, []byte(format), nil)
+	s.db.Commit(batch, pebble.Sync)
+}
+
+func (s *Store) fillCaches() error {
+	s.headCache.reserve(s.counts[store.Resources])
+	s.contentCache.resize(s.budget.contents(s.headCache.size()))
 	var reads errgroup.Group
 	reads.Go(s.fillHeadCache)
 	reads.Go(s.fillContentCache)
-	return reads.Wait()
+	if err := reads.Wait(); err != nil {
+		return err
+	}
+	// This goes by the size of the store, for a small one has little use for huge pages.
+	preferHugePagesAhead(2 * s.headCache.size())
+	return nil
 }
 
 func (s *Store) fillHeadCache() error {
-	s.headCache.reserve(s.counts[store.Resources])
 	room := s.headCache.capacity()
 	return s.scan(headPrefix, func(id store.ID, value []byte) bool {
 		// A damaged head is reported when it is needed.
@@ -130,7 +148,7 @@ func (s *Store) fillContentCache() error {
 	})
 }
 
-// scan visits the heads or the contents, in the order of their ids.
+// scan visits the heads or the contents that Pebble has, in the order of their ids.
 func (s *Store) scan(prefix byte, visit func(id store.ID, value []byte) (more bool)) error {
 	iter, err := s.db.NewIter(withPrefix(prefix))
 	if err != nil {
@@ -158,7 +176,7 @@ func (s *Store) create() error {
 		return errors.New("the folder holds other data, such as the daemon's state; give another --dir")
 	}
 	batch := s.db.NewBatch()
-	_ = batch.Set(formatKey, []byte(strconv.Itoa(store.Format)), nil)
+	_ = batch.Set(formatKey, []byte(openFormat), nil)
 	_ = batch.Set(countsKey, s.counts.Append(nil), nil)
 	s.db.Commit(batch, pebble.Sync)
 	return nil

@@ -1,12 +1,9 @@
 package embedded
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"slices"
-
-	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/wikisync/wikisync/internal/deps/store"
 )
@@ -43,7 +40,7 @@ func (tx *transaction) readRows(ids []store.ID, withContents bool) ([]store.Row,
 	return rows, err
 }
 
-// readHeads puts the head of each id where into says. It looks in the transaction, the cache and Pebble.
+// readHeads puts the head of each id where into says. It looks in the transaction and the cache first.
 func (tx *transaction) readHeads(ids []store.ID, into func(i int) *store.Head) error {
 	var missing []int
 	for i, id := range ids {
@@ -59,7 +56,7 @@ func (tx *transaction) readHeads(ids []store.ID, into func(i int) *store.Head) e
 			missing = append(missing, i)
 		}
 	}
-	return tx.lookUp(headPrefix, ids, missing, func(i int, value []byte) error {
+	return tx.readValues(headPrefix, ids, missing, func(i int, value []byte) error {
 		head, err := store.DecodeHead(value)
 		if err != nil {
 			return err
@@ -88,7 +85,7 @@ func (tx *transaction) readContents(ids []store.ID, into func(i int) *store.Cont
 			missing = append(missing, i)
 		}
 	}
-	return tx.lookUp(contentPrefix, ids, missing, func(i int, value []byte) error {
+	return tx.readValues(contentPrefix, ids, missing, func(i int, value []byte) error {
 		content, err := store.DecodeContent(value)
 		if err != nil {
 			return err
@@ -99,18 +96,43 @@ func (tx *transaction) readContents(ids []store.ID, into func(i int) *store.Cont
 	})
 }
 
-// sortByID sorts indexes by the ids that they point to.
-func sortByID(indexes []int, ids []store.ID) {
-	slices.SortFunc(indexes, func(a, b int) int { return store.CompareIDs(ids[a], ids[b]) })
+// readValues calls found with the value of each of some ids, given by index, that has one.
+func (tx *transaction) readValues(
+	prefix byte, ids []store.ID, indexes []int, found func(i int, value []byte) error,
+) error {
+	var unbuffered []int
+	for _, i := range indexes {
+		value, isBuffered := tx.buffered(prefix, ids[i])
+		if !isBuffered {
+			unbuffered = append(unbuffered, i)
+		}
+		if len(value) == 0 {
+			continue
+		}
+		if err := found(i, value); err != nil {
+			return err
+		}
+	}
+	return tx.lookUp(prefix, ids, unbuffered, found)
+}
+
+// buffered returns the newest value that the buffers have for a head or a content. It is empty after a deletion.
+func (s *Store) buffered(prefix byte, id store.ID) (value []byte, found bool) {
+	value, found = s.current.records(prefix).get(id)
+	if found {
+		return value, true
+	}
+	return s.previous.records(prefix).get(id)
 }
 
 // lookUp reads from Pebble the values of some of the ids, given by index.
-// In the order of the keys, one iterator is quicker than single reads.
+// In the order of the keys, one iterator is quicker than single reads. The order is descending,
+// because Pebble takes ascending keys for close ones, and reads blocks in vain.
 func (s *Store) lookUp(prefix byte, ids []store.ID, indexes []int, found func(i int, value []byte) error) (err error) {
 	if len(indexes) == 0 {
 		return nil
 	}
-	sortByID(indexes, ids)
+	slices.SortFunc(indexes, func(a, b int) int { return store.CompareIDs(ids[b], ids[a]) })
 	opts := withPrefix(prefix)
 	opts.UseL6Filters = true // A new resource is looked for too, and is on no level.
 	iter, err := s.db.NewIter(opts)
@@ -134,82 +156,4 @@ func (s *Store) lookUp(prefix byte, ids []store.ID, indexes []int, found func(i 
 	return nil
 }
 
-func (tx *transaction) Dependents(_ context.Context, _ int, after []store.Edge, limitEach int) ([][]store.ID, error) {
-	order := make([]int, len(after))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortFunc(order, func(a, b int) int { return store.CompareEdges(after[a], after[b]) })
-	iter, err := tx.batch.NewIter(withPrefix(edgePrefix))
-	if err != nil {
-		return nil, err
-	}
-	found := make([][]store.ID, len(after))
-	for _, i := range order {
-		found[i] = tx.dependentsAfter(iter, after[i], limitEach)
-		if iter.Error() != nil {
-			break // Close returns the error.
-		}
-	}
-	return found, iter.Close()
-}
-
-func (tx *transaction) dependentsAfter(iter *pebble.Iterator, after store.Edge, limit int) []store.ID {
-	tx.key = justAfter(edgeKey(tx.key, after))
-	sameDependency := tx.key[:1+idSize]
-	var dependents []store.ID
-	for iter.SeekGE(tx.key); iter.Valid(); iter.Next() {
-		dependent, found := bytes.CutPrefix(iter.Key(), sameDependency)
-		if !found {
-			break
-		}
-		dependents = append(dependents, store.ID(dependent))
-		if len(dependents) >= limit {
-			break
-		}
-	}
-	return dependents
-}
-
-func (tx *transaction) Queue(_ context.Context, _ int, after store.Entry, limit int) ([]store.Entry, error) {
-	if len(tx.changedHeads) > 0 {
-		// Queue entries are written only by a commit.
-		tx.commit()
-		*tx = *newTransaction(tx.Store, tx.contents)
-	}
-	if after != after.Queue.Start() {
-		return tx.readQueue(after, limit)
-	}
-	return tx.queueCaches[after.Queue].first(after.Queue, limit, tx.readQueue)
-}
-
-func (tx *transaction) readQueue(after store.Entry, limit int) ([]store.Entry, error) {
-	nextQueue := []byte{queuePrefix, byte(after.Queue) + 1}
-	return keysBetween(tx, entryKey(nil, after), nextQueue, limit, entryOfKey)
-}
-
-func (tx *transaction) IDs(_ context.Context, _ int, after store.ID, limit int) ([]store.ID, error) {
-	return keysBetween(tx, idKey(nil, contentPrefix, after), []byte{contentPrefix + 1}, limit, idOfKey)
-}
-
-// keysBetween decodes the first keys of a range, those in the batch included.
-func keysBetween[T any](tx *transaction, after, before []byte, limit int, decode func(key []byte) T) ([]T, error) {
-	iter, err := tx.batch.NewIter(&pebble.IterOptions{LowerBound: justAfter(after), UpperBound: before})
-	if err != nil {
-		return nil, err
-	}
-	var found []T
-	for iter.First(); iter.Valid(); iter.Next() {
-		found = append(found, decode(iter.Key()))
-		if len(found) >= limit {
-			break
-		}
-	}
-	return found, iter.Close()
-}
-
-func (tx *transaction) Counts(context.Context, int) (store.Counts, error) {
-	counts := tx.counts
-	counts.Add(tx.countsDelta)
-	return counts, nil
-}
+func (tx *transaction) Counts(context.Context, int) (store.Counts, error) { return tx.counts, nil }

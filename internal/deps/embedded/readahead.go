@@ -6,14 +6,14 @@ import "github.com/wikisync/wikisync/internal/deps/store"
 // Where the cache misses, that is the dearest part of an update, and may wait for the disk.
 type earlyRead struct {
 	contents map[store.ID]store.Content
-	// lastBatch is the last one that the read is sure to have seen.
-	lastBatch uint64
+	// checkpoints is how many had started before the read.
+	checkpoints uint64
 }
 
 func (s *Store) readAhead(ids []store.ID) earlyRead {
 	early := earlyRead{
-		contents:  make(map[store.ID]store.Content, len(ids)),
-		lastBatch: s.written.Load(),
+		contents:    make(map[store.ID]store.Content, len(ids)),
+		checkpoints: s.checkpoints.Load(),
 	}
 	var missing []int
 	for i, id := range ids {
@@ -35,23 +35,16 @@ func (s *Store) readAhead(ids []store.ID) earlyRead {
 	return early
 }
 
-// stillCurrent leaves out the contents that later batches may have changed.
+// stillCurrent leaves out the contents that may have changed. Until the next checkpoint starts,
+// all that the read can have missed is in the buffers.
 func (s *Store) stillCurrent(early earlyRead) map[store.ID]store.Content {
-	last := s.written.Load()
-	remembered := uint64(len(s.rewritten))
-	if last-early.lastBatch > remembered {
+	if s.checkpoints.Load() != early.checkpoints {
 		clear(early.contents)
 	}
-	for batch := early.lastBatch + 1; batch <= last && len(early.contents) > 0; batch++ {
-		for _, id := range s.rewritten[batch%remembered] {
+	for id := range early.contents {
+		if _, found := s.buffered(contentPrefix, id); found {
 			delete(early.contents, id)
 		}
 	}
 	return early.contents
-}
-
-// countBatch numbers a batch that was committed, and remembers whose contents it wrote.
-func (s *Store) countBatch(rewrites []store.ID) {
-	batch := s.written.Add(1)
-	s.rewritten[batch%uint64(len(s.rewritten))] = rewrites
 }

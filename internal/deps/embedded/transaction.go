@@ -2,27 +2,19 @@ package embedded
 
 import (
 	"context"
-	"maps"
 	"slices"
-
-	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/wikisync/wikisync/internal/deps/store"
 )
 
-// transaction is the [store.Tables] of one use. Edges and contents go straight into the batch.
-// Heads change several times, so they wait for the commit, and their queue entries with them.
-// The heads and contents that it has written are in its maps, so those are never read from the batch.
+// transaction is the [store.Tables] of one use. Each write goes into the journal's next record and into
+// the buffer. Heads change several times, so they wait for the commit, and their queue entries with them.
 type transaction struct {
 	*Store
-	batch        *pebble.Batch
 	changedHeads map[store.ID]*headChange
-	// contents holds all that were written, and those that were read from Pebble.
+	// contents holds those that were read or written, decoded.
 	contents map[store.ID]store.Content
-	// rewrites lists the ids whose contents were written.
-	rewrites    []store.ID
-	countsDelta store.Counts
-	// key and value are buffers. The batch copies what it is given.
+	// key and value are reused. The record and the buffer copy what they are given.
 	key, value []byte
 }
 
@@ -31,10 +23,15 @@ type headChange struct{ stored, current store.Head }
 func newTransaction(s *Store, contents map[store.ID]store.Content) *transaction {
 	return &transaction{
 		Store:        s,
-		batch:        s.db.NewIndexedBatch(),
 		changedHeads: make(map[store.ID]*headChange, 2*len(contents)),
 		contents:     contents,
 	}
+}
+
+// run commits the changes that work has made even if it panics, for the buffer has them already.
+func (tx *transaction) run(work func(store.Tables) error) error {
+	defer tx.commit()
+	return work(tx)
 }
 
 func (tx *transaction) Change(
@@ -45,7 +42,7 @@ func (tx *transaction) Change(
 		return err
 	}
 	before, diff := store.Edit(rows, edit)
-	tx.countsDelta.Add(diff.Counts)
+	tx.counts.Add(diff.Counts)
 	for _, i := range diff.Heads {
 		if change := tx.changedHeads[ids[i]]; change != nil {
 			change.current = rows[i].Head
@@ -53,62 +50,71 @@ func (tx *transaction) Change(
 			tx.changedHeads[ids[i]] = &headChange{stored: before[i].Head, current: rows[i].Head}
 		}
 	}
-	// Sorted keys enter Pebble's skip lists much faster.
-	sortByID(diff.Contents, ids)
+	var created, deleted []store.ID
 	for _, i := range diff.Contents {
 		tx.writeContent(&rows[i])
+		if !before[i].Head.Known {
+			created = append(created, ids[i])
+		}
+		if !rows[i].Head.Known {
+			deleted = append(deleted, ids[i])
+		}
 	}
-	writeKeys(tx, diff.Added, diff.Dropped, store.CompareEdges, edgeKey)
+	tx.current.ids.note(created, deleted)
+	edgeSet.write(tx, diff.Added, diff.Dropped)
 	return nil
 }
 
 func (tx *transaction) writeContent(row *store.Row) {
-	tx.rewrites = append(tx.rewrites, row.ID)
 	tx.contents[row.ID] = row.Content
-	tx.key = idKey(tx.key, contentPrefix, row.ID)
-	if !row.Head.Known {
-		_ = tx.batch.Delete(tx.key, nil)
-		return
+	tx.value = tx.value[:0]
+	if row.Head.Known {
+		tx.value = row.Content.Append(tx.value)
 	}
-	tx.value = row.Content.Append(tx.value[:0])
-	_ = tx.batch.Set(tx.key, tx.value, nil)
+	tx.contentCache.put(row.ID, tx.value)
+	tx.write(contentPrefix, row.ID, tx.value)
 }
 
-// writeKeys sorts and writes keys that have no value. Each is set once before it is deleted,
-// so the deletion can vanish as soon as it meets its key.
-func writeKeys[T any](tx *transaction, added, removed []T, compare func(a, b T) int, keyOf func([]byte, T) []byte) {
-	slices.SortFunc(added, compare)
-	slices.SortFunc(removed, compare)
+// write sets a head or a content, or deletes it if the value is empty.
+func (tx *transaction) write(prefix byte, id store.ID, value []byte) {
+	tx.current.records(prefix).put(id, value)
+	tx.key = idKey(tx.key, prefix, id)
+	if len(value) == 0 {
+		_ = tx.record.Delete(tx.key, nil)
+		return
+	}
+	_ = tx.record.Set(tx.key, value, nil)
+}
+
+// write adds members that the set lacks, and removes members that it has.
+func (kind set[T]) write(tx *transaction, added, removed []T) {
+	kind.changesIn(tx.current).note(added, removed)
 	for _, member := range removed {
-		tx.key = keyOf(tx.key, member)
-		_ = tx.batch.SingleDelete(tx.key, nil)
+		tx.key = kind.keyOf(tx.key, member)
+		_ = tx.record.SingleDelete(tx.key, nil)
 	}
 	for _, member := range added {
-		tx.key = keyOf(tx.key, member)
-		_ = tx.batch.Set(tx.key, nil, nil)
+		tx.key = kind.keyOf(tx.key, member)
+		_ = tx.record.Set(tx.key, nil, nil)
 	}
 }
 
-// commit writes the batch, without waiting for the disk.
+// commit adds the record to the journal, without waiting for the disk.
 func (tx *transaction) commit() {
 	tx.writeHeads()
-	if tx.batch.Empty() {
-		_ = tx.batch.Close()
+	if tx.record.Empty() {
 		return
 	}
-	tx.counts.Add(tx.countsDelta)
 	tx.value = tx.counts.Append(tx.value[:0])
-	_ = tx.batch.Set(countsKey, tx.value, nil)
-	tx.db.Commit(tx.batch, pebble.NoSync)
-	tx.cacheContents()
-	tx.countBatch(tx.rewrites)
+	_ = tx.record.Set(countsKey, tx.value, nil)
+	tx.appendToJournal(&tx.record)
+	tx.record.Reset()
 }
 
-// writeHeads puts the heads that have changed into the batch and the cache, and moves their queue entries.
+// writeHeads writes the heads that have changed, and moves their queue entries.
 func (tx *transaction) writeHeads() {
 	var added, removed [queueCount][]store.Entry
-	for _, id := range slices.SortedFunc(maps.Keys(tx.changedHeads), store.CompareIDs) {
-		change := tx.changedHeads[id]
+	for id, change := range tx.changedHeads {
 		if change.current == change.stored {
 			continue
 		}
@@ -122,32 +128,21 @@ func (tx *transaction) writeHeads() {
 			}
 		}
 	}
+	clear(tx.changedHeads)
 	// The zero entries have gathered under NoQueue, which is left out.
 	for queue := store.NoQueue + 1; queue < queueCount; queue++ {
-		writeKeys(tx, added[queue], removed[queue], store.CompareEntries, entryKey)
+		slices.SortFunc(added[queue], store.CompareEntries)
+		slices.SortFunc(removed[queue], store.CompareEntries)
+		entrySet.write(tx, added[queue], removed[queue])
 		tx.queueCaches[queue].apply(added[queue], removed[queue])
 	}
 }
 
 func (tx *transaction) writeHead(id store.ID, head *store.Head) {
 	tx.headCache.put(id, head)
-	tx.key = idKey(tx.key, headPrefix, id)
-	if *head == (store.Head{}) {
-		_ = tx.batch.Delete(tx.key, nil)
-		return
+	tx.value = tx.value[:0]
+	if *head != (store.Head{}) {
+		tx.value = head.Append(tx.value)
 	}
-	tx.value = head.Append(tx.value[:0])
-	_ = tx.batch.Set(tx.key, tx.value, nil)
-}
-
-func (tx *transaction) cacheContents() {
-	for _, id := range tx.rewrites {
-		content := tx.contents[id]
-		if content.URL == "" {
-			tx.contentCache.put(id, nil)
-			continue
-		}
-		tx.value = content.Append(tx.value[:0])
-		tx.contentCache.put(id, tx.value)
-	}
+	tx.write(headPrefix, id, tx.value)
 }

@@ -49,7 +49,9 @@ func Without(list, others []string) []string {
 		for len(others) > 0 && others[0] < url {
 			others = others[1:]
 		}
-		if len(others) == 0 || others[0] != url {
+		if len(others) > 0 && others[0] == url {
+			others = others[1:]
+		} else {
 			rest = append(rest, url)
 		}
 	}

@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/binary"
 	"errors"
+	"strings"
 
 	"github.com/wikisync/wikisync/internal/base/varint"
 )
@@ -153,6 +154,9 @@ func appendURLs(b []byte, previous string, urls []string) []byte {
 	return b
 }
 
+// maxGuessedBytes bounds the memory that is set aside for URLs before they are read.
+const maxGuessedBytes = 4096
+
 func decodeURLs(d *varint.Decoder, previous string) []string {
 	count := d.Number()
 	if count == 0 {
@@ -163,15 +167,19 @@ func decodeURLs(d *varint.Decoder, previous string) []string {
 		return nil
 	}
 	urls := make([]string, count)
+	// The URLs are parts of one text, which spares an allocation for each. Its size is a guess.
+	var all strings.Builder
+	all.Grow(min(len(urls)*len(previous), maxGuessedBytes))
 	for i := range urls {
 		shared := d.Number()
 		if shared > uint64(len(previous)) {
 			d.Fail()
 			return nil
 		}
-		// Reading the rest as a text would allocate it a second time.
-		rest := d.Bytes(d.Number())
-		urls[i] = previous[:shared] + string(rest)
+		start := all.Len()
+		all.WriteString(previous[:shared])
+		all.Write(d.Bytes(d.Number()))
+		urls[i] = all.String()[start:]
 		previous = urls[i]
 	}
 	return urls

@@ -1,8 +1,9 @@
 package store
 
 import (
-	"bytes"
+	"cmp"
 	"crypto/sha256"
+	"encoding/binary"
 )
 
 // ID stands for a URL.
@@ -19,7 +20,14 @@ func IDOf(url string) ID {
 func (id ID) Shard(shards int) int { return (int(id[14])<<8 | int(id[15])) % shards }
 
 // CompareIDs orders ids by their bytes.
-func CompareIDs(a, b ID) int { return bytes.Compare(a[:], b[:]) }
+func CompareIDs(a, b ID) int {
+	// The first half nearly always decides, and a number is compared far quicker than bytes are.
+	startOfA, startOfB := binary.BigEndian.Uint64(a[:]), binary.BigEndian.Uint64(b[:])
+	if startOfA != startOfB {
+		return cmp.Compare(startOfA, startOfB)
+	}
+	return cmp.Compare(binary.BigEndian.Uint64(a[8:]), binary.BigEndian.Uint64(b[8:]))
+}
 
 // Edge says that a resource depends on another. It lives on the dependent's shard,
 // so a hub's edges are spread over all of them.
