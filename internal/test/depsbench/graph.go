@@ -29,7 +29,11 @@ const (
 // loadTime is the timestamp of all resources at first.
 var loadTime = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC)
 
-func urlOf(i int) string { return "https://wiki.example.org/wiki/Page_" + strconv.Itoa(100_000_000+i) }
+// urlOf allocates once, for the clients take their CPU time from the service.
+func urlOf(i int) string {
+	url := append(make([]byte, 0, 64), "https://wiki.example.org/wiki/Page_"...)
+	return string(strconv.AppendInt(url, int64(100_000_000+i), 10))
+}
 
 func (g graph) firstLeaf() int   { return int(g) / 5 }
 func (g graph) hubUsers() int    { return int(g) / 5 * 2 }

@@ -11,7 +11,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -28,32 +27,36 @@ type settings struct {
 	resources int
 	batch     int
 	clients   int
+	tenth     bool
 	period    time.Duration
+	sqlPeriod time.Duration
 	out       io.Writer
 }
 
 // steps has what -steps can name.
 var steps = map[string]func(*subject, context.Context) error{
-	"load":    (*subject).load,
-	"hub":     (*subject).drainHub,
-	"updates": (*subject).measureUpdates,
+	"load":          (*subject).load,
+	"hub":           (*subject).drainHub,
+	"updates":       (*subject).measureUpdates,
+	"default-cache": (*subject).measureDefaultCache,
 }
 
 func main() {
 	s := settings{out: os.Stdout}
 	flag.StringVar(&s.wikisync, "wikisync", "./wikisync", "the binary to measure")
 	flag.StringVar(&s.dir, "dir", "",
-		"folder that keeps the loaded stores from run to run (needs 2 kB for each resource)")
-	flag.StringVar(&s.steps, "steps", "load,hub,updates", "what to do")
-	flag.StringVar(&s.stores, "stores", "embedded,sql",
-		"on which stores; each is loaded at the full size and at a tenth")
+		"folder that keeps the loaded stores from run to run (needs 3 kB for each resource)")
+	flag.StringVar(&s.steps, "steps", "load,hub,updates,default-cache", "what to do")
+	flag.StringVar(&s.stores, "stores", "embedded,sql", "on which stores")
+	flag.BoolVar(&s.tenth, "tenth", true, "also run each store at a tenth of the size")
 	flag.StringVar(&s.service, "service", "", "instead, load this running service over HTTP and measure its updates")
 	flag.StringVar(&s.pids, "pids", "",
 		"with -service, the processes whose CPU time and writes count, separated by commas")
 	flag.IntVar(&s.resources, "resources", 5_000_000, "the full size")
 	flag.IntVar(&s.batch, "batch", 500, "updates in a request")
 	flag.IntVar(&s.clients, "clients", 4, "requests at one time")
-	flag.DurationVar(&s.period, "time", 30*time.Second, "how long to send updates to each store")
+	flag.DurationVar(&s.period, "time", 5*time.Minute, "how long to send updates to each store")
+	flag.DurationVar(&s.sqlPeriod, "sql-time", 0, "how long to send them to the SQL store, if that is to differ")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	err := s.run(ctx)
@@ -92,33 +95,42 @@ func (s *settings) run(ctx context.Context) error {
 	return nil
 }
 
-// subjects returns two for each store: one at a tenth of the size, and then one at the full size.
+// subjects returns each store at a tenth of the size, if that is wanted, and then at the full size.
 func (s *settings) subjects() ([]*subject, error) {
 	var subjects []*subject
 	for kind := range strings.SplitSeq(s.stores, ",") {
 		if kind != "embedded" && kind != "sql" {
 			return nil, fmt.Errorf("-stores has no %q", kind)
 		}
-		for _, size := range []int{s.resources / 10, s.resources} {
-			subjects = append(subjects, &subject{settings: s, kind: kind, graph: graph(size)})
+		if s.tenth {
+			subjects = append(subjects, &subject{settings: s, kind: kind, graph: graph(s.resources / 10)})
 		}
+		subjects = append(subjects, &subject{settings: s, kind: kind, graph: graph(s.resources)})
 	}
 	return subjects, nil
 }
 
-// printRatios compares the rates of updates, if they were measured.
+// printRatios compares the rates of updates, as far as they were measured.
 func (s *settings) printRatios(subjects []*subject) {
-	rates := map[string]float64{}
-	for pair := range slices.Chunk(subjects, 2) {
-		small, full := pair[0], pair[1]
-		if full.rate == 0 {
-			return
+	find := func(kind string, size int) *subject {
+		for _, on := range subjects {
+			if on.kind == kind && on.graph == graph(size) {
+				return on
+			}
 		}
-		rates[full.kind] = full.rate
-		fmt.Fprintf(s.out, "%s: an update at the full size takes %.2f times as long as at a tenth\n",
-			full.kind, small.rate/full.rate)
+		return &subject{}
 	}
-	if len(rates) == 2 {
-		fmt.Fprintf(s.out, "embedded does %.2f times the updates of sql\n", rates["embedded"]/rates["sql"])
+	for kind := range strings.SplitSeq(s.stores, ",") {
+		small, full := find(kind, s.resources/10), find(kind, s.resources)
+		s.printRatio(kind+" at the full size, and at a tenth", full.rate, small.rate)
+	}
+	embedded, sql := find("embedded", s.resources), find("sql", s.resources)
+	s.printRatio("embedded and sql, with the same memory", embedded.rate, sql.rate)
+	s.printRatio("embedded with its default cache, and sql", embedded.defaultCacheRate, sql.rate)
+}
+
+func (s *settings) printRatio(what string, rate, baseline float64) {
+	if rate > 0 && baseline > 0 {
+		fmt.Fprintf(s.out, "%s: %.0f and %.0f updates a second, a ratio of %.2f\n", what, rate, baseline, rate/baseline)
 	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -13,6 +14,9 @@ import (
 
 	"github.com/wikisync/wikisync/internal/deps"
 )
+
+// warmUp is how long updates are sent before they are timed.
+const warmUp = 5 * time.Second
 
 // onEachClient has the clients, side by side, repeat a step until that says to stop.
 func (s *settings) onEachClient(ctx context.Context, step func(context.Context) (more bool, err error)) error {
@@ -52,47 +56,68 @@ func (s *subject) sendFor(ctx context.Context, on *service, period time.Duration
 	return float64(sent.Load()), on.awaitBackground(ctx)
 }
 
+// measureUpdates gives either store the same memory.
 func (s *subject) measureUpdates(ctx context.Context) error {
 	flags := []string{fmt.Sprint("--cache=", s.memory()>>20)}
-	return s.withService(ctx, flags, func(on *service) error { return s.timeUpdates(ctx, on) })
+	return s.withService(ctx, flags, func(on *service) (err error) {
+		s.rate, err = s.timeUpdates(ctx, on, fmt.Sprintf("%s with %d MiB", s, s.memory()>>20))
+		return err
+	})
 }
 
-func (s *subject) timeUpdates(ctx context.Context, on *service) error {
-	warmUp := s.period / 6
-	if _, err := s.sendFor(ctx, on, warmUp); err != nil {
+// measureDefaultCache runs the embedded store as it comes.
+func (s *subject) measureDefaultCache(ctx context.Context) error {
+	if s.kind != "embedded" {
+		return nil
+	}
+	return s.withService(ctx, nil, func(on *service) (err error) {
+		s.defaultCacheRate, err = s.timeUpdates(ctx, on, s.String()+" with the default cache")
 		return err
+	})
+}
+
+// timeUpdates returns the updates a second, and prints them under a title.
+func (s *subject) timeUpdates(ctx context.Context, on *service, title string) (float64, error) {
+	if _, err := s.sendFor(ctx, on, warmUp); err != nil {
+		return 0, err
 	}
 	before, err := on.usage()
 	if err != nil {
-		return err
+		return 0, err
+	}
+	period := s.period
+	if s.kind == "sql" {
+		period = cmp.Or(s.sqlPeriod, period)
 	}
 	started := time.Now()
-	sent, err := s.sendFor(ctx, on, s.period)
+	sent, err := s.sendFor(ctx, on, period)
 	if err != nil {
-		return err
+		return 0, err
 	}
-	s.rate = sent / time.Since(started).Seconds()
+	rate := sent / time.Since(started).Seconds()
 	after, err := on.usage()
 	if err != nil {
-		return err
+		return 0, err
 	}
+	fmt.Fprintf(s.out, "%s: %.0f updates a second; ", title, rate)
 	s.printCosts(before, after, sent)
-	return nil
+	return rate, nil
 }
 
-// printCosts prints the rate, and what each update has cost.
+// printCosts prints what each update has cost.
 func (s *subject) printCosts(before, after usage, sent float64) {
 	marked := (after.marked - before.marked) / sent
 	statements := (after.statements - before.statements) / sent
-	fmt.Fprintf(s.out, "%s: %.0f updates a second; for each, %.2f newly dirty, %.3f SQL statements",
-		s, s.rate, marked, statements)
+	fmt.Fprintf(s.out, "for each, %.2f newly dirty, %.3f SQL statements", marked, statements)
 	if len(after.cpuSeconds) > 0 {
 		microseconds := make([]float64, len(after.cpuSeconds))
 		for i := range microseconds {
 			microseconds[i] = (after.cpuSeconds[i] - before.cpuSeconds[i]) / sent * 1e6
 		}
 		written := (after.bytesWritten - before.bytesWritten) / sent
-		fmt.Fprintf(s.out, ", %.0f µs of CPU by process, %.0f bytes written", microseconds, written)
+		clients := (after.clientSeconds - before.clientSeconds) / sent * 1e6
+		fmt.Fprintf(s.out, ", %.0f µs of CPU by process and %.0f in the clients, %.0f bytes written; at most %.0f MiB",
+			microseconds, clients, written, after.peakMiB)
 	}
 	fmt.Fprintln(s.out)
 }
@@ -111,7 +136,8 @@ func (s *settings) measureService(ctx context.Context) error {
 	if err := whole.loadOverHTTP(ctx, on); err != nil {
 		return err
 	}
-	return whole.timeUpdates(ctx, on)
+	_, err = whole.timeUpdates(ctx, on, whole.String())
+	return err
 }
 
 func parsePIDs(list string) ([]*process, error) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"os"
 	"time"
 
 	"github.com/wikisync/wikisync/internal/deps"
@@ -55,17 +56,23 @@ func (s *service) awaitBackground(ctx context.Context) error {
 // usage is what a service has spent so far.
 type usage struct {
 	// cpuSeconds has a member for each process.
-	cpuSeconds   []float64
+	cpuSeconds []float64
+	// clientSeconds is the CPU time of the benchmark itself, which shares the machine.
+	clientSeconds float64
+	// peakMiB adds up the most memory that each process has had.
+	peakMiB      float64
 	bytesWritten float64
 	statements   float64
 	marked       float64
 }
 
 func (s *service) usage() (usage, error) {
-	var spent usage
+	self := process{Process: &os.Process{Pid: os.Getpid()}}
+	spent := usage{clientSeconds: self.cpuSeconds()}
 	for _, p := range s.processes {
 		spent.cpuSeconds = append(spent.cpuSeconds, p.cpuSeconds())
 		spent.bytesWritten += p.bytesWritten()
+		spent.peakMiB += p.peakMiB()
 	}
 	response, err := http.Get("http://" + s.address + "/metrics")
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -19,8 +20,8 @@ type subject struct {
 	*settings
 	kind  string
 	graph graph
-	// rate is its updates a second, once measured.
-	rate float64
+	// rate and defaultCacheRate are its updates a second, once measured.
+	rate, defaultCacheRate float64
 }
 
 func (s *subject) String() string { return fmt.Sprintf("%s-%d", s.kind, s.graph) }
@@ -64,6 +65,25 @@ func (s *subject) startMariaDB(ctx context.Context, extra ...string) (*process, 
 	return startProcess(ctx, cmd, s.path(""), "unix", s.path("socket"))
 }
 
+// warmFiles reads Pebble's tables into the system's file cache, where a service that has run for long would have them.
+func (s *subject) warmFiles() error {
+	tables, err := filepath.Glob(filepath.Join(s.path("data"), "*.sst"))
+	if err != nil {
+		return err
+	}
+	for _, path := range tables {
+		file, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		_, err = io.Copy(io.Discard, file)
+		if err := errors.Join(err, file.Close()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // warm reads the tables into the pool, where a server that has run for long would have them.
 func (s *subject) warm(ctx context.Context) error {
 	db, err := sql.Open("mysql", s.dsn())
@@ -82,6 +102,9 @@ func (s *subject) warm(ctx context.Context) error {
 func (s *subject) withService(ctx context.Context, flags []string, use func(*service) error) error {
 	if !s.isLoaded() {
 		return errors.New("the store is not loaded; run the step load")
+	}
+	if err := s.warmFiles(); err != nil {
+		return err
 	}
 	storeFlag := "--dir=" + s.path("data")
 	var databases []*process
