@@ -36,6 +36,10 @@ func (d *Daemon) Run(ctx context.Context, plan Plan) error {
 	if err != nil {
 		return err
 	}
+	var parts sync.WaitGroup
+	defer parts.Wait()
+	// The indexes are read while the graphs are.
+	parts.Go(func() { d.preloadIndexes(ctx, members) })
 	if d.needsEmbeddedServer(members, plan.Selection) {
 		if err := d.graphs.Listen(); err != nil {
 			return err
@@ -51,8 +55,6 @@ func (d *Daemon) Run(ctx context.Context, plan Plan) error {
 	settings := newReloader(d, plan)
 	settings.apply(d.Config, members)
 
-	var parts sync.WaitGroup
-	defer parts.Wait()
 	var httpAddress string
 	if listener != nil {
 		httpAddress = listener.Addr().String()
@@ -66,6 +68,14 @@ func (d *Daemon) Run(ctx context.Context, plan Plan) error {
 	}
 	settings.run(ctx)
 	return nil
+}
+
+func (d *Daemon) preloadIndexes(ctx context.Context, members []farm.Member) {
+	for _, member := range members {
+		if ctx.Err() == nil {
+			d.indexes.Preload(member.Key())
+		}
+	}
 }
 
 // needsEmbeddedServer is true for an empty list too, where graphs may be made there later.

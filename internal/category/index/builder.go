@@ -243,7 +243,7 @@ func (b *Builder) write(file vfs.File, slice *sections) error {
 	if _, err := out.Write(binary.NativeEndian.AppendUint64(nil, containerSize(slice))); err != nil {
 		return err
 	}
-	w := newContainerWriter(out, smallBuffer)
+	w := newContainerWriter(out, bufferFor(int64(containerSize(slice))))
 	for i, part := range slice {
 		w.add(section(i), part)
 	}

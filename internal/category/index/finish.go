@@ -21,6 +21,8 @@ const (
 	bytesPerSync = 8 << 20
 )
 
+func bufferFor(fileSize int64) int { return int(min(max(fileSize/16, smallBuffer), largeBuffer)) }
+
 // finishSpool makes a base of the first size bytes of a spool, durably.
 func (f folder) finishSpool(ctx context.Context, name, spool string, size int64) error {
 	m, spooled, err := f.readSpool(spool, size)
@@ -51,7 +53,7 @@ func (f folder) writeBase(ctx context.Context, name string, size int64, writeCol
 		return f.explainWrite(err)
 	}
 	file = vfs.NewSyncingFile(file, vfs.SyncingFileOptions{BytesPerSync: bytesPerSync, NoSyncOnClose: true})
-	w := newContainerWriter(file, int(min(max(size/16, smallBuffer), largeBuffer)))
+	w := newContainerWriter(file, bufferFor(size))
 	err = f.fillBase(ctx, name, w, writeColumns)
 	if err == nil {
 		err = file.Sync()

@@ -10,11 +10,11 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/wikisync/wikisync/internal/base/trouble"
-
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/wikisync/wikisync/internal/base/bigfile"
 	"github.com/wikisync/wikisync/internal/base/pebbledb"
+	"github.com/wikisync/wikisync/internal/base/trouble"
 )
 
 const (
@@ -22,9 +22,6 @@ const (
 	spoolSuffix = ".spool"
 	// leastMapped is the size below which a file is read, since the kernel limits the number of mappings.
 	leastMapped = 64 << 10
-	// slowToFree is the size from which a file is unmapped and removed in the background. A gigabyte takes
-	// tenths of a second.
-	slowToFree = 256 << 20
 )
 
 // folder is where the files of indexes are.
@@ -37,13 +34,13 @@ func (f folder) path(name string) string { return f.disk.PathJoin(f.dir, name) }
 
 // remove leaves a file that it cannot remove to the next start.
 func (f folder) remove(name string) {
-	remove := func() { _ = f.disk.Remove(f.path(name)) }
+	path := f.path(name)
+	_ = bigfile.Unlink(path, func() error { return f.disk.Remove(path) })
+}
+
+func (f folder) isLarge(name string) bool {
 	info, err := f.disk.Stat(f.path(name))
-	if err == nil && info.Size() >= slowToFree {
-		go remove()
-	} else {
-		remove()
-	}
+	return err == nil && info.Size() >= bigfile.Large
 }
 
 func (f folder) removeAllBut(inUse map[string]bool) {
@@ -95,12 +92,14 @@ func (m *mapping) release() {
 	if m.holders.Add(-1) != 0 || m.unmap == nil {
 		return
 	}
-	unmap := func() { _ = m.unmap(m.data) }
-	if len(m.data) >= slowToFree {
-		go unmap()
-	} else {
-		unmap()
+	if len(m.data) < bigfile.Large {
+		_ = m.unmap(m.data)
+		return
 	}
+	go func() {
+		dropPages(m.data)
+		_ = m.unmap(m.data)
+	}()
 }
 
 // mapFile returns a mapping that the caller holds.

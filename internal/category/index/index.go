@@ -81,6 +81,18 @@ func (s *Set) Of(key state.Key) *Index {
 	return s.indexes[key]
 }
 
+// Preload opens a wiki's index ahead of its first use, if that takes long. A failure is left for that use to find.
+func (s *Set) Preload(key state.Key) {
+	saved, _ := s.store.Wiki(key)
+	file := saved.Progress.Index.File
+	if file == "" || !s.folder.isLarge(file) {
+		return
+	}
+	if view, err := s.Of(key).View(); err == nil {
+		view.Close()
+	}
+}
+
 // Close ends all work on the indexes, which then no longer read the store. Open views stay usable.
 func (s *Set) Close() {
 	s.mu.Lock()

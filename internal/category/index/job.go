@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/wikisync/wikisync/internal/base/bigfile"
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/state"
 )
 
@@ -131,7 +133,12 @@ func (x *Index) startCompaction() error {
 	j := &job{base: x.newFile(baseSuffix), from: view.file, merged: view.logged}
 	x.startJob(j, func(ctx context.Context) error {
 		defer view.Close()
-		return x.folder.writeBase(ctx, j.base, int64(len(view.base.mapping.data)), view.writeColumns)
+		size := int64(len(view.base.mapping.data))
+		write := func() error { return x.folder.writeBase(ctx, j.base, size, view.writeColumns) }
+		if size < bigfile.Large {
+			return write()
+		}
+		return parallel.InBackground(ctx, write)
 	})
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/wikisync/wikisync/internal/base/parallel"
 	"github.com/wikisync/wikisync/internal/graphserv/graph"
 	"github.com/wikisync/wikisync/internal/wiki/arc"
 )
@@ -73,7 +74,11 @@ func (g *Graph) compact(ctx context.Context, c *compaction) (err error) {
 			err = fmt.Errorf("panic: %v", cause)
 		}
 	}()
-	arcs, err := c.from.Arcs.Rebuild(ctx, graph.Change{})
+	var arcs *graph.Graph
+	err = parallel.InBackground(ctx, func() (err error) {
+		arcs, err = c.from.Arcs.Rebuild(ctx, graph.Change{})
+		return err
+	})
 	if err != nil {
 		return err
 	}
@@ -120,7 +125,7 @@ func (g *Graph) switchTo(ctx context.Context, file journal, records []recordBody
 	}
 	file.close()
 	g.file.close()
-	if err := g.store.fs.Rename(file.path, g.path+graphSuffix); err != nil {
+	if err := g.store.rename(file.path, g.path+graphSuffix); err != nil {
 		return err
 	}
 	file.path = g.path + graphSuffix

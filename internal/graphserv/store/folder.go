@@ -6,14 +6,22 @@ import (
 	"syscall"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/wikisync/wikisync/internal/base/bigfile"
 )
 
 // remove deletes a file durably, if it exists.
 func (s *Store) remove(path string) error {
-	if err := s.fs.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	err := bigfile.Unlink(path, func() error { return s.fs.Remove(path) })
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return syncDir(s.fs, s.dir)
+}
+
+// rename replaces any file that has the new path.
+func (s *Store) rename(from, to string) error {
+	return bigfile.Unlink(to, func() error { return s.fs.Rename(from, to) })
 }
 
 // discard removes a file whose survival would only waste room.

@@ -59,7 +59,7 @@ func (s *Store) replaceFile(ctx context.Context, path string, records ...recordB
 		s.discard(temp)
 		return journal{}, err
 	}
-	if err := s.fs.Rename(temp, path); err != nil {
+	if err := s.rename(temp, path); err != nil {
 		s.discard(temp)
 		return journal{}, err
 	}
