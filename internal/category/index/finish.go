@@ -17,8 +17,9 @@ import (
 const (
 	// The buffer of a writer is between these, by the size of its file.
 	smallBuffer, largeBuffer = 32 << 10, 1 << 20
-	// bytesPerSync keeps a large file from piling up in the kernel. Its sync would hold up those of all other files.
-	bytesPerSync = 8 << 20
+	// A large file must not pile up in the kernel or in the disk's cache, or the syncs of all other files wait for it.
+	// So it is handed to the disk every bytesPerWriteback, and synced every bytesPerSync.
+	bytesPerWriteback, bytesPerSync = 8 << 20, 64 << 20
 )
 
 func bufferFor(fileSize int64) int { return int(min(max(fileSize/16, smallBuffer), largeBuffer)) }
@@ -52,8 +53,8 @@ func (f folder) writeBase(ctx context.Context, name string, size int64, writeCol
 	if err != nil {
 		return f.explainWrite(err)
 	}
-	file = vfs.NewSyncingFile(file, vfs.SyncingFileOptions{BytesPerSync: bytesPerSync, NoSyncOnClose: true})
-	w := newContainerWriter(file, bufferFor(size))
+	file = vfs.NewSyncingFile(file, vfs.SyncingFileOptions{BytesPerSync: bytesPerWriteback, NoSyncOnClose: true})
+	w := newContainerWriter(&syncingWriter{file: file}, bufferFor(size))
 	err = f.fillBase(ctx, name, w, writeColumns)
 	if err == nil {
 		err = file.Sync()
@@ -62,6 +63,22 @@ func (f folder) writeBase(ctx context.Context, name string, size int64, writeCol
 		return f.explainWrite(err)
 	}
 	return f.explainWrite(f.syncDir(f.dir))
+}
+
+// syncingWriter syncs its file every bytesPerSync.
+type syncingWriter struct {
+	file     vfs.File
+	unsynced int
+}
+
+func (w *syncingWriter) Write(data []byte) (int, error) {
+	written, err := w.file.Write(data)
+	w.unsynced += written
+	if err != nil || w.unsynced < bytesPerSync {
+		return written, err
+	}
+	w.unsynced = 0
+	return written, w.file.SyncData()
 }
 
 // fillBase writes the columns, reads them back whole, and works out the rest from them.

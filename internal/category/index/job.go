@@ -15,7 +15,7 @@ import (
 const (
 	compactShare     = 64
 	leastToCompact   = 64
-	mostUncompacted  = 250_000
+	mostUncompacted  = 125_000
 	compactionWait   = 20 * time.Millisecond
 	finishingTimeout = 250 * time.Millisecond
 )

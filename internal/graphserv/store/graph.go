@@ -19,7 +19,7 @@ const (
 	// minOverlay is the number of changed arcs that even the smallest graph takes in its overlay.
 	minOverlay = 2048
 	// maxOverlay bounds the memory of a huge graph's overlay, and the time to replay it at a start.
-	maxOverlay = 1_000_000
+	maxOverlay = 500_000
 	// minLog is the number of bytes that even the smallest graph's log may reach.
 	minLog = 256 << 10
 	// largeGraph is the number of arcs from which a rebuild leaves memory worth returning at once.

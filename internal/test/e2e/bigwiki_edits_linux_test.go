@@ -49,7 +49,7 @@ func measureEdits(s *site, g *generated) (f editFigures) {
 	s.set("sync", keys{"scan_period": 0, "audit_period": 0})
 	w := newEditedWiki(g.Wiki)
 	// These are the rules of the packages index and store. If they change, the checks on the files below fail.
-	pages, arcs := min(g.census.Pages/64, 250_000)-calmEdits, min(g.census.Arcs/64, 1_000_000)-calmEdits
+	pages, arcs := min(g.census.Pages/64, 125_000)-calmEdits, min(g.census.Arcs/64, 500_000)-calmEdits
 	for edit := range pages {
 		w.edit(arcs*(edit+1)/pages-arcs*edit/pages, false)
 	}
