@@ -3,10 +3,12 @@ package index
 import (
 	"context"
 	"errors"
+	"io"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/wikisync/wikisync/internal/base/bigfile"
 	"github.com/wikisync/wikisync/internal/base/bitset"
 	"github.com/wikisync/wikisync/internal/base/hugepage"
 	"github.com/wikisync/wikisync/internal/base/parallel"
@@ -54,7 +56,11 @@ func (f folder) writeBase(ctx context.Context, name string, size int64, writeCol
 		return f.explainWrite(err)
 	}
 	file = vfs.NewSyncingFile(file, vfs.SyncingFileOptions{BytesPerSync: bytesPerWriteback, NoSyncOnClose: true})
-	w := newContainerWriter(&syncingWriter{file: file}, bufferFor(size))
+	var out io.Writer = file
+	if size >= bigfile.Large {
+		out = &syncingWriter{file: file}
+	}
+	w := newContainerWriter(out, bufferFor(size))
 	err = f.fillBase(ctx, name, w, writeColumns)
 	if err == nil {
 		err = file.Sync()

@@ -16,12 +16,20 @@ import (
 // justLinked is how new, in seconds, links must be for another update to get the same time.
 const justLinked = 5
 
-// indexBuild is a new index that is being read from the snapshot. Its links are read one slice ahead.
+// indexBuild is a new index that is being read from the snapshot. Its pages and links are read one slice ahead.
 type indexBuild struct {
 	builder *index.Builder
+	// pagesAhead is nil unless the next slice of pages has been read.
+	pagesAhead *pageSlice
 	// read is nil until the pages are done.
 	read  source.LinkReader
 	ahead linkSlice
+}
+
+// pageSlice is some pages, with the wiki's time from just before they were read.
+type pageSlice struct {
+	wiki.Scan
+	readAt wiki.Time
 }
 
 // linkSlice is the links of the ids up to last.
@@ -138,31 +146,55 @@ func (s *step) readSlice(ctx context.Context, sink arcSink) error {
 	return s.readPages(ctx)
 }
 
+// readPages writes one slice to the index while it reads the next.
 func (s *step) readPages(ctx context.Context) error {
-	p := s.progress
+	b := s.build
+	if b.pagesAhead == nil {
+		if err := s.readPagesAhead(ctx, s.progress.Scan.Done); err != nil {
+			return err
+		}
+	}
+	slice := b.pagesAhead
+	b.pagesAhead = nil
+	s.notePages(slice)
+	write := func() error { return b.builder.AddPages(slice.Pages) }
+	if slice.Range.Last == arc.MaxID {
+		return write()
+	}
+	readNext := func() error { return s.readPagesAhead(ctx, slice.Range.Last) }
+	return parallel.Both(readNext, write)
+}
+
+func (s *step) readPagesAhead(ctx context.Context, after uint32) error {
 	now, err := s.reader.Now(ctx)
 	if err != nil {
 		return err
 	}
-	scan, err := s.Source.Snapshot.Scan(ctx, p.Scan.Done+1, s.Sizes.Load)
+	scan, err := s.Source.Snapshot.Scan(ctx, after+1, s.Sizes.Load)
 	if err != nil {
 		return err
 	}
-	for i := range scan.Pages {
-		if page := &scan.Pages[i]; max(page.Linked, now)-min(page.Linked, now) <= justLinked {
+	s.build.pagesAhead = &pageSlice{Scan: scan, readAt: now}
+	return nil
+}
+
+// notePages counts a slice as done.
+func (s *step) notePages(slice *pageSlice) {
+	p := s.progress
+	for i := range slice.Pages {
+		if page := &slice.Pages[i]; max(page.Linked, slice.readAt)-min(page.Linked, slice.readAt) <= justLinked {
 			s.markForScan(page.ID)
 		}
 	}
 	if p.Import.Running {
-		p.Import.TotalPages += int64(len(scan.Pages))
+		p.Import.TotalPages += int64(len(slice.Pages))
 	}
-	p.Scan.Lacks |= scan.Lacks
-	p.Scan.Done = scan.Range.Last
+	p.Scan.Lacks |= slice.Lacks
+	p.Scan.Done = slice.Range.Last
 	if p.Scan.Done == arc.MaxID {
 		p.Copied = true
 		s.finish(&p.Scan)
 	}
-	return s.build.builder.AddPages(scan.Pages)
 }
 
 // readLinks writes one slice to the index while it reads the next, and sends the one before.
