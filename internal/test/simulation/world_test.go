@@ -173,9 +173,10 @@ func (w *world) restartDaemon(disk *vfs.MemFS) {
 	w.startDaemon()
 }
 
-// afterPowerCut returns what a disk holds if the power goes now.
+// afterPowerCut returns what a disk holds if the power goes now: all that is unsynced, or none of it.
+// Pebble would choose a part in the order of a map, which no seed replays.
 func (w *world) afterPowerCut(disk *vfs.MemFS) *vfs.MemFS {
-	return disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: w.random.IntN(101), RNG: w.stream()})
+	return disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 100 * w.random.IntN(2), RNG: w.stream()})
 }
 
 // restartServer has ours go on with the given disk. The original forgets everything.
