@@ -216,6 +216,7 @@ func simulate(t *testing.T, seed uint64) (trace uint64) {
 			require.Empty(t, generation, "a graph with content is being imported again")
 		}
 	}
+	synctest.Wait() // or a daemon that the last event has started would race with the calm
 	r.calm.Store(true)
 	r.requireExact(r.troubled)
 	r.requireExact(r.sibling)
