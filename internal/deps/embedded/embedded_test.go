@@ -28,8 +28,25 @@ var names = strings.Split("a b c d e f g h i j k l", " ")
 // world is what a store should hold: the row of each known resource.
 type world map[store.ID]store.Row
 
+// linking keeps a checkpoint's links apart from a power cut. Pebble's MemFS deadlocks if the two meet.
+var linking sync.Mutex
+
+type guardedDisk struct{ vfs.FS }
+
+func (d guardedDisk) Link(from, to string) error {
+	linking.Lock()
+	defer linking.Unlock()
+	return d.FS.Link(from, to)
+}
+
+func afterPowerCut(disk *vfs.MemFS) *vfs.MemFS {
+	linking.Lock()
+	defer linking.Unlock()
+	return disk.CrashClone(vfs.CrashCloneCfg{})
+}
+
 func open(t *testing.T, disk vfs.FS, cache int64) *Store {
-	s, err := Open("deps", Options{FS: disk, Cache: cache})
+	s, err := Open("deps", Options{FS: guardedDisk{disk}, Cache: cache})
 	require.NoError(t, err)
 	return s
 }
@@ -126,7 +143,7 @@ func TestStoreMatchesItsModel(t *testing.T) {
 					require.NoError(t, s.Close())
 					s = open(t, disk, cache)
 				case 1:
-					disk = disk.CrashClone(vfs.CrashCloneCfg{})
+					disk = afterPowerCut(disk)
 					require.NoError(t, s.Close())
 					s = open(t, disk, cache)
 				case 2:
@@ -156,7 +173,7 @@ func TestPowerCutBeforeEverySync(t *testing.T) {
 			if op.Kind == errorfs.OpFileSync || op.Kind == errorfs.OpFileSyncData {
 				mu.Lock()
 				defer mu.Unlock()
-				cuts = append(cuts, cut{answered: answered.Load(), disk: disk.CrashClone(vfs.CrashCloneCfg{}), started: started.Load()})
+				cuts = append(cuts, cut{answered: answered.Load(), disk: afterPowerCut(disk), started: started.Load()})
 			}
 			return nil
 		}))
@@ -174,7 +191,7 @@ func TestPowerCutBeforeEverySync(t *testing.T) {
 			history = append(history, maps.Clone(now))
 		}
 		require.Greater(t, s.checkpoints.Load(), uint64(1))
-		disk = disk.CrashClone(vfs.CrashCloneCfg{})
+		disk = afterPowerCut(disk)
 		require.NoError(t, s.Close())
 	}
 	require.Greater(t, len(cuts), 50)
@@ -210,7 +227,7 @@ func TestOnlyAStoreWithoutJournalHasFormatOne(t *testing.T) {
 	for _, hash := range []string{"in a new store", "in a store that was closed"} {
 		s := open(t, disk, 1<<20)
 		world{}.put(t, s, known("a", hash))
-		format, records := stored(t, disk.CrashClone(vfs.CrashCloneCfg{}))
+		format, records := stored(t, afterPowerCut(disk))
 		assert.Equal(t, []any{"1 with a journal", 1}, []any{format, records})
 		require.NoError(t, s.Close())
 		format, records = stored(t, disk)
@@ -244,7 +261,7 @@ func TestAPanicLeavesMemoryAndDiskAlike(t *testing.T) {
 	})
 	want := world{row.ID: row}
 	assert.Equal(t, want, readWorld(t, s))
-	afterCrash := open(t, disk.CrashClone(vfs.CrashCloneCfg{}), 1<<20)
+	afterCrash := open(t, afterPowerCut(disk), 1<<20)
 	assert.Equal(t, want, readWorld(t, afterCrash))
 	require.NoError(t, afterCrash.Close())
 	require.NoError(t, s.Close())
